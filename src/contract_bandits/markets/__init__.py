@@ -1,0 +1,1 @@
+"""Markets: agents who respond to contracts, and the truth about them."""

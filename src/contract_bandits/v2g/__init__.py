@@ -1,0 +1,1 @@
+"""The vehicle-to-grid case: smart charging, its markets, and readers of price and session files."""
