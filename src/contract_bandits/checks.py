@@ -1,5 +1,6 @@
 """Typed settings, and the error that a user's mistake raises."""
 
+import builtins
 import functools
 import inspect
 from collections.abc import Callable
@@ -34,18 +35,25 @@ class SettingError(UserError):
 
 def explain(error: ValidationError) -> SettingError:
     """The first of pydantic's findings, as one short sentence."""
-    findings = error.errors()
-    # A union reports once per member; the deepest report is about the member that was meant.
-    related = [finding for finding in findings if finding["loc"][:1] == findings[0]["loc"][:1]]
-    depth = max(len(finding["loc"]) for finding in related)
-    related = [finding for finding in related if len(finding["loc"]) == depth]
-    first = related[0]
+    findings = [f for f in error.errors() if f["loc"][:1] == error.errors()[0]["loc"][:1]]
+    # A union reports once per member. A complaint about the value beats one about its nesting.
+    findings = [
+        f for f in findings if f["type"] != "list_type" and not isinstance(f["input"], list)
+    ] or findings
+    first = findings[0]
+    related = [f for f in findings if f["input"] is first["input"]]
     name, *inner = first["loc"] or ("settings",)
-    key = str(name) + "".join(f"[{part}]" for part in inner if isinstance(part, int))
+    # Besides indices and nested keys, a location names the members of unions, such as "list[float]".
+    inner = [
+        part
+        for part in inner
+        if isinstance(part, int) or (part.isidentifier() and not hasattr(builtins, part))
+    ]
+    key = str(name) + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in inner)
     if first["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
-        return SettingError(".".join(map(str, first["loc"])), "no such setting")
+        return SettingError(key, "no such setting")
     if first["type"].startswith("missing"):
-        return SettingError(".".join(map(str, first["loc"])), "is required")
+        return SettingError(key, "is required")
     wanted = dict.fromkeys(finding["msg"].removeprefix("Input should be ") for finding in related)
     verb = "should be " if first["msg"].startswith("Input should be ") else ""
     return SettingError(key, f"{verb}{', or '.join(wanted)} (got {first['input']!r:.80})")

@@ -60,6 +60,8 @@ class Learner(ABC):
     results_version: ClassVar[int] = 1
     # The attributes that change while learning. Without them a resumed episode replays its log.
     state_fields: ClassVar[tuple[str, ...]] = ()
+    # Whether the episode loop should refuse an offer above the payment bounds.
+    stays_in_box: ClassVar[bool] = True
 
     @abstractmethod
     def ask(self) -> Offer:

@@ -133,7 +133,7 @@ def _rectangular(key: str, rows: list) -> Floats:
     return table
 
 
-def _normalised(key: str, probabilities: Floats) -> Floats:
+def normalised(key: str, probabilities: Floats) -> Floats:
     sums = probabilities.sum(axis=-1, keepdims=True)
     for index in np.argwhere(np.abs(sums[..., 0] - 1) > 1e-6):
         row = "".join(f"[{position}]" for position in index)
@@ -143,7 +143,7 @@ def _normalised(key: str, probabilities: Floats) -> Floats:
 
 def _agent_tables(production: list, costs: list, shares: list[float] | None) -> tuple[Floats, Floats, Floats]:
     """Check the tables against each other and give them the shapes (types, n, m), (types, n), (types,)."""
-    outcomes = _normalised("production", _rectangular("production", production))
+    outcomes = normalised("production", _rectangular("production", production))
     cost_table = np.atleast_2d(_rectangular("costs", costs))
     n, m = outcomes.shape[-2:]
     outcomes = outcomes.reshape(-1, n, m)
@@ -165,5 +165,5 @@ def _agent_tables(production: list, costs: list, shares: list[float] | None) -> 
         raise SettingError("costs", f"has {len(cost_table)} agent types, but production has {len(outcomes)}")
     if shares is not None and len(shares) != types:
         raise SettingError("type_shares", f"has {len(shares)} entries for {types} agent types")
-    weights = np.full(types, 1 / types) if shares is None else _normalised("type_shares", np.array(shares))
+    weights = np.full(types, 1 / types) if shares is None else normalised("type_shares", np.array(shares))
     return np.broadcast_to(outcomes, (types, n, m)), np.broadcast_to(cost_table, (types, n)), weights

@@ -1,0 +1,78 @@
+"""Covariance functions, with the gradients that the acquisition search needs."""
+
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from contract_bandits.checks import Positive, checked
+from contract_bandits.protocol import Floats
+
+
+@runtime_checkable
+class Kernel(Protocol):
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        """k(x_i, y_j): (a, m), (b, m) -> (a, b)."""
+
+    def diagonal(self, x: Floats) -> Floats:
+        """k(x_i, x_i): (a, m) -> (a,)."""
+
+    def weighted_gradient(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+        """Σ_j weights[i, j] ∂k(x_i, y_j)/∂x_i, shape (a, m)."""
+
+    def diagonal_gradient(self, x: Floats) -> Floats:
+        """d k(x_i, x_i)/dx_i, shape (a, m)."""
+
+
+class Arcsin:
+    """The neural-network kernel as the paper prints it. The variances are σ_v², σ_b² and σ_ς²."""
+
+    @checked
+    def __init__(
+        self, *, weight_variance: Positive = 10.0, bias_variance: Positive = 1.0, variance: Positive = 1.0
+    ) -> None:
+        self.weight_variance, self.bias_variance = weight_variance, bias_variance
+        self.scale = 2 * variance / np.pi
+
+    def _norms(self, x: Floats) -> Floats:
+        return 1 + self.bias_variance + self.weight_variance * np.einsum("ij,ij->i", x, x)
+
+    def _cosines(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        inverse_norms = self._norms(x)[:, None] ** -0.5 * self._norms(y) ** -0.5
+        return (self.weight_variance * (x @ y.T) + self.bias_variance) * inverse_norms, inverse_norms
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        return self.scale * np.arcsin(self._cosines(x, y)[0])
+
+    def diagonal(self, x: Floats) -> Floats:
+        return self.scale * np.arcsin(1 - 1 / self._norms(x))
+
+    def weighted_gradient(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+        cosines, inverse_norms = self._cosines(x, y)
+        slopes = self.scale * self.weight_variance * weights / np.sqrt(1 - cosines * cosines)
+        return (slopes * inverse_norms) @ y - x * ((slopes * cosines).sum(axis=1) / self._norms(x))[:, None]
+
+    def diagonal_gradient(self, x: Floats) -> Floats:
+        norms = self._norms(x)[:, None]
+        return 2 * self.scale * self.weight_variance * x / (norms * np.sqrt(2 * norms - 1))
+
+
+class RBF:
+    """The Gaussian kernel, variance · exp(-|x - y|² / (2 length²))."""
+
+    @checked
+    def __init__(self, *, length: Positive = 0.3, variance: Positive = 1.0) -> None:
+        self.length, self.variance = length, variance
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        squares = np.einsum("ij,ij->i", x, x)[:, None] + np.einsum("ij,ij->i", y, y) - 2 * (x @ y.T)
+        return self.variance * np.exp(-0.5 / self.length**2 * np.maximum(squares, 0.0))
+
+    def diagonal(self, x: Floats) -> Floats:
+        return np.full(len(x), self.variance)
+
+    def weighted_gradient(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+        slopes = weights * self(x, y) / self.length**2
+        return slopes @ y - x * slopes.sum(axis=1, keepdims=True)
+
+    def diagonal_gradient(self, x: Floats) -> Floats:
+        return np.zeros(x.shape)

@@ -1,0 +1,1 @@
+"""The algorithms, each behind `contract_bandits.Learner`."""

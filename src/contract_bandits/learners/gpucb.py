@@ -1,0 +1,179 @@
+"""Heteroscedastic GP-UCB (the paper's Algorithm 1) and its homoscedastic ablation."""
+
+import warnings
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, SettingError, Unit, checked
+from contract_bandits.gp.kernels import RBF, Arcsin, Kernel
+from contract_bandits.gp.posterior import Posterior
+from contract_bandits.gp.search import AcquisitionSearch
+from contract_bandits.learners.fixed import contract_in_box
+from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+
+Repeats = Annotated[int, Field(ge=1, le=1_000_000)]
+# Up to this many distinct contracts a full refactoring is cheap, so `noise_tolerance` is not used.
+EXACT_UP_TO = 64
+
+
+class GPUCB(Learner):
+    """GP-UCB with one known noise variance for every agent's reward. docs/learners.md lists the settings.
+
+    Rounds at one contract are merged into one observation, which leaves μ, σ and β exactly as they are.
+    """
+
+    state_fields: ClassVar[tuple[str, ...]] = ("posterior", "search", "agents", "reward_sums")
+
+    @checked
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        *,
+        kernel: Kernel | None = None,
+        repeats: Repeats = 5,
+        beta: NonNegative | Literal["theory"] = 2.0,
+        regulariser: Positive = 1.0,
+        norm_bound: Positive = 1.0,
+        delta: OpenUnit = 0.05,
+        first_contract: list[Unit] | None = None,
+        reuse: Unit = 0.02,
+        max_contracts: Annotated[Count, Field(le=10_000)] = 2000,
+        noise_variance: Positive = 0.1,
+    ) -> None:
+        self.values, self.repeats, self.noise_variance = problem.outcome_values, repeats, noise_variance
+        self.beta, self.norm_bound, self.delta, self.max_contracts = beta, norm_bound, delta, max_contracts
+        self.first_contract = rng.random(problem.outcomes) * problem.max_payments
+        if first_contract is not None:
+            self.first_contract = contract_in_box("first_contract", first_contract, problem)
+        self.search = AcquisitionSearch(problem.max_payments, reuse, rng)
+        self.posterior = Posterior(kernel or Arcsin(), regulariser, self.search.initial_probes)
+        self.agents, self.reward_sums = np.empty(0), np.empty(0)
+        self._latest: dict[str, float | bool | str] = {}
+
+    def beta_for(self, posterior: Posterior, norm_bound: float) -> float:
+        return posterior.theoretical_beta(norm_bound, self.delta) if self.beta == "theory" else self.beta
+
+    def ask(self) -> Offer:
+        beta, distinct = self.beta_for(self.posterior, self.norm_bound), len(self.agents)
+        if distinct == 0:
+            contract = self.first_contract
+            mean, deviation = (float(moment[0]) for moment in self.posterior.predict(contract[None]))
+        else:
+            probe, mean, deviation = self.search.choose(self.posterior, beta, distinct < self.max_contracts)
+            contract = self.posterior.probes[probe]
+        self._latest = {
+            "beta": beta,
+            "posterior_mean": mean,
+            "posterior_sd": deviation,
+            "distinct_contracts": distinct,
+        }
+        return Offer(contract.copy(), self.repeats)
+
+    def tell(self, contract: Floats, outcome_counts: Ints) -> None:
+        contract, counts = np.asarray(contract, dtype=float), np.asarray(outcome_counts)
+        agents = int(counts.sum())
+        if agents == 0:
+            return
+        rewards = self.values - contract
+        total = float(counts @ rewards)
+        index = row_index(self.posterior.points, contract)
+        if index == len(self.agents):
+            self._add_contract(contract, agents)
+        self.agents[index] += agents
+        self.reward_sums[index] += total
+        squares = float(counts @ (rewards - total / agents) ** 2)
+        variances, tolerance = self._reward_variances(contract, squares, agents)
+        self.posterior.condition(self.reward_sums / self.agents, variances / self.agents, tolerance)
+
+    def _add_contract(self, contract: Floats, agents: int) -> None:
+        self.posterior.add_point(contract, self.noise_variance / agents)
+        self.posterior.add_probe(contract)
+        self.agents, self.reward_sums = np.append(self.agents, 0.0), np.append(self.reward_sums, 0.0)
+        if len(self.agents) == self.max_contracts:
+            message = (
+                f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
+            )
+            warnings.warn(message, stacklevel=3)
+
+    def _reward_variances(
+        self, contract: Floats, squares: float, agents: int
+    ) -> tuple[Floats | float, float]:
+        """Learn from a round's sum of squared deviations. Return the variances and their tolerance."""
+        return self.noise_variance, 0.0
+
+    def recommend(self) -> Floats:
+        """The tried contract with the best μ - σ."""
+        if not len(self.agents):
+            return self.first_contract.copy()
+        mean, deviation = self.posterior.predict(self.posterior.points)
+        return self.posterior.points[(mean - deviation).argmax()].copy()
+
+    def diagnostics(self) -> dict[str, float | bool | str]:
+        return self._latest
+
+
+class HeteroscedasticGPUCB(GPUCB):
+    """Algorithm 1: a second GP learns the reward's variance from the repeats, and its upper bound
+    sets the noise of every past contract in every round. Other settings are those of `GPUCB`."""
+
+    state_fields = (*GPUCB.state_fields, "variance_gp", "freedom", "squares")
+
+    @checked
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        *,
+        variance_kernel: Kernel | None = None,
+        variance_norm_bound: Positive = 0.5,
+        max_variance: Positive = 0.25,
+        min_variance: Positive = 1e-4,
+        noise_tolerance: Annotated[float, Field(ge=0, le=0.5)] = 0.01,
+        **settings: Any,
+    ) -> None:
+        if "noise_variance" in settings:
+            raise SettingError("noise_variance", "no such setting: this learner estimates the variance")
+        super().__init__(problem, rng, noise_variance=max_variance, **settings)
+        if self.repeats < 2:
+            raise SettingError("repeats", "should be at least 2, because each round estimates a variance")
+        if min_variance > max_variance:
+            raise SettingError("min_variance", f"should not exceed max_variance ({max_variance})")
+        self.variance_norm_bound, self.min_variance, self.max_variance = (
+            variance_norm_bound,
+            min_variance,
+            max_variance,
+        )
+        self.noise_tolerance = noise_tolerance if self.search.reuse > 0 else 0.0
+        kernel = variance_kernel or RBF(length=0.3, variance=0.05)
+        self.variance_gp = Posterior(kernel, self.posterior.regulariser, np.empty((0, problem.outcomes)))
+        self.freedom, self.squares = np.empty(0), np.empty(0)  # Summed over the rounds at each contract.
+
+    def _add_contract(self, contract: Floats, agents: int) -> None:
+        super()._add_contract(contract, agents)
+        self.variance_gp.add_probe(contract)
+
+    def _reward_variances(self, contract: Floats, squares: float, agents: int) -> tuple[Floats, float]:
+        gp = self.variance_gp
+        if agents > 1:
+            # The variance of a Gaussian sample variance is 2σ⁴/(ℓ - 1), here at the largest σ².
+            noise = 2 * self.max_variance**2
+            index = row_index(gp.points, contract)
+            if index == len(self.freedom):
+                gp.add_point(contract, noise / (agents - 1))
+                self.freedom, self.squares = np.append(self.freedom, 0.0), np.append(self.squares, 0.0)
+            self.freedom[index] += agents - 1
+            self.squares[index] += squares
+            gp.condition(self.squares / self.freedom, noise / self.freedom)
+        mean, deviation = gp.at_probes()
+        upper = mean + self.beta_for(gp, self.variance_norm_bound) * deviation
+        tolerance = self.noise_tolerance if len(upper) > EXACT_UP_TO else 0.0
+        return np.minimum(np.maximum(upper, self.min_variance), self.max_variance), tolerance
+
+
+def row_index(rows: Floats, row: Floats) -> int:
+    """Where `row` is in `rows`, or where it would be appended."""
+    matches = (rows == row).all(axis=1).nonzero()[0]
+    return int(matches[0]) if len(matches) else len(rows)
