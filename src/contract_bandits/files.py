@@ -23,3 +23,8 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def shown(path: Path) -> Path:
+    """`path` as short as the user could type it."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,0 +1,7 @@
+# Agnostic Zooming.
+_target_: contract_bandits.learners.zooming.AgnosticZooming
+mesh: 0.2 # ψ: candidates pay multiples of it.
+constants: practical # practical: the three values below. theory: a = √(16 ln T) and b = z = 5a.
+atomic_bonus: 1.0 # a
+composite_bonus: 1.0 # b
+zoom_threshold: 0.6 # z

@@ -1,0 +1,3 @@
+# Enough episodes for a comparison.
+first: 0
+count: 30

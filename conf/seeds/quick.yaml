@@ -1,0 +1,3 @@
+# One episode, with no interval.
+first: 0
+count: 1

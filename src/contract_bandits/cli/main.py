@@ -1,0 +1,43 @@
+"""The `contract-bandits` command."""
+
+import argparse
+import os
+import pkgutil
+import sys
+
+from contract_bandits.checks import UserError
+
+# Each command is imported only when chosen, which keeps start-up short.
+COMMANDS = {
+    "run": ("run:run", "run episodes; takes Hydra's overrides and flags"),
+    "figures": ("run:figures", "run what is missing, then draw every figure and write the report"),
+    "plot": ("results:plot", "draw the logs under a folder"),
+    "status": ("results:status", "count finished, unfinished and failed episodes under a folder"),
+    "campaign": ("campaign:campaign", "learn a contract from real agents"),
+}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="contract-bandits",
+        description="Learn which outcome-based contract pays best.",
+        epilog="\n".join(f"  {name:10}{summary}" for name, (_, summary) in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command", choices=COMMANDS)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    command = parser.parse_args(arguments[:1]).command
+    # Worker processes and cluster jobs inherit these, and so start no idle threads.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    try:
+        return pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[command][0]}")(arguments[1:])
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (UserError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nStopped. Finished work is kept; the same command goes on from there.", file=sys.stderr)
+        return 130

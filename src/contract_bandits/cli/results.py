@@ -1,0 +1,47 @@
+"""The `plot` and `status` commands, which work from the files alone."""
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from contract_bandits.checks import UserError
+from contract_bandits.experiment.log import LOG_NAME
+from contract_bandits.experiment.status import survey
+from contract_bandits.files import shown
+
+
+def _folder(command: str, arguments: list[str]) -> Path:
+    parser = argparse.ArgumentParser(prog=f"contract-bandits {command}")
+    parser.add_argument(
+        "folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it"
+    )
+    folder = parser.parse_args(arguments).folder
+    if not folder.is_dir():
+        raise UserError(f"{folder} is not a folder")
+    return folder
+
+
+def status(arguments: list[str]) -> int:
+    episodes = survey(_folder("status", arguments))
+    counts = Counter(episode.state for episode in episodes)
+    print(f"{counts['finished']} finished, {counts['unfinished']} unfinished, {counts['failed']} failed")
+    for episode in episodes:
+        if episode.state != "finished":
+            print(f"{episode.state}: {episode.folder}: {episode.detail}")
+    return 0
+
+
+def plot(arguments: list[str]) -> int:
+    from contract_bandits.report.overview import overview
+    from contract_bandits.report.page import write_report
+    from contract_bandits.report.runs import load_groups
+
+    folder = _folder("plot", arguments)
+    groups = load_groups(sorted(folder.rglob(LOG_NAME)))
+    if not groups:
+        raise UserError(f"{folder} holds no finished episode ({LOG_NAME}); give the folder that a run named")
+    sections = overview(groups, folder)
+    for section in sections:
+        print(section.as_text(with_table=False))
+    print(f"Report: {shown(write_report(folder / 'plots', sections))}")
+    return 0

@@ -1,0 +1,1 @@
+"""Running episodes: their settings, the loop, the log, and resuming."""

@@ -1,0 +1,56 @@
+"""Turning a config with a `_target_` into the object that it describes."""
+
+import inspect
+import pkgutil
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from contract_bandits.checks import SettingError, UserError
+
+Config = dict[str, Any]
+TARGET = "_target_"
+
+
+@contextmanager
+def explained(group: str) -> Iterator[None]:
+    """Report any error in the block as a mistake in the config group `group`."""
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(f"{group}.{error.key}", error.complaint) from None
+    except UserError:
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise SettingError(
+            group, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+        ) from error
+
+
+def target_of(config: Config) -> Callable[..., Any]:
+    if not isinstance(config.get(TARGET), str):
+        raise SettingError(TARGET, "is required: the dotted name of a class, such as my_module.MyClass")
+    try:
+        return pkgutil.resolve_name(config[TARGET])
+    except (ImportError, AttributeError) as error:
+        raise SettingError(TARGET, f"cannot import {config[TARGET]}: {error}") from None
+
+
+def build(config: Config, *leading: object) -> Any:
+    """Call the config's target with `leading` and its other keys. Nested targets are built first."""
+    target, settings = target_of(config), {}
+    for key, value in config.items():
+        if isinstance(value, dict) and TARGET in value:
+            with explained(key):
+                settings[key] = build(value)
+        elif key != TARGET:
+            settings[key] = value
+    parameters = inspect.signature(target).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for key in settings.keys() - parameters.keys():
+            raise SettingError(
+                key, f"no such setting; choose from {', '.join(list(parameters)[len(leading) :]) or 'none'}"
+            )
+    return target(*leading, **settings)

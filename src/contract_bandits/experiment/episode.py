@@ -1,0 +1,143 @@
+"""Running one episode into its folder, in pieces, going on from whatever an earlier attempt left."""
+
+import functools
+import itertools
+import platform
+import shutil
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from contract_bandits.checks import UserError
+from contract_bandits.experiment import checkpoint, log
+from contract_bandits.experiment.loop import Round, play
+from contract_bandits.experiment.setup import Setup, generators
+from contract_bandits.protocol import Market
+
+MAX_ROUNDS_IN_A_PIECE = 20_000
+# A slow disk or a large checkpoint stretches the interval, so that saving takes at most this share.
+MAX_SAVING_SHARE = 0.05
+
+
+class Episode:
+    """The caller holds the folder's lock."""
+
+    def __init__(self, setup: Setup, market: Market, seed: int, folder: Path) -> None:
+        self.setup, self.market, self.seed, self.folder = setup, market, seed, folder
+        self.partial = folder / "partial"
+        self.values, self.optimum = np.asarray(market.outcome_values, dtype=float), market.optimum()
+        self._start()
+
+    def _start(self) -> None:
+        learner_rng, self.market_rng = generators(self.seed)
+        self.learner = self.setup.learner(self.values, self.market.max_payments, learner_rng)
+        self.schemas: list[pa.Schema] = []  # One for each piece on disk.
+        self.used = {"rounds": 0, "agents": 0}
+
+    def _piece(self, number: int) -> Path:
+        return self.partial / f"piece-{number:06d}"
+
+    def run(self, checkpoint_seconds: float, advance: Callable[[int], object]) -> None:
+        if not self._resume():
+            shutil.rmtree(self.partial)
+            self._start()
+        unit = self.setup.horizon_unit
+        advance(self.used[unit])
+        rounds: list[Round] = []
+        due = time.monotonic() + checkpoint_seconds
+        for row in play(
+            self.learner, self.market, self.market_rng, self.setup.horizon - self.used[unit], unit
+        ):
+            rounds.append(row)
+            advance(row.agents if unit == "agents" else 1)
+            if (now := time.monotonic()) >= due or len(rounds) == MAX_ROUNDS_IN_A_PIECE:
+                self._save_piece(rounds)
+                rounds = []
+                due = now + max(checkpoint_seconds, (time.monotonic() - now) / MAX_SAVING_SHARE)
+        last = [self._table(rounds)] if rounds else []
+        pieces = (log.read(self._piece(number))[0] for number in range(len(self.schemas)))
+        schemas = self.schemas + [table.schema for table in last]
+        log.write(self.folder / log.LOG_NAME, schemas, itertools.chain(pieces, last), self._metadata())
+        shutil.rmtree(self.partial, ignore_errors=True)
+
+    def _table(self, rounds: list[Round]) -> pa.Table:
+        setup = self.setup
+        labels = {
+            "algo": setup.algo_name,
+            "env": setup.env_name,
+            "seed": self.seed,
+            "settings_id": setup.settings_id,
+        }
+        best = None if self.optimum is None else self.optimum.utility
+        return log.rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best)
+
+    def _save_piece(self, rounds: list[Round]) -> None:
+        table = self._table(rounds)
+        used = {
+            "rounds": self.used["rounds"] + len(rounds),
+            "agents": self.used["agents"] + sum(row.agents for row in rounds),
+        }
+        self.partial.mkdir(exist_ok=True)
+        state = {"market_rng": self.market_rng.bit_generator.state, "used": used}
+        log.write(self._piece(len(self.schemas)), [table.schema], [table], state)
+        self.schemas.append(table.schema)
+        self.used = used
+        checkpoint.save(self.partial / "checkpoint.npz", self.learner, len(self.schemas))
+
+    def _resume(self) -> bool:
+        """Restore the checkpoint and replay the pieces after it. False if the learner strays from them."""
+        while (path := self._piece(len(self.schemas))).exists():
+            try:
+                table, state = log.read(path)
+            except UserError:
+                break  # This piece and the later ones are computed again.
+            self.schemas.append(table.schema.remove_metadata())
+            self.market_rng.bit_generator.state, self.used = state["market_rng"], state["used"]
+        restored = checkpoint.restore(self.partial / "checkpoint.npz", self.learner, len(self.schemas))
+        for number in range(restored, len(self.schemas)):
+            table, _ = log.read(self._piece(number), ["contract", "outcome_counts"])
+            contracts, counts = (np.array(column.to_pylist()) for column in table.columns)
+            for contract, outcome_counts in zip(contracts, counts, strict=True):
+                if not np.array_equal(self.learner.ask()[0], contract):
+                    return False
+                self.learner.tell(contract, outcome_counts)
+        return True
+
+    def _metadata(self) -> dict[str, Any]:
+        setup, money = self.setup, self.market.money()
+        contract = np.asarray(self.learner.recommend(), dtype=float)
+        return {
+            "algo": setup.algo_name,
+            "env": setup.env_name,
+            "seed": self.seed,
+            "settings_id": setup.settings_id,
+            "market_id": setup.market_id,
+            "config": {
+                "algo": setup.algo,
+                "env": setup.env,
+                "horizon": setup.horizon,
+                "horizon_unit": setup.horizon_unit,
+            },
+            "outcome_values": self.values,
+            "max_payments": self.market.max_payments,
+            "optimum": None if self.optimum is None else self.optimum._asdict(),
+            "money": None if money is None else money._asdict(),
+            "market": self.market.describe(),
+            "recommended": {
+                "contract": contract,
+                "utility": self.market.expected_utility(contract),
+                "interval": self.learner.recommendation_interval(),
+            },
+            "versions": _versions(),
+        }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("contract-bandits", "numpy", "scipy", "pyarrow", "hydra-core", "pyscipopt")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}

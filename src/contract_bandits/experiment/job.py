@@ -1,0 +1,83 @@
+"""A job: some seeds of one setup. It is what a launcher hands to a process."""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from threadpoolctl import threadpool_limits
+
+from contract_bandits.checks import UserError
+from contract_bandits.experiment.episode import Episode
+from contract_bandits.experiment import log
+from contract_bandits.experiment.setup import Setup
+from contract_bandits.experiment.status import ERROR_NAME
+from contract_bandits.files import write_text
+from contract_bandits.progress import progress
+from contract_bandits.protocol import Market
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    setup: Setup
+    seeds: tuple[int, ...]
+    out: Path
+    checkpoint_seconds: float = 2.0
+
+    def folders(self) -> list[Path]:
+        return [self.setup.episode_folder(self.out, seed) for seed in self.seeds]
+
+    def run(self) -> dict[Path, str]:
+        """Run the episodes that are not finished. Return the cause of each failure, by folder."""
+        setup, failures = self.setup, {}
+        market = functools.cache(self._market)
+        # Episodes that another command is running come last, by when it has probably finished them.
+        queue = [(seed, folder, False) for seed, folder in zip(self.seeds, self.folders(), strict=True)]
+        with progress(
+            f"{setup.algo_name} on {setup.env_name}", setup.horizon * len(queue), setup.horizon_unit
+        ) as advance:
+            while queue:
+                seed, folder, wait = queue.pop(0)
+                try:
+                    folder.mkdir(parents=True, exist_ok=True)
+                    with FileLock(folder / ".lock").acquire(blocking=wait):
+                        self._run_locked(market, seed, folder, advance)
+                except Timeout:
+                    print(f"another process is running {folder}; it will be waited for", file=sys.stderr)
+                    queue.append((seed, folder, True))
+                except Exception as error:
+                    failures[folder] = _record_failure(folder, error)
+        return failures
+
+    def _market(self) -> Market:
+        # A copy has no cached id, so it hashes the files as they are now.
+        if dataclasses.replace(self.setup).settings_id != self.setup.settings_id:
+            raise UserError("an input file or your code changed after the launch; run the command again")
+        return self.setup.market()
+
+    def _run_locked(
+        self, market: Callable[[], Market], seed: int, folder: Path, advance: Callable[[int], object]
+    ) -> None:
+        if (folder / log.LOG_NAME).exists():
+            log.read(folder / log.LOG_NAME, ["round"])  # A damaged log is reported, never replaced.
+            advance(self.setup.horizon)
+            return
+        for leftover in [folder / ERROR_NAME, *folder.rglob(".*.tmp")]:
+            leftover.unlink(missing_ok=True)
+        built = market()
+        # More threads would fight other jobs for cores, and could change the last bits of a result.
+        with threadpool_limits(1):
+            Episode(self.setup, built, seed, folder).run(self.checkpoint_seconds, advance)
+
+
+def _record_failure(folder: Path, error: Exception) -> str:
+    cause = " ".join(
+        (str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split()
+    )
+    with contextlib.suppress(OSError):  # The cause may be a full disk.
+        write_text(folder / ERROR_NAME, f"{cause}\n\n{''.join(traceback.format_exception(error))}")
+    return cause

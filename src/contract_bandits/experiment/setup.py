@@ -1,0 +1,76 @@
+"""One learner on one market for one horizon: an episode, short of its seed."""
+
+import inspect
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from contract_bandits.checks import SettingError
+from contract_bandits.experiment.components import Config, build, explained, target_of
+from contract_bandits.experiment.fingerprint import fingerprint, short_hash
+from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem
+
+
+@dataclass(frozen=True)
+class Setup:
+    algo_name: str
+    algo: Config
+    env_name: str
+    env: Config
+    horizon: int
+    horizon_unit: HorizonUnit
+
+    @cached_property
+    def market_id(self) -> str:
+        with explained("env"):
+            return short_hash([self.env_name, fingerprint(self.env)])
+
+    @cached_property
+    def settings_id(self) -> str:
+        with explained("algo"):
+            return short_hash(
+                [self.algo_name, fingerprint(self.algo), self.market_id, self.horizon, self.horizon_unit]
+            )
+
+    def folder(self, out: Path) -> Path:
+        names = [re.sub(r"[^\w.]+", "_", name)[:40] for name in (self.algo_name, self.env_name)]
+        return out / "-".join([*names, self.settings_id])
+
+    def episode_folder(self, out: Path, seed: int) -> Path:
+        return self.folder(out) / f"seed-{seed}"
+
+    def market(self) -> Market:
+        with explained("env"):
+            _require_subclass(self.env, Market)
+            return build(self.env)
+
+    def learner(self, values: Floats, max_payments: Floats, rng: np.random.Generator) -> Learner:
+        with explained("algo"):
+            _require_subclass(self.algo, Learner)
+            return build(self.algo, Problem(values, max_payments, self.horizon, self.horizon_unit), rng)
+
+    def check(self, market: Market) -> None:
+        """Raise now what a bad setting would raise later."""
+        with explained("env"):
+            values, bounds = (np.asarray(row, dtype=float) for row in market.outline())
+            for key, row in (("outcome_values", values), ("max_payments", bounds)):
+                if row.shape != (len(values),) or len(row) < 2 or not ((row >= 0) & (row <= 1)).all():
+                    raise SettingError(
+                        key, f"should be one number in [0, 1] for each of 2 or more outcomes (got {row})"
+                    )
+        self.learner(values, bounds, np.random.default_rng(0))
+
+
+def generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:
+    """The learner's and the market's. They are separate so that all learners meet the same agents."""
+    learner_rng, market_rng = np.random.default_rng(seed).spawn(2)
+    return learner_rng, market_rng
+
+
+def _require_subclass(config: Config, base: type) -> None:
+    target = target_of(config)
+    if not (inspect.isclass(target) and issubclass(target, base)):
+        raise SettingError("_target_", f"{config['_target_']} must subclass contract_bandits.{base.__name__}")

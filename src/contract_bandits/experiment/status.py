@@ -1,0 +1,45 @@
+"""What state each episode under a folder is in, from the files alone."""
+
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from contract_bandits.checks import UserError
+from contract_bandits.experiment import log
+
+ERROR_NAME = "error.txt"
+
+
+class EpisodeStatus(NamedTuple):
+    folder: Path
+    state: Literal["finished", "unfinished", "failed"]
+    detail: str = ""
+
+
+def episode_status(folder: Path) -> EpisodeStatus:
+    if (folder / log.LOG_NAME).exists():
+        try:
+            log.read(folder / log.LOG_NAME, ["round"])
+        except UserError as error:
+            return EpisodeStatus(folder, "failed", str(error))
+        return EpisodeStatus(folder, "finished")
+    try:
+        return EpisodeStatus(
+            folder, "failed", (folder / ERROR_NAME).read_text(encoding="utf-8").partition("\n")[0]
+        )
+    except FileNotFoundError:
+        pass
+    try:
+        _, state = log.read(max(folder.glob("partial/piece-*")), [])
+    except ValueError:  # No piece yet, or the episode ended while we were looking.
+        return EpisodeStatus(folder, "unfinished", "no rounds saved")
+    return EpisodeStatus(folder, "unfinished", f"{state['used']['rounds']:,} rounds saved")
+
+
+def survey(root: Path) -> list[EpisodeStatus]:
+    """Every launched episode has a folder from the start, so those still queued are counted too."""
+    folders = {path for path in root.rglob("seed-*") if path.is_dir()} | {
+        path.parent for path in root.rglob(log.LOG_NAME)
+    }
+    if not folders:
+        raise UserError(f"{root} holds no episodes" if root.is_dir() else f"{root} is not a folder")
+    return [episode_status(folder) for folder in sorted(folders)]

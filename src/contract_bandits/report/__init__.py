@@ -1,0 +1,1 @@
+"""From logs to statistics, figures and the HTML page. Nothing here runs an episode."""

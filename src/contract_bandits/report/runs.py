@@ -1,0 +1,122 @@
+"""Finished episodes, thinned for plotting and grouped so that only equal settings are pooled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contract_bandits.experiment import log
+from contract_bandits.protocol import Floats
+
+KNOTS = 300
+
+
+@dataclass
+class Run:
+    """One episode's running totals over all agents, at a few hundred of its rounds and at its last."""
+
+    path: Path
+    metadata: dict[str, Any]
+    totals: dict[str, Floats]  # rounds, agents, utility, regret and, in some markets, true_profit
+    knows_truth: bool  # If not, `utility` is the realised reward.
+
+
+def load_run(path: Path) -> Run:
+    table, metadata = log.read(path, ["agents", "reward", "expected_utility", "regret", "true_profit"])
+    columns = {name: table[name].to_numpy() for name in table.column_names}
+    knows_truth = table["expected_utility"].null_count == 0
+    agents, count = columns.pop("agents"), len(table)
+    reward, expected = columns.pop("reward"), columns.pop("expected_utility")
+    columns |= {"utility": expected if knows_truth else reward, "agents": 1.0}
+    knots = np.unique(np.round([np.geomspace(1, count, KNOTS), np.linspace(1, count, KNOTS)]).astype(int))
+    totals = {name: np.cumsum(agents * column)[knots - 1] for name, column in columns.items()}
+    return Run(path, metadata, totals | {"rounds": knots.astype(float)}, knows_truth)
+
+
+@dataclass
+class Group:
+    """The seeds of one `settings_id`."""
+
+    runs: list[Run]
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        return self.runs[0].metadata
+
+    @property
+    def algo(self) -> str:
+        return self.metadata["algo"]
+
+    @property
+    def env(self) -> str:
+        return self.metadata["env"]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return self.metadata["config"]
+
+    @property
+    def length(self) -> str:
+        return f"{self.config['horizon']:,} {self.config['horizon_unit']}"
+
+    @property
+    def optimum(self) -> float | None:
+        return None if self.metadata["optimum"] is None else self.metadata["optimum"]["utility"]
+
+    def final(self, quantity: str) -> Floats:
+        """Each seed's total at the end."""
+        return np.array([run.totals[quantity][-1] for run in self.runs])
+
+    def average(self, quantity: str = "utility") -> Floats:
+        """Each seed's mean per agent over the whole episode."""
+        return self.final(quantity) / self.final("agents")
+
+    def grid(self, axis: str) -> Floats:
+        """Positions along `rounds` or `agents` that every seed reached."""
+        return min((run.totals[axis] for run in self.runs), key=lambda positions: positions[-1])
+
+    def curves(self, quantity: str, axis: str, positions: Floats) -> Floats:
+        """Each seed's running total at `positions`, shape (seeds, positions)."""
+        return np.array([np.interp(positions, run.totals[axis], run.totals[quantity]) for run in self.runs])
+
+
+def load_groups(paths: Iterable[Path]) -> list[Group]:
+    """A copy of an episode counts once."""
+    found: dict[str, dict[int, Run]] = {}
+    for path in dict.fromkeys(paths):
+        run = load_run(path)
+        found.setdefault(run.metadata["settings_id"], {})[run.metadata["seed"]] = run
+    return [Group([runs[seed] for seed in sorted(runs)]) for runs in found.values()]
+
+
+def by_market(groups: list[Group]) -> list[list[Group]]:
+    markets: dict[str, list[Group]] = {}
+    for group in groups:
+        markets.setdefault(group.metadata["market_id"], []).append(group)
+    return list(markets.values())
+
+
+def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, str]:
+    flat = {}
+    for key, value in config.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: str(value)}
+    return flat
+
+
+def differences(group: Group, peers: list[Group]) -> str:
+    """What tells `group` from the `peers` with the same learner and market names; empty if there are none."""
+    own = _flat(group.config)
+    others = [
+        _flat(peer.config)
+        for peer in peers
+        if peer is not group and (peer.algo, peer.env) == (group.algo, group.env)
+    ]
+    text = ", ".join(
+        f"{key.removeprefix('algo.')}={value}"
+        for key, value in own.items()
+        if any(other.get(key) != value for other in others)
+    )
+    # Equal configs can still differ, in an input file's contents or in code.
+    return group.metadata["settings_id"] if own in others or (others and not 0 < len(text) <= 80) else text

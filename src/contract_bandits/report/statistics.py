@@ -1,0 +1,44 @@
+"""95 % intervals over seeds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from contract_bandits.protocol import Floats
+
+
+class Estimate(NamedTuple):
+    mean: float
+    half_width: float  # NaN for one sample
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.half_width
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.half_width
+
+    def __format__(self, spec: str) -> str:
+        spread = "" if np.isnan(self.half_width) else f" ± {self.half_width:{spec.lstrip('+')}}"
+        return f"{self.mean:{spec}}{spread}"
+
+
+def band(samples: Floats) -> tuple[Floats, Floats]:
+    """The mean over the first axis, and the half-width of Student's interval for it."""
+    count, mean = len(samples), samples.mean(axis=0)
+    if count < 2:
+        return mean, mean * np.nan
+    return mean, stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def estimate(samples: ArrayLike) -> Estimate:
+    mean, half_width = band(np.asarray(samples, dtype=float))
+    return Estimate(float(mean), float(half_width))
+
+
+def log_log_slopes(x: Floats, curves: Floats) -> Floats:
+    """The least-squares slope of each row of `curves` against `x`, on log axes."""
+    return np.polyfit(np.log(x), np.log(curves).T, 1)[0]

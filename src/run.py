@@ -1,0 +1,8 @@
+"""`python -m run` is `contract-bandits run`."""
+
+import sys
+
+from contract_bandits.cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main(["run", *sys.argv[1:]]))
