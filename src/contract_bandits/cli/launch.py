@@ -1,13 +1,9 @@
 """Handing jobs to one of Hydra's launchers."""
 
 import copy
-import multiprocessing
-import os
 import shutil
-import signal
 import sys
 import tempfile
-import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +16,7 @@ from omegaconf import DictConfig, open_dict, read_write
 
 from contract_bandits.checks import UserError
 from contract_bandits.experiment.job import Job
+from contract_bandits.workers import follow_parent
 
 # SLURM refuses an array above 1,001 jobs unless its administrator allows more.
 MAX_JOBS_AT_ONCE = 1000
@@ -44,22 +41,8 @@ class Task:
 
     def __call__(self, config: DictConfig) -> dict[Path, str]:
         sys.path += [path for path in self.import_paths if path not in sys.path]
-        _follow_parent()
+        follow_parent()
         return self.jobs[config.job].run()
-
-
-def _follow_parent() -> None:
-    """In a local worker, leave Ctrl-C to the parent, and end if the parent is killed."""
-    parent = multiprocessing.parent_process()
-    if parent is None or signal.signal(signal.SIGINT, signal.SIG_IGN) is signal.SIG_IGN:
-        return
-
-    def watch() -> None:
-        while os.getppid() == parent.pid:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def is_serial(config: DictConfig) -> bool:

@@ -1,0 +1,189 @@
+"""Dates and clock times as text, before any time zone is applied."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from contract_bandits.checks import SettingError
+from contract_bandits.protocol import Floats
+
+MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan jän",
+            "feb fév",
+            "mar mär mrz mrt maa",
+            "apr avr",
+            "may mai mei",
+            "jun",
+            "jul",
+            "aug aoû",
+            "sep",
+            "oct okt",
+            "nov",
+            "dec dez déc",
+        ],
+        1,
+    )
+    for name in names.split()
+}
+# Minutes east of UTC.
+ABBREVIATIONS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 60,
+    "bst": 60,
+    "cet": 60,
+    "mez": 60,
+    "cest": 120,
+    "mesz": 120,
+    "eet": 120,
+    "eest": 180,
+}
+ABBREVIATIONS |= {
+    "est": -300,
+    "edt": -240,
+    "cst": -360,
+    "cdt": -300,
+    "mst": -420,
+    "mdt": -360,
+    "pst": -480,
+    "pdt": -420,
+}
+_WORD = r"[^\W\d_]{3,9}\.?"
+_DATE = (
+    rf"(?:[^\W\d_]{{2,10}}\.?,? (?=\d\d?[-./ ]+(?:\d\d?[-./]|{_WORD})|\d{{4}}-|{_WORD} ))?"
+    rf"(?P<a>\d{{4}}|\d\d?|{_WORD})(?:st|nd|rd|th)?(?P<mark>[-./ ]) ?(?P<b>\d\d?|{_WORD})(?:st|nd|rd|th)?[-./, ] ?(?P<c>\d{{4}}|\d\d?)"
+)
+_CLOCK = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
+_ZONE = rf"(?: ?\(?(?P<name>{'|'.join(ABBREVIATIONS)})?(?P<offset> ?[+-]\d\d?(?::?\d\d)?)?\)?)"
+STAMP = re.compile(rf"'?{_DATE}(?:(?:t|,? +|_| at ){_CLOCK}{_ZONE})?", re.IGNORECASE)
+CLOCK = re.compile(rf"(?=\d\d?(?::| ?[ap]m)){_CLOCK}(?: ?[-–] ?\d\d?:\d\d.*)?", re.IGNORECASE)
+_RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IGNORECASE)
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?",
+    re.IGNORECASE,
+)
+
+
+def split_range(cell: str) -> tuple[str, str]:
+    """The two ends of "start - end"; the second is empty if there is one time only."""
+    start, *end = _RANGE.split(cell, maxsplit=1)
+    return start, end[0] if end else ""
+
+
+def match_stamp(cell: str) -> re.Match[str] | None:
+    if compact := _COMPACT.fullmatch(cell):
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        cell = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
+    return STAMP.fullmatch(cell) if len(cell) < 80 else None
+
+
+def is_stamp(cell: str) -> bool:
+    return match_stamp(split_range(cell)[0]) is not None
+
+
+def clock_seconds(match: re.Match[str]) -> float:
+    hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    seconds = 3600 * hour + 60 * minute + second
+    return seconds if seconds <= 86400 and minute < 60 and second <= 60 else np.nan
+
+
+def offset_minutes(text: str) -> int:
+    """From "+2", "+0200" or "-07:00"."""
+    text = text.strip()
+    digits = text[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
+    return (60 * int(hours) + int(minutes)) * (-1 if text[0] == "-" else 1)
+
+
+@dataclass
+class Stamps:
+    """A column of times. `fields` are the date's three numbers as written, or as year, month, day."""
+
+    cells: list[str]
+    fields: Floats  # (rows, 3); NaN where unreadable
+    seconds: Floats  # Into the day.
+    offsets: Floats  # Minutes east of UTC, where the cell gives them.
+    year_first: np.ndarray
+    dotted: bool
+
+    def wall(self, day_first: bool) -> Floats:
+        """Clock readings as seconds since 1970; NaN where there is no such date."""
+        a, b, c = self.fields.T
+        year = np.where(self.year_first, a, np.where(c < 100, c + 2000, c))
+        month, day = (
+            np.where(self.year_first | day_first, b, a),
+            np.where(self.year_first, c, a if day_first else b),
+        )
+        valid = (year >= 1970) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
+        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("datetime64[M]")
+        first, following = (start.astype("datetime64[D]").astype("int64") for start in (months, months + 1))
+        return np.where(valid & (day <= following - first), (first + day - 1) * 86400 + self.seconds, np.nan)
+
+
+def parse_stamps(cells: list[str]) -> Stamps:
+    rows, dotted = [], True
+    for cell in cells:
+        match = match_stamp(cell)
+        if match is None:
+            rows.append((np.nan,) * 5 + (1.0,))
+            continue
+        a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
+        if not (a.isdigit() and b.isdigit()):
+            word, day = (b, a) if a.isdigit() else (a, b)
+            year, day = (day, c) if len(day) == 4 else (c if len(c) == 4 else f"20{c:0>2}", day)
+            a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdigit() else "0"
+        dotted &= len(a) == 4 or match["mark"] == "."
+        east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
+        rows.append((int(a), int(b), int(c), clock_seconds(match), east, len(a) == 4))
+    table = np.array(rows, dtype=float).reshape(-1, 6)
+    return Stamps(cells, table[:, :3], table[:, 3], table[:, 4], table[:, 5] == 1, dotted)
+
+
+def numbers_as_stamps(values: Floats) -> list[str] | None:
+    """Unix seconds or milliseconds, or a spreadsheet's day numbers, as text; None if they are neither."""
+    typical = np.nanmedian(values)
+    for low, high, unit, origin, zone in (
+        (9e8, 4e9, 1.0, 0, "Z"),
+        (9e11, 4e12, 1e-3, 0, "Z"),
+        (36000, 73000, 86400.0, 25569, ""),
+    ):
+        if low <= typical <= high:
+            seconds = np.where((values >= low) & (values <= high), ((values - origin) * unit).round(), np.nan)
+            return list(pd.to_datetime(seconds, unit="s").strftime(f"%Y-%m-%d %H:%M:%S{zone}").fillna(""))
+    return None
+
+
+def day_comes_first(
+    columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool
+) -> bool:
+    """Decide between 01/02 as February and as January. `consecutive` says that days follow each other."""
+    if day_first is not None:
+        return day_first
+    by_day, by_month = (np.concatenate([column.wall(first) for column in columns]) for first in (True, False))
+    if np.array_equal(by_day, by_month, equal_nan=True):
+        return True
+    failures = np.isnan(by_day).sum(), np.isnan(by_month).sum()
+    if failures[0] != failures[1]:
+        return bool(failures[0] < failures[1])
+    if all(column.dotted for column in columns):
+        return True
+    steps = [np.diff(np.unique(wall[np.isfinite(wall)] // 86400)) for wall in (by_day, by_month)]
+    runs_on = [len(step) > 0 and bool((step == 1).all()) for step in steps]
+    if consecutive and runs_on[0] != runs_on[1]:
+        notes.append(
+            f"Dates were read {'day' if runs_on[0] else 'month'} first, the only way in which the days follow each other."
+        )
+        return runs_on[0]
+    example = [cell for column in columns for cell in column.cells][
+        int(np.argmax(np.abs(by_day - by_month) > 0))
+    ]
+    raise SettingError("day_first", f"{example!r} can be read day first or month first; set true or false")

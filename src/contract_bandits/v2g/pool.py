@@ -1,0 +1,94 @@
+"""Solving many stays once: in parallel, with progress, behind a cache that jobs share."""
+
+import contextlib
+import hashlib
+import os
+import sys
+import zipfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+from joblib.externals.loky import ProcessPoolExecutor
+
+from contract_bandits.files import atomic_path
+from contract_bandits.progress import progress
+from contract_bandits.protocol import Floats
+from contract_bandits.workers import available_cores, follow_parent
+
+# Raise it when the layout changes, or when a stay would be solved to other figures.
+FORMAT_VERSION = 1
+CHUNK = 50
+# Below this, starting workers takes longer than solving.
+MIN_PARALLEL_STAYS = 300
+
+Stay = dict[str, Any]  # Arguments of `plan_charging`.
+Solver = Callable[[Stay], Sequence[float]]
+
+
+def cache_folder() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "contract-bandits"
+    return Path(os.environ.get("CONTRACT_BANDITS_CACHE") or default)
+
+
+def solve_pool(solver: Solver, stays: list[Stay]) -> Floats:
+    """One row of figures for each stay. The cache's key is the solver's name and the stays themselves."""
+    digest = hashlib.sha256(f"{FORMAT_VERSION} {solver.__module__}.{solver.__name__}".encode())
+    for stay in stays:
+        digest.update(repr({key: np.asarray(value).tolist() for key, value in stay.items()}).encode())
+    path = cache_folder() / f"pool-{digest.hexdigest()[:20]}.npz"
+    with contextlib.ExitStack() as stack:
+        if (figures := _load(path, len(stays))) is not None:
+            return figures
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        except OSError as error:
+            print(
+                f"cannot cache in {path.parent} ({error.strerror}); set CONTRACT_BANDITS_CACHE",
+                file=sys.stderr,
+            )
+            return _solve(solver, stays)
+        # Another job may have solved it while this one waited for the lock.
+        if (figures := _load(path, len(stays))) is None:
+            figures = _solve(solver, stays)
+            with atomic_path(path) as scratch, scratch.open("wb") as file:
+                np.savez(file, format_version=FORMAT_VERSION, figures=figures)
+        return figures
+
+
+def _load(path: Path, stays: int) -> Floats | None:
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            figures = stored["figures"]
+            return figures if stored["format_version"] == FORMAT_VERSION and len(figures) == stays else None
+    except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        return None
+
+
+def _solve_chunk(solver: Solver, stays: list[Stay]) -> list[Sequence[float]]:
+    return [solver(stay) for stay in stays]
+
+
+def _solve(solver: Solver, stays: list[Stay]) -> Floats:
+    cores = available_cores() if len(stays) >= MIN_PARALLEL_STAYS else 1
+    print(
+        f"Solving {len(stays):,} stays on {cores} core(s), once for these settings.",
+        file=sys.stderr,
+        flush=True,
+    )
+    chunks = [stays[start : start + CHUNK] for start in range(0, len(stays), CHUNK)]
+    executor = ProcessPoolExecutor(cores, initializer=follow_parent) if cores > 1 else None
+    rows: list[Sequence[float]] = []
+    try:
+        with progress("charging plans", len(stays), "stays") as advance:
+            for solved in (executor.map if executor else map)(partial(_solve_chunk, solver), chunks):
+                rows += solved
+                advance(len(solved))
+    finally:
+        if executor:
+            executor.shutdown(kill_workers=True)
+    return np.array(rows)
