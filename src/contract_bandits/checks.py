@@ -37,18 +37,12 @@ def explain(error: ValidationError) -> SettingError:
     """The first of pydantic's findings, as one short sentence."""
     findings = [f for f in error.errors() if f["loc"][:1] == error.errors()[0]["loc"][:1]]
     # A union reports once per member. A complaint about the value beats one about its nesting.
-    findings = [
-        f for f in findings if f["type"] != "list_type" and not isinstance(f["input"], list)
-    ] or findings
+    findings = [f for f in findings if f["type"] != "list_type" and not isinstance(f["input"], list)] or findings
     first = findings[0]
     related = [f for f in findings if f["input"] is first["input"]]
     name, *inner = first["loc"] or ("settings",)
     # Besides indices and nested keys, a location names the members of unions, such as "list[float]".
-    inner = [
-        part
-        for part in inner
-        if isinstance(part, int) or (part.isidentifier() and not hasattr(builtins, part))
-    ]
+    inner = [part for part in inner if isinstance(part, int) or (part.isidentifier() and not hasattr(builtins, part))]
     key = str(name) + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in inner)
     if first["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
         return SettingError(key, "no such setting")

@@ -1,6 +1,7 @@
 """Writing files so that a reader, a crash or a full disk never meets half of one."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,3 +29,9 @@ def write_text(path: Path, text: str) -> None:
 def shown(path: Path) -> Path:
     """`path` as short as the user could type it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def as_cell(text: str) -> str:
+    """`text` such that a spreadsheet will not run it as a formula. A figure such as -3.5 ± 0.2 is left."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@", "'")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if risky and not re.fullmatch(r"[+-]\d[\d.,]*( ± [\d.,]+)?", text) else text

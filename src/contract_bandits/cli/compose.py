@@ -113,9 +113,7 @@ class Composer:
         """Composing is slow, so a sweep over values shares one composition of its config groups."""
         parsed = self.parse(overrides)
         groups = self.hydra.config_loader.list_groups("")
-        values = [
-            o for o in parsed if o.key_or_group not in groups and not o.key_or_group.startswith("hydra")
-        ]
+        values = [o for o in parsed if o.key_or_group not in groups and not o.key_or_group.startswith("hydra")]
         key = tuple(text for text, override in zip(overrides, parsed, strict=True) if override not in values)
         if key not in self._by_groups:
             whole = self.hydra.config_loader.load_configuration(self.config_name, list(key), RunMode.RUN)
@@ -149,9 +147,7 @@ class Composer:
                 ConfigLoaderImpl._apply_overrides_to_config([override], task)
             if "${hydra:" in str(task):
                 HydraConfig.instance().set_config(copy.deepcopy(whole))
-            config = RunConfig.model_validate(
-                OmegaConf.to_container(task, resolve=True, throw_on_missing=True)
-            )
+            config = RunConfig.model_validate(OmegaConf.to_container(task, resolve=True, throw_on_missing=True))
             return Composed(config, dict(whole.hydra.runtime.choices))
 
 
@@ -165,9 +161,7 @@ def _require_key(config: DictConfig, dotted: str) -> None:
             known = [str(key) for key in node if key != "_target_"]
             close = difflib.get_close_matches(part, known, n=1)
             hint = (
-                f"did you mean {'.'.join([*parts[:depth], close[0]])}?"
-                if close
-                else f"choose from {', '.join(known)}"
+                f"did you mean {'.'.join([*parts[:depth], close[0]])}?" if close else f"choose from {', '.join(known)}"
             )
             raise UserError(f"{dotted}: no such setting; {hint}")
         node = node[part]

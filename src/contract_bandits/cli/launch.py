@@ -65,9 +65,7 @@ def launch(jobs: list[Job], config: DictConfig, import_paths: list[str]) -> dict
     for start in range(0, len(jobs), MAX_JOBS_AT_ONCE):
         task = Task(jobs[start : start + MAX_JOBS_AT_ONCE], import_paths)
         try:
-            launcher = Plugins.instance().instantiate_launcher(
-                hydra_context=context, task_function=task, config=config
-            )
+            launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=task, config=config)
             for result in launcher.launch([[f"job={number}"] for number in range(len(task.jobs))], start):
                 failures |= result.return_value
         except Exception as error:

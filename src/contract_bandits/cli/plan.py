@@ -32,9 +32,7 @@ def _out(composed: Composed) -> Path:
 
 def _jobs(composed: Composed) -> list[Job]:
     config, choices = composed
-    setup = Setup(
-        choices["algo"], config.algo, choices["env"], config.env, config.horizon, config.horizon_unit
-    )
+    setup = Setup(choices["algo"], config.algo, choices["env"], config.env, config.horizon, config.horizon_unit)
     seeds = range(config.seeds.first, config.seeds.first + config.seeds.count)
     return [
         Job(
@@ -73,14 +71,12 @@ def check(requests: list[Request]) -> None:
         if setup.settings_id not in checked:
             setup.check(markets[key])
             checked.add(setup.settings_id)
-    for out in {place.out for request in requests for place in (request, *request.jobs)}:
+    for out in {request.out for request in requests} | {job.out for request in requests for job in request.jobs}:
         try:
             out.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=out).close()
         except OSError as error:
-            raise SettingError(
-                "out", f"cannot write to {out} ({error.strerror}); choose another folder"
-            ) from None
+            raise SettingError("out", f"cannot write to {out} ({error.strerror}); choose another folder") from None
 
 
 def missing_work(requests: list[Request]) -> tuple[list[Job], int]:

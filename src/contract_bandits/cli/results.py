@@ -12,9 +12,7 @@ from contract_bandits.files import shown
 
 def _folder(command: str, arguments: list[str]) -> Path:
     parser = argparse.ArgumentParser(prog=f"contract-bandits {command}")
-    parser.add_argument(
-        "folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it"
-    )
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it")
     folder = parser.parse_args(arguments).folder
     if not folder.is_dir():
         raise UserError(f"{folder} is not a folder")

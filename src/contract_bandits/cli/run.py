@@ -27,9 +27,7 @@ def run(arguments: list[str]) -> int:
     config = composer.hydra_config(combinations[0])
     if not (flags.multirun or config.hydra.mode == RunMode.MULTIRUN or config.get("experiment")):
         if len(combinations) > 1:
-            raise UserError(
-                "a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]"
-            )
+            raise UserError("a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]")
         if not is_serial(config):
             raise UserError("a launcher works only in a sweep; without -m this would run right here. Add -m")
     swept = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
@@ -55,7 +53,8 @@ def _start(arguments: list[str]) -> tuple[argparse.Namespace, Composer]:
     flags = parser.parse_intermixed_args(arguments)
     if flags.config_path or flags.experimental_rerun or flags.shell_completion:
         raise UserError(
-            "--config-path, --experimental-rerun and --shell-completion are not supported; add your configs with --config-dir"
+            "--config-path, --experimental-rerun and --shell-completion are not supported; "
+            "add your configs with --config-dir"
         )
     return flags, Composer(flags.config_name or "config", flags.config_dir)
 
@@ -100,16 +99,12 @@ def _execute(composer: Composer, overrides: list[str], report: bool) -> int:
         from contract_bandits.report.claims import claims_table
         from contract_bandits.report.page import write_report
 
-        print(
-            f"Report: {shown(write_report(requests[0].out, list(sections.values()), claims_table(sections)))}"
-        )
+        print(f"Report: {shown(write_report(requests[0].out, list(sections.values()), claims_table(sections)))}")
     return 1 if failures else 0
 
 
 def _groups(request: plan.Request, failures: dict[Path, str]) -> list[Group]:
-    return load_groups(
-        folder / LOG_NAME for job in request.jobs for folder in job.folders() if folder not in failures
-    )
+    return load_groups(folder / LOG_NAME for job in request.jobs for folder in job.folders() if folder not in failures)
 
 
 def _list_failures(failures: dict[Path, str]) -> None:

@@ -61,8 +61,7 @@ def restore(path: Path, learner: object, pieces: int) -> int:
             if document["header"] != _header(learner) or document["pieces"] > pieces:
                 return 0
             values = {
-                slot: stored[slot] if slot in stored else document["plain"][slot]
-                for slot, _, _ in _slots(learner)
+                slot: stored[slot] if slot in stored else document["plain"][slot] for slot, _, _ in _slots(learner)
             }
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return 0

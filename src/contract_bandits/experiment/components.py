@@ -24,9 +24,7 @@ def explained(group: str) -> Iterator[None]:
         raise
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        raise SettingError(
-            group, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
-        ) from error
+        raise SettingError(group, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})") from error
 
 
 def target_of(config: Config) -> Callable[..., Any]:

@@ -50,9 +50,7 @@ class Episode:
         advance(self.used[unit])
         rounds: list[Round] = []
         due = time.monotonic() + checkpoint_seconds
-        for row in play(
-            self.learner, self.market, self.market_rng, self.setup.horizon - self.used[unit], unit
-        ):
+        for row in play(self.learner, self.market, self.market_rng, self.setup.horizon - self.used[unit], unit):
             rounds.append(row)
             advance(row.agents if unit == "agents" else 1)
             if (now := time.monotonic()) >= due or len(rounds) == MAX_ROUNDS_IN_A_PIECE:

@@ -49,7 +49,7 @@ def _code_marks(target: Any) -> list[str]:
     sources: set[Path] = set()
     for owner in inspect.getmro(target) if inspect.isclass(target) else [target]:
         if "results_version" in vars(owner):
-            marks.append(f"{owner.__name__} {owner.results_version}")
+            marks.append(f"{owner.__name__} {vars(owner)['results_version']}")
         package = owner.__module__.partition(".")[0]
         if package != "contract_bandits" and package not in sys.stdlib_module_names:
             _collect_sources(owner.__module__, sources)

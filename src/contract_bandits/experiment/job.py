@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.checks import UserError
-from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment import log
+from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import ERROR_NAME
 from contract_bandits.files import write_text
@@ -75,9 +75,7 @@ class Job:
 
 
 def _record_failure(folder: Path, error: Exception) -> str:
-    cause = " ".join(
-        (str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split()
-    )
+    cause = " ".join((str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split())
     with contextlib.suppress(OSError):  # The cause may be a full disk.
         write_text(folder / ERROR_NAME, f"{cause}\n\n{''.join(traceback.format_exception(error))}")
     return cause

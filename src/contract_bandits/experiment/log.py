@@ -48,9 +48,7 @@ def rounds_table(
     return pa.table(columns)
 
 
-def write(
-    path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], metadata: dict[str, Any]
-) -> None:
+def write(path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], metadata: dict[str, Any]) -> None:
     """Join `tables`, holding one at a time. The file gets its name only when it is whole."""
     document = json.dumps({"format_version": FORMAT_VERSION} | metadata, default=lambda item: item.tolist())
     schema = pa.unify_schemas(schemas).with_metadata({METADATA_KEY: document})
@@ -60,8 +58,7 @@ def write(
     ):
         for table in tables:
             columns = [
-                table[field.name] if field.name in table.schema.names else pa.nulls(len(table))
-                for field in schema
+                table[field.name] if field.name in table.schema.names else pa.nulls(len(table)) for field in schema
             ]
             writer.write_table(pa.table(columns, schema=schema))
 
@@ -74,10 +71,6 @@ def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[s
             if metadata["format_version"] <= FORMAT_VERSION:
                 return file.read(columns, use_threads=False), metadata
     except (OSError, KeyError, ValueError, pa.ArrowException) as error:
-        cause = (
-            "it has no contract-bandits metadata"
-            if isinstance(error, KeyError)
-            else str(error).splitlines()[0]
-        )
+        cause = "it has no contract-bandits metadata" if isinstance(error, KeyError) else str(error).splitlines()[0]
         raise UserError(f"{path} is damaged ({cause}); delete it and run its command again") from None
     raise UserError(f"{path} has format version {metadata['format_version']}; upgrade contract-bandits")

@@ -19,9 +19,7 @@ class Round(NamedTuple):
     diagnostics: dict[str, Any]
 
 
-def play(
-    learner: Learner, market: Market, rng: np.random.Generator, length: int, unit: HorizonUnit
-) -> Iterator[Round]:
+def play(learner: Learner, market: Market, rng: np.random.Generator, length: int, unit: HorizonUnit) -> Iterator[Round]:
     """Yield rounds until `length` rounds or agents are used up. `rng` is the market's."""
     truths: dict[bytes, tuple[float | None, dict[str, float]]] = {}
     while length > 0:
@@ -43,9 +41,7 @@ def play(
         columns = learner.diagnostics() | market_columns
         counts = np.array(market.sample(contract, agents, rng), dtype=np.int64)
         if counts.shape != contract.shape or sum(counts.tolist()) != agents:
-            raise UserError(
-                f"{type(market).__name__}.sample() gave {counts}; it must count {agents} agents by outcome"
-            )
+            raise UserError(f"{type(market).__name__}.sample() gave {counts}; it must count {agents} agents by outcome")
         learner.tell(contract.copy(), counts.copy())
         length -= agents if unit == "agents" else 1
         yield Round(contract, counts, agents, utility, columns)
@@ -55,6 +51,4 @@ def _check_contract(contract: Floats, learner: Learner, market: Market) -> None:
     bounds = np.asarray(market.max_payments)
     ceiling = bounds + 1e-12 if learner.stays_in_box else np.finfo(float).max
     if contract.shape != bounds.shape or not ((contract >= 0) & (contract <= ceiling)).all():
-        raise UserError(
-            f"{type(learner).__name__}.ask() offered {contract}; payments must lie between 0 and {bounds}"
-        )
+        raise UserError(f"{type(learner).__name__}.ask() offered {contract}; payments must lie between 0 and {bounds}")

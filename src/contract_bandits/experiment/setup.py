@@ -31,9 +31,7 @@ class Setup:
     @cached_property
     def settings_id(self) -> str:
         with explained("algo"):
-            return short_hash(
-                [self.algo_name, fingerprint(self.algo), self.market_id, self.horizon, self.horizon_unit]
-            )
+            return short_hash([self.algo_name, fingerprint(self.algo), self.market_id, self.horizon, self.horizon_unit])
 
     def folder(self, out: Path) -> Path:
         names = [re.sub(r"[^\w.]+", "_", name)[:40] for name in (self.algo_name, self.env_name)]

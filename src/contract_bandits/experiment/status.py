@@ -23,9 +23,7 @@ def episode_status(folder: Path) -> EpisodeStatus:
             return EpisodeStatus(folder, "failed", str(error))
         return EpisodeStatus(folder, "finished")
     try:
-        return EpisodeStatus(
-            folder, "failed", (folder / ERROR_NAME).read_text(encoding="utf-8").partition("\n")[0]
-        )
+        return EpisodeStatus(folder, "failed", (folder / ERROR_NAME).read_text(encoding="utf-8").partition("\n")[0])
     except FileNotFoundError:
         pass
     try:

@@ -73,7 +73,7 @@ class Posterior:
         if len(changed) > 1 + n // 16 or self.updates > max(REFACTOR_EVERY, n):
             self._refactor(noise)
         else:
-            for index in changed:
+            for index in changed.tolist():
                 self._change_noise(index, noise[index])
         self.weights = (self.root @ targets) @ self.root
 
@@ -138,9 +138,7 @@ class Posterior:
         """The gradient of μ + βσ at each row of `x`."""
         _, deviation, half = self._moments(x)
         slope = (beta / (self.regulariser * deviation))[:, None]
-        through_data = self.kernel.weighted_gradient(
-            x, self.points, self.weights - slope * (half @ self.root)
-        )
+        through_data = self.kernel.weighted_gradient(x, self.points, self.weights - slope * (half @ self.root))
         return through_data + 0.5 * slope * self.kernel.diagonal_gradient(x)
 
     def theoretical_beta(self, norm_bound: float, delta: float) -> float:

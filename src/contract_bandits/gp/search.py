@@ -53,9 +53,7 @@ def climb(posterior: Posterior, beta: float, starts: Floats, bounds: Floats) -> 
     active = np.arange(len(points))
     for _ in range(MAX_STEPS):
         x = points[active]
-        gradients = posterior.upper_bound_gradient((x[:, None] + stencil).reshape(-1, m), beta).reshape(
-            -1, m + 1, m
-        )
+        gradients = posterior.upper_bound_gradient((x[:, None] + stencil).reshape(-1, m), beta).reshape(-1, m + 1, m)
         gradient = gradients[:, 0]
         free = ((x > 0) | (gradient > 0)) & ((x < bounds) | (gradient < 0)) & (bounds > 0)
         hessian = (gradients[:, 1:] - gradients[:, :1]) / HESSIAN_STEP * (free[:, :, None] & free[:, None, :])

@@ -10,9 +10,7 @@ def contract_in_box(key: str, payments: list[float], problem: Problem) -> Floats
     """The contract that the setting `key` names, checked against the market's bounds."""
     contract = np.array(payments, dtype=float)
     if len(contract) != problem.outcomes:
-        raise SettingError(
-            key, f"has {len(contract)} payments, but the market has {problem.outcomes} outcomes"
-        )
+        raise SettingError(key, f"has {len(contract)} payments, but the market has {problem.outcomes} outcomes")
     if (contract > problem.max_payments).any():
         raise SettingError(key, f"pays more than the market's bounds, {problem.max_payments.tolist()}")
     return contract
@@ -24,9 +22,7 @@ class Fixed(Learner):
     state_fields = ("contract",)
 
     @checked
-    def __init__(
-        self, problem: Problem, rng: np.random.Generator, *, contract: list[Unit] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, rng: np.random.Generator, *, contract: list[Unit] | None = None) -> None:
         payments = [0.0] * problem.outcomes if contract is None else contract
         self.contract = contract_in_box("contract", payments, problem)
 

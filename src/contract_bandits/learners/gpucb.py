@@ -79,13 +79,24 @@ class GPUCB(Learner):
             return
         rewards = self.values - contract
         total = float(counts @ rewards)
+        squares = float(counts @ (rewards - total / agents) ** 2)
+        self._observe(contract, agents, total, squares, freedom=agents - 1)
+
+    def anticipate(self, contract: Floats, agents: int) -> None:
+        """Count agents whose outcomes are still to come, so that the next `ask` may look elsewhere.
+
+        They enter at the posterior mean and stay, so use it on a learner that will be rebuilt.
+        """
+        mean = float(self.posterior.predict(contract[None])[0][0])
+        self._observe(contract, agents, agents * mean, squares=0.0, freedom=0)
+
+    def _observe(self, contract: Floats, agents: int, total: float, squares: float, freedom: int) -> None:
         index = row_index(self.posterior.points, contract)
         if index == len(self.agents):
             self._add_contract(contract, agents)
         self.agents[index] += agents
         self.reward_sums[index] += total
-        squares = float(counts @ (rewards - total / agents) ** 2)
-        variances, tolerance = self._reward_variances(contract, squares, agents)
+        variances, tolerance = self._reward_variances(contract, squares, freedom)
         self.posterior.condition(self.reward_sums / self.agents, variances / self.agents, tolerance)
 
     def _add_contract(self, contract: Floats, agents: int) -> None:
@@ -93,14 +104,10 @@ class GPUCB(Learner):
         self.posterior.add_probe(contract)
         self.agents, self.reward_sums = np.append(self.agents, 0.0), np.append(self.reward_sums, 0.0)
         if len(self.agents) == self.max_contracts:
-            message = (
-                f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
-            )
+            message = f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
             warnings.warn(message, stacklevel=3)
 
-    def _reward_variances(
-        self, contract: Floats, squares: float, agents: int
-    ) -> tuple[Floats | float, float]:
+    def _reward_variances(self, contract: Floats, squares: float, freedom: int) -> tuple[Floats | float, float]:
         """Learn from a round's sum of squared deviations. Return the variances and their tolerance."""
         return self.noise_variance, 0.0
 
@@ -110,6 +117,15 @@ class GPUCB(Learner):
             return self.first_contract.copy()
         mean, deviation = self.posterior.predict(self.posterior.points)
         return self.posterior.points[(mean - deviation).argmax()].copy()
+
+    def utility_band(self, contracts: Floats) -> tuple[Floats, Floats, Floats]:
+        """The posterior mean of each contract's utility, and the ends of its 95 % interval."""
+        mean, deviation = self.posterior.predict(contracts)
+        return mean, mean - 1.96 * deviation, mean + 1.96 * deviation
+
+    def recommendation_interval(self) -> tuple[float, float]:
+        _, low, high = self.utility_band(self.recommend()[None])
+        return float(low[0]), float(high[0])
 
     def diagnostics(self) -> dict[str, float | bool | str]:
         return self._latest
@@ -155,16 +171,16 @@ class HeteroscedasticGPUCB(GPUCB):
         super()._add_contract(contract, agents)
         self.variance_gp.add_probe(contract)
 
-    def _reward_variances(self, contract: Floats, squares: float, agents: int) -> tuple[Floats, float]:
+    def _reward_variances(self, contract: Floats, squares: float, freedom: int) -> tuple[Floats, float]:
         gp = self.variance_gp
-        if agents > 1:
+        if freedom > 0:
             # The variance of a Gaussian sample variance is 2σ⁴/(ℓ - 1), here at the largest σ².
             noise = 2 * self.max_variance**2
             index = row_index(gp.points, contract)
             if index == len(self.freedom):
-                gp.add_point(contract, noise / (agents - 1))
+                gp.add_point(contract, noise / freedom)
                 self.freedom, self.squares = np.append(self.freedom, 0.0), np.append(self.squares, 0.0)
-            self.freedom[index] += agents - 1
+            self.freedom[index] += freedom
             self.squares[index] += squares
             gp.condition(self.squares / self.freedom, noise / self.freedom)
         mean, deviation = gp.at_probes()

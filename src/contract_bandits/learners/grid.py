@@ -38,9 +38,7 @@ def grid_contracts(problem: Problem, mesh: float, monotone: bool) -> Floats:
     limit = min(MAX_CONTRACTS, MAX_ENTRIES // problem.outcomes)
     if size > limit:
         count = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
-        complaint = (
-            f"{mesh} gives {count} contracts for {problem.outcomes} outcomes, past the limit of {limit:,}"
-        )
+        complaint = f"{mesh} gives {count} contracts for {problem.outcomes} outcomes, past the limit of {limit:,}"
         raise SettingError("mesh", f"{complaint}; use a coarser mesh")
     steps = np.zeros((1, 1), dtype=np.int64)
     for cap in caps:

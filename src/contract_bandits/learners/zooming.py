@@ -36,9 +36,7 @@ class Cell:
 
     def width(self) -> float:
         low, high = self.posts
-        return (high.value / high.plays - low.payment / low.plays) - (
-            low.value / low.plays - high.payment / high.plays
-        )
+        return (high.value / high.plays - low.payment / low.plays) - (low.value / low.plays - high.payment / high.plays)
 
 
 class AgnosticZooming(Learner):
@@ -65,9 +63,7 @@ class AgnosticZooming(Learner):
                 f"zooming would split a cell into 2^{m} = {2**m:,} cells; its limit is {MAX_OUTCOMES} outcomes"
             )
         if (problem.max_payments == 0).any():
-            raise UserError(
-                "zooming cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp"
-            )
+            raise UserError("zooming cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp")
         self.problem, self.rng, self.mesh = problem, rng, mesh
         self.order = np.argsort(problem.outcome_values, kind="stable")
         self.caps = np.minimum.accumulate(mesh_caps(problem, mesh)[self.order][::-1])[::-1]
@@ -99,7 +95,7 @@ class AgnosticZooming(Learner):
         highest = np.floor((corners + side) / self.mesh + ROUNDING)
         room = np.minimum.accumulate((self.caps - lowest.cumsum(axis=1))[:, ::-1], axis=1)[:, ::-1]
         relevant = (lowest <= highest).all(axis=1) & (room[:, 0] >= 0)
-        composite = ((lowest < highest) & (room >= 1)).any(axis=1)
+        composite = np.any((lowest < highest) & (room >= 1), axis=1)
         for index in np.flatnonzero(relevant):
             if composite[index]:
                 contracts = [self._payments(corners[index]), self._payments(corners[index] + side)]
@@ -139,9 +135,7 @@ class AgnosticZooming(Learner):
         inside = [post for post in self.played if (post.contract <= self.problem.max_payments).all()]
         if not inside:
             return np.zeros(self.problem.outcomes)
-        return max(
-            inside, key=lambda post: (post.value - post.payment) / post.plays - post.plays**-0.5
-        ).contract.copy()
+        return max(inside, key=lambda post: (post.value - post.payment) / post.plays - post.plays**-0.5).contract.copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
         cell = self.heap[0][2]

@@ -34,9 +34,7 @@ class CrowdMarket(KnownMarket):
         return np.array([agents - high, high])
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
-        high = self.success * np.clip(
-            self.success * (contracts[:, 1] - contracts[:, 0]) / self.max_cost, 0, 1
-        )
+        high = self.success * np.clip(self.success * (contracts[:, 1] - contracts[:, 0]) / self.max_cost, 0, 1)
         return np.column_stack([1 - high, high])
 
     def solve(self) -> Optimum:

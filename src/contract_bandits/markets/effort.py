@@ -27,9 +27,7 @@ class EffortMarket(KnownMarket):
     ) -> None:
         for key, row in (("idle", idle), ("diligent", diligent)):
             if len(row) != len(outcome_values):
-                raise SettingError(
-                    key, f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values"
-                )
+                raise SettingError(key, f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values")
         self._values, self.curvature, self.noise_sd = np.array(outcome_values), curvature, noise_sd
         self.idle = normalised("idle", np.array(idle))
         self.change = normalised("diligent", np.array(diligent)) - self.idle

@@ -158,9 +158,7 @@ def _agent_tables(production: list, costs: list, shares: list[float] | None) -> 
         if size > most:
             raise SettingError("production", f"{size} {what} are past the limit of {most}")
     if cost_table.shape[1] != n:
-        raise SettingError(
-            "costs", f"has {cost_table.shape[1]} entries, but production has {n} actions (rows)"
-        )
+        raise SettingError("costs", f"has {cost_table.shape[1]} entries, but production has {n} actions (rows)")
     if {len(outcomes), len(cost_table)} - {1, types}:
         raise SettingError("costs", f"has {len(cost_table)} agent types, but production has {len(outcomes)}")
     if shares is not None and len(shares) != types:

@@ -34,9 +34,7 @@ def search_optimum(
     rng = np.random.default_rng(0)  # The optimum belongs to the market, not to an episode's seed.
     count = SCREEN_POINTS_PER_OUTCOME * m
     # Good contracts pay little, and nothing at all for many outcomes.
-    sparse = (
-        rng.random((count, m)) * rng.random((count, 1)) * (rng.random((count, m)) < rng.random((count, 1)))
-    )
+    sparse = rng.random((count, m)) * rng.random((count, 1)) * (rng.random((count, m)) < rng.random((count, 1)))
     linear = np.linspace(0, 1, 101)[:, None] * (values - values.min())
     groups = [sparse * max_payments, np.minimum(linear, max_payments), np.reshape(starts, (-1, m))]
 

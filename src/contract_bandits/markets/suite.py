@@ -42,11 +42,7 @@ class SuiteMarket(FiniteMarket):
         production = _production(self.family, n, values, rng)
         gains = (production - production[0]) @ values
         # The most productive action costs this share of the value that it adds.
-        shares = (
-            rng.uniform(1.1, 1.6, (types, 1))
-            if self.family == "costly"
-            else rng.uniform(0.1, 0.6, (types, 1))
-        )
+        shares = rng.uniform(1.1, 1.6, (types, 1)) if self.family == "costly" else rng.uniform(0.1, 0.6, (types, 1))
         power = 1.0 if self.family == "costly" else rng.uniform(1, 2.5)
         costs = shares * gains[-1] * (gains / gains[-1]) ** power * rng.uniform(0.85, 1.15, (types, n))
         sd = rng.uniform(0.002, 0.01) if sharp else rng.uniform(0.02, 0.06)

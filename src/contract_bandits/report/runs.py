@@ -99,7 +99,7 @@ def by_market(groups: list[Group]) -> list[list[Group]]:
 
 
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in config.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: str(value)}
     return flat
@@ -109,9 +109,7 @@ def differences(group: Group, peers: list[Group]) -> str:
     """What tells `group` from the `peers` with the same learner and market names; empty if there are none."""
     own = _flat(group.config)
     others = [
-        _flat(peer.config)
-        for peer in peers
-        if peer is not group and (peer.algo, peer.env) == (group.algo, group.env)
+        _flat(peer.config) for peer in peers if peer is not group and (peer.algo, peer.env) == (group.algo, group.env)
     ]
     text = ", ".join(
         f"{key.removeprefix('algo.')}={value}"

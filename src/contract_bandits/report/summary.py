@@ -12,8 +12,7 @@ def summarise(groups: list[Group]) -> str:
     for peers in by_market(groups):
         blocks += ["\n".join(notes)] if (notes := peers[0].metadata["market"].get("notes")) else []
         blocks += [
-            "\n".join(group_lines(group, groups))
-            + f"\n  logs             {shown(group.runs[0].path.parents[1])}"
+            "\n".join(group_lines(group, groups)) + f"\n  logs             {shown(group.runs[0].path.parents[1])}"
             for group in peers
         ]
     return "".join(f"\n{block}\n" for block in blocks).rstrip()
@@ -34,9 +33,7 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
         kind = "exact" if optimum["exact"] else "numerical"
         rows["optimum"] = f"{optimum['utility']:.4f} at {_payments(optimum['contract'])} ({kind})"
     if np.isfinite(group.final("regret")).all():
-        rows["regret"] = (
-            f"{estimate(group.final('regret')):,.1f} over {group.final('agents').mean():,.0f} agents"
-        )
+        rows["regret"] = f"{estimate(group.final('regret')):,.1f} over {group.final('agents').mean():,.0f} agents"
     advice = metadata["recommended"]
     rows["recommended"] = f"{_payments(advice['contract'])} by seed {metadata['seed']}"
     if advice["utility"] is not None:
@@ -45,9 +42,7 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
         rows["recommended"] += ", its own interval {:.4f} to {:.4f}".format(*advice["interval"])
     if metadata["money"] is not None:
         currency, scale = metadata["money"]["currency"], metadata["money"]["scale"]
-        rows["in money"] = (
-            f"it pays {_payments(np.multiply(advice['contract'], scale).round(2).tolist())} {currency}"
-        )
+        rows["in money"] = f"it pays {_payments(np.multiply(advice['contract'], scale).round(2).tolist())} {currency}"
         rows["net profit"] = f"{estimate(scale * group.final('utility')):,.2f} {currency} in all"
         if "true_profit" in group.runs[0].totals:
             rows["true profit"] = f"{estimate(group.final('true_profit')):,.2f} {currency} in all"

@@ -78,9 +78,7 @@ def pick(columns: Sequence[Column], wanted: str | int, key: str) -> Column:
     found = matching(columns, wanted)
     if len(found) != 1:
         problem = "fits several columns" if found else "is not a usable column"
-        raise SettingError(
-            key, f"{wanted!r} {problem}; choose from {choices(found or columns)}, or give its position"
-        )
+        raise SettingError(key, f"{wanted!r} {problem}; choose from {choices(found or columns)}, or give its position")
     return found[0]
 
 
@@ -102,9 +100,7 @@ def read_dated(path: Path) -> DatedTable:
     anchors = [at for at, count in votes.items() if count >= max(votes.values()) / 2]
 
     def dated(index: int) -> bool:
-        return index < len(rows) and any(
-            at < len(rows[index]) and _looks_like_time(rows[index][at]) for at in anchors
-        )
+        return index < len(rows) and any(at < len(rows[index]) and _looks_like_time(rows[index][at]) for at in anchors)
 
     def numeric(index: int) -> bool:
         return any(bare(cell) is not None and not is_stamp(cell) for cell in rows[index])
@@ -125,9 +121,7 @@ def read_dated(path: Path) -> DatedTable:
     header = _header(above, min(anchors))
     kept = [i for i in range(first, end) if rows[i] not in above and not rows[i][0].startswith("#")]
     notes = (
-        [f"{len(rows) - end} line(s) below the table were ignored, from line {lines[end]}."]
-        if end < len(rows)
-        else []
+        [f"{len(rows) - end} line(s) below the table were ignored, from line {lines[end]}."] if end < len(rows) else []
     )
     usual = Counter(len(rows[i]) for i in kept).most_common(1)[0][0]
     width = max(len(row) for row in header) if header and separator != " " else usual
@@ -160,8 +154,7 @@ def _header(above: list[list[str]], time_at: int) -> list[list[str]]:
         return []
     last = above[-1]
     units = not "".join(last[time_at : time_at + 1]) or all(
-        re.fullmatch(r"[\[(].*|\S*/\w*wh\w?|[kmM]?wh|utc|cet\S*", cell, re.IGNORECASE)
-        for cell in filled(last)
+        re.fullmatch(r"[\[(].*|\S*/\w*wh\w?|[kmM]?wh|utc|cet\S*", cell, re.IGNORECASE) for cell in filled(last)
     )
     return above[-2:] if units and len(above) > 1 and len(filled(above[-2])) > 1 else [last]
 
@@ -178,9 +171,7 @@ def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], 
             times.append(column)
             dates = None if any(re.search(r"\d:\d\d|T\d", cell) for cell in sample) else column
         elif dates and clocks:
-            joined = [
-                f"{date} {clock}" if clock else "" for date, clock in zip(dates.cells, clocks, strict=True)
-            ]
+            joined = [f"{date} {clock}" if clock else "" for date, clock in zip(dates.cells, clocks, strict=True)]
             times = [time for time in times if time is not dates]
             times.append(Column(f"{dates.name} {column.name}", column.number, joined))
         elif (
@@ -204,9 +195,7 @@ def _clock_cells(column: Column, sample: list[str], notes: list[str]) -> list[st
         return None
     hours = np.array([int(cell) if cell.isdigit() else -1 for cell in column.cells])
     if not ((hours == 0).any() or (hours >= 24).any()):
-        raise UserError(
-            f"the column {column.name!r} may count hours from 0 or from 1; write clock times such as 17:00"
-        )
+        raise UserError(f"the column {column.name!r} may count hours from 0 or from 1; write clock times such as 17:00")
     origin = int(not (hours == 0).any())
     notes.append(f"Hour {origin} in the column {column.name!r} was read as starting at midnight.")
     return [f"{hour - origin}:00" if hour >= 0 else "" for hour in hours]

@@ -10,9 +10,7 @@ from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
 
 Decimal = Literal[".", ","]
-MISSING = frozenset(
-    ["", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv", "n.a."]
-)
+MISSING = frozenset(["", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv", "n.a."])
 _PLAIN = re.compile(r"-?\d+(?:[.,]\d+)?")
 _SIGNS = re.compile(r"[€£$]|\b(?:eur|gbp|usd)\b|kwh$|^'|(?<=\d)[ '’](?=\d{3})")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?")
@@ -45,9 +43,7 @@ def _evidence(numbers: Iterable[str | None]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
-def parse_numbers(
-    cells: list[str], decimal: Decimal | None, context: Iterable[str], below_thousand: bool
-) -> Floats:
+def parse_numbers(cells: list[str], decimal: Decimal | None, context: Iterable[str], below_thousand: bool) -> Floats:
     """NaN for each cell that is not a number in the column's own spelling.
 
     Where the column cannot tell 1.234 from 1234, the `context` (the table's other cells) decides, and

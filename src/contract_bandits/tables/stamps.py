@@ -58,9 +58,13 @@ ABBREVIATIONS |= {
 _WORD = r"[^\W\d_]{3,9}\.?"
 _DATE = (
     rf"(?:[^\W\d_]{{2,10}}\.?,? (?=\d\d?[-./ ]+(?:\d\d?[-./]|{_WORD})|\d{{4}}-|{_WORD} ))?"
-    rf"(?P<a>\d{{4}}|\d\d?|{_WORD})(?:st|nd|rd|th)?(?P<mark>[-./ ]) ?(?P<b>\d\d?|{_WORD})(?:st|nd|rd|th)?[-./, ] ?(?P<c>\d{{4}}|\d\d?)"
+    rf"(?P<a>\d{{4}}|\d\d?|{_WORD})(?:st|nd|rd|th)?(?P<mark>[-./ ]) ?"
+    rf"(?P<b>\d\d?|{_WORD})(?:st|nd|rd|th)?[-./, ] ?(?P<c>\d{{4}}|\d\d?)"
 )
-_CLOCK = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r"(?: ?(?P<half>[ap])\.?m\.?| uhr)?"
+)
 _ZONE = rf"(?: ?\(?(?P<name>{'|'.join(ABBREVIATIONS)})?(?P<offset> ?[+-]\d\d?(?::?\d\d)?)?\)?)"
 STAMP = re.compile(rf"'?{_DATE}(?:(?:t|,? +|_| at ){_CLOCK}{_ZONE})?", re.IGNORECASE)
 CLOCK = re.compile(rf"(?=\d\d?(?::| ?[ap]m)){_CLOCK}(?: ?[-–] ?\d\d?:\d\d.*)?", re.IGNORECASE)
@@ -162,9 +166,7 @@ def numbers_as_stamps(values: Floats) -> list[str] | None:
     return None
 
 
-def day_comes_first(
-    columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool
-) -> bool:
+def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool) -> bool:
     """Decide between 01/02 as February and as January. `consecutive` says that days follow each other."""
     if day_first is not None:
         return day_first
@@ -180,10 +182,9 @@ def day_comes_first(
     runs_on = [len(step) > 0 and bool((step == 1).all()) for step in steps]
     if consecutive and runs_on[0] != runs_on[1]:
         notes.append(
-            f"Dates were read {'day' if runs_on[0] else 'month'} first, the only way in which the days follow each other."
+            f"Dates were read {'day' if runs_on[0] else 'month'} first, "
+            "the only way in which the days follow each other."
         )
         return runs_on[0]
-    example = [cell for column in columns for cell in column.cells][
-        int(np.argmax(np.abs(by_day - by_month) > 0))
-    ]
+    example = [cell for column in columns for cell in column.cells][int(np.argmax(np.abs(by_day - by_month) > 0))]
     raise SettingError("day_first", f"{example!r} can be read day first or month first; set true or false")

@@ -55,7 +55,8 @@ def read_rows(path: Path) -> Rows:
     if text.count(separator) + text.count("\n") > MAX_CELLS:
         raise UserError(f"{path} has more than the limit of {MAX_CELLS:,} cells; keep only what is needed")
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    cells, lines, previous = [], [], 0
+    cells: list[list[str]] = []
+    lines, previous = [], 0
     try:
         for row in reader:
             # One stray quote would swallow all the rows after it.
@@ -112,6 +113,4 @@ def _separator(text: str) -> str:
         counts = Counter(line.count(separator) for line in unquoted)
         shares[separator] = 1 - counts[0] / max(len(lines), 1)
     best = max(shares.values())
-    return (
-        next(separator for separator, share in shares.items() if share >= 0.7 * best) if best > 0.2 else " "
-    )
+    return next(separator for separator, share in shares.items() if share >= 0.7 * best) if best > 0.2 else " "

@@ -19,9 +19,7 @@ ZONE_WORDS = {
     r"wet|gmt/bst|bst": "Europe/Lisbon",
     r"utc|gmt": "UTC",
 }
-SMARD_MARK = re.compile(
-    r"originalaufl|berechnete aufl|original resolution|calculated resolution", re.IGNORECASE
-)
+SMARD_MARK = re.compile(r"originalaufl|berechnete aufl|original resolution|calculated resolution", re.IGNORECASE)
 
 
 class Instants(NamedTuple):
@@ -33,9 +31,7 @@ def zone_named(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise SettingError(
-            "timezone", f"{name!r} is not an IANA zone name such as Europe/Amsterdam or UTC"
-        ) from None
+        raise SettingError("timezone", f"{name!r} is not an IANA zone name such as Europe/Amsterdam or UTC") from None
 
 
 def zone_in(text: str) -> tzinfo | None:
@@ -77,9 +73,7 @@ def to_utc(wall: Floats, offsets: Floats, zone: tzinfo | None, second_time: np.n
         )
     naive = as_times(wall).tz_localize(None)
     readings = [
-        _seconds(
-            naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").tz_convert(UTC)
-        )
+        _seconds(naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT").tz_convert(UTC))
         for summer in (True, False)
     ]
     earlier, later = np.minimum(*readings), np.maximum(*readings)

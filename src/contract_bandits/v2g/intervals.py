@@ -17,9 +17,7 @@ def durations(starts: Floats, stated: Floats) -> Floats:
     lengths, run_steps = np.diff(edges), distances[edges[:-1]]
     at_an_end = (edges[:-1] == 0) | (edges[1:] == len(distances))
     # A longer step between two stretches of a shorter one is more likely missing rows, unless it lasts.
-    dips_back = (np.append(np.inf, run_steps[:-1]) < run_steps) & (
-        np.append(run_steps[1:], np.inf) < run_steps
-    )
+    dips_back = (np.append(np.inf, run_steps[:-1]) < run_steps) & (np.append(run_steps[1:], np.inf) < run_steps)
     needed = np.where(dips_back, 6, np.where(at_an_end, 2, 3))
     trusted = (lengths >= needed) | (run_steps == distances.min(initial=np.inf))
     trusted &= (run_steps >= SHORTEST) & (run_steps <= LONGEST)
@@ -37,6 +35,4 @@ def continued_hours(wall: Floats, starts: Floats, ends: Floats, prices: Floats) 
     candidates = np.flatnonzero((wall % 3600 == 0) & np.isfinite(prices) & (ends - starts < 3600))
     stop = starts.searchsorted(starts[candidates] + 3600)
     priced, covered = (np.append(0, np.cumsum(values)) for values in (np.isfinite(prices), ends - starts))
-    return candidates[
-        (priced[stop] - priced[candidates] == 1) & (covered[stop] - covered[candidates] == 3600)
-    ]
+    return candidates[(priced[stop] - priced[candidates] == 1) & (covered[stop] - covered[candidates] == 3600)]

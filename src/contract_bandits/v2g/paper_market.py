@@ -75,9 +75,7 @@ class PaperV2GMarket(KnownMarket):
             )
         kwh_per_step = power_kw / STEPS_PER_HOUR
         if not min_kwh <= initial_kwh[0] <= initial_kwh[1] <= min_desired_kwh:
-            raise SettingError(
-                "initial_kwh", "makes stays infeasible: it must lie between min_kwh and min_desired_kwh"
-            )
+            raise SettingError("initial_kwh", "makes stays infeasible: it must lie between min_kwh and min_desired_kwh")
         if min_desired_kwh > (reach := min(steps[0] * kwh_per_step * efficiency[0], max_kwh)):
             raise SettingError(
                 "min_desired_kwh",
@@ -155,23 +153,28 @@ class PaperV2GMarket(KnownMarket):
         high, count = self.high_probabilities, len(self.stays)
         errors, margins = np.sqrt(high * (1 - high) / count), self._solved[:, [1, 3]].mean(axis=0) / 100
         notes = [
-            f"Over {count:,} solved stays the high outcome has probability {high[0]:.3f} (standard error {errors[0]:.3f}) "
+            f"Over {count:,} solved stays the high outcome has probability {high[0]:.3f} (standard error "
+            f"{errors[0]:.3f}) "
             f"without V2G and {high[1]:.3f} ({errors[1]:.3f}) with it.",
-            f"Euros are nominal: a high outcome counts as {self.euros_per_unit * self._values[1]:.2f}, while a stay's modelled "
+            f"Euros are nominal: a high outcome counts as {self.euros_per_unit * self._values[1]:.2f}, "
+            "while a stay's modelled "
             f"margin is {margins[0]:.2f} EUR without V2G and {margins[1]:.2f} EUR with it.",
         ]
         if not high.any():
             best = self._solved[:, [0, 2]].max()
             notes.append(
-                f"No stay reaches the threshold of {self.threshold:g} cents: the best earns {best:.3g}. Are the tariff and threshold both in cents?"
+                f"No stay reaches the threshold of {self.threshold:g} cents: the best earns {best:.3g}. "
+                "Are the tariff and threshold both in cents?"
             )
         if self._solved[:, 4].max() < 1e-6:
             notes.append(
-                "V2G changes nothing: no plan discharges, because the tariff's spread does not cover the margins, the losses and alpha."
+                "V2G changes nothing: no plan discharges, "
+                "because the tariff's spread does not cover the margins, the losses and alpha."
             )
         elif high.any() and high[0] == high[1]:
             notes.append(
-                "V2G changes nothing: plans discharge, but as many stays reach the threshold without it. Try another threshold."
+                "V2G changes nothing: plans discharge, but as many stays reach the threshold without it. "
+                "Try another threshold."
             )
         return {
             "notes": notes,

@@ -73,9 +73,7 @@ def load_prices(
 ) -> Prices:
     table = read_dated(path.expanduser())
     for row in table.overlong[:1]:
-        raise UserError(
-            f"{path}, line {table.lines[row]}: more cells than columns; is a decimal comma unquoted?"
-        )
+        raise UserError(f"{path}, line {table.lines[row]}: more cells than columns; is a decimal comma unquoted?")
     if series is None and isinstance(column, str) and not matching(table.others, column) and _labels(table):
         column, series = None, column
     table = _one_series(table, series)
@@ -87,23 +85,25 @@ def load_prices(
     )
     values = parse_numbers(
         chosen.cells,
-        decimal
-        or ("." if table.separator == "," and not any("," in cell for cell in chosen.cells) else None),
+        decimal or ("." if table.separator == "," and not any("," in cell for cell in chosen.cells) else None),
         table.cells(),
         small,
     )
-    for row in np.flatnonzero(np.isnan(values)):
+    for row in np.flatnonzero(np.isnan(values)).tolist():
         if chosen.cells[row].lower() not in MISSING:
             raise UserError(
-                f"{path}, line {table.lines[row]}: {chosen.cells[row]!r} is not a price like the column's others; mend it or leave the cell empty"
+                f"{path}, line {table.lines[row]}: {chosen.cells[row]!r} is not a price like the column's "
+                "others; mend it or leave the cell empty"
             )
     given = None if timezone is None else zones.zone_named(timezone)
     rows, clock = _timed_rows(path, table, values * price_unit.per_kwh, given, day_first)
     prices = _priced_intervals(path, rows, currency, table.notes)
     prices.notes.insert(
         0,
-        f"Prices: {len(prices.starts):,} intervals from {len(table.lines):,} rows of {path.name}, column {chosen.name!r}, "
-        f"{zones.period(prices.starts[0], prices.ends[-1])}; unit {price_unit.text.replace('mwh', 'MWh').replace('kwh', 'kWh')} "
+        f"Prices: {len(prices.starts):,} intervals from {len(table.lines):,} rows of {path.name}, "
+        f"column {chosen.name!r}, "
+        f"{zones.period(prices.starts[0], prices.ends[-1])}; "
+        f"unit {price_unit.text.replace('mwh', 'MWh').replace('kwh', 'kWh')} "
         f"({currency}); times {clock}.",
     )
     return prices
@@ -115,9 +115,7 @@ def _labels(table: DatedTable) -> list[Column]:
     if len(set(times)) > 0.75 * len(times):
         return []
     return [
-        column
-        for column in table.others
-        if not column.is_numeric() and 1 < len(set(column.cells) - {""}) < len(times)
+        column for column in table.others if not column.is_numeric() and 1 < len(set(column.cells) - {""}) < len(times)
     ]
 
 
@@ -126,11 +124,7 @@ def _one_series(table: DatedTable, series: str | None) -> DatedTable:
     if series is None and not labels:
         return table
     for column in labels or table.others:
-        rows = [
-            row
-            for row, cell in enumerate(column.cells)
-            if series is not None and folded(cell) == folded(series)
-        ]
+        rows = [row for row, cell in enumerate(column.cells) if series is not None and folded(cell) == folded(series)]
         if rows:
             times, others = (
                 [replace(old, cells=[old.cells[row] for row in rows]) for old in group]
@@ -138,9 +132,7 @@ def _one_series(table: DatedTable, series: str | None) -> DatedTable:
             )
             return replace(table, times=times, others=others, lines=[table.lines[row] for row in rows])
     if not labels:
-        raise SettingError(
-            "series", f"no row is marked {series!r}, and the file holds one series only; leave it unset"
-        )
+        raise SettingError("series", f"no row is marked {series!r}, and the file holds one series only; leave it unset")
     raise SettingError(
         "series",
         f"the file holds several series; choose from {', '.join(map(repr, sorted(set(labels[0].cells))[:60]))}",
@@ -156,13 +148,9 @@ def _price_column(path: Path, table: DatedTable, wanted: str | int | None) -> Co
         for column in numeric
         if unit_in(column.name) or (PRICE_WORDS.search(column.words) and not NOT_PRICES.search(column.words))
     ] or [
-        column
-        for column in numeric
-        if not re.search("kwh|mwh", column.words) and not NOT_PRICES.search(column.words)
+        column for column in numeric if not re.search("kwh|mwh", column.words) and not NOT_PRICES.search(column.words)
     ]
-    if not found or (
-        re.search(r"arriv|plug|session", " ".join(column.words for column in table.times + table.others))
-    ):
+    if not found or (re.search(r"arriv|plug|session", " ".join(column.words for column in table.times + table.others))):
         raise UserError(
             f"{path} does not look like a table of prices: its columns are {choices(table.times + table.others)}"
         )
@@ -194,9 +182,7 @@ def _unit(table: DatedTable, column: Column, given: str | None) -> tuple[PriceUn
         )
         currency = "EUR"
     if not currency:
-        raise SettingError(
-            "unit", f"{unit.text!r} names no currency; set a unit such as EUR/MWh or 'NOK ore/kWh'"
-        )
+        raise SettingError("unit", f"{unit.text!r} names no currency; set a unit such as EUR/MWh or 'NOK ore/kWh'")
     return unit, currency
 
 
@@ -210,11 +196,7 @@ def _time_columns(table: DatedTable) -> tuple[Column, Column | None, Column | No
     )
     start = next((column for column in starts if str(table.zone(column)) == "UTC"), starts[0])
     end = next(
-        (
-            column
-            for column in ends
-            if column is not start and table.zone(column) in (None, table.zone(start))
-        ),
+        (column for column in ends if column is not start and table.zone(column) in (None, table.zone(start))),
         None,
     )
     return start, end, next((column for column in starts if column is not start), None)
@@ -230,9 +212,7 @@ def _timed_rows(
     day_first = day_comes_first([stamps], day_first, table.notes, consecutive=True)
     wall = stamps.wall(day_first)
     for row in np.flatnonzero(np.isnan(wall) & np.isfinite(prices)):
-        raise UserError(
-            f"{path}, line {table.lines[row]}: {start.cells[row]!r} is not a time that can be read"
-        )
+        raise UserError(f"{path}, line {table.lines[row]}: {start.cells[row]!r} is not a time that can be read")
     end_cells = end.cells if end else list(lasts)
     stated = parse_stamps(end_cells).wall(day_first) - wall
     for row in np.flatnonzero(np.isnan(stated)) if any(end_cells) else ():
@@ -260,7 +240,8 @@ def _timed_rows(
     for line in rows["line"][rows["start"].isna() & rows["price"].notna()]:
         raise SettingError(
             "timezone",
-            f"{path.name}, line {line}: the clocks of {zone} skipped that time; is the file in another zone, or in UTC?",
+            f"{path.name}, line {line}: the clocks of {zone} skipped that time; "
+            "is the file in another zone, or in UTC?",
         )
     if (instants.repeated & ~rows["wall"].duplicated(keep=False)).any():
         table.notes.append(
@@ -275,9 +256,7 @@ def _timed_rows(
         and ((rows["local"] - rows["start"]) % 1800 == 0).all()
     ):
         rows["wall"] = rows["local"]
-    rows.attrs["marks_ends"] = (
-        bool(END_WORDS.search(start.words)) and not any(lasts) and "hour" not in start.words
-    )
+    rows.attrs["marks_ends"] = bool(END_WORDS.search(start.words)) and not any(lasts) and "hour" not in start.words
     return rows, clock
 
 
@@ -287,7 +266,8 @@ def _priced_intervals(path: Path, rows: pd.DataFrame, currency: str, notes: list
     repeats = rows["start"].duplicated()
     for line in rows["line"][repeats & (rows["price"].diff().abs() > 0)]:
         raise UserError(
-            f"{path}, line {line}: another row has the same time and another price; are two series mixed, or is the time zone wrong?"
+            f"{path}, line {line}: another row has the same time and another price; are two series mixed, "
+            "or is the time zone wrong?"
         )
     if repeats.any():
         notes.append(f"{repeats.sum():,} repeated row(s) were dropped.")
@@ -296,11 +276,7 @@ def _priced_intervals(path: Path, rows: pd.DataFrame, currency: str, notes: list
     )
     if not np.isfinite(prices).any():
         raise UserError(f"{path} has no prices in the chosen column")
-    lengths = (
-        intervals.durations(-starts[::-1], stated)[::-1]
-        if marks_ends
-        else intervals.durations(starts, stated)
-    )
+    lengths = intervals.durations(-starts[::-1], stated)[::-1] if marks_ends else intervals.durations(starts, stated)
     if not (lengths >= intervals.SHORTEST).all():
         raise UserError(
             f"{path} does not have prices at steps of 5 to 60 minutes, or has too few rows to tell the step"

@@ -84,19 +84,13 @@ def load_sessions(
     energy_column = _column("energy", numeric, energy)
     unit = unit or _energy_unit(table, energy_column)
     dotted = table.separator == "," and not any("," in cell for cell in energy_column.cells)
-    amounts = parse_numbers(
-        energy_column.cells, decimal or ("." if dotted else None), table.cells(), unit != "Wh"
-    )
+    amounts = parse_numbers(energy_column.cells, decimal or ("." if dotted else None), table.cells(), unit != "Wh")
     kwh = amounts * {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}[unit]
     stamps = [parse_stamps(column.cells) for column in columns]
     day_first = day_comes_first(stamps, day_first, table.notes, consecutive=False)
     walls = [column.wall(day_first) for column in stamps]
-    if columns[1].name.split()[0] == columns[0].name.split()[0] and np.array_equal(
-        stamps[0].fields, stamps[1].fields
-    ):
-        walls[1] += 86400 * (
-            walls[1] < walls[0]
-        )  # One date for both clock times: the stay ran past midnight.
+    if columns[1].name.split()[0] == columns[0].name.split()[0] and np.array_equal(stamps[0].fields, stamps[1].fields):
+        walls[1] += 86400 * (walls[1] < walls[0])  # One date for both clock times: the stay ran past midnight.
     given = None if timezone is None else zones.zone_named(timezone)
     used = [table.zone(column) or given or zones.zone_in(table.title) for column in columns]
     first = np.zeros(len(kwh), dtype=bool)
@@ -124,14 +118,17 @@ def load_sessions(
         raise UserError(f"{path} has no usable session: {reasons}")
     clock = "with their own UTC offsets" if np.isfinite(stamps[0].offsets[usable]).all() else f"in {used[0]}"
     notes = [
-        f"Sessions: {usable.sum():,} of {len(kwh):,} rows of {path.name}, columns {choices([*columns, energy_column])}, "
-        f"{zones.period(start.utc[usable].min(), end.utc[usable].max())}; {kwh[usable].sum():,.2f} kWh (read as {unit}); times {clock}.",
+        f"Sessions: {usable.sum():,} of {len(kwh):,} rows of {path.name}, "
+        f"columns {choices([*columns, energy_column])}, "
+        f"{zones.period(start.utc[usable].min(), end.utc[usable].max())}; "
+        f"{kwh[usable].sum():,.2f} kWh (read as {unit}); times {clock}.",
         *([f"Unusable rows: {reasons}."] if reasons else []),
         *table.notes,
     ]
     if repeated := ((start.repeated | end.repeated) & usable).sum():
         notes.append(
-            f"{repeated:,} session(s) have a time in the hour that the clocks repeated; the earliest that fits was taken."
+            f"{repeated:,} session(s) have a time in the hour that the clocks repeated; "
+            "the earliest that fits was taken."
         )
     wall = zones.wall_clock(start.utc, given) if given else walls[0]
     return Sessions(start.utc[usable], end.utc[usable], wall[usable], kwh[usable], unusable, notes)
@@ -143,9 +140,7 @@ def _column(role: str, candidates: list[Column], wanted: str | int | None) -> Co
     found: list[Column] = []
     for pattern in ROLES[role]:
         found = found or [
-            column
-            for column in candidates
-            if re.search(pattern, column.words) and not PLANNED.search(column.words)
+            column for column in candidates if re.search(pattern, column.words) and not PLANNED.search(column.words)
         ]
     if len(found) != 1:
         raise SettingError(

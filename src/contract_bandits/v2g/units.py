@@ -3,7 +3,10 @@
 import re
 from typing import NamedTuple
 
-CODES = "aud bam bgn brl cad chf cny czk dkk eur gbp huf inr isk jpy krw mkd mxn nok nzd pln ron rsd sek sgd try uah usd zar"
+CODES = (
+    "aud bam bgn brl cad chf cny czk dkk eur gbp huf inr isk jpy krw mkd mxn nok nzd pln ron rsd sek sgd "
+    "try uah usd zar"
+)
 MAIN_UNITS = {code: code.upper() for code in CODES.split()} | {
     "€": "EUR",
     "euro": "EUR",

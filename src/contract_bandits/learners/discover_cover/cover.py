@@ -30,9 +30,7 @@ class Region:
         for neighbour, (point, near) in self.boundaries.items():
             gaps[neighbour] = gaps[near] + float((representatives[near] - representatives[neighbour]) @ point)
         normals = [own - representatives[neighbour] for neighbour in self.boundaries]
-        return np.reshape(normals, (-1, len(own))), np.array(
-            [gaps[neighbour] for neighbour in self.boundaries]
-        )
+        return np.reshape(normals, (-1, len(own))), np.array([gaps[neighbour] for neighbour in self.boundaries])
 
 
 def vertices(normals: Floats, offsets: Floats, bounds: Floats) -> Floats:
@@ -41,9 +39,7 @@ def vertices(normals: Floats, offsets: Floats, bounds: Floats) -> Floats:
     sides = np.vstack([-normals, -np.eye(m), np.eye(m)])
     limits = np.concatenate([-offsets, np.zeros(m), bounds])
     # Qhull needs a point inside: the centre of the largest ball.
-    ball = linprog(
-        -np.eye(m + 1)[m], A_ub=np.column_stack([sides, np.linalg.norm(sides, axis=1)]), b_ub=limits
-    )
+    ball = linprog(-np.eye(m + 1)[m], A_ub=np.column_stack([sides, np.linalg.norm(sides, axis=1)]), b_ub=limits)
     if ball.status != 0 or ball.x[m] < 1e-7:
         return np.empty((0, m))
     halfspaces = np.column_stack([sides, -limits])

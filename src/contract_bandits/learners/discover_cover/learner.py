@@ -53,9 +53,7 @@ class DiscoverAndCover(Learner):
                 f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes"
             )
         if (problem.max_payments == 0).any():
-            raise UserError(
-                "discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp"
-            )
+            raise UserError("discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp")
         self.problem, self.budget = problem, int(max_exploration * horizon)
         if constants == "theory":
             epsilon = epsilon or horizon**-0.4 / (1024 * m**2 * assumed_actions**2)
@@ -82,9 +80,7 @@ class DiscoverAndCover(Learner):
         self.explored, self.committed = 0, self.query_agents > self.budget
 
     def _estimate(self, query: int) -> float:
-        return float(
-            self.oracle.frequencies[query] @ (self.problem.outcome_values - self.oracle.contracts[query])
-        )
+        return float(self.oracle.frequencies[query] @ (self.problem.outcome_values - self.oracle.contracts[query]))
 
     def _best_of(self, queries: Iterable[int]) -> Floats:
         best = max(queries, key=self._estimate, default=None)

@@ -49,6 +49,4 @@ class ActionOracle:
     def representatives(self) -> dict[int, Floats]:
         """The mean distribution of each meta-action. Its label is also the number of its first query."""
         frequencies = np.array(self.frequencies)
-        return {
-            int(label): frequencies[self.labels == label].mean(axis=0) for label in np.unique(self.labels)
-        }
+        return {int(label): frequencies[self.labels == label].mean(axis=0) for label in np.unique(self.labels)}

@@ -86,8 +86,7 @@ def plan_charging(
     return ChargingPlan(
         charge_kw=charge,
         discharge_kw=discharge,
-        energy_kwh=initial_kwh
-        + np.append(0.0, (programme.stored * charge - programme.drained * discharge).cumsum()),
+        energy_kwh=initial_kwh + np.append(0.0, (programme.stored * charge - programme.drained * discharge).cumsum()),
         objective_value=programme.objective(charge, discharge),
         aggregator_profit=margin - regulariser if objective == "revenue" else margin,
         margin=margin,

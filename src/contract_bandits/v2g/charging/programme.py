@@ -29,9 +29,7 @@ class Programme:
 
 class SolverTimeout(UserError):
     def __init__(self) -> None:
-        super().__init__(
-            "the solver timed out before it proved a plan optimal; raise time_limit or shorten the stay"
-        )
+        super().__init__("the solver timed out before it proved a plan optimal; raise time_limit or shorten the stay")
 
     def __reduce__(self) -> tuple[type, tuple]:
         return SolverTimeout, ()

@@ -52,9 +52,7 @@ class Relaxation:
         # Falling μ, each value twice: just above it and just below it.
         prices = np.repeat(np.unique(breakpoints)[::-1], 2)
         below = np.arange(len(prices)) % 2 == 1
-        self.charge = p.max_charge * _ramp(
-            charge_from[:, None] - prices, (charge_from - charge_full)[:, None], below
-        )
+        self.charge = p.max_charge * _ramp(charge_from[:, None] - prices, (charge_from - charge_full)[:, None], below)
         self.discharge = p.max_discharge * _ramp(
             prices - discharge_from[:, None], (discharge_full - discharge_from)[:, None], ~below
         )

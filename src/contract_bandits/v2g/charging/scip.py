@@ -42,7 +42,5 @@ def solve(programme: Programme, seconds: float) -> tuple[Floats, Floats]:
         raise KeyboardInterrupt
     if status not in ("optimal", "gaplimit"):
         raise UserError(f"SCIP found no optimal plan: its status is {status}")
-    c, d, mode = (
-        np.array([model.getVal(variable) for variable in row]) for row in (charge, discharge, charging)
-    )
+    c, d, mode = (np.array([model.getVal(variable) for variable in row]) for row in (charge, discharge, charging))
     return np.clip(c, 0, p.max_charge) * (mode > 0.5), np.clip(d, 0, p.max_discharge) * (mode < 0.5)

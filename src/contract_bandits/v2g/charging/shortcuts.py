@@ -65,6 +65,4 @@ def _schedule(relaxation: Relaxation, solution: Solution) -> tuple[Floats, Float
             changes.append(up if charges else -down)
             energy += changes[-1]
     change = np.array(changes)
-    return np.clip(change / p.stored, 0, p.max_charge) + 0.0, np.clip(
-        -change / p.drained, 0, p.max_discharge
-    ) + 0.0
+    return np.clip(change / p.stored, 0, p.max_charge) + 0.0, np.clip(-change / p.drained, 0, p.max_discharge) + 0.0

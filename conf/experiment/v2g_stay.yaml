@@ -1,0 +1,16 @@
+# @package _global_
+# One stay of the pool.
+defaults:
+  - override /env: v2g
+experiment:
+  title: "One stay's charging plan"
+  caption: >-
+    The paper's objective maximises the driver's bill, so the car discharges when power is cheap and charges
+    when it is dear.
+  position: 11
+  table:
+    _target_: contract_bandits.experiment.tables.stay_plans
+    market: ${env}
+    stay: 0
+  figure:
+    _target_: contract_bandits.report.illustrations.stay_plan

@@ -1,0 +1,115 @@
+"""Speed and memory of everything but the GP peers. Name some benchmarks to run only those."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from omegaconf import OmegaConf
+
+from contract_bandits.campaign import Campaign
+from contract_bandits.cli.compose import builtin_configs
+from contract_bandits.experiment import log
+from contract_bandits.experiment.components import build
+from contract_bandits.v2g import plan_charging, read_prices
+from contract_bandits.v2g.example_data import DAY
+
+COMMAND = str(Path(sys.executable).with_name("contract-bandits"))
+# A small go-between, because a child's peak memory starts at that of the process which forked it.
+MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10))"
+)
+
+
+def timed(*arguments: str) -> None:
+    start = time.perf_counter()
+    peak = float(subprocess.check_output([sys.executable, "-c", MEASURE, COMMAND, *arguments]))
+    print(f"{time.perf_counter() - start:7.1f} s {peak:5.0f} MB  {' '.join(arguments)}", flush=True)
+
+
+def runs() -> None:
+    timed("run")
+    for algo in ("zooming", "discover_cover", "grid_ucb", "grid_thompson", "outcome_gp"):
+        timed("run", f"algo={algo}", "seeds=quick", "horizon=100000")
+    for market in (["env=highlow"], ["env=suite", "env.index=2"]):
+        for horizon in (1000, 10_000, 100_000):
+            timed("run", "algo=outcome_gp", *market, "seeds=quick", f"horizon={horizon}", "out=flat")
+    timed("run", "env=v2g")
+    timed("run", "env=v2g", "out=again")
+
+
+def plotting() -> None:
+    subprocess.run([COMMAND, "run", "seeds=quick", "out=one"], check=True, stdout=subprocess.DEVNULL)
+    table, metadata = log.read(next(Path("one").rglob(log.LOG_NAME)))
+    for seed in range(1000):
+        (folder := Path("many", f"seed-{seed}")).mkdir(parents=True)
+        log.write(folder / log.LOG_NAME, [table.schema], [table], metadata | {"seed": seed})
+    timed("plot", "many")
+
+
+def charging() -> None:
+    stays = build(OmegaConf.to_container(OmegaConf.load(builtin_configs() / "env" / "v2g.yaml").env)).stays[:50]
+    seconds, optima = {}, {}
+    for solver in ("auto", "scip"):
+        start = time.perf_counter()
+        optima[solver] = np.array(
+            [plan_charging(**stay, participates=True, solver=solver).objective_value for stay in stays]
+        )
+        seconds[solver] = (time.perf_counter() - start) / len(stays)
+    print(
+        f"plan_charging {1000 * seconds['auto']:.1f} ms, plain SCIP {1000 * seconds['scip']:.0f} ms: "
+        f"{seconds['scip'] / seconds['auto']:.0f} "
+        f"times as fast; optima differ by at most {np.abs(optima['auto'] / optima['scip'] - 1).max():.0e} relative"
+    )
+
+
+def own_data() -> None:
+    rng, times = (
+        np.random.default_rng(0),
+        pd.date_range("2025-01-01", "2026-01-01", freq="15min", tz="Europe/Amsterdam"),
+    )
+    prices = 1000 * np.array(DAY)[times.hour] * rng.uniform(0.5, 1.2, 366)[times.dayofyear - 1] + rng.normal(
+        0, 15, len(times)
+    )
+    prices -= 200 * ((times.dayofyear % 9 == 0) & (abs(times.hour - 13) < 3))  # Sunny days go negative.
+    spans = times[:-1].strftime("%d.%m.%Y %H:%M") + " - " + times[1:].strftime("%d.%m.%Y %H:%M")
+    pd.DataFrame({"MTU (CET/CEST)": spans, "Price [EUR/MWh]": prices[:-1].round(2)}).to_csv("prices.csv", index=False)
+    start = time.perf_counter()
+    print(f"read_prices: {len(read_prices('prices.csv')):,} rows in {time.perf_counter() - start:.2f} s")
+    for count in (2500, 10_000):
+        arrivals = times[0] + pd.to_timedelta(rng.uniform(0, 360, count), unit="D").round("min")
+        departures = arrivals + pd.to_timedelta(rng.gamma(2, 6, count), unit="h").round("min")
+        pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": rng.gamma(3, 3, count).round(2)}).to_csv(
+            f"{count}.csv", index=False
+        )
+        timed("run", "env=v2g_market", "algo=outcome_gp", "env.prices=prices.csv", f"env.sessions={count}.csv")
+
+
+def campaigns() -> None:
+    """The worst case: nearly every stored offer has payments of its own."""
+    rng = np.random.default_rng(0)
+    for learner, m in (("outcome_gp", 2), ("outcome_gp", 5), ("hgpucb", 2)):
+        names, file = [f"tier{i}" for i in range(m)], f"{learner}-{m}.db"
+        history = pd.DataFrame(rng.uniform(0, 10, (100_000, m)).round(2), columns=names)
+        history.assign(outcome=rng.choice(names, len(history))).to_csv("history.csv", index=False)
+        Campaign.new(file, dict(zip(names, range(0, 3 * m, 3), strict=True)), 10, learner=learner).import_csv(
+            "history.csv"
+        )
+        timed("campaign", "offer", file, "--count", "50")
+
+
+if __name__ == "__main__":
+    benchmarks = {function.__name__: function for function in (runs, plotting, charging, own_data, campaigns)}
+    os.chdir(scratch := tempfile.mkdtemp())
+    os.environ["CONTRACT_BANDITS_CACHE"] = scratch
+    try:
+        for name in sys.argv[1:] or benchmarks:
+            benchmarks[name]()
+    finally:
+        shutil.rmtree(scratch)

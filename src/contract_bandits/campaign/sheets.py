@@ -1,0 +1,124 @@
+"""A campaign's CSV files: results and earlier offers in, everything out."""
+
+import csv
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+import numpy as np
+
+from contract_bandits.campaign.ledger import Entry, Ledger
+from contract_bandits.campaign.terms import Terms, cents
+from contract_bandits.checks import SettingError, UserError
+from contract_bandits.files import as_cell
+from contract_bandits.tables.numbers import parse_numbers
+from contract_bandits.tables.text import folded, read_rows
+
+MAX_TITLE_LINES = 30
+
+
+class Row(NamedTuple):
+    line: int
+    id: str
+    outcome: str
+    payments: list[int]
+    cancelled: bool
+
+
+@contextmanager
+def at_line(path: Path, line: int) -> Iterator[None]:
+    try:
+        yield
+    except UserError as error:
+        raise UserError(f"{path}, line {line}: {error}. Nothing from the file was applied") from None
+
+
+def _unescaped(cell: str) -> str:
+    return cell[1:] if as_cell(cell[1:]) == cell else cell
+
+
+def _columns(path: Path, required: list[str]) -> tuple[dict[str, list[str]], list[int]]:
+    """The cells under each header name, and each row's line."""
+    rows, lines, _ = read_rows(path)
+    top = [[folded(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+    first, header = next(((at, names) for at, names in enumerate(top) if set(required) <= set(names)), (0, []))
+    if not header:
+        raise UserError(
+            f"{path} needs a header line with the column(s) {' and '.join(required)}; its first line has {rows[0][:10]}"
+        )
+    body = [(row, line) for row, line in zip(rows[first + 1 :], lines[first + 1 :], strict=True) if row != rows[first]]
+    for name in {name for name in header if name and header.count(name) > 1}:
+        raise UserError(f"{path} has the column {name!r} twice")
+    for line in (line for row, line in body if any(row[len(header) :])):
+        raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
+    columns = {
+        name: [_unescaped(row[at]) if at < len(row) else "" for row, _ in body] for at, name in enumerate(header)
+    }
+    return columns, [line for _, line in body]
+
+
+def read_results(path: Path) -> list[tuple[int, str, str]]:
+    """(line, id, outcome) for each row that has an outcome."""
+    columns, lines = _columns(path, ["id", "outcome"])
+    return [row for row in zip(lines, columns["id"], columns["outcome"], strict=True) if row[2]]
+
+
+def read_offers(path: Path, terms: Terms) -> list[Row]:
+    columns, lines = _columns(path, ["outcome"])
+    cells = []
+    for name, bound in zip(terms.names, terms.max_payments, strict=True):
+        found = columns.get(folded(f"pay_{name}"), columns.get(folded(name), None if bound else ["0"] * len(lines)))
+        if found is None:
+            raise UserError(f"{path} needs a column pay_{name} with the payment offered for that outcome")
+        cells.append(found)
+    flat = [cell for column in cells for cell in column]
+    try:
+        amounts = parse_numbers(flat, None, (), below_thousand=False).reshape(len(cells), -1).T
+    except SettingError:
+        raise UserError(
+            f"{path} has amounts such as 1.250, which may be thousands; write them with two decimals"
+        ) from None
+    payments = []
+    for row, (line, offered) in enumerate(zip(lines, amounts.tolist(), strict=True)):
+        with at_line(path, line):
+            for column in (
+                column for column, amount in zip(cells, offered, strict=True) if np.isnan(amount) or amount < 0
+            ):
+                raise UserError(f"{column[row]!r} is not a payment of 0 or more")
+            payments.append([cents(amount, "payment") for amount in offered])
+    # Without ids, the contents name the rows, so that importing a file again adds nothing.
+    digest = hashlib.sha256(repr((payments, [folded(cell) for cell in columns["outcome"]])).encode()).hexdigest()[:8]
+    ids = columns.get("id") or [f"import-{digest}-{row + 1}" for row in range(len(lines))]
+    cancelled = [folded(state) == "cancelled" for state in columns.get("state") or [""] * len(lines)]
+    return list(map(Row, lines, ids, columns["outcome"], payments, cancelled))
+
+
+def write_offers(ledger: Ledger, file: TextIO) -> None:
+    names, history = ledger.terms.names, defaultdict(list)
+    for offer, time, action, outcome in ledger.database.execute(
+        "SELECT offer, time, action, outcome FROM history ORDER BY number"
+    ):
+        history[offer].append(f"{time} {action}" + ("" if outcome is None else f" {names[outcome]}"))
+    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    writer.writerow(["id", "state", "outcome", *(f"pay_{name}" for name in names), "profit", "history"])
+    for entry in map(Entry._make, ledger.database.execute("SELECT * FROM offers ORDER BY number")):
+        payments, outcome = json.loads(entry.payments), entry.outcome
+        name, profit = (
+            ("", "")
+            if outcome is None
+            else (names[outcome], f"{(ledger.terms.values[outcome] - payments[outcome]) / 100:.2f}")
+        )
+        writer.writerow(
+            [
+                as_cell(entry.id),
+                entry.state,
+                as_cell(name),
+                *(f"{amount / 100:.2f}" for amount in payments),
+                profit,
+                " > ".join(history[entry.number]),
+            ]
+        )

@@ -1,0 +1,84 @@
+"""Posterior samples, kept as parallel chains of Hamiltonian Monte Carlo."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from contract_bandits.learners.outcome_gp.model import ChoiceModel
+from contract_bandits.protocol import Floats
+
+CHAINS = 16
+TRAJECTORIES = 4
+LEAPFROG_STEPS = 6
+TARGET_ACCEPTANCE = 0.7
+# A chain that explains the new outcomes this much worse than the best one, in log units, is replaced.
+OUTDATED = 4.0
+# And so is one that trails by this much, plus m, on all outcomes: it sits in a poor local mode.
+STRANDED = 8.0
+TINY = 1e-12
+
+
+class Point(NamedTuple):
+    parameters: Floats  # (E, P)
+    gradient: Floats  # (E, P), of the energy
+    log_loss: Floats  # (E,)
+    energy: Floats  # (E,), minus the log posterior
+
+
+class Ensemble:
+    state_fields = ("parameters", "step_sizes", "log_loss")
+
+    def __init__(self, model: ChoiceModel, rng: np.random.Generator) -> None:
+        self.model = model
+        self.parameters = rng.standard_normal((CHAINS, model.size))
+        self.step_sizes, self.log_loss = np.full(CHAINS, 0.3), np.zeros(CHAINS)
+
+    def fit(self, contracts: Floats, counts: Floats, rng: np.random.Generator) -> None:
+        """Move the chains to the posterior given all data so far. `contracts` and `counts` are (N, m)."""
+        point = self._evaluate(self.parameters, contracts, counts)
+        kept = self._survivors(point.log_loss, counts.shape[1], rng)
+        point, self.step_sizes = Point(*(part[kept] for part in point)), self.step_sizes[kept]
+        whitener = self._whitener(point.parameters, contracts, counts)
+        for _ in range(TRAJECTORIES):
+            point = self._trajectory(point, whitener, contracts, counts, rng)
+        self.parameters, self.log_loss = point.parameters, point.log_loss
+
+    def _evaluate(self, parameters: Floats, contracts: Floats, counts: Floats) -> Point:
+        choice = self.model.choose(parameters, contracts)
+        q = choice.probabilities + TINY
+        log_loss = -(counts.T * np.log(q)).sum(axis=(1, 2))
+        gradient = parameters - self.model.gradient(choice, contracts, counts.T / q)
+        return Point(parameters, gradient, log_loss, log_loss + 0.5 * (parameters * parameters).sum(axis=1))
+
+    def _survivors(self, log_loss: Floats, outcomes: int, rng: np.random.Generator) -> np.ndarray:
+        """Replacing only the clear losers keeps more variety than resampling every chain."""
+        stranded = log_loss > log_loss.min() + STRANDED + outcomes
+        surprise = np.where(stranded, np.inf, log_loss - self.log_loss)
+        weights = np.exp(surprise.min() - surprise)
+        donors = rng.choice(CHAINS, CHAINS, p=weights / weights.sum())
+        return np.where(surprise > surprise.min() + OUTDATED, donors, np.arange(CHAINS))
+
+    def _whitener(self, parameters: Floats, contracts: Floats, counts: Floats) -> Floats:
+        """R with RᵀR the inverse of the Fisher information plus the prior's precision, for each chain."""
+        choice = self.model.choose(parameters, contracts)
+        weights = np.sqrt(counts.sum(axis=1) / (choice.probabilities + TINY)).astype(np.float32)
+        jacobian = (self.model.jacobian(choice, contracts) * weights[:, None]).reshape(CHAINS, self.model.size, -1)
+        precision = (jacobian @ jacobian.mT).astype(float)
+        diagonal = np.einsum("eii->ei", precision)
+        diagonal += 1 + 1e-4 * diagonal  # The second term outweighs single precision's rounding.
+        return np.linalg.inv(np.linalg.cholesky(precision))
+
+    def _trajectory(
+        self, start: Point, whitener: Floats, contracts: Floats, counts: Floats, rng: np.random.Generator
+    ) -> Point:
+        step = (self.step_sizes * rng.uniform(0.6, 1.3, CHAINS))[:, None]
+        momentum = rng.standard_normal(start.parameters.shape)
+        before, end = start.energy + 0.5 * (momentum * momentum).sum(axis=1), start
+        for number in range(LEAPFROG_STEPS):
+            momentum = momentum - (step if number else step / 2) * np.matvec(whitener, end.gradient)
+            end = self._evaluate(end.parameters + step * np.vecmat(momentum, whitener), contracts, counts)
+        momentum = momentum - step / 2 * np.matvec(whitener, end.gradient)
+        acceptance = np.exp(np.minimum(before - end.energy - 0.5 * (momentum * momentum).sum(axis=1), 0.0))
+        self.step_sizes = np.clip(self.step_sizes * np.exp(0.5 * (acceptance - TARGET_ACCEPTANCE)), 0.005, 0.6)
+        accepted = rng.random(CHAINS) < acceptance
+        return Point(*(np.where(accepted, new.T, old.T).T for new, old in zip(end, start, strict=True)))

@@ -1,0 +1,71 @@
+"""A figure with its table, saved to files and ready for the report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from contract_bandits.experiment.components import TARGET, Config, build, target_of
+from contract_bandits.files import as_cell, atomic_path, shown, write_text
+from contract_bandits.report.runs import Group
+from contract_bandits.report.style import RC
+
+
+class Exhibit(NamedTuple):
+    figure: Figure
+    table: pd.DataFrame | None = None
+
+
+@dataclass
+class Section:
+    title: str
+    caption: str
+    png: Path
+    table: pd.DataFrame | None
+    groups: list[Group]
+    notes: list[str] = field(default_factory=list)
+
+    def as_text(self, with_table: bool) -> str:
+        table = f"\n{self.table.to_string(index=False)}" if with_table and self.table is not None else ""
+        return f"{self.title}: {shown(self.png)} and .pdf{table}"
+
+
+def save(draw: Callable[[], Exhibit], stem: Path, title: str, caption: str, groups: list[Group]) -> Section:
+    """Write `stem` as PNG and PDF, and as CSV if there is a table."""
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    with matplotlib.rc_context(RC):
+        figure, table = draw()
+        for kind in ("png", "pdf"):
+            with atomic_path(Path(f"{stem}.{kind}")) as scratch:
+                figure.savefig(scratch, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
+            figure.set_layout_engine("none")  # The second format reuses the first one's layout.
+    if table is not None:
+        write_text(
+            Path(f"{stem}.csv"),
+            table.map(lambda cell: as_cell(cell) if isinstance(cell, str) else cell).to_csv(index=False),
+        )
+    return Section(title, caption, Path(f"{stem}.png"), table, groups)
+
+
+def make_section(
+    name: str,
+    groups: list[Group],
+    out: Path,
+    *,
+    title: str,
+    caption: str,
+    figure: Config,
+    table: Config | None,
+) -> Section:
+    """An experiment's figure, drawn from its logs or from the table that it writes first."""
+    data: object = groups
+    if table is not None:
+        (path := out / "tables" / f"{name}.parquet").parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path) as scratch:
+            target_of(table)(**{key: value for key, value in table.items() if key != TARGET}).to_parquet(scratch)
+        data = pd.read_parquet(path)
+    return save(lambda: build(figure, data), out / "plots" / name, title, caption, groups)

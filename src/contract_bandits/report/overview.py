@@ -1,0 +1,42 @@
+"""What `contract-bandits plot` draws: every market found in a folder, each on its own."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from contract_bandits.report.curves import learning_curves
+from contract_bandits.report.exhibit import Section, save
+from contract_bandits.report.profit import profit_boxes
+from contract_bandits.report.runs import Group, by_market
+from contract_bandits.report.summary import group_lines
+
+MAX_CURVES = 24
+
+
+def overview(groups: list[Group], folder: Path) -> list[Section]:
+    sections = []
+    for market in by_market(groups):
+        env, facts = market[0].env, market[0].metadata
+        name = f"{re.sub(r'[^a-zA-Z0-9_]+', '_', env)[:40]}-{facts['market_id']}"
+        for start in range(0, len(market), MAX_CURVES):
+            peers, stem = (
+                market[start : start + MAX_CURVES],
+                folder / "plots" / (f"{name}-{start // MAX_CURVES + 1}" if start else name),
+            )
+            section = save(partial(learning_curves, peers), stem, f"Market {env} ({facts['market_id']})", "", peers)
+            section.notes = [
+                *facts["market"].get("notes", []),
+                *("\n".join(group_lines(group, peers)) for group in peers),
+            ]
+            sections.append(section)
+            if facts["money"] and facts["optimum"] and "no_incentive_utility" in facts["market"]:
+                sections.append(
+                    save(
+                        partial(profit_boxes, peers),
+                        Path(f"{stem}-profit"),
+                        f"Net profit on {env}",
+                        "Points are seeds.",
+                        peers,
+                    )
+                )
+    return sections
