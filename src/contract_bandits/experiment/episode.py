@@ -49,14 +49,15 @@ class Episode:
         unit = self.setup.horizon_unit
         advance(self.used[unit])
         rounds: list[Round] = []
-        due = time.monotonic() + checkpoint_seconds
+        due, last_saving = time.monotonic() + checkpoint_seconds, 0.0
         for row in play(self.learner, self.market, self.market_rng, self.setup.horizon - self.used[unit], unit):
             rounds.append(row)
             advance(row.agents if unit == "agents" else 1)
             if (now := time.monotonic()) >= due or len(rounds) == MAX_ROUNDS_IN_A_PIECE:
                 self._save_piece(rounds)
                 rounds = []
-                due = now + max(checkpoint_seconds, (time.monotonic() - now) / MAX_SAVING_SHARE)
+                saving = time.monotonic() - now  # One slow save, such as the first with its imports, means nothing.
+                due, last_saving = now + max(checkpoint_seconds, min(saving, last_saving) / MAX_SAVING_SHARE), saving
         last = [self._table(rounds)] if rounds else []
         pieces = (log.read(self._piece(number))[0] for number in range(len(self.schemas)))
         schemas = self.schemas + [table.schema for table in last]

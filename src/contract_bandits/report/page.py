@@ -34,6 +34,6 @@ def write_report(folder: Path, sections: list[Section], claims: pd.DataFrame | N
             f'<img alt="{escape(section.title)}" src="data:image/png;base64,{image}">',
             _table(section.table),
         ]
-    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>contract-bandits report</title><style>{CSS}</style>'
+    head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Report</title><style>{CSS}</style>'
     write_text(folder / "report.html", "\n".join([head, *parts, "</html>"]))
     return folder / "report.html"

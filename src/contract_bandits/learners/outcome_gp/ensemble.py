@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_gp.model import ChoiceModel
+from contract_bandits.learners.outcome_gp.model import ACTIONS, ChoiceModel
 from contract_bandits.protocol import Floats
 
 CHAINS = 16
+REDRAWS = 4
 TRAJECTORIES = 4
 LEAPFROG_STEPS = 6
 TARGET_ACCEPTANCE = 0.7
@@ -38,6 +39,8 @@ class Ensemble:
         point = self._evaluate(self.parameters, contracts, counts)
         kept = self._survivors(point.log_loss, counts.shape[1], rng)
         point, self.step_sizes = Point(*(part[kept] for part in point)), self.step_sizes[kept]
+        for _ in range(REDRAWS):
+            point = self._redraw_action(point, contracts, counts, rng)
         whitener = self._whitener(point.parameters, contracts, counts)
         for _ in range(TRAJECTORIES):
             point = self._trajectory(point, whitener, contracts, counts, rng)
@@ -57,6 +60,12 @@ class Ensemble:
         weights = np.exp(surprise.min() - surprise)
         donors = rng.choice(CHAINS, CHAINS, p=weights / weights.sum())
         return np.where(surprise > surprise.min() + OUTDATED, donors, np.arange(CHAINS))
+
+    def _redraw_action(self, start: Point, contracts: Floats, counts: Floats, rng: np.random.Generator) -> Point:
+        """Propose one action afresh from the prior. Small steps rarely reach an action that no data shows."""
+        redrawn = self.model.owners == rng.integers(ACTIONS, size=(CHAINS, 1))
+        end = self._evaluate(np.where(redrawn, rng.standard_normal(redrawn.shape), start.parameters), contracts, counts)
+        return _either(rng.exponential(size=CHAINS) > end.log_loss - start.log_loss, end, start)
 
     def _whitener(self, parameters: Floats, contracts: Floats, counts: Floats) -> Floats:
         """R with RᵀR the inverse of the Fisher information plus the prior's precision, for each chain."""
@@ -80,5 +89,8 @@ class Ensemble:
         momentum = momentum - step / 2 * np.matvec(whitener, end.gradient)
         acceptance = np.exp(np.minimum(before - end.energy - 0.5 * (momentum * momentum).sum(axis=1), 0.0))
         self.step_sizes = np.clip(self.step_sizes * np.exp(0.5 * (acceptance - TARGET_ACCEPTANCE)), 0.005, 0.6)
-        accepted = rng.random(CHAINS) < acceptance
-        return Point(*(np.where(accepted, new.T, old.T).T for new, old in zip(end, start, strict=True)))
+        return _either(rng.random(CHAINS) < acceptance, end, start)
+
+
+def _either(accepted: np.ndarray, proposed: Point, current: Point) -> Point:
+    return Point(*(np.where(accepted, new.T, old.T).T for new, old in zip(proposed, current, strict=True)))

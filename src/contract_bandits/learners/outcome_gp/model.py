@@ -10,13 +10,13 @@ import numpy as np
 
 from contract_bandits.protocol import Floats, Problem
 
-ACTIONS = 6
+ACTIONS = 8
 TILT = 3.0  # The prior's actions range from favouring the worst outcomes to the best, by these log odds.
-LOGIT_SD = 1.0
+LOGIT_SD = 1.3
 TILT_SD = 1.5
 COST_SHARE = (0.35, 0.25)  # Mean and deviation of γ.
-COST_SD = 0.07
-LOG_TEMPERATURE = (-3.7, 0.9)
+COST_SD = 0.05
+LOG_TEMPERATURE = (-3.2, 0.9)
 LEVEL_SD = 0.3
 
 
@@ -47,7 +47,10 @@ class ChoiceModel:
         variances, axes = np.linalg.eigh(LOGIT_SD**2 * np.eye(m) + TILT_SD**2 * np.outer(self.worth, self.worth))
         self.logit_root = (axes * np.sqrt(variances)) @ axes.T
         self.logits = ACTIONS * m
-        self.size = self.logits + 2 + ACTIONS * (1 if shift_invariant else 2)
+        # The action that each parameter belongs to: logits, then γ and τ (none), costs, and pay-level slopes.
+        actions = np.arange(ACTIONS)
+        self.owners = np.concatenate([actions.repeat(m), [-1, -1], np.tile(actions, 1 if shift_invariant else 2)])
+        self.size = len(self.owners)
 
     def choose(self, parameters: Floats, contracts: Floats) -> Choice:
         """(E, P), (N, m) -> what each sample's agents do."""

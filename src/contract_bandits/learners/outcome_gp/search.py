@@ -25,14 +25,16 @@ class ContractSearch:
     def run(
         self, samples: Floats, optimism: float, generations: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """The contract of highest mean + optimism·deviation of utility, and each sample's own best."""
+        """The contract of highest mean + optimism·upper semi-deviation of utility, and each sample's own best."""
         contracts = np.vstack([self.parents, self.simple])
         for generation in range(generations + 1):
             if generation:
                 contracts = np.vstack([self.parents, self._children(rng)])
             utilities = self.model.utilities(samples, contracts)
             mean = utilities.mean(axis=0)
-            leaders = np.argsort(-mean - optimism * utilities.std(axis=0), kind="stable")[:LEADERS]
+            # Near a cliff a few samples fall far. That is no reason for hope, so only the upside counts.
+            upside = np.sqrt(2 * (np.maximum(utilities - mean, 0) ** 2).mean(axis=0))
+            leaders = np.argsort(-mean - optimism * upside, kind="stable")[:LEADERS]
             safest = np.argsort(-mean, kind="stable")[:2]
             self.parents = contracts[np.concatenate([leaders, leaders, safest, utilities.argmax(axis=1)])]
         return self.parents[0], self.parents[-len(samples) :]

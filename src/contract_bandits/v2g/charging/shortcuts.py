@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,10 @@ WHOLE = 1e-9
 
 def solve(programme: Programme, deadline: float) -> tuple[Floats, Floats] | None:
     """The optimal powers, or None if the search is too long and SCIP should take over."""
-    relaxation = Relaxation(programme)
+    # No step can move more than the battery holds; saying so tightens the relaxation.
+    p, room = programme, programme.max_energy - programme.min_energy
+    up, down = min(p.max_charge, room / p.stored), min(p.max_discharge, room / p.drained)
+    relaxation = Relaxation(replace(p, max_charge=up, max_discharge=down))
     serials = itertools.count()
     nodes: list[tuple[float, int, Solution, Floats, Floats]] = []
 

@@ -1,0 +1,2 @@
+_target_: mine.EpsilonGreedy
+epsilon: 0.1

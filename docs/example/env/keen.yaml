@@ -1,0 +1,2 @@
+_target_: mine.Keen
+keenness: 2.0

@@ -1,0 +1,92 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, logs, market
+
+from contract_bandits.cli import plan
+from contract_bandits.cli.compose import Composer
+from contract_bandits.experiment import log
+
+
+def test_the_log_has_the_documented_columns_and_metadata(cli, tmp_path):
+    status, output, _ = cli("run", "horizon=23", "horizon_unit=agents", "seeds.count=2", "out=here")
+    assert status == 0
+    assert all(
+        words in output
+        for words in ("23 agents, 2 seeds", "±", "0.4457", "regret", "recommended", "here/hgpucb-highlow-")
+    )
+    path = next(tmp_path.glob("here/*/seed-0/rounds.parquet"))
+    frame, (_, metadata), agents = pd.read_parquet(path), log.read(path), market("highlow")
+    assert list(frame["round"]) == [1, 2, 3, 4, 5] and list(frame["agents"]) == [5, 5, 5, 5, 3]
+    assert frame[["algo", "env", "seed", "settings_id"]].drop_duplicates().to_numpy().tolist() == [
+        ["hgpucb", "highlow", 0, path.parts[-3][-10:]]
+    ]
+    contracts, counts = np.stack(frame["contract"]), np.stack(frame["outcome_counts"])
+    assert frame["reward"].to_numpy() == pytest.approx((counts * ([0.1, 0.8] - contracts)).sum(1) / counts.sum(1))
+    assert frame["expected_utility"].to_numpy() == pytest.approx(agents.utilities(contracts))
+    assert frame["regret"].to_numpy() == pytest.approx(0.4456673 - frame["expected_utility"].to_numpy(), abs=1e-6)
+    assert (metadata["format_version"], metadata["optimum"]["exact"], metadata["config"]["algo"]["repeats"]) == (
+        1,
+        False,
+        5,
+    )
+
+
+def test_a_seed_s_log_does_not_depend_on_the_other_seeds(cli):
+    cli("run", "horizon=20", "seeds.count=2", "out=both")
+    cli("run", "horizon=20", "seeds.first=1", "seeds.count=1", "out=one")
+    both, one = logs("both"), logs("one")
+    assert all(both[name] == table for name, table in one.items()) and len(one) == 1
+    assert len({str(table["contract"]) for table in both.values()}) == 2
+
+
+def test_only_changed_settings_run_again(cli):
+    assert "5 to run, 0 already" in cli("run", "horizon=5")[1]
+    assert "1 to run, 5 already" in cli("run", "horizon=5", "algo.beta=2", "seeds.count=6")[1]
+    assert "5 to run, 0 already" in cli("run", "horizon=5", "algo.beta=3")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("algo=hgp", "there is no config algo/hgp; choose from discover_cover"),
+        ("algo.repeat=3", "did you mean algo.repeats?"),
+        ("+colour=red", "colour: no such setting"),
+        ("algo.repeats=1", "algo.repeats: should be at least 2"),
+        ("algo.kernel.variance=0", "algo.kernel.variance: should be greater than 0"),
+        ("algo.beta=large", "or 'theory'"),
+        ("horizon=0", "horizon: should be greater than or equal to 1"),
+        ("seeds.count=0", "seeds.count: should be greater"),
+        ("env.cost_sd=nan", "env.cost_sd: should be a finite number"),
+        ("env.costs=[0,1]", "env.costs: has 2 entries"),
+        ("algo=fixed algo.contract=[0]", "algo.contract: has 1 payments"),
+        ("algo._target_=os.getcwd", "must subclass contract_bandits.Learner"),
+        ("out=file/below", "out: cannot write"),
+        ("algo=fixed,zooming", "add -m"),
+        ("hydra/launcher=slurm", "a launcher works only in a sweep"),
+        ("-m algo.repeats=5,1", "algo.repeats: should be at least 2"),
+        ("env=v2g env.start_hour=22", "env.tariff: is shorter than the stay"),
+        ("env=v2g env.power_kw=1", "makes stays infeasible"),
+        ("horizon=(", "cannot read the override"),
+    ],
+)
+def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, message):
+    (tmp_path / "file").touch()
+    status, output, errors = cli("run", *arguments.split())
+    assert (status, output) == (2, "") and message in errors and errors.count("\n") == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_flags_work_between_overrides(cli):
+    assert "2 to run" in cli("run", "algo=fixed,zooming", "-m", "horizon=3", "seeds=quick")[1]
+    assert "mesh: 0.5" in cli("run", "algo=zooming", "--cfg", "job", "algo.mesh=0.5")[1]
+    assert "discover_cover" in cli("run", "--help")[1]
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf" / "experiment").glob("*.yaml")))
+def test_every_experiment_s_runs_pass_the_checks(name, tmp_path):
+    (request,) = requests = plan.plan(Composer("config", None), [f"experiment={name}", f"out={tmp_path}"])
+    plan.check(requests)
+    assert bool(request.jobs) != bool(request.experiment.table)
+    if name.startswith("tune"):
+        assert min(seed for job in request.jobs for seed in job.seeds) >= 1000

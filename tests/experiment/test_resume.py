@@ -1,0 +1,114 @@
+import errno
+import shutil
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from support import ALGOS, FIXTURES, setup
+
+from contract_bandits import UserError
+from contract_bandits.experiment import checkpoint, episode, log
+from contract_bandits.experiment.job import Job
+from contract_bandits.experiment.status import survey
+from contract_bandits.learners.fixed import Fixed
+from contract_bandits.report.runs import load_groups
+
+
+class Stop(Exception):
+    pass
+
+
+def run(chosen, folder, stop_after=None):
+    """The log and its metadata, and how many rounds were simulated for it."""
+    folder.mkdir(exist_ok=True)
+    agents, calls = chosen.market(), []
+    sample = agents.sample
+
+    def counted(*arguments):
+        if len(calls) == stop_after:
+            raise Stop
+        calls.append(1)
+        return sample(*arguments)
+
+    agents.sample = counted
+    episode.Episode(chosen, agents, 0, folder).run(1e9, lambda _: None)
+    return log.read(folder / log.LOG_NAME), len(calls)
+
+
+@pytest.fixture(autouse=True)
+def small_pieces(monkeypatch):
+    monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
+
+
+@pytest.mark.parametrize("algo", ALGOS)
+@pytest.mark.parametrize("damage", ["none", "checkpoint", "piece"])
+def test_a_resumed_episode_equals_an_uninterrupted_one(algo, damage, tmp_path):
+    chosen, folder = setup(algo, 110), tmp_path / "resumed"
+    with pytest.raises(Stop):
+        run(chosen, folder, stop_after=80)
+    if damage != "none":
+        (folder / "partial" / ("checkpoint.npz" if damage == "checkpoint" else "piece-000001")).write_bytes(b"torn")
+    resumed, simulated = run(chosen, folder)
+    assert simulated == (85 if damage == "piece" else 35)
+    assert resumed == run(chosen, tmp_path / "whole")[0]
+    assert [path.name for path in folder.iterdir()] == [log.LOG_NAME]
+
+
+@pytest.mark.parametrize("algo", ["hgpucb", "gpucb", "outcome_gp", "grid_thompson"])
+def test_a_checkpoint_spares_the_replay(algo, tmp_path, monkeypatch):
+    chosen = setup(algo, 303, "agents")
+    with pytest.raises(Stop):
+        run(chosen, tmp_path, stop_after=55)
+    resumed, asked = episode.Episode(chosen, chosen.market(), 0, tmp_path), []
+    ask = type(resumed.learner).ask
+    monkeypatch.setattr(type(resumed.learner), "ask", lambda self: asked.append(1) or ask(self))
+    resumed.run(1e9, lambda _: None)
+    table, _ = log.read(tmp_path / log.LOG_NAME)
+    assert len(asked) == len(table) - 50 and sum(table["agents"].to_pylist()) == 303
+
+
+def test_a_subclass_does_not_inherit_a_checkpoint_that_would_miss_its_state(tmp_path):
+    learner = object.__new__(type("Mine", (Fixed,), {}))
+    checkpoint.save(tmp_path / "checkpoint.npz", learner, 1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_disk_fails_the_episode_and_leaves_finished_ones_whole(tmp_path, monkeypatch):
+    chosen = setup("fixed", 10)
+    Job(chosen, (0,), tmp_path).run()
+
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        failures = Job(chosen, (0, 1), tmp_path).run()
+    assert ["No space left" in cause for cause in failures.values()] == [True]
+    assert [found.state for found in survey(tmp_path)] == ["finished", "unfinished"]
+    assert not list(tmp_path.rglob("*.tmp")) and not Job(chosen, (0, 1), tmp_path).run()
+
+
+def test_log_format_1_opens(tmp_path):
+    path = shutil.copy(FIXTURES / "log-1.parquet", tmp_path / log.LOG_NAME)
+    frame, (group,) = pd.read_parquet(path), load_groups([path])
+    assert list(frame["agents"]) == [5, 5, 2] and (group.algo, group.length) == ("hgpucb", "12 agents")
+    assert group.final("regret") == pytest.approx(frame["regret"] @ frame["agents"])
+
+
+def test_unfinished_work_of_format_1_goes_on(tmp_path):
+    shutil.copytree(FIXTURES / "partial-1", tmp_path / "partial")
+    assert (
+        checkpoint.restore(
+            tmp_path / "partial" / "checkpoint.npz", setup("fixed").learner([0, 1], [1, 1], episode.generators(0)[0]), 1
+        )
+        == 1
+    )
+    (table, _), simulated = run(setup("fixed", 30), tmp_path)
+    assert (len(table), simulated) == (30, 5)
+
+
+def test_a_log_from_a_later_release_is_refused_by_version(tmp_path):
+    table = pq.read_table(FIXTURES / "log-1.parquet")
+    log.write(tmp_path / "log", [table.schema], [table], {"format_version": 99})
+    with pytest.raises(UserError, match="format version 99"):
+        log.read(tmp_path / "log")

@@ -1,0 +1,119 @@
+"""Algorithm 1 against the paper's formulas, written out with one row per round and no merging."""
+
+import numpy as np
+import pytest
+from scipy.special import erf
+from support import market, start
+
+from contract_bandits import Problem
+from contract_bandits.gp.kernels import RBF, Arcsin
+from contract_bandits.gp.posterior import Posterior
+from contract_bandits.learners.gpucb import GPUCB, HeteroscedasticGPUCB
+
+
+def arcsin(x, y):
+    norms = np.sqrt(np.outer(2 + 10 * (x * x).sum(1), 2 + 10 * (y * y).sum(1)))
+    return 2 / np.pi * np.arcsin((10 * x @ y.T + 1) / norms)
+
+
+def gaussian(x, y):
+    return 0.05 * np.exp(-((x[:, None] - y) ** 2).sum(2) / (2 * 0.3**2))
+
+
+def dense(kernel, points, targets, noise, at, lam, bound):
+    matrix, cross = kernel(points, points) + lam * np.diag(noise), kernel(points, at)
+    variance = (np.diag(kernel(at, at)) - (cross * np.linalg.solve(matrix, cross)).sum(0)) / lam
+    log_ratio = 0.5 * (np.linalg.slogdet(matrix)[1] - np.log(lam * noise).sum())
+    return (
+        cross.T @ np.linalg.solve(matrix, targets),
+        variance,
+        np.sqrt(2 * (log_ratio - np.log(0.05))) + np.sqrt(lam) * bound,
+    )
+
+
+def algorithm_1(values, contracts, counts, at, lam, beta):
+    rewards = [np.repeat(values - contract, count) for contract, count in zip(contracts, counts, strict=True)]
+    sizes = counts.sum(1)
+    samples = [row.var(ddof=1) for row in rewards if len(row) > 1]
+    mean, variance, theory = dense(
+        gaussian, contracts[sizes > 1], samples, 2 * 0.25**2 / (sizes[sizes > 1] - 1), contracts, lam, 0.5
+    )
+    upper = mean + (theory if beta == "theory" else beta) * np.sqrt(variance)
+    return dense(arcsin, contracts, [row.mean() for row in rewards], np.clip(upper, 1e-4, 0.25) / sizes, at, lam, 1.0)
+
+
+@pytest.mark.parametrize("beta", [2.0, "theory"])
+@pytest.mark.parametrize(("lam", "m"), [(1.0, 2), (0.3, 2), (2.5, 5)])
+def test_mean_variance_and_beta_equal_the_dense_formulas(lam, m, beta):
+    rng = np.random.default_rng(m)
+    values, at = rng.random(m), rng.random((30, m))
+    contracts = rng.random((25, m))[rng.integers(25, size=250)]
+    counts = rng.multinomial([5] * 248 + [3, 1], rng.dirichlet(np.ones(m)))
+    contracts[-1] = 0.5  # A lone agent at a new contract gives no variance.
+    learner = HeteroscedasticGPUCB(Problem(values, np.ones(m)), rng, regulariser=lam, beta=beta)
+    for rounds, (contract, count) in enumerate(zip(contracts, counts, strict=True), 1):
+        learner.tell(contract, count)
+        if rounds in (1, 2, 40, 250):
+            mean, variance, theory = algorithm_1(values, contracts[:rounds], counts[:rounds], at, lam, beta)
+            assert learner.posterior.predict(at)[0] == pytest.approx(mean, abs=1e-8)
+            assert learner.posterior.predict(at)[1] ** 2 == pytest.approx(variance, abs=1e-8)
+            learner.ask()
+            assert learner.diagnostics()["beta"] == pytest.approx(theory if beta == "theory" else beta, abs=1e-8)
+
+
+def test_the_homoscedastic_ablation_equals_the_dense_formulas():
+    agents = market("highlow")
+    learner, rounds = start("gpucb", agents, 300, regulariser=0.5, noise_variance=0.2, beta="theory")
+    rounds = list(rounds)
+    contracts = np.array([row.contract for row in rounds])
+    rewards = [row.outcome_counts @ (agents.outcome_values - row.contract) / 5 for row in rounds]
+    probes = learner.posterior.probes
+    mean, variance, beta = dense(learner.posterior.kernel, contracts, rewards, np.full(300, 0.2 / 5), probes, 0.5, 1.0)
+    assert learner.posterior.at_probes()[0] == pytest.approx(mean, abs=1e-8)
+    assert learner.posterior.at_probes()[1] ** 2 == pytest.approx(variance, abs=1e-8)
+    assert learner.posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
+
+
+def test_the_noise_tolerance_keeps_the_posterior_within_its_stated_error():
+    agents = market("suite", index=2)
+    learner, rounds = start("hgpucb", agents, 300, kernel=Arcsin())
+    contracts, counts = map(np.array, zip(*((row.contract, row.outcome_counts) for row in rounds), strict=True))
+    assert len(learner.agents) > 80
+    exact_mean, exact_variance, _ = algorithm_1(agents.outcome_values, contracts, counts, contracts, 1.0, 2.0)
+    mean, deviation = learner.posterior.predict(contracts)
+    assert 0 < np.abs(deviation / np.sqrt(exact_variance) - 1).max() <= 0.0051
+    assert (np.abs(mean - exact_mean) <= 0.05 * deviation).all()
+
+
+def test_the_arcsin_kernel_is_that_of_an_erf_network_with_half_the_variances():
+    rng = np.random.default_rng(0)
+    x = rng.random((4, 2))
+    hidden = erf(x @ rng.normal(0, 5**0.5, (2, 400_000)) + rng.normal(0, 0.5**0.5, 400_000))
+    assert Arcsin()(x, x) == pytest.approx(hidden @ hidden.T / 400_000, abs=0.005)
+
+
+@pytest.mark.parametrize("kernel", [Arcsin(), RBF()])
+def test_the_acquisition_s_gradient_matches_finite_differences(kernel):
+    rng = np.random.default_rng(1)
+    posterior, x = Posterior(kernel, 0.7, np.empty((0, 3))), rng.random((5, 3))
+    for point in rng.random((12, 3)):
+        posterior.add_point(point, 0.05)
+    posterior.condition(rng.random(12), rng.uniform(0.01, 0.1, 12))
+    differences = [
+        np.dot([1, 2], np.subtract(posterior.predict(x + step), posterior.predict(x - step))) / 2e-6
+        for step in 1e-6 * np.eye(3)
+    ]
+    assert posterior.upper_bound_gradient(x, 2.0) == pytest.approx(np.transpose(differences), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [(HeteroscedasticGPUCB, {"min_variance": 1e-30, "beta": 0}), (GPUCB, {"noise_variance": 1e-30})],
+)
+def test_equal_rewards_no_noise_and_heavy_repeats_break_nothing(kind, settings):
+    rng = np.random.default_rng(0)
+    learner = kind(Problem([0.5, 0.5], [1, 1]), rng, **settings)
+    for _ in range(300):
+        learner.tell(np.full(2, 0.2 + 1e-11 * rng.integers(30)), np.array([10**6, 0]))
+        assert np.isfinite(learner.ask().contract).all()
+    assert learner.posterior.predict(np.full((1, 2), 0.2))[0] == pytest.approx(0.3, abs=1e-4)

@@ -1,0 +1,66 @@
+"""What every learner in conf/algo must do."""
+
+import inspect
+
+import numpy as np
+import pytest
+from support import ALGOS, config, market, setup, start
+
+from contract_bandits import UserError
+from contract_bandits.experiment.components import TARGET, target_of
+
+pytestmark = pytest.mark.parametrize("algo", ALGOS)
+
+
+def contracts(algo, agents, horizon, **options):
+    learner, rounds = start(algo, agents, horizon, **options)
+    return np.array([row.contract for row in rounds]), learner.recommend()
+
+
+@pytest.mark.parametrize("index", [0, 1, 2], ids=["m=2", "m=3", "m=5"])
+def test_contracts_stay_in_the_box_and_repeat_with_the_seed(algo, index):
+    agents = market("suite", index=index)
+    posted, recommended = contracts(algo, agents, 60)
+    assert posted.shape == (60, len(agents.outcome_values))
+    assert posted.min() >= 0 and (posted.max() <= 1 or algo == "zooming")
+    assert recommended.min() >= 0 and recommended.max() <= 1
+    again = contracts(algo, agents, 60)
+    assert np.array_equal(posted, again[0]) and np.array_equal(recommended, again[1])
+
+
+@pytest.mark.parametrize("horizon", [1, 6, 23])
+def test_a_horizon_in_agents_is_met_exactly_even_in_mid_round(algo, horizon):
+    learner, rounds = start(algo, market("highlow"), horizon, unit="agents")
+    assert sum(row.outcome_counts.sum() for row in rounds) == horizon
+    assert np.isfinite(learner.recommend()).all()
+
+
+@pytest.mark.parametrize("bounds", [[0, 1], [0.5, 0.3]])
+def test_narrower_bounds_are_kept_or_refused_in_words(algo, bounds):
+    agents = market("highlow", max_payments=bounds)
+    if 0 in bounds and algo in ("zooming", "discover_cover"):
+        with pytest.raises(UserError, match="cannot leave an outcome unpaid"):
+            start(algo, agents, 50)
+        return
+    posted, recommended = contracts(algo, agents, 50)
+    assert (recommended <= bounds).all() and ((posted <= bounds).all() or algo == "zooming")
+
+
+def test_asking_for_advice_changes_no_later_offer(algo):
+    agents = market("highlow")
+    learner, rounds = start(algo, agents, 12)
+    learner.recommend()
+    curious = [(row.contract, learner.recommend())[0] for row in rounds]
+    assert np.array_equal(curious, contracts(algo, agents, 12)[0])
+
+
+def test_a_misspelt_setting_is_named(algo):
+    with pytest.raises(UserError, match=r"algo\.nonsense: no such setting"):
+        setup(algo, nonsense=1).check(market("highlow"))
+
+
+def test_the_yaml_lists_every_setting_of_the_constructor(algo):
+    settings = config(f"algo={algo}").algo
+    parameters = inspect.signature(target_of(settings)).parameters
+    defaults = {name: p.default for name, p in parameters.items() if p.kind is p.KEYWORD_ONLY}
+    assert defaults.keys() <= settings.keys() - {TARGET}

@@ -1,0 +1,95 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from contract_bandits.report.claims import lead_verdict
+from contract_bandits.report.runs import load_groups
+from contract_bandits.report.statistics import Estimate, estimate, log_log_slopes
+
+
+def test_intervals_are_student_s():
+    samples = [0.3, 0.5, 0.45, 0.2]
+    found = estimate(samples)
+    assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval())
+    assert f"{estimate([2.0]):.1f}" == "2.0"
+
+
+def test_the_slope_of_a_power_law_is_its_exponent():
+    x = np.geomspace(10, 1000, 9)
+    assert log_log_slopes(x, np.array([3 * x**0.5, x])) == pytest.approx([0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("lead", "verdict"), [(0.3, "reproduced"), (0.1, "not reproduced: no clear difference"), (-0.3, "contradicted")]
+)
+def test_a_verdict_needs_the_whole_interval(lead, verdict):
+    assert lead_verdict(Estimate(lead, 0.2)) == verdict
+
+
+def test_thinned_curves_keep_the_exact_totals(cli):
+    cli("run", "algo=zooming", "horizon=3000", "seeds=quick")
+    path = next(Path().rglob("rounds.parquet"))
+    (group,), frame = load_groups([path]), pd.read_parquet(path)
+    rounds = group.grid("rounds")
+    assert len(rounds) < 700 and rounds[-1] == 3000
+    assert group.curves("regret", "rounds", rounds)[0] == pytest.approx(
+        frame["regret"].cumsum().to_numpy()[rounds.astype(int) - 1]
+    )
+
+
+def test_plot_never_pools_different_settings_or_counts_a_copy_twice(cli):
+    cli("run", "-m", "algo.beta=1,3", "env.cost_sd=0.05,0.1", "horizon=8", "seeds.count=2", "out=out/a")
+    shutil.copytree("out/a", "out/copy")
+    assert cli("plot", "out")[0] == 0
+    tables = [pd.read_csv(path) for path in Path("out/plots").glob("*.csv")]
+    assert len(tables) == len(list(Path("out/plots").glob("*.png"))) == len(list(Path("out/plots").glob("*.pdf"))) == 2
+    for table in tables:
+        assert sorted(label[-8:] for label in table["learner"]) == ["(beta=1)", "(beta=3)"] and set(table["seeds"]) == {
+            2
+        }
+
+
+def test_plot_names_an_empty_folder_and_a_damaged_file(cli):
+    Path("out").mkdir()
+    assert "out holds no finished episode" in cli("plot", "out")[2]
+    cli("run", "horizon=2", "out=out")
+    path = next(Path("out").rglob("seed-3/rounds.parquet"))
+    path.write_bytes(path.read_bytes()[:-20])
+    status, _, errors = cli("plot", "out")
+    assert status == 2 and f"{path} is damaged" in errors
+    assert "4 finished, 0 unfinished, 1 failed" in cli("status", "out")[1]
+
+
+def test_a_user_s_text_stays_text_in_the_report(cli):
+    Path("p.csv").write_text(
+        "time,<script>$\\x$</script> EUR/kWh\n"
+        + "".join(f"2024-01-{1 + h // 24:02}T{h % 24:02}:00Z,0.1\n" for h in range(240))
+    )
+    status, output, _ = cli("run", "env=v2g_market", "env.prices=p.csv", "algo=fixed", "horizon=3", "seeds=quick")
+    assert status == 0 and "No bonus pays: no stay discharges" in output
+    assert cli("plot", "outputs")[0] == 0
+    page = Path("outputs/plots/report.html").read_text()
+    assert "&lt;script&gt;" in page and "<script>" not in page
+
+
+def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
+    small = ["seeds.count=2", "horizon=12", "hydra/launcher=basic"]
+    status, _, errors = cli("figures", *small)
+    assert status == 0, errors
+    page, claims = Path("outputs/figures/report.html").read_text(), pd.read_csv("outputs/figures/claims.csv")
+    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 13
+    assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
+    assert claims["verdict"].str.startswith("cannot be tested").sum() == 2
+    assert claims["verdict"].str.startswith("no verdict below 30 seeds").sum() == len(claims) - 2 == 9
+    assert "Episodes: 0 to run" in cli("figures", *small)[1]
+
+
+def test_the_league_ranks_the_given_learners_on_the_given_markets(cli):
+    status, output, _ = cli("run", "experiment=league", "algo=zooming,fixed", "env.index=24,25", "horizon=30")
+    table = pd.read_csv("outputs/figures/plots/league.csv")
+    assert status == 0 and "worst run" in output
+    assert list(table["learner"]) == ["fixed", "zooming"] and table["m=2"][0] == 0  # No payment is best there.

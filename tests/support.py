@@ -1,0 +1,64 @@
+"""Helpers shared by the tests."""
+
+import functools
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+from contract_bandits.cli.compose import Composer
+from contract_bandits.experiment.components import build
+from contract_bandits.experiment.loop import play
+from contract_bandits.experiment.setup import Setup, generators
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+COMMAND = str(Path(sys.executable).with_name("contract-bandits"))
+ALGOS = sorted(path.stem for path in (ROOT / "conf" / "algo").glob("*.yaml"))
+
+
+def reference(name):
+    """A file of the reference material, which is not part of the project."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference file {name} is not beside the checkout")
+    return path
+
+
+@functools.cache
+def config(*overrides):
+    return Composer("config", None).compose(list(overrides)).config
+
+
+def market(name, **settings):
+    return build(config(f"env={name}").env | settings)
+
+
+def setup(algo, horizon=100, unit="rounds", env="highlow", **settings):
+    return Setup(algo, config(f"algo={algo}").algo | settings, env, config(f"env={env}").env, horizon, unit)
+
+
+def start(algo, agents, horizon, seed=0, unit="rounds", **settings):
+    """A learner, and the rounds that it is about to play on the market `agents`."""
+    learner_rng, market_rng = generators(seed)
+    learner = setup(algo, horizon, unit, **settings).learner(agents.outcome_values, agents.max_payments, learner_rng)
+    return learner, play(learner, agents, market_rng, horizon, unit)
+
+
+def average_utility(algo, agents, horizon, seeds, **settings):
+    episodes = [list(start(algo, agents, horizon, seed, **settings)[1]) for seed in seeds]
+    return np.mean([row.expected_utility for rounds in episodes for row in rounds])
+
+
+def logs(folder):
+    return {path.relative_to(folder): pq.read_table(path) for path in Path(folder).rglob("rounds.parquet")}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
