@@ -158,7 +158,7 @@ def summarise(rows: list[dict[str, Any]], seeds: int, out: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--budget", type=float, default=120, help="seconds for a case; six times as many for hgpucb at m = 2"
+        "--budget", type=float, default=90, help="seconds for a case; six times as many for hgpucb at m = 2"
     )
     parser.add_argument("--seeds", type=int, default=3, help="for the 1,000-round comparison with plain BoTorch")
     parser.add_argument("--out", type=Path, default=Path("outputs/bench"))

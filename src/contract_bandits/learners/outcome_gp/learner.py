@@ -28,7 +28,6 @@ MAX_STAGES = 20
 FINAL_FITS = 4
 # Wider than 1.96, because the chains are few and the recommendation was picked for looking good.
 INTERVAL_DEVIATIONS = 2.5
-GROW = 0.0
 
 
 class Verdict(NamedTuple):
@@ -117,8 +116,7 @@ class OutcomeGP(Learner):
 
     def _plan(self) -> None:
         generations = GENERATIONS + 2 * max(self._fit() - 1, 0)
-        optimism = OPTIMISM + GROW * math.log10(max(self.told / 100, 1))
-        self.contract, self.alternatives = self.search.run(self.ensemble.parameters, optimism, generations, self.rng)
+        self.contract, self.alternatives = self.search.run(self.ensemble.parameters, OPTIMISM, generations, self.rng)
         q = self.model.choose(self.ensemble.parameters, self.contract[None]).probabilities[:, :, 0]
         self.expected, self.seen, self.asked = q.mean(axis=0) + 1e-12, np.zeros(len(self.seen)), 0
         informative = INFORMATION / ((q.var(axis=0) / self.expected).sum() + 1e-12)

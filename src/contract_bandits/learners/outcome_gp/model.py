@@ -12,12 +12,12 @@ from contract_bandits.protocol import Floats, Problem
 
 ACTIONS = 8
 TILT = 3.0  # The prior's actions range from favouring the worst outcomes to the best, by these log odds.
-LOGIT_SD = 1.3
 TILT_SD = 1.5
+LOGIT_SD = 1.3  # Of each outcome's log odds on its own.
 COST_SHARE = (0.35, 0.25)  # Mean and deviation of γ.
-COST_SD = 0.05
-LOG_TEMPERATURE = (-3.2, 0.9)
-LEVEL_SD = 0.3
+COST_SD = 0.05  # Of e_a.
+LOG_TEMPERATURE = (-3.2, 0.9)  # Mean and deviation of log τ.
+LEVEL_SD = 0.3  # Without shift invariance: how much an action's appeal can grow with the mean payment.
 
 
 def _softmax(scores: Floats, axis: int) -> Floats:
