@@ -140,6 +140,9 @@ def test_importing_a_file_twice_adds_it_once(live):
     Path("old.csv").write_text("pay_low,pay_high,outcome\n0,1,high\n0,-1,low\n")
     with pytest.raises(UserError, match="line 3: '-1' is not a payment"):
         live.import_csv("old.csv")
+    Path("old.csv").write_text("ID,Pay Low,Pay High,Outcome\na,0,1,high\nTotal,0,1,\n")
+    with pytest.raises(UserError, match="row of totals"):
+        live.import_csv("old.csv")
 
 
 def test_exported_text_is_no_formula_and_imports_unchanged(live):

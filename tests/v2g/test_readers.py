@@ -44,6 +44,11 @@ LAYOUTS = {
         "Interval ending (UTC),EUR/MWh\n2024-05-23 16:00,50.5\n2024-05-23 17:00,-10\n2024-05-23 18:00,1022.27",
         {},
     ),
+    "pipes in cells": (
+        "time,Area,Price (EUR/M Wh),Empty\n2024-05-23T15:00Z,BZN|NL,50.5,\n"
+        "2024-05-23T16:00Z,BZN|NL\0,-10,\n2024-05-23T17:00Z,BZN|NL,1022.27,",
+        {},
+    ),
     "spaces": ("2024-05-23 17:00  50.5\n2024-05-23 18:00  -10\n2024-05-23 19:00  1022.27", AMS | {"unit": "EUR/MWh"}),
     "several countries": (
         "Country,Datetime (UTC),EUR/MWhe\n"
@@ -190,6 +195,12 @@ def test_unknown_session_headers_need_a_mapping(file):
     with pytest.raises(UserError, match="unit: the column 'c' names no unit"):
         read_sessions(path, arrival="a", departure="b", energy=3)
     assert list(read_sessions(path, arrival="a", departure="b", energy=3, unit="Wh")["energy_kwh"]) == [5.5]
+
+
+@pytest.mark.parametrize(("header", "kwh"), [("El k Wh", 5), ("kWhDelivered", 5), ("energy_wh", 0.005)])
+def test_the_energy_unit_is_read_however_it_is_spaced(file, header, kwh):
+    frame = read_sessions(file(f"start,end,{header}\n2024-05-23T10:00Z,2024-05-23T12:00Z,5"))
+    assert list(frame["energy_kwh"]) == [kwh]
 
 
 def test_a_session_with_one_date_may_run_past_midnight(file):

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,10 +42,14 @@ def _unescaped(cell: str) -> str:
     return cell[1:] if as_cell(cell[1:]) == cell else cell
 
 
+def _key(header: str) -> str:
+    return folded(header.replace("_", " "))
+
+
 def _columns(path: Path, required: list[str]) -> tuple[dict[str, list[str]], list[int]]:
     """The cells under each header name, and each row's line."""
     rows, lines, _ = read_rows(path)
-    top = [[folded(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+    top = [[_key(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
     first, header = next(((at, names) for at, names in enumerate(top) if set(required) <= set(names)), (0, []))
     if not header:
         raise UserError(
@@ -71,7 +76,7 @@ def read_offers(path: Path, terms: Terms) -> list[Row]:
     columns, lines = _columns(path, ["outcome"])
     cells = []
     for name, bound in zip(terms.names, terms.max_payments, strict=True):
-        found = columns.get(folded(f"pay_{name}"), columns.get(folded(name), None if bound else ["0"] * len(lines)))
+        found = columns.get(_key(f"pay_{name}"), columns.get(_key(name), None if bound else ["0"] * len(lines)))
         if found is None:
             raise UserError(f"{path} needs a column pay_{name} with the payment offered for that outcome")
         cells.append(found)
@@ -94,6 +99,12 @@ def read_offers(path: Path, terms: Terms) -> list[Row]:
     digest = hashlib.sha256(repr((payments, [folded(cell) for cell in columns["outcome"]])).encode()).hexdigest()[:8]
     ids = columns.get("id") or [f"import-{digest}-{row + 1}" for row in range(len(lines))]
     cancelled = [folded(state) == "cancelled" for state in columns.get("state") or [""] * len(lines)]
+    if (
+        len(lines) > 1
+        and not columns["outcome"][-1]
+        and re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(ids[-1]))
+    ):
+        raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
     return list(map(Row, lines, ids, columns["outcome"], payments, cancelled))
 
 

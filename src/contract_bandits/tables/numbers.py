@@ -8,6 +8,7 @@ import numpy as np
 
 from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
+from contract_bandits.tables.text import folded
 
 Decimal = Literal[".", ","]
 MISSING = frozenset(["", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv", "n.a."])
@@ -21,7 +22,7 @@ def bare(cell: str) -> str | None:
     """The sign, digits and marks of a number, or None if `cell` is not one."""
     if _PLAIN.fullmatch(cell):
         return cell
-    text = _SIGNS.sub("", cell.lower().replace("−", "-").replace("–", "-")).strip().replace("- ", "-")
+    text = _SIGNS.sub("", folded(cell).replace("−", "-").replace("–", "-")).strip().replace("- ", "-")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):

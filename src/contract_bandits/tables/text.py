@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +25,6 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Commas come last: where another separator splits the lines, they are decimal commas.
 SEPARATORS = "\t;|,"
 INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
@@ -99,18 +97,19 @@ def _decode(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if not re.search(r"[\x00-\x08\x0e-\x19]", text):
-            return text
+        # Fixed-width exports pad the odd cell with NUL.
+        if text.count("\0") <= len(text) / 20 and not re.search(r"[\x01-\x08\x0e-\x19]", text):
+            return text.replace("\0", "")
     raise UserError(f"{path} is binary, not a text table; save it as CSV")
 
 
 def _separator(text: str) -> str:
-    """The first separator that splits most lines; a space if none does."""
+    """Of the separators that split most lines, the one that splits them most; a space if none does."""
     lines = [line for line in text[:200_000].split("\n") if line.strip() and not line.startswith("#")][:500]
-    shares = {}
-    for separator in SEPARATORS:
-        unquoted = (re.sub(r'"[^"]*"', "", line).strip(" \t") for line in lines)
-        counts = Counter(line.count(separator) for line in unquoted)
-        shares[separator] = 1 - counts[0] / max(len(lines), 1)
-    best = max(shares.values())
-    return next(separator for separator, share in shares.items() if share >= 0.7 * best) if best > 0.2 else " "
+    lines = [re.sub(r'"[^"]*"|(?<=[,;])\t', "", line) for line in lines]
+    shares = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
+    if max(shares.values()) <= len(lines) / 5:
+        return " "
+    # A comma between digits or before a space may belong to a number or a date.
+    sample = re.sub(r"(?<=\d),(?=\d)|, ", "", "\n".join(lines))
+    return max((mark for mark, share in shares.items() if share >= 0.7 * max(shares.values())), key=sample.count)

@@ -153,6 +153,6 @@ def _column(role: str, candidates: list[Column], wanted: str | int | None) -> Co
 def _energy_unit(table: DatedTable, column: Column) -> EnergyUnit:
     units: dict[str, EnergyUnit] = {"k": "kWh", "m": "MWh", "": "Wh"}
     for text in (column.name.replace("_", " "), column.sample()[0], table.title):
-        if match := re.search(r"(k|m|\b)wh", text, re.IGNORECASE):
+        if match := re.search(r"(k|\bm|\b)(?:ilo|ega)?[ .-]?w(?:att)?[ .-]?h", text, re.IGNORECASE):
             return units[match[1].lower()]
     raise SettingError("unit", f"the column {column.name!r} names no unit; set kWh, Wh or MWh")

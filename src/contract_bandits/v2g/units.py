@@ -26,7 +26,7 @@ HUNDREDTHS = dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "øre", "or
 HUNDREDTHS |= dict.fromkeys(["eurocent", "eurocents", "eurct", "€ct", "€c", "c€"], "EUR")
 _MONEY = "|".join(re.escape(name) for name in sorted([*MAIN_UNITS, *HUNDREDTHS], key=len, reverse=True))
 _UNIT = re.compile(
-    rf"(?:(?<![^\W\d])(?:({_MONEY})[ -])?({_MONEY})\.? ?(?:/|per |pro |je )? ?|(?:/|per |pro ) ?)([km])wh"
+    rf"(?:(?<![^\W\d])(?:({_MONEY})[ -])?({_MONEY})\.? ?(?:/|per |pro |je )? ?|(?:/|per |pro ) ?)([km]) ?wh"
 )
 
 
@@ -43,4 +43,6 @@ def unit_in(text: str) -> PriceUnit | None:
     before, money, prefix = match.groups()
     cents = money in HUNDREDTHS or before in HUNDREDTHS
     currency = MAIN_UNITS.get(money) or HUNDREDTHS.get(money) or MAIN_UNITS.get(before)
-    return PriceUnit(match[0], currency, (0.01 if cents else 1.0) * (0.001 if prefix == "m" else 1.0))
+    names = [name.upper() if name in CODES.split() else name for name in (before, money) if name]
+    spelled = f"{' '.join(names)}/{'MWh' if prefix == 'm' else 'kWh'}"
+    return PriceUnit(spelled, currency, (0.01 if cents else 1.0) * (0.001 if prefix == "m" else 1.0))
