@@ -137,6 +137,9 @@ def test_importing_a_file_twice_adds_it_once(live):
     Path("old.csv").write_text("pay_low;pay_high;outcome\n0;2,50;high\n0;2,50;high\n0;12;low\n")
     assert (live.import_csv("old.csv"), live.import_csv("old.csv")) == (3, 0)
     assert live.status()["profit_so_far"] == 12.0
+    Path("old.csv").write_text(Path("old.csv").read_text() + "0;1;low\n")
+    with pytest.raises(UserError, match="may repeat its rows"):
+        live.import_csv("old.csv")
     Path("old.csv").write_text("pay_low,pay_high,outcome\n0,1,high\n0,-1,low\n")
     with pytest.raises(UserError, match="line 3: '-1' is not a payment"):
         live.import_csv("old.csv")
@@ -181,6 +184,14 @@ def test_hgpucb_s_offers_form_rounds_even_one_at_a_time(tmp_path):
     campaign = Campaign.new(tmp_path / "c.db", OUTCOMES, 10, learner="hgpucb")
     payments = [str(campaign.offer()[0]["payments"]) for _ in range(10)]
     assert len(set(payments[:5])) == len(set(payments[5:])) == 1 and payments[0] != payments[5]
+
+
+@pytest.mark.parametrize("learner", ["outcome_gp", "hgpucb"])
+def test_history_above_the_maximum_is_data_and_never_advice(live, learner):
+    campaign = Campaign.new("d.db", OUTCOMES, 2, learner=learner)
+    Path("old.csv").write_text("low,high,outcome\n" + "0,4,high\n0,2,low\n0,0,low\n" * 200)
+    campaign.import_csv("old.csv")
+    assert campaign.status()["recommended"]["high"] < 2
 
 
 def test_eight_processes_count_each_outcome_once(live):

@@ -73,10 +73,11 @@ def test_the_manual_s_own_learner_and_market_run_and_plot():
     assert command("plot", "outputs").returncode == 0
 
 
-def test_a_change_in_code_that_the_user_s_class_imports_reuses_nothing():
-    assert "1 to run" in fragile(0.1).stdout and "0 to run" in fragile(0.1).stdout
+@pytest.mark.parametrize("target", ["algo._target_=fragile.Fragile", "algo._target_=own.fragile.Fragile"])
+def test_a_change_in_code_that_the_user_s_class_imports_reuses_nothing(target):
+    assert "1 to run" in fragile(0.1, target).stdout and "0 to run" in fragile(0.1, target).stdout
     Path("own/mine.py").write_text(Path("own/mine.py").read_text().replace("+ 1)", "+ 20)"))
-    assert "1 to run" in fragile(0.1).stdout
+    assert "1 to run" in fragile(0.1, target).stdout
 
 
 def test_a_config_named_like_a_built_in_one_gets_a_message():

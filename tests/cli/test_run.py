@@ -67,6 +67,8 @@ def test_only_changed_settings_run_again(cli):
         ("-m algo.repeats=5,1", "algo.repeats: should be at least 2"),
         ("env=v2g env.start_hour=22", "env.tariff: is shorter than the stay"),
         ("env=v2g env.power_kw=1", "makes stays infeasible"),
+        ("hydra.run.dir=x", "out=DIR"),
+        ("experiment=eigenvalues env.nonsense=3", "env.nonsense: no such setting"),
         ("horizon=(", "cannot read the override"),
     ],
 )
@@ -75,6 +77,20 @@ def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, messa
     status, output, errors = cli("run", *arguments.split())
     assert (status, output) == (2, "") and message in errors and errors.count("\n") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_a_chosen_group_wins_over_an_experiment_s_own_keys():
+    (request,) = plan.plan(Composer("config", None), ["experiment=league", "algo=fixed", "seeds=quick"])
+    assert [job.seeds for job in request.jobs] == [(0,)] * 32
+
+
+def test_a_changed_input_file_reuses_nothing_and_a_failed_market_is_solved_once(cli, tmp_path):
+    arguments = ["run", "env=v2g_market", "env.sessions=s.csv", "algo=fixed", "horizon=2"]
+    for kwh, expected in ((5, "5 to run"), (5, "0 to run"), (6, "5 to run")):
+        (tmp_path / "s.csv").write_text(f"start,end,kWh\n2024-05-23T17:00+02,2024-05-23T23:00+02,{kwh}")
+        assert expected in cli(*arguments)[1]
+    status, _, errors = cli(*arguments, "env.time_limit=0")
+    assert (status, errors.count("Solving"), errors.count("timed out"), errors.count("failed:")) == (1, 1, 1, 5)
 
 
 def test_flags_work_between_overrides(cli):

@@ -67,6 +67,17 @@ def test_a_checkpoint_spares_the_replay(algo, tmp_path, monkeypatch):
     assert len(asked) == len(table) - 50 and sum(table["agents"].to_pylist()) == 303
 
 
+def test_pieces_past_a_damaged_one_never_rejoin_the_log(tmp_path, monkeypatch):
+    chosen = setup("fixed", 110)
+    with pytest.raises(Stop):
+        run(chosen, tmp_path, stop_after=80)
+    (tmp_path / "partial" / "piece-000001").write_bytes(b"torn")
+    monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 10)
+    with pytest.raises(Stop):
+        run(chosen, tmp_path, stop_after=12)
+    assert run(chosen, tmp_path)[0] == run(chosen, tmp_path / "whole")[0]
+
+
 def test_a_subclass_does_not_inherit_a_checkpoint_that_would_miss_its_state(tmp_path):
     learner = object.__new__(type("Mine", (Fixed,), {}))
     checkpoint.save(tmp_path / "checkpoint.npz", learner, 1)

@@ -97,6 +97,18 @@ def test_another_period_is_refused_until_stays_are_laid_by_weekday(tmp_path):
     assert stay["prices"] == pytest.approx([0.253] * 4)
 
 
+def test_a_file_in_utc_is_not_taken_for_local_time_when_laid_by_weekday(tmp_path):
+    stays = [("2019-01-03T16:00Z", "2019-01-03T17:00Z", 4)]
+    with pytest.raises(UserError, match=r"sessions_timezone: sessions\.csv is in UTC"):
+        own_market(tmp_path, stays, align="weekday", sessions_timezone=None)
+    assert own_market(tmp_path, stays, align="weekday").stays[0]["prices"] == pytest.approx([0.253] * 4)
+
+
+def test_low_tier_values_are_named_when_they_alone_rule_out_a_bonus():
+    notes = " ".join(market("v2g_market", tier_values=[0, 0]).describe()["notes"])
+    assert "env.tier_values are too low" in notes and "true profit is highest" in notes
+
+
 def test_every_stay_that_is_left_out_or_cut_is_reported(tmp_path):
     stays = [
         ("2024-06-03 09:00", "2024-06-03 12:00", 4),

@@ -102,12 +102,15 @@ class Campaign:
 
     def import_csv(self, path: str | Path) -> int:
         """Add all of a file of earlier offers, or none of it. Returns how many were new."""
-        rows, added = sheets.read_offers(Path(path), self._terms), 0
+        (rows, has_ids), added = sheets.read_offers(Path(path), self._terms), 0
         with self._ledger(write=True) as ledger:
+            if rows and not has_ids and not ledger.find(rows[0].id) and ledger.has_prefix(sheets.UNNAMED):
+                raise UserError(
+                    f"another file without ids was imported before, and {path} may repeat its rows; "
+                    "keep only the new rows and give them a column id"
+                )
             for row in rows:
                 with sheets.at_line(Path(path), row.line):
-                    if not row.id:
-                        raise UserError("the id is empty")
                     if (known := ledger.find(row.id)) is None:
                         ledger.add(row.payments, row.id)
                         added += 1

@@ -46,6 +46,9 @@ class Ledger:
             raise UserError(f"unknown offer id {offer_id!r}")
         return entry
 
+    def has_prefix(self, prefix: str) -> bool:
+        return self.database.execute("SELECT 1 FROM offers WHERE instr(id, ?) = 1", [prefix]).fetchone() is not None
+
     def size(self) -> int:
         return self.database.execute("SELECT coalesce(max(number), 0) FROM offers").fetchone()[0]
 

@@ -20,6 +20,7 @@ from contract_bandits.tables.numbers import parse_numbers
 from contract_bandits.tables.text import folded, read_rows
 
 MAX_TITLE_LINES = 30
+UNNAMED = "import-"
 
 
 class Row(NamedTuple):
@@ -72,7 +73,8 @@ def read_results(path: Path) -> list[tuple[int, str, str]]:
     return [row for row in zip(lines, columns["id"], columns["outcome"], strict=True) if row[2]]
 
 
-def read_offers(path: Path, terms: Terms) -> list[Row]:
+def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
+    """The rows, and whether the file gave them ids."""
     columns, lines = _columns(path, ["outcome"])
     cells = []
     for name, bound in zip(terms.names, terms.max_payments, strict=True):
@@ -97,7 +99,7 @@ def read_offers(path: Path, terms: Terms) -> list[Row]:
             payments.append([cents(amount, "payment") for amount in offered])
     # Without ids, the contents name the rows, so that importing a file again adds nothing.
     digest = hashlib.sha256(repr((payments, [folded(cell) for cell in columns["outcome"]])).encode()).hexdigest()[:8]
-    ids = columns.get("id") or [f"import-{digest}-{row + 1}" for row in range(len(lines))]
+    ids = columns.get("id") or [f"{UNNAMED}{digest}-{row + 1}" for row in range(len(lines))]
     cancelled = [folded(state) == "cancelled" for state in columns.get("state") or [""] * len(lines)]
     if (
         len(lines) > 1
@@ -105,7 +107,12 @@ def read_offers(path: Path, terms: Terms) -> list[Row]:
         and re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(ids[-1]))
     ):
         raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
-    return list(map(Row, lines, ids, columns["outcome"], payments, cancelled))
+    first_lines: dict[str, int] = {}
+    for line, offer_id in zip(lines, ids, strict=True):
+        with at_line(path, line):
+            if not offer_id or first_lines.setdefault(offer_id, line) != line:
+                raise UserError(f"the id {offer_id!r} is empty or used twice")
+    return list(map(Row, lines, ids, columns["outcome"], payments, cancelled)), "id" in columns
 
 
 def write_offers(ledger: Ledger, file: TextIO) -> None:

@@ -97,6 +97,8 @@ class Composer:
     def expand(self, overrides: list[str]) -> list[list[str]]:
         """Every combination of a sweep. Of two overrides of one key, the later one holds."""
         parsed = list({override.key_or_group: override for override in self.parse(overrides)}.values())
+        for key in {override.key_or_group for override in parsed} & {"hydra.run.dir", "hydra.sweep.dir"}:
+            raise UserError(f"{key} has no effect here; say where results go with out=DIR")
         size = 1
         for override in parsed:
             if override.is_discrete_sweep():
@@ -107,7 +109,9 @@ class Composer:
             return BasicSweeper.split_arguments(parsed, None)[0]
 
     def expand_line(self, line: str, overrides: list[str]) -> list[list[str]]:
-        return self.expand([*shlex.split(line), *overrides])
+        """An experiment's line under the user's overrides. Choosing a group drops the line's keys in it."""
+        chosen = tuple(f"{override.key_or_group}." for override in self.parse(overrides))
+        return self.expand([*(text for text in shlex.split(line) if not text.startswith(chosen)), *overrides])
 
     def _composed_groups(self, overrides: list[str]) -> tuple[DictConfig, DictConfig, list[Override]]:
         """Composing is slow, so a sweep over values shares one composition of its config groups."""

@@ -49,7 +49,9 @@ def plan(composer: Composer, overrides: list[str]) -> list[Request]:
     requests: dict[str, Request] = {}
     for combination in composer.expand(overrides):
         composed = composer.experiment(combination)
-        name, experiment = composed.choices["experiment"] or "", composed.config.experiment
+        name, experiment = composed.choices.get("experiment") or "", composed.config.experiment
+        if experiment is not None and experiment.table is not None:
+            experiment = composer.compose(combination).config.experiment
         request = requests.setdefault(name, Request(name, experiment, _out(composed)))
         if experiment is not None:
             with explained("experiment.figure"):

@@ -94,9 +94,13 @@ class Episode:
             try:
                 table, state = log.read(path)
             except UserError:
-                break  # This piece and the later ones are computed again.
+                break
             self.schemas.append(table.schema.remove_metadata())
             self.market_rng.bit_generator.state, self.used = state["market_rng"], state["used"]
+        # Pieces past a damaged or missing one, and their checkpoint, would not follow on from new ones.
+        for path in sorted(self.partial.glob("piece-*"))[len(self.schemas) :]:
+            (self.partial / "checkpoint.npz").unlink(missing_ok=True)
+            path.unlink()
         restored = checkpoint.restore(self.partial / "checkpoint.npz", self.learner, len(self.schemas))
         for number in range(restored, len(self.schemas)):
             table, _ = log.read(self._piece(number), ["contract", "outcome_counts"])

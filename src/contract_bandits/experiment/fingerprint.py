@@ -6,6 +6,7 @@ import importlib.util
 import inspect
 import json
 import sys
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -50,33 +51,28 @@ def _code_marks(target: Any) -> list[str]:
     for owner in inspect.getmro(target) if inspect.isclass(target) else [target]:
         if "results_version" in vars(owner):
             marks.append(f"{owner.__name__} {vars(owner)['results_version']}")
-        package = owner.__module__.partition(".")[0]
-        if package != "contract_bandits" and package not in sys.stdlib_module_names:
-            _collect_sources(owner.__module__, sources)
+        if owner.__module__ != "__main__":  # A notebook has no file.
+            _collect_sources(owner.__module__, owner.__module__.partition(".")[0], sources)
     return marks + sorted(map(_file_hash, sources))
 
 
-def _collect_sources(module_name: str, sources: set[Path]) -> None:
-    """Add a module's file and all that it imports from the user's own folder or package."""
-    file = getattr(sys.modules[module_name], "__file__", None)
-    if file is None:
+def _collect_sources(name: str, own_package: str, sources: set[Path]) -> None:
+    """Add the files along the dotted `name` and all that they import, leaving out installed libraries."""
+    parts, places = name.split("."), None
+    if parts[0] == "contract_bandits" or parts[0] in sys.stdlib_module_names:
         return
-    start = Path(file)
-    root = start.parents[module_name.count(".") + (start.name == "__init__.py")]
-    home = root / module_name.partition(".")[0] if root.name in ("site-packages", "dist-packages") else root
-    pending = [start]
-    while pending:
-        path = pending.pop()
-        if path in sources:
-            continue
-        sources.add(path)
-        for name in _imported_names(path, ".".join(path.relative_to(root).parts[:-1])):
-            parts = name.split(".")
-            for depth in range(1, len(parts) + 1):
-                stem = root.joinpath(*parts[:depth])
-                files = (stem.with_suffix(".py"), stem / "__init__.py")
-                if parts[0] != "contract_bandits":
-                    pending += [file for file in files if file.is_relative_to(home) and file.is_file()]
+    for depth, part in enumerate(parts, 1):
+        # Past the top level, look by the plain name: nothing here may import the user's packages.
+        spec = importlib.util.find_spec(part) if depth == 1 else PathFinder.find_spec(part, places)
+        if spec is None:
+            return
+        places = list(spec.submodule_search_locations or [])
+        if spec.has_location and spec.origin and (path := Path(spec.origin)) not in sources:
+            if parts[0] != own_package and {"site-packages", "dist-packages"} & set(path.parts):
+                return
+            sources.add(path)
+            for imported in _imported_names(path, ".".join(parts[: depth if places else depth - 1])):
+                _collect_sources(imported, own_package, sources)
 
 
 def _imported_names(path: Path, package: str) -> list[str]:

@@ -53,14 +53,22 @@ class Job:
                     failures[folder] = _record_failure(folder, error)
         return failures
 
-    def _market(self) -> Market:
-        # A copy has no cached id, so it hashes the files as they are now.
-        if dataclasses.replace(self.setup).settings_id != self.setup.settings_id:
-            raise UserError("an input file or your code changed after the launch; run the command again")
-        return self.setup.market()
+    def _market(self) -> Market | Exception:
+        """The market with its costly parts solved. An error is returned, so that no seed tries again."""
+        try:
+            # A copy has no cached id, so it hashes the files as they are now.
+            if dataclasses.replace(self.setup).settings_id != self.setup.settings_id:
+                raise UserError("an input file or your code changed after the launch; run the command again")
+            market = self.setup.market()
+            with threadpool_limits(1):
+                market.optimum()
+                market.describe()
+        except Exception as error:
+            return error
+        return market
 
     def _run_locked(
-        self, market: Callable[[], Market], seed: int, folder: Path, advance: Callable[[int], object]
+        self, market: Callable[[], Market | Exception], seed: int, folder: Path, advance: Callable[[int], object]
     ) -> None:
         if (folder / log.LOG_NAME).exists():
             log.read(folder / log.LOG_NAME, ["round"])  # A damaged log is reported, never replaced.
@@ -68,7 +76,8 @@ class Job:
             return
         for leftover in [folder / ERROR_NAME, *folder.rglob(".*.tmp")]:
             leftover.unlink(missing_ok=True)
-        built = market()
+        if isinstance(built := market(), Exception):
+            raise built
         # More threads would fight other jobs for cores, and could change the last bits of a result.
         with threadpool_limits(1):
             Episode(self.setup, built, seed, folder).run(self.checkpoint_seconds, advance)

@@ -1,4 +1,4 @@
-"""The format of rounds.parquet, which docs/logs.md describes."""
+"""The format of rounds.parquet, which docs/running.md describes."""
 
 import json
 from collections.abc import Iterable, Sequence

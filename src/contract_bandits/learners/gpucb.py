@@ -19,7 +19,7 @@ EXACT_UP_TO = 64
 
 
 class GPUCB(Learner):
-    """GP-UCB with one known noise variance for every agent's reward. docs/learners.md lists the settings.
+    """GP-UCB with one known noise variance for every agent's reward. conf/shared explains the settings.
 
     Rounds at one contract are merged into one observation, which leaves μ, σ and β exactly as they are.
     """
@@ -101,7 +101,7 @@ class GPUCB(Learner):
 
     def _add_contract(self, contract: Floats, agents: int) -> None:
         self.posterior.add_point(contract, self.noise_variance / agents)
-        self.posterior.add_probe(contract)
+        self.posterior.add_probe(np.minimum(contract, self.search.bounds))  # Imported history may pay more.
         self.agents, self.reward_sums = np.append(self.agents, 0.0), np.append(self.reward_sums, 0.0)
         if len(self.agents) == self.max_contracts:
             message = f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
@@ -115,8 +115,9 @@ class GPUCB(Learner):
         """The tried contract with the best μ - σ."""
         if not len(self.agents):
             return self.first_contract.copy()
-        mean, deviation = self.posterior.predict(self.posterior.points)
-        return self.posterior.points[(mean - deviation).argmax()].copy()
+        tried = self.posterior.probes[self.search.first_observed :]
+        mean, deviation = self.posterior.predict(tried)
+        return tried[(mean - deviation).argmax()].copy()
 
     def utility_band(self, contracts: Floats) -> tuple[Floats, Floats, Floats]:
         """The posterior mean of each contract's utility, and the ends of its 95 % interval."""

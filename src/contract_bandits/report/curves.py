@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from contract_bandits.checks import UserError
 from contract_bandits.report import style
 from contract_bandits.report.exhibit import Exhibit
-from contract_bandits.report.runs import Group, differences
+from contract_bandits.report.runs import Group, by_market, differences
 from contract_bandits.report.statistics import band, estimate, log_log_slopes
 
 Axis = Literal["rounds", "agents"]
@@ -21,6 +22,8 @@ def label_of(group: Group, peers: list[Group]) -> str:
 
 def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "regret"], axis: Axis) -> None:
     """Average utility or cumulative regret of groups that share a market."""
+    if len(by_market(groups)) > 1:
+        raise UserError("this figure shows one market; `contract-bandits plot` on the output folder draws each")
     for number, group in enumerate(groups):
         positions = group.grid(axis)
         totals = group.curves(quantity, axis, positions)

@@ -15,6 +15,11 @@ def _coverage(groups: list[Group]) -> str:
     return f"{sum(hits)} of {len(hits)}" if hits else "none given"
 
 
+def _seeds(group: Group) -> str:
+    first, last = (group.runs[end].metadata["seed"] for end in (0, -1))
+    return str(first) if first == last else f"{first} to {last}"
+
+
 def league(groups: list[Group]) -> Exhibit:
     """Mean regret by m. The intervals are over markets, each the mean of its seeds."""
     entrants: dict[str, list[Group]] = {}
@@ -36,7 +41,7 @@ def league(groups: list[Group]) -> Exhibit:
         by_size = [estimate(regrets[outcomes == size]) for size in sizes]
         worst = max(played, key=lambda group: group.final("regret").max())
         rows.append(
-            {"learner": name, "all": f"{estimate(regrets):.1f}"}
+            {"learner": name, "seeds": _seeds(played[0]), "all": f"{estimate(regrets):.1f}"}
             | {f"m={size}": f"{value:.1f}" for size, value in zip(sizes, by_size, strict=True)}
             | {"worst run": f"{worst.final('regret').max():.0f} (market {worst.config['env'].get('index', worst.env)})"}
             | {"interval covers": _coverage(played)}

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from contract_bandits.checks import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.report import style
 from contract_bandits.report.curves import label_of
@@ -21,6 +22,9 @@ def gains(group: Group) -> Floats:
 
 def profit_boxes(groups: list[Group]) -> Exhibit:
     """One panel for each market and number of agents."""
+    for group in groups:
+        if not (group.metadata["money"] and "no_incentive_utility" in group.metadata["market"]):
+            raise UserError(f"this figure shows profit, and the market {group.env} does not deal in money")
     boxes = [
         [group for group in peers if round(group.final("agents").mean()) == agents]
         for peers in by_market(groups)

@@ -34,6 +34,8 @@ def _why_no_bonus(drivers: Drivers, stays_cannot: str) -> str:
             f"no stay reaches the first tier; the most discharged is {drivers.solved[:, 0].max():.2f} kWh. "
             "Lower env.tiers_kwh."
         )
+    if drivers.tier_values is not None and drivers.best_bonuses(by_true_margin=True).max() >= 0.005:
+        return "env.tier_values are too low to pay for one, though the stays' own margins are not."
     if not (drivers.values * drivers.tier_shares).any():
         return "discharging is worth nothing to the aggregator; where prices are negative its margin is too."
     if drivers.joining(np.zeros(len(drivers.values)))[drivers.tiers > 0].mean() > 0.3:
@@ -63,9 +65,10 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
                 f"and its mean extra margin is {drivers.tier_margins[tier]:.2f}."
             )
         lines.append(f"With these bonuses {_results(drivers, best, currency)}.")
-        truest = drivers.best_bonuses(by_true_margin=True)
+    truest = drivers.best_bonuses(by_true_margin=True)
+    if truest.max() >= 0.005 or best.max() >= 0.005:
         lines.append(
-            f"Who opts in shifts the margin: true profit is highest at bonuses of {_amounts(truest)}, "
+            f"Counting each stay's own margin, true profit is highest at bonuses of {_amounts(truest)}, "
             f"with {drivers.true_profit(truest):.3f} {currency} per stay."
         )
     lines.append(f"With no bonus {_results(drivers, nothing, currency)}.")

@@ -106,6 +106,16 @@ class DataV2GMarket(KnownMarket):
         if len(records.arrivals) > MAX_STAYS:
             raise SettingError("sessions", f"{len(records.arrivals):,} stays are past the limit of {MAX_STAYS:,}")
         by_weekday = align == "weekday" or prices is None or sessions is None
+        for key, path, zone, clock, times in (
+            ("prices_timezone", prices, prices_timezone, tariff.wall, tariff.starts),
+            ("sessions_timezone", sessions, sessions_timezone, records.wall, records.arrivals),
+        ):
+            if by_weekday and path is not None and zone is None and np.array_equal(clock, times):
+                raise SettingError(
+                    key,
+                    f"{path.name} is in UTC, but stays are laid by the local time of day; set the local zone, "
+                    "such as Europe/Amsterdam",
+                )
         windows, notes = price_windows(tariff, records, by_weekday, 60 * step_minutes, 3600 * max_stay_hours)
         self.currency, self.notes = tariff.currency, [*tariff.notes, *records.notes, *notes]
         if self.currency != "EUR":

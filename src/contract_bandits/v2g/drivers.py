@@ -86,10 +86,11 @@ class Drivers:
     def best_bonuses(self, by_true_margin: bool = False) -> Floats:
         """A driver can reach one tier only, so each tier's bonus is a search of its own."""
         worth = self.extra_margins if by_true_margin else self.values[self.tiers]
-        return np.array([self._best_bonus(self.tiers == tier, worth, cap) for tier, cap in enumerate(self.values)])
+        return np.array([0.0] + [self._best_bonus(self.tiers == tier, worth) for tier in range(1, len(self.values))])
 
-    def _best_bonus(self, members: np.ndarray, worth: Floats, cap: float) -> float:
+    def _best_bonus(self, members: np.ndarray, worth: Floats) -> float:
         savings, worth = self.solved[members, 1], worth[members]
+        cap = worth.max(initial=0.0)
 
         def loss(bonus: float) -> float:
             return -float(self._willingness(bonus + savings) @ (worth - bonus))
