@@ -1,5 +1,5 @@
 # Thompson sampling over a fixed grid of contracts.
 _target_: contract_bandits.learners.grid.GridThompson
-mesh: 0.2 # Contracts pay multiples of it.
-bonus: 0.5 # The width of a contract's uncertainty is bonus/√plays.
+mesh: 0.3 # Contracts pay multiples of it.
+bonus: 0.25 # The width of a contract's uncertainty is bonus/√plays.
 monotone: true # Only contracts that pay more for more value, as in Agnostic Zooming.

@@ -1,7 +1,7 @@
 # Agnostic Zooming.
 _target_: contract_bandits.learners.zooming.AgnosticZooming
-mesh: 0.2 # ψ: candidates pay multiples of it.
+mesh: 0.3 # ψ: candidates pay multiples of it.
 constants: practical # practical: the three values below. theory: a = √(16 ln T) and b = z = 5a.
-atomic_bonus: 1.0 # a
-composite_bonus: 1.0 # b
+atomic_bonus: 0.5 # a
+composite_bonus: 0.5 # b
 zoom_threshold: 0.6 # z

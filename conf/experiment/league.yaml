@@ -3,6 +3,6 @@ title: "League table"
 caption: >-
   Regret after 2,000 agents on 32 random markets. Intervals are over markets.
 runs:
-  - algo=outcome_gp,hgpucb_suite,hgpucb,gpucb,hgpucb_rbf,zooming,discover_cover,grid_ucb,grid_thompson,fixed env=suite env.index=range(32) horizon=2000 horizon_unit=agents seeds.first=1000 seeds.count=2
+  - algo=outcome_gp,hgpucb_suite,hgpucb,gpucb,hgpucb_rbf,zooming,discover_cover,grid_ucb,grid_thompson,fixed env=suite env.index=range(32) horizon=2000 horizon_unit=agents seeds.first=1000 seeds.count=1
 figure:
   _target_: contract_bandits.report.league.league

@@ -59,7 +59,7 @@ def test_with_noisy_costs_it_explores_within_its_bound_and_then_posts_one_contra
     rounds = list(start("discover_cover", market("highlow"), 5000)[1])
     phases = [row.diagnostics["phase"] for row in rounds]
     switch = phases.index("commit")
-    assert 0 < switch <= 2500 and set(phases[switch:]) == {"commit"}
+    assert 0 < switch <= 1250 and set(phases[switch:]) == {"commit"}
     assert len({row.contract.tobytes() for row in rounds[switch:]}) == 1
 
 

@@ -62,8 +62,8 @@ class GridBandit(Learner):
         problem: Problem,
         rng: np.random.Generator,
         *,
-        mesh: Mesh = 0.2,
-        bonus: NonNegative = 0.5,
+        mesh: Mesh = 0.3,
+        bonus: NonNegative = 0.25,
         monotone: bool = True,
     ) -> None:
         self.values, self.rng, self.bonus = problem.outcome_values, rng, bonus

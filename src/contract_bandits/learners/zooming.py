@@ -51,10 +51,10 @@ class AgnosticZooming(Learner):
         problem: Problem,
         rng: np.random.Generator,
         *,
-        mesh: Mesh = 0.2,
+        mesh: Mesh = 0.3,
         constants: Literal["practical", "theory"] = "practical",
-        atomic_bonus: NonNegative = 1.0,
-        composite_bonus: NonNegative = 1.0,
+        atomic_bonus: NonNegative = 0.5,
+        composite_bonus: NonNegative = 0.5,
         zoom_threshold: NonNegative = 0.6,
     ) -> None:
         m = problem.outcomes

@@ -101,7 +101,11 @@ def by_market(groups: list[Group]) -> list[list[Group]]:
 def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, str]:
     flat: dict[str, str] = {}
     for key, value in config.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: str(value)}
+        flat |= (
+            _flat(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: f"{value:.12g}" if isinstance(value, float) else str(value)}
+        )
     return flat
 
 

@@ -1,7 +1,6 @@
 """Explore with the cover, within a bound, then commit to one contract."""
 
 import math
-from collections.abc import Iterable
 from typing import Annotated, Literal
 
 import numpy as np
@@ -23,6 +22,8 @@ from contract_bandits.markets.optimum import cheapest_contract
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 MAX_OUTCOMES = 12
+# From here on half the horizon pays for a whole cover of a few actions; below, stopping early earns more.
+LONG_HORIZON = 50_000
 SHIFT_MULTIPLES = (1, 2, 4, 8)
 
 
@@ -42,8 +43,8 @@ class DiscoverAndCover(Learner):
         slack: NonNegative | None = None,
         shift: Unit | None = None,
         query_scale: Positive = 1.5,
-        epsilon_scale: Positive = 1.0,
-        max_exploration: Annotated[float, Field(gt=0, le=1)] = 0.5,
+        epsilon_scale: Positive = 0.7,
+        max_exploration: Annotated[float, Field(gt=0, le=1)] | None = None,
         assumed_actions: Count = 3,
         delta: OpenUnit = 0.05,
     ) -> None:
@@ -54,6 +55,7 @@ class DiscoverAndCover(Learner):
             )
         if (problem.max_payments == 0).any():
             raise UserError("discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp")
+        max_exploration = max_exploration or (0.5 if horizon >= LONG_HORIZON else 0.25)
         self.problem, self.budget = problem, int(max_exploration * horizon)
         if constants == "theory":
             epsilon = epsilon or horizon**-0.4 / (1024 * m**2 * assumed_actions**2)
@@ -82,9 +84,8 @@ class DiscoverAndCover(Learner):
     def _estimate(self, query: int) -> float:
         return float(self.oracle.frequencies[query] @ (self.problem.outcome_values - self.oracle.contracts[query]))
 
-    def _best_of(self, queries: Iterable[int]) -> Floats:
-        best = max(queries, key=self._estimate, default=None)
-        return np.zeros(self.problem.outcomes) if best is None else self.oracle.contracts[best]
+    def _best_query(self) -> int:
+        return max(range(len(self.oracle.labels)), key=self._estimate)
 
     def _explore(self) -> Queries[Floats]:
         values, bounds = self.problem.outcome_values, self.problem.max_payments
@@ -106,7 +107,10 @@ class DiscoverAndCover(Learner):
                 checked_queries.append(query)
                 if self.oracle.labels[query] == self.oracle.labels[label]:
                     break
-        return self._best_of(checked_queries)
+        # Noisy costs can chain all distributions into one meta-action, whose programme then says little.
+        planned, luckiest = max(checked_queries, key=self._estimate), self._best_query()
+        clearly_better = self._estimate(luckiest) > self._estimate(planned) + 1 / math.sqrt(self.query_agents)
+        return self.oracle.contracts[luckiest if clearly_better else planned]
 
     def ask(self) -> Offer:
         return Offer(self.contract.copy())
@@ -129,7 +133,8 @@ class DiscoverAndCover(Learner):
             self.contract, self.committed = self.recommend(), True
 
     def recommend(self) -> Floats:
-        return (self.contract if self.committed else self._best_of(range(len(self.oracle.labels)))).copy()
+        settled = self.committed or not self.oracle.contracts
+        return (self.contract if settled else self.oracle.contracts[self._best_query()]).copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
         return {"phase": "commit" if self.committed else "explore", "queries": len(self.oracle.labels)}
