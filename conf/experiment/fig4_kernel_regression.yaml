@@ -21,4 +21,4 @@ experiment:
     _target_: contract_bandits.report.illustrations.surfaces
     titles:
       fitted: Fitted
-      utility: True
+      utility: Exact

@@ -11,6 +11,6 @@ experiment:
   table:
     _target_: contract_bandits.experiment.tables.stay_plans
     market: ${env}
-    stay: 0
+    stay: 2
   figure:
     _target_: contract_bandits.report.illustrations.stay_plan

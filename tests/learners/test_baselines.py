@@ -40,7 +40,7 @@ def test_discover_and_cover_commits_within_0_05_of_the_optimum(m):
         assert agents.expected_utility(explore(agents, seed).ask().contract) >= agents.optimum().utility - 0.05
 
 
-@pytest.mark.parametrize(("m", "seed"), itertools.product([2, 3], range(3)))
+@pytest.mark.parametrize(("m", "seed"), list(itertools.product([2, 3], range(3))))
 def test_discovered_regions_match_the_true_best_response_regions(m, seed):
     agents, points = separated_market(m, seed), np.random.default_rng(0).random((3000, m))
     learner = explore(agents, seed)

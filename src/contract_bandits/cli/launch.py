@@ -4,7 +4,10 @@ import copy
 import shutil
 import sys
 import tempfile
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -16,6 +19,8 @@ from omegaconf import DictConfig, open_dict, read_write
 
 from contract_bandits.checks import UserError
 from contract_bandits.experiment.job import Job
+from contract_bandits.experiment.log import LOG_NAME
+from contract_bandits.progress import progress
 from contract_bandits.workers import follow_parent
 
 # SLURM refuses an array above 1,001 jobs unless its administrator allows more.
@@ -45,6 +50,28 @@ class Task:
         return self.jobs[config.job].run()
 
 
+@contextmanager
+def _episodes_counted(jobs: list[Job]) -> Iterator[None]:
+    """Show progress while a launcher blocks, by watching for the logs."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        waiting = {folder / LOG_NAME for job in jobs for folder in job.folders()}
+        with progress("sweep", len(waiting), "episodes") as advance:
+            while not ended.wait(1 + len(waiting) / 500):
+                finished = {path for path in waiting if path.exists()}
+                waiting -= finished
+                advance(len(finished))
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join()
+
+
 def is_serial(config: DictConfig) -> bool:
     return config.hydra.launcher._target_.endswith(".BasicLauncher")
 
@@ -66,7 +93,9 @@ def launch(jobs: list[Job], config: DictConfig, import_paths: list[str]) -> dict
         task = Task(jobs[start : start + MAX_JOBS_AT_ONCE], import_paths)
         try:
             launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=task, config=config)
-            for result in launcher.launch([[f"job={number}"] for number in range(len(task.jobs))], start):
+            with _episodes_counted(task.jobs):
+                results = launcher.launch([[f"job={number}"] for number in range(len(task.jobs))], start)
+            for result in results:
                 failures |= result.return_value
         except Exception as error:
             cause = " ".join(str(error).split())[:400]

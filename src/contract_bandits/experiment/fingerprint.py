@@ -49,7 +49,7 @@ def _code_marks(target: Any) -> list[str]:
     marks: list[str] = []
     sources: set[Path] = set()
     for owner in inspect.getmro(target) if inspect.isclass(target) else [target]:
-        if "results_version" in vars(owner):
+        if inspect.isclass(owner) and "results_version" in vars(owner):
             marks.append(f"{owner.__name__} {vars(owner)['results_version']}")
         if owner.__module__ != "__main__":  # A notebook has no file.
             _collect_sources(owner.__module__, owner.__module__.partition(".")[0], sources)

@@ -56,7 +56,7 @@ def log_axes(axes: Axes, x: bool = True, y: bool = True) -> None:
     for wanted, scale, axis in ((x, axes.set_xscale, axes.xaxis), (y, axes.set_yscale, axes.yaxis)):
         if wanted:
             scale("log")
-            axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:g}")
+            axis.set_major_formatter(lambda value, _: format(value, ",.10g" if value >= 0.1 else ".0e"))
             axis.set_minor_formatter(lambda value, _: "")
 
 
