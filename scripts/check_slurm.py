@@ -61,9 +61,7 @@ def main() -> None:
         run_with_preemption(outs["slurm"])
         for name, launcher in (("serial", "basic"), ("joblib", "joblib")):
             subprocess.run(
-                [*SWEEP, f"hydra/launcher={launcher}", f"out={outs[name]}"],
-                check=True,
-                stdout=subprocess.DEVNULL,
+                [*SWEEP, f"hydra/launcher={launcher}", f"out={outs[name]}"], check=True, stdout=subprocess.DEVNULL
             )
         serial, *others = (
             {path.relative_to(out): pq.read_table(path) for path in out.rglob("rounds.parquet")}

@@ -59,13 +59,7 @@ def run_case(name: str, m: int, horizon: int, seed: int, budget: float) -> None:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         print(
             json.dumps(
-                {
-                    "learner": name,
-                    "m": m,
-                    "seed": seed,
-                    "seconds": time.perf_counter() - start,
-                    "peak_mb": peak,
-                }
+                {"learner": name, "m": m, "seed": seed, "seconds": time.perf_counter() - start, "peak_mb": peak}
                 | totals
             ),
             flush=True,
@@ -95,13 +89,7 @@ def cases(flags: argparse.Namespace) -> list[tuple[str, int, int, int, float]]:
         (name, 2, 1000, seed, 10 * flags.budget) for seed in range(flags.seeds) for name in ("hgpucb", "BoTorch, plain")
     ]
     scaling = [
-        (
-            name,
-            m,
-            HORIZONS[-1],
-            flags.seeds,
-            flags.budget * (6 if m == 2 and name.startswith("hgpucb") else 1),
-        )
+        (name, m, HORIZONS[-1], flags.seeds, flags.budget * (6 if m == 2 and name.startswith("hgpucb") else 1))
         for m in (2, 5, 10)
         for name in CONTESTANTS
     ]
@@ -133,9 +121,7 @@ def summarise(rows: list[dict[str, Any]], seeds: int, out: Path) -> None:
         figure, grid = style.panels(3, width=2.8, sharex=True, sharey=True)
         colours = dict(
             zip(
-                CONTESTANTS,
-                [style.colour_of("hgpucb")] * 2 + ["#000000", "#AA4499", "#882255", "#88CCEE"],
-                strict=True,
+                CONTESTANTS, [style.colour_of("hgpucb")] * 2 + ["#000000", "#AA4499", "#882255", "#88CCEE"], strict=True
             )
         )
         for axes, (m, runs) in zip(grid, scaling.groupby("m"), strict=False):
@@ -174,11 +160,7 @@ def main() -> None:
             [sys.executable, __file__, "--case", json.dumps(case)], text=True
         ).splitlines()
         rows += map(json.loads, printed)
-        print(
-            printed[-1] if printed else f"{case[0]} at m = {case[1]} reached no horizon",
-            file=sys.stderr,
-            flush=True,
-        )
+        print(printed[-1] if printed else f"{case[0]} at m = {case[1]} reached no horizon", file=sys.stderr, flush=True)
     summarise(rows, flags.seeds, flags.out)
 
 

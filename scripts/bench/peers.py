@@ -115,11 +115,7 @@ class BoTorchSame(BoTorchPlain):
                 return 2 / np.pi * ((a * b).sum(-1) if diag else a @ b.mT).asin()
 
         torch = self.torch
-        parts = {
-            "covar_module": TorchArcsin(),
-            "mean_module": gpytorch.means.ZeroMean(),
-            "outcome_transform": None,
-        }
+        parts = {"covar_module": TorchArcsin(), "mean_module": gpytorch.means.ZeroMean(), "outcome_transform": None}
         return self.botorch.models.SingleTaskGP(x, y, torch.tensor(self.noise())[:, None], **parts)
 
 

@@ -43,11 +43,7 @@ class Advisor:
             return [self._in_cents(learner.ask().contract) for _ in range(count)]
         waiting = self.tally.pending > 0
         for contract, agents in zip(
-            *pooled(
-                self.tally.payments[waiting] / self.scale,
-                self.tally.pending[waiting, None],
-                MAX_PENDING_SITES,
-            ),
+            *pooled(self.tally.payments[waiting] / self.scale, self.tally.pending[waiting, None], MAX_PENDING_SITES),
             strict=True,
         ):
             learner.anticipate(contract, int(agents[0]))

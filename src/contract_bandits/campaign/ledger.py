@@ -78,8 +78,7 @@ class Ledger:
             number += 1
             offer_id = f"{self.terms.id_prefix}{number}"
         added = self.database.execute(
-            "INSERT INTO offers (id, payments, state) VALUES (?, ?, 'pending')",
-            [offer_id, json.dumps(payments)],
+            "INSERT INTO offers (id, payments, state) VALUES (?, ?, 'pending')", [offer_id, json.dumps(payments)]
         )
         self._remember(added.lastrowid, "offered" if imported_id is None else "imported", None)
         return offer_id
@@ -101,10 +100,7 @@ class Ledger:
         if name is None:
             return self._set(entry, "pending", None, "reopened")
         return self._set(
-            entry,
-            "recorded",
-            self.terms.outcome(name),
-            "recorded" if entry.state == "pending" else "corrected to",
+            entry, "recorded", self.terms.outcome(name), "recorded" if entry.state == "pending" else "corrected to"
         )
 
     def tally(self) -> Tally:
@@ -112,10 +108,7 @@ class Ledger:
             "SELECT payments, state, outcome, count(*) FROM offers GROUP BY 1, 2, 3"
         ).fetchall()
         m, contracts = len(self.terms.names), {payments: None for payments, *_ in rows}
-        index, columns = (
-            {payments: row for row, payments in enumerate(contracts)},
-            {"pending": m, "cancelled": m + 1},
-        )
+        index, columns = ({payments: row for row, payments in enumerate(contracts)}, {"pending": m, "cancelled": m + 1})
         table = np.zeros((len(index), m + 2), dtype=np.int64)
         for payments, state, outcome, count in rows:
             table[index[payments], columns.get(state, outcome)] = count

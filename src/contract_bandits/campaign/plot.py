@@ -26,13 +26,7 @@ def draw_learned(path: Path, terms: Terms, advisor: Advisor, recommended: list[i
             mean, low, high = advisor.profit(contracts)
             axes.plot(contracts[:, outcome] / 100, mean, color=colour, label="Expected")
             axes.fill_between(
-                contracts[:, outcome] / 100,
-                low,
-                high,
-                color=colour,
-                alpha=0.2,
-                linewidth=0,
-                label="95 % interval",
+                contracts[:, outcome] / 100, low, high, color=colour, alpha=0.2, linewidth=0, label="95 % interval"
             )
             axes.axvline(recommended[outcome] / 100, label="Recommended", **style.LEVEL)
             tried = np.unique(tally.payments[tally.counts.any(axis=1), outcome])

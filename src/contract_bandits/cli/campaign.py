@@ -21,25 +21,15 @@ def _parser() -> argparse.ArgumentParser:
 
     new = command("new", "start a campaign")
     new.add_argument(
-        "--outcome",
-        metavar="NAME=VALUE",
-        action="append",
-        required=True,
-        help="what an outcome is worth to you",
+        "--outcome", metavar="NAME=VALUE", action="append", required=True, help="what an outcome is worth to you"
     )
     new.add_argument("--max-payment", metavar="AMOUNT", required=True)
     new.add_argument(
-        "--unpaid",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="an outcome that is never paid, such as declining",
+        "--unpaid", metavar="NAME", action="append", default=[], help="an outcome that is never paid, such as declining"
     )
     new.add_argument("--learner", "--algo", choices=LEARNERS, default=LEARNERS[0])
     new.add_argument(
-        "--level-matters",
-        action="store_true",
-        help="agents may act differently when all payments rise equally",
+        "--level-matters", action="store_true", help="agents may act differently when all payments rise equally"
     )
     new.add_argument("--seed", type=int, default=0)
     offer = command("offer", "make offers")

@@ -35,12 +35,7 @@ def _jobs(composed: Composed) -> list[Job]:
     setup = Setup(choices["algo"], config.algo, choices["env"], config.env, config.horizon, config.horizon_unit)
     seeds = range(config.seeds.first, config.seeds.first + config.seeds.count)
     return [
-        Job(
-            setup,
-            tuple(seeds[start : start + config.seeds_per_job]),
-            _out(composed),
-            config.checkpoint_seconds,
-        )
+        Job(setup, tuple(seeds[start : start + config.seeds_per_job]), _out(composed), config.checkpoint_seconds)
         for start in range(0, len(seeds), config.seeds_per_job)
     ]
 

@@ -66,12 +66,7 @@ class Episode:
 
     def _table(self, rounds: list[Round]) -> pa.Table:
         setup = self.setup
-        labels = {
-            "algo": setup.algo_name,
-            "env": setup.env_name,
-            "seed": self.seed,
-            "settings_id": setup.settings_id,
-        }
+        labels = {"algo": setup.algo_name, "env": setup.env_name, "seed": self.seed, "settings_id": setup.settings_id}
         best = None if self.optimum is None else self.optimum.utility
         return log.rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best)
 

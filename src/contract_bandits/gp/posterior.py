@@ -111,10 +111,7 @@ class Posterior:
     def add_probe(self, point: Floats) -> None:
         self.probes = np.vstack([self.probes, point])
         self.cross = np.hstack([self.cross, np.empty((len(self.points), 1))])
-        self.probe_prior, self.probe_variance = (
-            np.append(self.probe_prior, 0),
-            np.append(self.probe_variance, 0),
-        )
+        self.probe_prior, self.probe_variance = (np.append(self.probe_prior, 0), np.append(self.probe_variance, 0))
         self.move_probes(slice(-1, None), point[None])
 
     def _deviation(self, variance: Floats) -> Floats:

@@ -64,12 +64,7 @@ class GPUCB(Learner):
         else:
             probe, mean, deviation = self.search.choose(self.posterior, beta, distinct < self.max_contracts)
             contract = self.posterior.probes[probe]
-        self._latest = {
-            "beta": beta,
-            "posterior_mean": mean,
-            "posterior_sd": deviation,
-            "distinct_contracts": distinct,
-        }
+        self._latest = {"beta": beta, "posterior_mean": mean, "posterior_sd": deviation, "distinct_contracts": distinct}
         return Offer(contract.copy(), self.repeats)
 
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:

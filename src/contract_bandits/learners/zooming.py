@@ -72,11 +72,7 @@ class AgnosticZooming(Learner):
         if constants == "theory":
             atomic_bonus = math.sqrt(16 * math.log(max(problem.horizon, 2)))
             composite_bonus = zoom_threshold = 5 * atomic_bonus
-        self.atomic_bonus, self.composite_bonus, self.zoom_threshold = (
-            atomic_bonus,
-            composite_bonus,
-            zoom_threshold,
-        )
+        self.atomic_bonus, self.composite_bonus, self.zoom_threshold = (atomic_bonus, composite_bonus, zoom_threshold)
         # Only the played cell's index changes, so a heap of (-index, serial number, cell) stays valid.
         self.heap: list[tuple[float, int, Cell]] = []
         self.serials = itertools.count()

@@ -150,11 +150,7 @@ def _agent_tables(production: list, costs: list, shares: list[float] | None) -> 
     types = max(len(outcomes), len(cost_table))
     if m < 2:
         raise SettingError("production", "needs at least 2 outcomes in a row")
-    for what, size, most in (
-        ("outcomes", m, MAX_OUTCOMES),
-        ("actions", n, MAX_ACTIONS),
-        ("types", types, MAX_TYPES),
-    ):
+    for what, size, most in (("outcomes", m, MAX_OUTCOMES), ("actions", n, MAX_ACTIONS), ("types", types, MAX_TYPES)):
         if size > most:
             raise SettingError("production", f"{size} {what} are past the limit of {most}")
     if cost_table.shape[1] != n:

@@ -33,15 +33,7 @@ def claims_table(sections: dict[str, Section]) -> pd.DataFrame:
 
     def add(claim: str, paper: str, ours: str, group: Group, verdict: str) -> None:
         enough = len(group.runs) >= MIN_SEEDS or verdict == UNTESTABLE
-        rows.append(
-            (
-                claim,
-                paper,
-                ours,
-                len(group.runs),
-                verdict if enough else f"no verdict below {MIN_SEEDS} seeds",
-            )
-        )
+        rows.append((claim, paper, ours, len(group.runs), verdict if enough else f"no verdict below {MIN_SEEDS} seeds"))
 
     def compare(claim: str, experiment: str, rival: str, unit: str) -> None:
         for ours, theirs in zip(

@@ -28,10 +28,7 @@ def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "r
         positions = group.grid(axis)
         totals = group.curves(quantity, axis, positions)
         mean, spread = band(totals / group.curves("agents", axis, positions) if quantity == "utility" else totals)
-        colour, twins = (
-            style.colour_of(group.algo),
-            sum(other.algo == group.algo for other in groups[:number]),
-        )
+        colour, twins = (style.colour_of(group.algo), sum(other.algo == group.algo for other in groups[:number]))
         dashes = style.LINE_STYLES[twins % len(style.LINE_STYLES)]
         marker = "o" if len(positions) == 1 else None
         axes.plot(positions, mean, color=colour, linestyle=dashes, marker=marker, label=label_of(group, groups))
@@ -78,8 +75,7 @@ def learning_curves(groups: list[Group], *, axes: tuple[Axis, ...] = ("rounds", 
     lengths, seeds = ({group.length for group in groups}, sorted({len(group.runs) for group in groups}))
     bands = "; bands are 95 % intervals" if seeds[-1] > 1 else ""
     figure.suptitle(
-        f"{groups[0].env}, {' or '.join(sorted(lengths))}, {' or '.join(map(str, seeds))} seed(s){bands}",
-        fontsize=9,
+        f"{groups[0].env}, {' or '.join(sorted(lengths))}, {' or '.join(map(str, seeds))} seed(s){bands}", fontsize=9
     )
     style.legend_below(figure)
     return Exhibit(figure, results_table(groups))

@@ -52,14 +52,7 @@ def save(draw: Callable[[], Exhibit], stem: Path, title: str, caption: str, grou
 
 
 def make_section(
-    name: str,
-    groups: list[Group],
-    out: Path,
-    *,
-    title: str,
-    caption: str,
-    figure: Config,
-    table: Config | None,
+    name: str, groups: list[Group], out: Path, *, title: str, caption: str, figure: Config, table: Config | None
 ) -> Section:
     """An experiment's figure, drawn from its logs or from the table that it writes first."""
     data: object = groups

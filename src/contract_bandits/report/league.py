@@ -29,8 +29,7 @@ def league(groups: list[Group]) -> Exhibit:
         )
         entrants.setdefault(group.algo + (f" ({variant})" if variant else ""), []).append(group)
     ranked = sorted(
-        entrants.items(),
-        key=lambda entry: float(np.mean([group.final("regret").mean() for group in entry[1]])),
+        entrants.items(), key=lambda entry: float(np.mean([group.final("regret").mean() for group in entry[1]]))
     )
     sizes = sorted({len(group.metadata["outcome_values"]) for group in groups})
     figure, (axes,) = style.panels(1, width=7.2, height=3.2)
@@ -60,9 +59,7 @@ def league(groups: list[Group]) -> Exhibit:
     style.log_axes(axes, x=False)
     axes.set_xticks(range(len(sizes)), [f"m = {size}" for size in sizes])
     axes.set(
-        xlabel="Outcomes",
-        ylabel=f"Mean regret after {groups[0].length}",
-        title="Bars are 95 % intervals over markets",
+        xlabel="Outcomes", ylabel=f"Mean regret after {groups[0].length}", title="Bars are 95 % intervals over markets"
     )
     style.legend_below(figure)
     return Exhibit(figure, pd.DataFrame(rows))

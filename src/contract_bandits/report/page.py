@@ -30,10 +30,7 @@ def write_report(folder: Path, sections: list[Section], claims: pd.DataFrame | N
         image = base64.b64encode(section.png.read_bytes()).decode()
         parts += [f"<h2>{escape(section.title)}</h2>", f"<p>{escape(section.caption)}</p>"]
         parts += [f"<pre>{escape(note)}</pre>" if "\n" in note else f"<p>{escape(note)}</p>" for note in section.notes]
-        parts += [
-            f'<img alt="{escape(section.title)}" src="data:image/png;base64,{image}">',
-            _table(section.table),
-        ]
+        parts += [f'<img alt="{escape(section.title)}" src="data:image/png;base64,{image}">', _table(section.table)]
     head = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Report</title><style>{CSS}</style>'
     write_text(folder / "report.html", "\n".join([head, *parts, "</html>"]))
     return folder / "report.html"

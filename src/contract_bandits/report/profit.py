@@ -55,12 +55,7 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
                 medianprops={"color": "black"},
             )
             axes.plot(
-                profits,
-                position + np.linspace(-0.2, 0.2, len(profits)),
-                "o",
-                color=colour,
-                markersize=2.2,
-                alpha=0.7,
+                profits, position + np.linspace(-0.2, 0.2, len(profits)), "o", color=colour, markersize=2.2, alpha=0.7
             )
             gain = f"{estimate(gains(group)):+.1f}" if np.isfinite(gains(group)).all() else "undefined"
             rows.append(
@@ -80,13 +75,7 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
         axes.axvline(best, label="Best possible", **style.LEVEL)
         ceiling = f"{100 * (best / nothing - 1):+.1f}" if nothing > 1e-9 else "undefined"
         rows.append(
-            dict(
-                zip(
-                    rows[-1],
-                    (peers[0].env, "Best possible", f"{agents:,.0f}", f"{best:,.0f}", ceiling),
-                    strict=True,
-                )
-            )
+            dict(zip(rows[-1], (peers[0].env, "Best possible", f"{agents:,.0f}", f"{best:,.0f}", ceiling), strict=True))
         )
         axes.set_yticks(range(len(peers)), labels)
         axes.set(

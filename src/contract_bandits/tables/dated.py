@@ -1,8 +1,7 @@
-"""A table whose rows carry times: where its data starts, what its columns are called, which hold times."""
+"""A table whose rows carry times: its columns, and which of them hold the times."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
@@ -10,13 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from contract_bandits.checks import SettingError, UserError
-from contract_bandits.tables.numbers import MISSING, bare, parse_numbers
+from contract_bandits.protocol import Floats
+from contract_bandits.tables.layout import find_layout, looks_like_time
+from contract_bandits.tables.numbers import MISSING, Decimal, bare, parse_numbers
 from contract_bandits.tables.stamps import CLOCK, is_stamp, numbers_as_stamps
 from contract_bandits.tables.text import folded, read_rows
 from contract_bandits.tables.zones import zone_in
 
 TIME_WORDS = re.compile(r"time|date|datum|zeit|unix|epoch|start|end|arriv|depart|mtu")
 HOUR_WORDS = re.compile(r"\W*(hours?|hour[ _]?ending|he|stunde|uur|hora|heure|ora)\W*")
+TIGHT_RANGE = re.compile(r"(?<![^ T])(\d\d?)(?::(\d\d))? ?[-–] ?(\d\d?)(?::(\d\d))?$")
 
 
 @dataclass
@@ -49,8 +51,11 @@ class DatedTable:
     overlong: list[int]  # Rows with more cells than the table has columns.
     notes: list[str]
 
-    def cells(self) -> Iterator[str]:
-        return (cell for column in self.others for cell in column.cells[:2000])
+    def numbers(self, column: Column, decimal: Decimal | None, below_thousand: bool) -> Floats:
+        if decimal is None and self.separator == "," and not any("," in cell for cell in column.cells):
+            decimal = "."
+        context = (cell for other in self.others for cell in other.cells[:2000])
+        return parse_numbers(column.cells, decimal, context, below_thousand)
 
     def zone(self, column: Column) -> tzinfo | None:
         """The zone that the file itself gives for a column of times."""
@@ -82,81 +87,31 @@ def pick(columns: Sequence[Column], wanted: str | int, key: str) -> Column:
     return found[0]
 
 
-def _looks_like_time(cell: str) -> bool:
-    return is_stamp(cell) or re.fullmatch(r"\d{10}|\d{13}|[45]\d{4}([.,]\d+)?", cell) is not None
-
-
 def read_dated(path: Path) -> DatedTable:
-    rows, lines, separator = read_rows(path)
-    sample = rows[:100] + rows[100 :: len(rows) // 100 + 1]
-    votes = Counter(at for row in sample for at, cell in enumerate(row) if is_stamp(cell))
-    votes = (
-        votes
-        if max(votes.values(), default=0) > len(sample) / 10
-        else Counter(at for row in sample for at, cell in enumerate(row) if _looks_like_time(cell))
-    )
-    if not votes:
-        raise UserError(f"{path} has no rows with a date that can be read, such as 2024-05-03 17:00")
-    anchors = [at for at, count in votes.items() if count >= max(votes.values()) / 2]
-
-    def dated(index: int) -> bool:
-        return index < len(rows) and any(at < len(rows[index]) and _looks_like_time(rows[index][at]) for at in anchors)
-
-    def numeric(index: int) -> bool:
-        return any(bare(cell) is not None and not is_stamp(cell) for cell in rows[index])
-
-    # A title may hold a date too, but then neither a number nor a run of dated rows goes with it.
-    first = next(
-        (i for i in range(len(rows)) if dated(i) and (numeric(i) or all(dated(i + k) for k in (1, 2, 3)))),
-        None,
-    )
-    if first is None:
-        raise UserError(f"{path} has no rows with both a date and a number")
-    while first > 1 and numeric(first - 1) and len(rows[first - 1]) == len(rows[first]):
-        first -= 1  # Data whose date is damaged, which the caller must see.
-    end = next(i for i in reversed(range(len(rows))) if dated(i)) + 1
-    while end < len(rows) and rows[end][min(min(anchors), len(rows[end]) - 1)][:1].isdigit():
-        end += 1
-    above = [row for row in rows[:first] if row]
-    header = _header(above, min(anchors))
-    kept = [i for i in range(first, end) if rows[i] not in above and not rows[i][0].startswith("#")]
-    notes = (
-        [f"{len(rows) - end} line(s) below the table were ignored, from line {lines[end]}."] if end < len(rows) else []
-    )
-    usual = Counter(len(rows[i]) for i in kept).most_common(1)[0][0]
-    width = max(len(row) for row in header) if header and separator != " " else usual
+    rows = read_rows(path)
+    title, names, body, footer = find_layout(path, rows)
+    cells, notes = [rows.cells[index] for index in body], []
+    if footer:
+        notes.append(f"{len(footer)} line(s) below the table were ignored, from line {rows.lines[footer[0]]}.")
     columns = [
-        Column(
-            " ".join(row[at] for row in header if at < len(row) and row[at]) or f"column {at + 1}",
-            at + 1,
-            [rows[i][at] if at < len(rows[i]) else "" for i in kept],
-        )
-        for at in range(width)
+        Column(name or f"column {at + 1}", at + 1, [row[at] if at < len(row) else "" for row in cells])
+        for at, name in enumerate(names)
     ]
-    if separator == " " and header and len(header[-1]) != usual:
-        header = []  # Spaces split names and times alike, so the names cannot be matched to columns.
-        columns = [Column(f"column {column.number}", column.number, column.cells) for column in columns]
-    title = " ".join(cell for row in above[: len(above) - len(header)] for cell in row)
-    overlong = [row for row, i in enumerate(kept) if any(rows[i][width:])]
     times, others = _find_times(columns, notes)
     if not times:
         raise UserError(f"{path} has no column of times that can be read, such as 2024-05-03 17:00")
-    return DatedTable(title, times, others, [lines[i] for i in kept], separator, overlong, notes)
+    overlong = [number for number, row in enumerate(cells) if any(row[len(names) :])]
+    return DatedTable(title, times, others, [rows.lines[index] for index in body], rows.separator, overlong, notes)
 
 
-def _header(above: list[list[str]], time_at: int) -> list[list[str]]:
-    """The line of names, with the line of units if there is one below it."""
-
-    def filled(row: list[str]) -> list[str]:
-        return [cell for cell in row if cell]
-
-    if not above or (len(filled(above[-1])) < 2 and above[-1][0]):
-        return []
-    last = above[-1]
-    units = not "".join(last[time_at : time_at + 1]) or all(
-        re.fullmatch(r"[\[(].*|\S*/\w*wh\w?|[kmM]?wh|utc|cet\S*", cell, re.IGNORECASE) for cell in filled(last)
-    )
-    return above[-2:] if units and len(above) > 1 and len(filled(above[-2])) > 1 else [last]
+def _spaced_ranges(column: Column) -> Column:
+    """Where most cells end like 08:00-09:00 or 08-09, that is a range of times and not a UTC offset."""
+    sample = column.sample()
+    ends = [[int(part or 0) for part in match.groups()] for match in map(TIGHT_RANGE.search, sample) if match]
+    if sum(0 < (60 * (h2 - h1) + m2 - m1) % 1440 <= 60 for h1, m1, h2, m2 in ends) <= len(sample) / 2:
+        return column
+    cells = [TIGHT_RANGE.sub(lambda m: f"{m[1]}:{m[2] or '00'} - {m[3]}:{m[4] or '00'}", cell) for cell in column.cells]
+    return Column(column.name, column.number, cells)
 
 
 def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], list[Column]]:
@@ -164,7 +119,7 @@ def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], 
     times: list[Column] = []
     others: list[Column] = []
     dates: Column | None = None
-    for column in columns:
+    for column in map(_spaced_ranges, columns):
         sample = column.sample()
         clocks = _clock_cells(column, sample, notes) if dates else None
         if sum(map(is_stamp, sample)) > len(sample) / 2:
@@ -176,7 +131,7 @@ def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], 
             times.append(Column(f"{dates.name} {column.name}", column.number, joined))
         elif (
             column.is_numeric()
-            and all(map(_looks_like_time, sample))
+            and all(map(looks_like_time, sample))
             and (TIME_WORDS.search(column.words) or column.name == "column 1")
         ):
             stamps = numbers_as_stamps(parse_numbers(column.cells, None, (), below_thousand=False))
@@ -190,7 +145,7 @@ def _clock_cells(column: Column, sample: list[str], notes: list[str]) -> list[st
     if re.search("duration|dauer", column.words):
         return None
     if sum(CLOCK.fullmatch(cell) is not None for cell in sample) > len(sample) / 2:
-        return [re.sub(r"(?<=\d) ?[-–] ?(?=\d\d?:)", " - ", cell) for cell in column.cells]
+        return column.cells
     if not (HOUR_WORDS.fullmatch(column.words) and sample and all(cell.isdigit() for cell in sample)):
         return None
     hours = np.array([int(cell) if cell.isdigit() else -1 for cell in column.cells])

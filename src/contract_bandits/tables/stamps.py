@@ -70,8 +70,7 @@ STAMP = re.compile(rf"'?{_DATE}(?:(?:t|,? +|_| at ){_CLOCK}{_ZONE})?", re.IGNORE
 CLOCK = re.compile(rf"(?=\d\d?(?::| ?[ap]m)){_CLOCK}(?: ?[-–] ?\d\d?:\d\d.*)?", re.IGNORECASE)
 _RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IGNORECASE)
 _COMPACT = re.compile(
-    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?",
-    re.IGNORECASE,
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
 )
 
 
@@ -123,10 +122,7 @@ class Stamps:
         """Clock readings as seconds since 1970; NaN where there is no such date."""
         a, b, c = self.fields.T
         year = np.where(self.year_first, a, np.where(c < 100, c + 2000, c))
-        month, day = (
-            np.where(self.year_first | day_first, b, a),
-            np.where(self.year_first, c, a if day_first else b),
-        )
+        month, day = (np.where(self.year_first | day_first, b, a), np.where(self.year_first, c, a if day_first else b))
         valid = (year >= 1970) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
         months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("datetime64[M]")
         first, following = (start.astype("datetime64[D]").astype("int64") for start in (months, months + 1))

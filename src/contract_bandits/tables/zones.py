@@ -44,8 +44,7 @@ def zone_in(text: str) -> tzinfo | None:
         return zone_named(name[0].title())
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).lower()
     return next(
-        (ZoneInfo(zone) for pattern, zone in ZONE_WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)),
-        None,
+        (ZoneInfo(zone) for pattern, zone in ZONE_WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)), None
     )
 
 
@@ -68,8 +67,7 @@ def to_utc(wall: Floats, offsets: Floats, zone: tzinfo | None, second_time: np.n
         return Instants(wall - 60 * offsets, unmarked)
     if zone is None:
         raise SettingError(
-            "timezone",
-            "the times name no zone; set the one that they are written in, such as Europe/Amsterdam or UTC",
+            "timezone", "the times name no zone; set the one that they are written in, such as Europe/Amsterdam or UTC"
         )
     naive = as_times(wall).tz_localize(None)
     readings = [
@@ -78,8 +76,7 @@ def to_utc(wall: Floats, offsets: Floats, zone: tzinfo | None, second_time: np.n
     ]
     earlier, later = np.minimum(*readings), np.maximum(*readings)
     return Instants(
-        np.where(unmarked, np.where(second_time, later, earlier), wall - 60 * offsets),
-        unmarked & (earlier < later),
+        np.where(unmarked, np.where(second_time, later, earlier), wall - 60 * offsets), unmarked & (earlier < later)
     )
 
 

@@ -85,18 +85,10 @@ class DataV2GMarket(KnownMarket):
             raise SettingError("min_charge", "should be below 1 and at most arrival_charge")
         if max_stay_hours * 60 / step_minutes > MAX_STEPS:
             raise SettingError(
-                "max_stay_hours",
-                f"gives more than the limit of {MAX_STEPS:,} steps of {step_minutes} minutes",
+                "max_stay_hours", f"gives more than the limit of {MAX_STEPS:,} steps of {step_minutes} minutes"
             )
         with _keys_begin_with("prices_"):
-            options = (
-                prices_column,
-                prices_unit,
-                prices_timezone,
-                prices_series,
-                prices_day_first,
-                prices_decimal,
-            )
+            options = (prices_column, prices_unit, prices_timezone, prices_series, prices_day_first, prices_decimal)
             tariff = example_prices() if prices is None else load_prices(prices, *options)
         with _keys_begin_with("sessions_"):
             columns = sessions_arrival, sessions_departure, sessions_energy, sessions_unit
@@ -140,11 +132,7 @@ class DataV2GMarket(KnownMarket):
         cut = 0
         for index, window in windows.items():
             wanted = efficiency * records.energy_kwh[index]  # Chargers meter the grid's side.
-            gain = min(
-                wanted,
-                efficiency * power_kw * len(window) * step_minutes / 60,
-                (1 - min_charge) * capacity_kwh,
-            )
+            gain = min(wanted, efficiency * power_kw * len(window) * step_minutes / 60, (1 - min_charge) * capacity_kwh)
             cut += gain < wanted
             desired = min(arrival_charge * capacity_kwh + gain, capacity_kwh)
             initial = max(desired - gain, min_charge * capacity_kwh)
@@ -159,8 +147,7 @@ class DataV2GMarket(KnownMarket):
 
     def _drivers_with(self, wear: float) -> Drivers:
         return Drivers(
-            solve_pool(solve_with_and_without, [stay | {"wear": wear} for stay in self.stays]),
-            *self._preferences,
+            solve_pool(solve_with_and_without, [stay | {"wear": wear} for stay in self.stays]), *self._preferences
         )
 
     @cached_property

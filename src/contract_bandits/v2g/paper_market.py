@@ -78,14 +78,9 @@ class PaperV2GMarket(KnownMarket):
             raise SettingError("initial_kwh", "makes stays infeasible: it must lie between min_kwh and min_desired_kwh")
         if min_desired_kwh > (reach := min(steps[0] * kwh_per_step * efficiency[0], max_kwh)):
             raise SettingError(
-                "min_desired_kwh",
-                f"makes stays infeasible: steps, power_kw and max_kwh allow at most {reach:.1f}",
+                "min_desired_kwh", f"makes stays infeasible: steps, power_kw and max_kwh allow at most {reach:.1f}"
             )
-        self._values, self.threshold, self.euros_per_unit = (
-            np.array(outcome_values),
-            threshold,
-            euros_per_unit,
-        )
+        self._values, self.threshold, self.euros_per_unit = (np.array(outcome_values), threshold, euros_per_unit)
         self._drivers: dict[str, Any] = {
             "costs": [[0.0, willing_cost], [0.0, averse_cost]],
             "type_shares": [1 - averse_share, averse_share],
@@ -106,10 +101,7 @@ class PaperV2GMarket(KnownMarket):
         rng = np.random.default_rng(pool_seed)
         self.stays: list[Stay] = []
         for _ in range(pool_size):
-            length, (eta_charge, eta_discharge) = (
-                rng.integers(steps[0], steps[1] + 1),
-                rng.uniform(*efficiency, 2),
-            )
+            length, (eta_charge, eta_discharge) = (rng.integers(steps[0], steps[1] + 1), rng.uniform(*efficiency, 2))
             drawn = {
                 "prices": prices[:length],
                 "eta_charge": eta_charge,

@@ -47,10 +47,7 @@ def solve_pool(solver: Solver, stays: list[Stay]) -> Floats:
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(path.with_suffix(".lock")))
         except OSError as error:
-            print(
-                f"cannot cache in {path.parent} ({error.strerror}); set CONTRACT_BANDITS_CACHE",
-                file=sys.stderr,
-            )
+            print(f"cannot cache in {path.parent} ({error.strerror}); set CONTRACT_BANDITS_CACHE", file=sys.stderr)
             return _solve(solver, stays)
         # Another job may have solved it while this one waited for the lock.
         if (figures := _load(path, len(stays))) is None:
@@ -75,11 +72,7 @@ def _solve_chunk(solver: Solver, stays: list[Stay]) -> list[Sequence[float]]:
 
 def _solve(solver: Solver, stays: list[Stay]) -> Floats:
     cores = available_cores() if len(stays) >= MIN_PARALLEL_STAYS else 1
-    print(
-        f"Solving {len(stays):,} stays on {cores} core(s), once for these settings.",
-        file=sys.stderr,
-        flush=True,
-    )
+    print(f"Solving {len(stays):,} stays on {cores} core(s), once for these settings.", file=sys.stderr, flush=True)
     chunks = [stays[start : start + CHUNK] for start in range(0, len(stays), CHUNK)]
     executor = ProcessPoolExecutor(cores, initializer=follow_parent) if cores > 1 else None
     rows: list[Sequence[float]] = []

@@ -26,8 +26,7 @@ def _time_columns(table: DatedTable) -> tuple[Column, Column | None, Column | No
     )
     start = next((column for column in starts if str(table.zone(column)) == "UTC"), starts[0])
     end = next(
-        (column for column in ends if column is not start and table.zone(column) in (None, table.zone(start))),
-        None,
+        (column for column in ends if column is not start and table.zone(column) in (None, table.zone(start))), None
     )
     return start, end, next((column for column in starts if column is not start), None)
 
@@ -61,10 +60,7 @@ def timed_rows(
     rows = rows.dropna(subset="wall")
     rows = rows[::-1] if (rows["wall"].diff() < 0).mean() > 0.5 else rows
     instants = zones.to_utc(
-        rows["wall"].to_numpy(),
-        rows["offset"].to_numpy(),
-        zone,
-        rows.groupby("wall").cumcount().to_numpy() % 2 == 1,
+        rows["wall"].to_numpy(), rows["offset"].to_numpy(), zone, rows.groupby("wall").cumcount().to_numpy() % 2 == 1
     )
     rows["start"] = instants.utc
     for line in rows["line"][rows["start"].isna() & rows["price"].notna()]:

@@ -12,7 +12,7 @@ from contract_bandits.checks import UserError, checked
 from contract_bandits.protocol import Floats
 from contract_bandits.tables import zones
 from contract_bandits.tables.dated import matching, read_dated
-from contract_bandits.tables.numbers import MISSING, Decimal, parse_numbers
+from contract_bandits.tables.numbers import MISSING, Decimal
 from contract_bandits.v2g import intervals
 from contract_bandits.v2g.price_columns import one_series, price_column, price_unit_of, series_labels
 from contract_bandits.v2g.price_times import timed_rows
@@ -77,12 +77,7 @@ def load_prices(
     small = price_unit.per_kwh > 0.001 or (
         currency in ("EUR", "GBP", "USD", "CHF") and all(re.search("[.,]", cell) for cell in chosen.sample())
     )
-    values = parse_numbers(
-        chosen.cells,
-        decimal or ("." if table.separator == "," and not any("," in cell for cell in chosen.cells) else None),
-        table.cells(),
-        small,
-    )
+    values = table.numbers(chosen, decimal, small)
     for row in np.flatnonzero(np.isnan(values)).tolist():
         if chosen.cells[row].lower() not in MISSING:
             raise UserError(
@@ -95,10 +90,8 @@ def load_prices(
     prices.notes.insert(
         0,
         f"Prices: {len(prices.starts):,} intervals from {len(table.lines):,} rows of {path.name}, "
-        f"column {chosen.name!r}, "
-        f"{zones.period(prices.starts[0], prices.ends[-1])}; "
-        f"unit {price_unit.text} "
-        f"({currency}); times {clock}.",
+        f"column {chosen.name!r}, {zones.period(prices.starts[0], prices.ends[-1])}; "
+        f"unit {price_unit.text} ({currency}); times {clock}.",
     )
     return prices
 

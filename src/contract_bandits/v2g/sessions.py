@@ -12,7 +12,7 @@ from contract_bandits.checks import SettingError, UserError, checked
 from contract_bandits.protocol import Floats
 from contract_bandits.tables import zones
 from contract_bandits.tables.dated import Column, DatedTable, choices, pick, read_dated
-from contract_bandits.tables.numbers import Decimal, parse_numbers
+from contract_bandits.tables.numbers import Decimal
 from contract_bandits.tables.stamps import day_comes_first, parse_stamps
 from contract_bandits.v2g.units import unit_in
 
@@ -83,8 +83,7 @@ def load_sessions(
     columns = [_column("arrival", table.times, arrival), _column("departure", table.times, departure)]
     energy_column = _column("energy", numeric, energy)
     unit = unit or _energy_unit(table, energy_column)
-    dotted = table.separator == "," and not any("," in cell for cell in energy_column.cells)
-    amounts = parse_numbers(energy_column.cells, decimal or ("." if dotted else None), table.cells(), unit != "Wh")
+    amounts = table.numbers(energy_column, decimal, below_thousand=unit != "Wh")
     kwh = amounts * {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}[unit]
     stamps = [parse_stamps(column.cells) for column in columns]
     day_first = day_comes_first(stamps, day_first, table.notes, consecutive=False)
@@ -144,8 +143,7 @@ def _column(role: str, candidates: list[Column], wanted: str | int | None) -> Co
         ]
     if len(found) != 1:
         raise SettingError(
-            role,
-            f"{'several columns' if found else 'no column name'} fit; choose from {choices(found or candidates)}",
+            role, f"{'several columns' if found else 'no column name'} fit; choose from {choices(found or candidates)}"
         )
     return found[0]
 

@@ -6,16 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import (
-    Count,
-    NonNegative,
-    OpenUnit,
-    Positive,
-    SettingError,
-    Unit,
-    UserError,
-    checked,
-)
+from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, SettingError, Unit, UserError, checked
 from contract_bandits.learners.discover_cover.cover import Region, cover
 from contract_bandits.learners.discover_cover.oracle import ActionOracle, Queries
 from contract_bandits.markets.optimum import cheapest_contract

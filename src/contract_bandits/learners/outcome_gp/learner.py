@@ -139,16 +139,9 @@ class OutcomeGP(Learner):
 
     def utility_band(self, contracts: Floats) -> tuple[Floats, Floats, Floats]:
         """The posterior mean of each contract's utility, and the ends of its 95 % interval."""
-        utilities, rewards = (
-            self.model.utilities(self._conclude().samples, contracts),
-            self.model.values - contracts,
-        )
+        utilities, rewards = (self.model.utilities(self._conclude().samples, contracts), self.model.values - contracts)
         mean, reach = utilities.mean(axis=0), INTERVAL_DEVIATIONS * utilities.std(axis=0)
-        return (
-            mean,
-            np.maximum(mean - reach, rewards.min(axis=1)),
-            np.minimum(mean + reach, rewards.max(axis=1)),
-        )
+        return (mean, np.maximum(mean - reach, rewards.min(axis=1)), np.minimum(mean + reach, rewards.max(axis=1)))
 
     def recommendation_interval(self) -> tuple[float, float]:
         _, low, high = self.utility_band(self.recommend()[None])

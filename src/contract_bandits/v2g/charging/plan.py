@@ -117,10 +117,7 @@ def _require_feasible(p: Programme) -> None:
                 f"the stay is infeasible: {energy:g} kWh is outside the battery's {p.min_energy:g} to {p.max_energy:g}",
             )
     steps = len(p.charge_gain)
-    lowest, highest = (
-        p.initial - steps * p.drained * p.max_discharge,
-        p.initial + steps * p.stored * p.max_charge,
-    )
+    lowest, highest = (p.initial - steps * p.drained * p.max_discharge, p.initial + steps * p.stored * p.max_charge)
     if not lowest - ENERGY_TOLERANCE <= p.desired <= highest + ENERGY_TOLERANCE:
         raise SettingError(
             "desired_kwh",

@@ -43,12 +43,7 @@ class Relaxation:
         # Elsewhere no μ makes both directions pay, and the binary is not needed.
         self.contested = (charge_from > discharge_from) & (p.max_discharge > 0)
         switch = self._switch_prices(discharge_from, charge_from) if self.contested.any() else charge_from
-        breakpoints = [
-            charge_from,
-            charge_full,
-            switch,
-            *([discharge_from, discharge_full] if p.max_discharge else []),
-        ]
+        breakpoints = [charge_from, charge_full, switch, *([discharge_from, discharge_full] if p.max_discharge else [])]
         # Falling μ, each value twice: just above it and just below it.
         prices = np.repeat(np.unique(breakpoints)[::-1], 2)
         below = np.arange(len(prices)) % 2 == 1
