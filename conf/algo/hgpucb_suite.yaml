@@ -5,3 +5,4 @@ defaults:
 kernel:
   variance: 0.3
 beta: 1.5
+repeats: 2
