@@ -11,6 +11,7 @@ env:
   prices_series: null # The country or zone, where the rows hold several.
   prices_day_first: null # Whether 01/02/2024 is in February.
   prices_decimal: null # '.' or ','
+  prices_times_are_ends: null # true if each time closes its interval and the header does not say so.
   sessions: null
   sessions_arrival: null # These three name columns, as prices_column does.
   sessions_departure: null

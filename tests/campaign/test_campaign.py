@@ -133,6 +133,13 @@ def test_a_csv_is_applied_wholly_or_not_at_all(live):
     assert (live.record_csv("r.csv"), live.record_csv("r.csv")) == (1, 0)
 
 
+def test_results_whose_payments_differ_from_the_offer_are_refused(live):
+    Path("r.csv").write_text(f"id,pay_low,pay_high,outcome\n{live.offer()[0]['id']},7.77,7.77,high")
+    with pytest.raises(UserError, match="has other payments"):
+        live.record_csv("r.csv")
+
+
+@pytest.mark.filterwarnings("ignore:.*more than the maximum")
 def test_importing_a_file_twice_adds_it_once(live):
     Path("old.csv").write_text("pay_low;pay_high;outcome\n0;2,50;high\n0;2,50;high\n0;12;low\n")
     assert (live.import_csv("old.csv"), live.import_csv("old.csv")) == (3, 0)
@@ -189,8 +196,9 @@ def test_hgpucb_s_offers_form_rounds_even_one_at_a_time(tmp_path):
 @pytest.mark.parametrize("learner", ["outcome_gp", "hgpucb"])
 def test_history_above_the_maximum_is_data_and_never_advice(live, learner):
     campaign = Campaign.new("d.db", OUTCOMES, 2, learner=learner)
-    Path("old.csv").write_text("low,high,outcome\n" + "0,4,high\n0,2,low\n0,0,low\n" * 200)
-    campaign.import_csv("old.csv")
+    Path("old.csv").write_text("low,high,outcome\n" + "0,2.50,high\n0,2,low\n0,2,high\n0,0,low\n0,0,high\n" * 200)
+    with pytest.warns(UserWarning, match="more than the maximum, the first on line 2"):
+        campaign.import_csv("old.csv")
     assert campaign.status()["recommended"]["high"] < 2
 
 

@@ -75,7 +75,7 @@ def own_market(folder, stays, missing=(), **settings):
     """Nine days of hourly prices from Monday 3 June 2024, in Amsterdam; each day is a tenth of a cent dearer."""
     times = pd.date_range("2024-06-03", periods=216, freq="h")
     prices = pd.DataFrame({"time": times, "EUR/kWh": np.array(DAY)[times.hour] + 0.001 * (times.day - 3)})
-    prices.round(4).drop(index=list(missing)).to_csv(folder / "prices.csv", index=False)
+    prices.round({"EUR/kWh": 4}).drop(index=list(missing)).to_csv(folder / "prices.csv", index=False)
     pd.DataFrame(stays, columns=["arrival", "departure", "kWh"]).to_csv(folder / "sessions.csv", index=False)
     zones = {"prices_timezone": "Europe/Amsterdam", "sessions_timezone": "Europe/Amsterdam"}
     return market(

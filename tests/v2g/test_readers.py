@@ -61,6 +61,18 @@ LAYOUTS = {
         "time,EUR/MWh\n2024-05-23 06:00-09:00,50.5\n2024-05-23 07:00-09:00,-10\n2024-05-23 08:00-09:00,1022.27",
         {},
     ),
+    "hour ending": (
+        "Date,HourEnding,EUR/MWh\n05/23/2024,18:00,50.5\n05/23/2024,19:00,-10\n05/23/2024,20:00,1022.27",
+        AMS,
+    ),
+    "ends by option": (
+        "t,EUR/MWh\n2024-05-23T16:00Z,50.5\n2024-05-23T17:00Z,-10\n2024-05-23T18:00Z,1022.27",
+        {"times_are_ends": True},
+    ),
+    "offset of a place": (
+        "Time (UTC+01:00 Amsterdam),EUR/MWh\n2024-05-23 17:00,50.5\n2024-05-23 18:00,-10\n2024-05-23 19:00,1022.27",
+        AMS,
+    ),
     "spaces": ("2024-05-23 17:00  50.5\n2024-05-23 18:00  -10\n2024-05-23 19:00  1022.27", AMS | {"unit": "EUR/MWh"}),
     "several countries": (
         "Country,Datetime (UTC),EUR/MWhe\n"
@@ -162,6 +174,7 @@ def test_a_price_continues_only_through_an_hour_that_is_otherwise_empty(file):
         (day("2024-05-23", "01:00 02:00 03:00 04:00", [1, '"2', 3, 4]), AMS, "line 3: a quote"),
         ("day,EUR/MWh\n2024-05-23,1\n2024-05-24,2\n2024-05-25,2", AMS, "steps of 5 to 60 minutes"),
         ("arrival,departure,kWh\n2024-05-23 10:00,2024-05-23 12:00,5", AMS, "does not look like a table of prices"),
+        (day("24-05-13", "23:00") + "24-05-14 00:00,1", AMS, "may begin with the year"),
         ("", {}, "is empty"),
         (b"PK\x03\x04rest", {}, "spreadsheet"),
         (bytes(range(256)), {}, "binary"),
@@ -213,6 +226,19 @@ def test_unknown_session_headers_need_a_mapping(file):
 def test_the_energy_unit_is_read_however_it_is_spaced(file, header, kwh):
     frame = read_sessions(file(f"start,end,{header}\n2024-05-23T10:00Z,2024-05-23T12:00Z,5"))
     assert list(frame["energy_kwh"]) == [kwh]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "UTCTransactionStart,UTCTransactionStop,kWh\n2024-05-23 17:00,2024-05-23 20:00,5",
+        "Start,Start Time Zone,End,End Time Zone,kWh\n2024-05-23 10:00,PDT,2024-05-23 13:00,PDT,5",
+        "Ladebeginn;Ladeende;Zählerstand (kWh);Lademenge (kWh)\n23.05.2024 19:00;23.05.2024 22:00;783;5",
+    ],
+)
+def test_session_exports_of_other_makes(file, content):
+    (session,) = read_sessions(file(content), **AMS).itertuples()
+    assert (session.arrival.hour, session.departure.hour, session.energy_kwh) == (17, 20, 5)
 
 
 def test_a_session_with_one_date_may_run_past_midnight(file):

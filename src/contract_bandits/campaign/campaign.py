@@ -1,8 +1,8 @@
 """The class behind `contract-bandits campaign`."""
 
 import io
-import json
 import secrets
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,8 +55,8 @@ class Campaign:
             # Unique, so that one campaign's results cannot be recorded in another by mistake.
             id_prefix=f"c{secrets.token_hex(3)}-",
         )
-        for name in unpaid:
-            terms.outcome(name)
+        for name in (name for name in unpaid if folded(name) not in map(folded, outcomes)):
+            raise UserError(f"the unpaid outcome {name!r} needs a value too, such as {name}=0 among the outcomes")
         store.create(Path(path), terms)
         return cls(path)
 
@@ -93,11 +93,13 @@ class Campaign:
 
     def record_csv(self, path: str | Path) -> int:
         """Record all of a file with the columns id and outcome, or none of it. Returns how many were new."""
-        rows, changed = sheets.read_results(Path(path)), 0
+        rows, changed = sheets.read_results(Path(path), self._terms), 0
         with self._ledger(write=True) as ledger:
-            for line, offer_id, outcome in rows:
-                with sheets.at_line(Path(path), line):
-                    changed += ledger.record(offer_id, outcome)
+            for row in rows:
+                with sheets.at_line(Path(path), row.line):
+                    if row.payments:
+                        ledger.require_payments(row.id, row.payments)
+                    changed += ledger.record(row.id, row.outcome)
         return changed
 
     def import_csv(self, path: str | Path) -> int:
@@ -111,15 +113,19 @@ class Campaign:
                 )
             for row in rows:
                 with sheets.at_line(Path(path), row.line):
-                    if (known := ledger.find(row.id)) is None:
+                    if ledger.find(row.id) is None:
                         ledger.add(row.payments, row.id)
                         added += 1
-                    elif json.loads(known.payments) != row.payments:
-                        raise UserError(f"offer {row.id} exists with other payments")
+                    else:
+                        ledger.require_payments(row.id, row.payments)
                     if row.cancelled:
                         ledger.cancel(row.id)
                     if row.outcome:
                         ledger.record(row.id, row.outcome)
+        if above := [row.line for row in rows if np.greater(row.payments, self._terms.max_payments).any()]:
+            warnings.warn(
+                f"{len(above):,} offer(s) paid more than the maximum, the first on line {above[0]}", stacklevel=2
+            )
         return added
 
     def export_csv(self, file: TextIO) -> None:

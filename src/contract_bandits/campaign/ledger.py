@@ -43,7 +43,7 @@ class Ledger:
             offer_id.lower().startswith(self.terms.id_prefix) and self.find(offer_id.lower())
         )
         if not entry:
-            raise UserError(f"unknown offer id {offer_id!r}")
+            raise UserError(f"unknown offer id {offer_id!r}; this campaign's own look like {self.terms.id_prefix}1")
         return entry
 
     def has_prefix(self, prefix: str) -> bool:
@@ -82,6 +82,13 @@ class Ledger:
         )
         self._remember(added.lastrowid, "offered" if imported_id is None else "imported", None)
         return offer_id
+
+    def require_payments(self, offer_id: str, payments: list[int]) -> None:
+        if (stored := json.loads(self._get(offer_id).payments)) != payments:
+            raise UserError(
+                f"offer {offer_id} has other payments, {self.terms.by_name(stored)}. If those are wrong, "
+                "cancel it and import the right ones under a new id"
+            )
 
     def record(self, offer_id: str, name: str) -> bool:
         entry, outcome = self._get(offer_id), self.terms.outcome(name)

@@ -16,6 +16,7 @@ def draw_learned(path: Path, terms: Terms, advisor: Advisor, recommended: list[i
     """Expected profit against each payment, the others held at their recommended amounts."""
     if (kind := path.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise UserError(f"the plot's name {path} should end in .png, .pdf or .svg")
+    path.parent.mkdir(parents=True, exist_ok=True)
     payable, colour, tally = np.flatnonzero(terms.max_payments), style.colour_of(terms.learner), advisor.tally
     columns = min(len(payable), 3)
     with matplotlib.rc_context(style.RC):

@@ -28,7 +28,7 @@ class Row(NamedTuple):
     id: str
     outcome: str
     payments: list[int]
-    cancelled: bool
+    cancelled: bool = False
 
 
 @contextmanager
@@ -67,15 +67,7 @@ def _columns(path: Path, required: list[str]) -> tuple[dict[str, list[str]], lis
     return columns, [line for _, line in body]
 
 
-def read_results(path: Path) -> list[tuple[int, str, str]]:
-    """(line, id, outcome) for each row that has an outcome."""
-    columns, lines = _columns(path, ["id", "outcome"])
-    return [row for row in zip(lines, columns["id"], columns["outcome"], strict=True) if row[2]]
-
-
-def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
-    """The rows, and whether the file gave them ids."""
-    columns, lines = _columns(path, ["outcome"])
+def _payments(path: Path, columns: dict[str, list[str]], lines: list[int], terms: Terms) -> list[list[int]]:
     cells = []
     for name, bound in zip(terms.names, terms.max_payments, strict=True):
         found = columns.get(_key(f"pay_{name}"), columns.get(_key(name), None if bound else ["0"] * len(lines)))
@@ -97,6 +89,21 @@ def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
             ):
                 raise UserError(f"{column[row]!r} is not a payment of 0 or more")
             payments.append([cents(amount, "payment") for amount in offered])
+    return payments
+
+
+def read_results(path: Path, terms: Terms) -> list[Row]:
+    """The rows that have an outcome. Their payments are empty unless the file repeats them."""
+    columns, lines = _columns(path, ["id", "outcome"])
+    stated = all(_key(f"pay_{name}") in columns for name in terms.names)
+    payments = _payments(path, columns, lines, terms) if stated else [[] for _ in lines]
+    return [row for row in map(Row, lines, columns["id"], columns["outcome"], payments) if row.outcome]
+
+
+def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
+    """The rows, and whether the file gave them ids."""
+    columns, lines = _columns(path, ["outcome"])
+    payments = _payments(path, columns, lines, terms)
     # Without ids, the contents name the rows, so that importing a file again adds nothing.
     digest = hashlib.sha256(repr((payments, [folded(cell) for cell in columns["outcome"]])).encode()).hexdigest()[:8]
     ids = columns.get("id") or [f"{UNNAMED}{digest}-{row + 1}" for row in range(len(lines))]

@@ -47,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     command("import", "add earlier offers").add_argument(
         "csv", metavar="OFFERS", type=Path, help="with the columns outcome, pay_NAME and, if you have ids, id"
     )
-    command("export", "print every offer and its history as CSV")
+    command("export", "print every offer and its history as CSV; redirect it with > to save it")
     status = command("status", "show what has been learned")
     status.add_argument("--plot", metavar="IMAGE", type=Path, help="also draw it, as .png, .pdf or .svg")
     for printer in (offer, status):

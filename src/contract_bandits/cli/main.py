@@ -4,6 +4,7 @@ import argparse
 import os
 import pkgutil
 import sys
+import warnings
 
 from contract_bandits.checks import UserError
 
@@ -30,6 +31,7 @@ def main(arguments: list[str] | None = None) -> int:
     # Worker processes and cluster jobs inherit these, and so start no idle threads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         return pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[command][0]}")(arguments[1:])
     except BrokenPipeError:

@@ -40,7 +40,7 @@ def league(groups: list[Group]) -> Exhibit:
         by_size = [estimate(regrets[outcomes == size]) for size in sizes]
         worst = max(played, key=lambda group: group.final("regret").max())
         rows.append(
-            {"learner": name, "seeds": _seeds(played[0]), "all": f"{estimate(regrets):.1f}"}
+            {"learner": name, "on seeds": _seeds(played[0]), "mean regret": f"{estimate(regrets):.1f}"}
             | {f"m={size}": f"{value:.1f}" for size, value in zip(sizes, by_size, strict=True)}
             | {"worst run": f"{worst.final('regret').max():.0f} (market {worst.config['env'].get('index', worst.env)})"}
             | {"interval covers": _coverage(played)}

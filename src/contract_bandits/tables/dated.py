@@ -12,12 +12,13 @@ from contract_bandits.checks import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.tables.layout import find_layout, looks_like_time
 from contract_bandits.tables.numbers import MISSING, Decimal, bare, parse_numbers
-from contract_bandits.tables.stamps import CLOCK, is_stamp, numbers_as_stamps
+from contract_bandits.tables.stamps import ABBREVIATIONS, CLOCK, is_stamp, numbers_as_stamps
 from contract_bandits.tables.text import folded, read_rows
 from contract_bandits.tables.zones import zone_in
 
 TIME_WORDS = re.compile(r"time|date|datum|zeit|unix|epoch|start|end|arriv|depart|mtu")
 HOUR_WORDS = re.compile(r"\W*(hours?|hour[ _]?ending|he|stunde|uur|hora|heure|ora)\W*")
+ZONE_WORDS = re.compile(r"time ?zone|\btz\b|zeitzone")
 TIGHT_RANGE = re.compile(r"(?<![^ T])(\d\d?)(?::(\d\d))? ?[-–] ?(\d\d?)(?::(\d\d))?$")
 
 
@@ -51,15 +52,23 @@ class DatedTable:
     overlong: list[int]  # Rows with more cells than the table has columns.
     notes: list[str]
 
-    def numbers(self, column: Column, decimal: Decimal | None, below_thousand: bool) -> Floats:
-        if decimal is None and self.separator == "," and not any("," in cell for cell in column.cells):
+    def numbers(
+        self, column: Column, decimal: Decimal | None, below_thousand: bool, grouping_likely: bool = False
+    ) -> Floats:
+        # A comma-separated file has decimal points, unless it is in a unit so small that 10.500 may be grouped.
+        if (
+            decimal is None
+            and self.separator == ","
+            and not grouping_likely
+            and not any("," in cell for cell in column.cells)
+        ):
             decimal = "."
         context = (cell for other in self.others for cell in other.cells[:2000])
         return parse_numbers(column.cells, decimal, context, below_thousand)
 
     def zone(self, column: Column) -> tzinfo | None:
         """The zone that the file itself gives for a column of times."""
-        named = [other for other in self.others if re.fullmatch(r"time ?zone|tz|zeitzone", other.words)]
+        named = [other for other in self.others if ZONE_WORDS.search(other.words)]
         values = {cell for other in named for cell in other.cells if cell}
         return zone_in(column.name) or (zone_in(values.pop()) if len(values) == 1 else None)
 
@@ -128,7 +137,16 @@ def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], 
         elif dates and clocks:
             joined = [f"{date} {clock}" if clock else "" for date, clock in zip(dates.cells, clocks, strict=True)]
             times = [time for time in times if time is not dates]
-            times.append(Column(f"{dates.name} {column.name}", column.number, joined))
+            # Numbered hours have become start times, whatever their header calls them.
+            name = "hour" if column.is_numeric() else column.name
+            times.append(Column(f"{dates.name} {name}", column.number, joined))
+        elif times and ZONE_WORDS.search(column.words) and _has_own_abbreviations(sample):
+            # It belongs to the times since the last such column.
+            for time in times:
+                time.cells = [
+                    cell if not cell or cell.split()[-1].lower() in ABBREVIATIONS else f"{cell} {zone}".strip()
+                    for cell, zone in zip(time.cells, column.cells, strict=True)
+                ]
         elif (
             column.is_numeric()
             and all(map(looks_like_time, sample))
@@ -139,6 +157,12 @@ def _find_times(columns: list[Column], notes: list[str]) -> tuple[list[Column], 
         else:
             others.append(column)
     return times, others
+
+
+def _has_own_abbreviations(sample: list[str]) -> bool:
+    """Such as PDT, or CET beside CEST. A lone CET more likely names the whole zone, summer included."""
+    names = {cell.lower() for cell in sample}
+    return bool(names) and names <= ABBREVIATIONS.keys() and (len(names) > 1 or zone_in(sample[0]) is None)
 
 
 def _clock_cells(column: Column, sample: list[str], notes: list[str]) -> list[str] | None:

@@ -166,6 +166,14 @@ def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[s
     """Decide between 01/02 as February and as January. `consecutive` says that days follow each other."""
     if day_first is not None:
         return day_first
+    for column in columns:
+        first, _, last = column.fields[~column.year_first & (column.fields[:, 2] < 100)].T
+        if len(set(first)) < len(set(last)):
+            raise SettingError(
+                "day_first",
+                f"{column.cells[0]!r} may begin with the year; write years in full, "
+                "or set true or false if it ends with it",
+            )
     by_day, by_month = (np.concatenate([column.wall(first) for column in columns]) for first in (True, False))
     if np.array_equal(by_day, by_month, equal_nan=True):
         return True

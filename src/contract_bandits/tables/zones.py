@@ -37,12 +37,15 @@ def zone_named(name: str) -> tzinfo:
 def zone_in(text: str) -> tzinfo | None:
     """The zone that a header or title names."""
     if offset := re.search(r"(?:utc|gmt) ?([+-]\d\d?(?::?\d\d)?)", text, re.IGNORECASE):
+        # "UTC+01:00 Amsterdam" names a place, whose summer time the offset leaves out.
+        if re.search("local", text, re.IGNORECASE) or re.match(r"\)? ?[^\W\d]{4}", text[offset.end() :]):
+            return None
         return timezone(timedelta(minutes=offset_minutes(offset[1])))
     if name := re.search(
         r"\b(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic)/[A-Za-z_/]+", text, re.IGNORECASE
     ):
         return zone_named(name[0].title())
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).lower()
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", text).lower()
     return next(
         (ZoneInfo(zone) for pattern, zone in ZONE_WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)), None
     )
@@ -67,7 +70,9 @@ def to_utc(wall: Floats, offsets: Floats, zone: tzinfo | None, second_time: np.n
         return Instants(wall - 60 * offsets, unmarked)
     if zone is None:
         raise SettingError(
-            "timezone", "the times name no zone; set the one that they are written in, such as Europe/Amsterdam or UTC"
+            "timezone",
+            "the times name no zone that is certain; set the one that they are written in, "
+            "such as Europe/Amsterdam or UTC",
         )
     naive = as_times(wall).tz_localize(None)
     readings = [

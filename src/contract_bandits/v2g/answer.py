@@ -47,7 +47,7 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
     """`variants` are the same stays under other assumed costs. `stays_cannot` says what discharging needs."""
     best, nothing = drivers.best_bonuses(), np.zeros(len(drivers.values))
     lines = [
-        f"{len(drivers.tiers):,} stays were planned. "
+        f"{len(drivers.tiers):,} stay(s) were planned. "
         f"Without V2G the margin is {drivers.solved[:, 3].mean():.3f} {currency} per stay."
     ]
     gain = (
@@ -72,7 +72,15 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
             f"with {drivers.true_profit(truest):.3f} {currency} per stay."
         )
     lines.append(f"With no bonus {_results(drivers, nothing, currency)}.")
+    if (loss := drivers.true_profit(nothing)) < -0.0005:
+        lines.append(
+            f"V2G itself loses you {-loss:.3f} {currency} per stay: drivers charge more when prices are "
+            "negative, where your margin is negative too. Tier values do not go below 0, so they hide this."
+        )
     for name, variant in variants.items():
+        if not (variant.tiers.any() or drivers.tiers.any()):
+            lines.append(f"If {name}: still no stay reaches a tier.")
+            continue
         bonuses = variant.best_bonuses()
         lines.append(
             f"If {name}: best bonuses {_amounts(bonuses)}; true profit {variant.true_profit(bonuses):.3f} {currency} "

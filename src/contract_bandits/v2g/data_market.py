@@ -51,6 +51,7 @@ class DataV2GMarket(KnownMarket):
         prices_series: str | None,
         prices_day_first: bool | None,
         prices_decimal: Decimal | None,
+        prices_times_are_ends: bool | None,
         sessions: Path | None,
         sessions_arrival: str | int | None,
         sessions_departure: str | int | None,
@@ -89,7 +90,7 @@ class DataV2GMarket(KnownMarket):
             )
         with _keys_begin_with("prices_"):
             options = (prices_column, prices_unit, prices_timezone, prices_series, prices_day_first, prices_decimal)
-            tariff = example_prices() if prices is None else load_prices(prices, *options)
+            tariff = example_prices() if prices is None else load_prices(prices, *options, prices_times_are_ends)
         with _keys_begin_with("sessions_"):
             columns = sessions_arrival, sessions_departure, sessions_energy, sessions_unit
             spelling = sessions_timezone, sessions_day_first, sessions_decimal
@@ -147,7 +148,10 @@ class DataV2GMarket(KnownMarket):
 
     def _drivers_with(self, wear: float) -> Drivers:
         return Drivers(
-            solve_pool(solve_with_and_without, [stay | {"wear": wear} for stay in self.stays]), *self._preferences
+            solve_pool(
+                solve_with_and_without, [stay | {"wear": wear} for stay in self.stays], f" at a wear of {wear:g}"
+            ),
+            *self._preferences,
         )
 
     @cached_property

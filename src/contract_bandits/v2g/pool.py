@@ -6,7 +6,6 @@ import os
 import sys
 import zipfile
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +33,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("CONTRACT_BANDITS_CACHE") or default)
 
 
-def solve_pool(solver: Solver, stays: list[Stay]) -> Floats:
+def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
     """One row of figures for each stay. The cache's key is the solver's name and the stays themselves."""
     digest = hashlib.sha256(f"{FORMAT_VERSION} {solver.__module__}.{solver.__name__}".encode())
     for stay in stays:
@@ -48,10 +47,10 @@ def solve_pool(solver: Solver, stays: list[Stay]) -> Floats:
             stack.enter_context(FileLock(path.with_suffix(".lock")))
         except OSError as error:
             print(f"cannot cache in {path.parent} ({error.strerror}); set CONTRACT_BANDITS_CACHE", file=sys.stderr)
-            return _solve(solver, stays)
+            return _solve(solver, stays, purpose)
         # Another job may have solved it while this one waited for the lock.
         if (figures := _load(path, len(stays))) is None:
-            figures = _solve(solver, stays)
+            figures = _solve(solver, stays, purpose)
             with atomic_path(path) as scratch, scratch.open("wb") as file:
                 np.savez(file, format_version=FORMAT_VERSION, figures=figures)
         return figures
@@ -70,17 +69,21 @@ def _solve_chunk(solver: Solver, stays: list[Stay]) -> list[Sequence[float]]:
     return [solver(stay) for stay in stays]
 
 
-def _solve(solver: Solver, stays: list[Stay]) -> Floats:
+def _solve(solver: Solver, stays: list[Stay], purpose: str) -> Floats:
     cores = available_cores() if len(stays) >= MIN_PARALLEL_STAYS else 1
-    print(f"Solving {len(stays):,} stays on {cores} core(s), once for these settings.", file=sys.stderr, flush=True)
+    print(
+        f"Solving {len(stays):,} stays{purpose} on {cores} core(s); the result is cached.", file=sys.stderr, flush=True
+    )
     chunks = [stays[start : start + CHUNK] for start in range(0, len(stays), CHUNK)]
     executor = ProcessPoolExecutor(cores, initializer=follow_parent) if cores > 1 else None
     rows: list[Sequence[float]] = []
     try:
         with progress("charging plans", len(stays), "stays") as advance:
-            for solved in (executor.map if executor else map)(partial(_solve_chunk, solver), chunks):
-                rows += solved
-                advance(len(solved))
+            # Not `executor.map`: after an error it cancels futures, which the shutdown below trips over.
+            futures = [executor.submit(_solve_chunk, solver, chunk) for chunk in chunks] if executor else []
+            for number, chunk in enumerate(chunks):
+                rows += futures[number].result() if futures else _solve_chunk(solver, chunk)
+                advance(len(chunk))
     finally:
         if executor:
             executor.shutdown(kill_workers=True)

@@ -13,7 +13,7 @@ from contract_bandits.tables import zones
 from contract_bandits.tables.dated import Column, DatedTable
 from contract_bandits.tables.stamps import CLOCK, clock_seconds, day_comes_first, parse_stamps, split_range
 
-END_WORDS = re.compile(r"\b(end|ending|ende|bis|to|until|tot|fin)\b")
+END_WORDS = re.compile(r"\b(end|ending|ende|bis|to|until|tot|fin|he)\b")
 
 
 def _time_columns(table: DatedTable) -> tuple[Column, Column | None, Column | None]:
@@ -33,8 +33,9 @@ def _time_columns(table: DatedTable) -> tuple[Column, Column | None, Column | No
 
 def timed_rows(
     path: Path, table: DatedTable, prices: Floats, given: tzinfo | None, day_first: bool | None
-) -> tuple[pd.DataFrame, str]:
-    """Each row's start, local clock, stated length, price and line; and words for how the zone was found."""
+) -> tuple[pd.DataFrame, str, bool]:
+    """Each row's start, local clock, stated length, price and line; words for how the zone was found;
+    and whether the header says that the times are the intervals' ends."""
     start, end, local = _time_columns(table)
     firsts, lasts = zip(*map(split_range, start.cells), strict=True)
     stamps = parse_stamps(list(firsts))
@@ -82,5 +83,4 @@ def timed_rows(
         and ((rows["local"] - rows["start"]) % 1800 == 0).all()
     ):
         rows["wall"] = rows["local"]
-    rows.attrs["marks_ends"] = bool(END_WORDS.search(start.words)) and not any(lasts) and "hour" not in start.words
-    return rows, clock
+    return rows, clock, bool(END_WORDS.search(start.words)) and not any(lasts)

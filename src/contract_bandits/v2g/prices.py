@@ -17,6 +17,8 @@ from contract_bandits.v2g import intervals
 from contract_bandits.v2g.price_columns import one_series, price_column, price_unit_of, series_labels
 from contract_bandits.v2g.price_times import timed_rows
 
+HARD_CURRENCIES = ("EUR", "GBP", "USD", "CHF")
+
 
 @dataclass
 class Prices:
@@ -40,13 +42,14 @@ def read_prices(
     series: str | None = None,
     day_first: bool | None = None,
     decimal: Decimal | None = None,
+    times_are_ends: bool | None = None,
 ) -> pd.DataFrame:
     """One row per priced interval: start, end (UTC), price (per kWh) and currency. A gap has no row.
 
     The options settle what the file leaves open; docs/your-data.md describes them. `attrs["notes"]` says
     what was read and how, and a price that had to be continued through its hour also raises a warning.
     """
-    prices = load_prices(path, column, unit, timezone, series, day_first, decimal)
+    prices = load_prices(path, column, unit, timezone, series, day_first, decimal, times_are_ends)
     for note in prices.notes:
         if note.startswith("The price was continued"):
             warnings.warn(note, stacklevel=5)
@@ -64,6 +67,7 @@ def load_prices(
     series: str | None,
     day_first: bool | None,
     decimal: Decimal | None,
+    times_are_ends: bool | None,
 ) -> Prices:
     table = read_dated(path.expanduser())
     for row in table.overlong[:1]:
@@ -75,7 +79,7 @@ def load_prices(
     price_unit, currency = price_unit_of(table, chosen, unit)
     # No day-ahead market has cleared above 1,000 of these currencies per MWh for a whole file.
     small = price_unit.per_kwh > 0.001 or (
-        currency in ("EUR", "GBP", "USD", "CHF") and all(re.search("[.,]", cell) for cell in chosen.sample())
+        currency in HARD_CURRENCIES and all(re.search("[.,]", cell) for cell in chosen.sample())
     )
     values = table.numbers(chosen, decimal, small)
     for row in np.flatnonzero(np.isnan(values)).tolist():
@@ -85,8 +89,12 @@ def load_prices(
                 "others; mend it or leave the cell empty"
             )
     given = None if timezone is None else zones.zone_named(timezone)
-    rows, clock = timed_rows(path, table, values * price_unit.per_kwh, given, day_first)
-    prices = _priced_intervals(path, rows, currency, table.notes)
+    rows, clock, header_says_ends = timed_rows(path, table, values * price_unit.per_kwh, given, day_first)
+    prices = _priced_intervals(
+        path, rows, currency, header_says_ends if times_are_ends is None else times_are_ends, table.notes
+    )
+    if currency in HARD_CURRENCIES and (typical := np.median(np.abs(prices.per_kwh))) > 5:
+        prices.notes.append(f"A typical price of {typical:.0f} {currency}/kWh is implausible; check the unit.")
     prices.notes.insert(
         0,
         f"Prices: {len(prices.starts):,} intervals from {len(table.lines):,} rows of {path.name}, "
@@ -96,8 +104,7 @@ def load_prices(
     return prices
 
 
-def _priced_intervals(path: Path, rows: pd.DataFrame, currency: str, notes: list[str]) -> Prices:
-    marks_ends = rows.attrs["marks_ends"]
+def _priced_intervals(path: Path, rows: pd.DataFrame, currency: str, marks_ends: bool, notes: list[str]) -> Prices:
     rows = rows.sort_values(["start", "price"], kind="stable")
     repeats = rows["start"].duplicated()
     for line in rows["line"][repeats & (rows["price"].diff().abs() > 0)]:
@@ -118,7 +125,7 @@ def _priced_intervals(path: Path, rows: pd.DataFrame, currency: str, notes: list
             f"{path} does not have prices at steps of 5 to 60 minutes, or has too few rows to tell the step"
         )
     if marks_ends:
-        notes.append("The times were read as the ends of their intervals, as the header says.")
+        notes.append("The times were read as the ends of their intervals.")
         starts, wall = starts - lengths, wall - lengths
     ends = starts + lengths
     if len(continued := intervals.continued_hours(wall, starts, ends, prices)):

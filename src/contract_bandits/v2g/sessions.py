@@ -19,11 +19,14 @@ from contract_bandits.v2g.units import unit_in
 EnergyUnit = Literal["kWh", "Wh", "MWh"]
 # For each role, patterns from the most telling to the least.
 ROLES = {
-    "arrival": [r"arriv|plug.?in|\bconnect|ankunft|aankomst", r"start|begin|\bvon\b|\bfrom\b"],
-    "departure": [r"depart|plug.?out|unplug|disconnect|abfahrt|vertrek", r"\bend|stop|eind|\bbis\b|\bto\b"],
-    "energy": [r"energ|k ?wh|\bm?wh\b|verbrauch|consum|volume"],
+    "arrival": [r"arriv|plug.?in|\bconnect|ankunft|aankomst", r"start|begin|d[ée]but|\bvon\b|\bfrom\b"],
+    "departure": [
+        r"depart|plug.?out|unplug|disconnect|abfahrt|vertrek",
+        r"\bend|ende\b|\bfin|stop|eind|\bbis\b|\bto\b",
+    ],
+    "energy": [r"energ|k ?wh|\bm?wh\b|verbrauch|lademenge|deliver|consum|volume"],
 }
-PLANNED = re.compile(r"request|estimat|expect|planned|meter|cost|price")
+LOOKALIKES = re.compile(r"request|estimat|expect|planned|meter|reading|z(ä|ae)hler|capacit|kapazit|cost|price")
 MAX_SESSION_KWH = 2000
 
 
@@ -83,10 +86,12 @@ def load_sessions(
     columns = [_column("arrival", table.times, arrival), _column("departure", table.times, departure)]
     energy_column = _column("energy", numeric, energy)
     unit = unit or _energy_unit(table, energy_column)
-    amounts = table.numbers(energy_column, decimal, below_thousand=unit != "Wh")
+    amounts = table.numbers(energy_column, decimal, below_thousand=unit != "Wh", grouping_likely=unit == "Wh")
     kwh = amounts * {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}[unit]
     stamps = [parse_stamps(column.cells) for column in columns]
     day_first = day_comes_first(stamps, day_first, table.notes, consecutive=False)
+    if not any(np.nan_to_num(column.seconds).any() for column in stamps):
+        raise UserError(f"{path} has dates but no clock times in {choices(columns)}")
     walls = [column.wall(day_first) for column in stamps]
     if columns[1].name.split()[0] == columns[0].name.split()[0] and np.array_equal(stamps[0].fields, stamps[1].fields):
         walls[1] += 86400 * (walls[1] < walls[0])  # One date for both clock times: the stay ran past midnight.
@@ -124,6 +129,8 @@ def load_sessions(
         *([f"Unusable rows: {reasons}."] if reasons else []),
         *table.notes,
     ]
+    if twins := usable.sum() - len(np.unique(np.column_stack([start.utc, end.utc, kwh])[usable], axis=0)):
+        notes.append(f"{twins:,} session(s) repeat another's times and energy, and were kept.")
     if repeated := ((start.repeated | end.repeated) & usable).sum():
         notes.append(
             f"{repeated:,} session(s) have a time in the hour that the clocks repeated; "
@@ -139,7 +146,7 @@ def _column(role: str, candidates: list[Column], wanted: str | int | None) -> Co
     found: list[Column] = []
     for pattern in ROLES[role]:
         found = found or [
-            column for column in candidates if re.search(pattern, column.words) and not PLANNED.search(column.words)
+            column for column in candidates if re.search(pattern, column.words) and not LOOKALIKES.search(column.words)
         ]
     if len(found) != 1:
         raise SettingError(
