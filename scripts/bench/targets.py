@@ -74,21 +74,29 @@ def own_data() -> None:
         np.random.default_rng(0),
         pd.date_range("2025-01-01", "2026-01-01", freq="15min", tz="Europe/Amsterdam"),
     )
-    prices = 1000 * np.array(DAY)[times.hour] * rng.uniform(0.5, 1.2, 366)[times.dayofyear - 1] + rng.normal(
+    prices = 1000 * np.array(DAY)[times.hour] * rng.uniform(0.5, 1.2, 366)[times.day_of_year - 1] + rng.normal(
         0, 15, len(times)
     )
-    prices -= 200 * ((times.dayofyear % 9 == 0) & (abs(times.hour - 13) < 3))  # Sunny days go negative.
+    prices -= 200 * ((times.day_of_year % 9 == 0) & (abs(times.hour - 13) < 3))  # Sunny days go negative.
     spans = times[:-1].strftime("%d.%m.%Y %H:%M") + " - " + times[1:].strftime("%d.%m.%Y %H:%M")
-    pd.DataFrame({"MTU (CET/CEST)": spans, "Price [EUR/MWh]": prices[:-1].round(2)}).to_csv("prices.csv", index=False)
+    zones = {f"Zone {zone} [EUR/MWh]": (prices[:-1] + zone).round(2) for zone in range(17)}  # As wide as SMARD's.
+    pd.DataFrame({"MTU (CET/CEST)": spans} | zones).to_csv("prices.csv", index=False, sep=";", decimal=",")
     start = time.perf_counter()
-    print(f"read_prices: {len(read_prices('prices.csv')):,} rows in {time.perf_counter() - start:.2f} s")
+    print(f"read_prices: {len(read_prices('prices.csv', column=2)):,} rows in {time.perf_counter() - start:.2f} s")
     for count in (2500, 10_000):
         arrivals = times[0] + pd.to_timedelta(rng.uniform(0, 360, count), unit="D").round("min")
         departures = arrivals + pd.to_timedelta(rng.gamma(2, 6, count), unit="h").round("min")
         pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": rng.gamma(3, 3, count).round(2)}).to_csv(
             f"{count}.csv", index=False
         )
-        timed("run", "env=v2g_market", "algo=outcome_gp", "env.prices=prices.csv", f"env.sessions={count}.csv")
+        timed(
+            "run",
+            "env=v2g_market",
+            "algo=outcome_gp",
+            "env.prices=prices.csv",
+            "env.prices_column=2",
+            f"env.sessions={count}.csv",
+        )
 
 
 def campaigns() -> None:

@@ -1,15 +1,18 @@
 """A learner, rebuilt from a campaign's records and spoken to in cents. None of its state is stored."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contract_bandits.campaign.ledger import Tally
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.learners.gpucb import HeteroscedasticGPUCB
 from contract_bandits.learners.outcome_gp import OutcomeGP
 from contract_bandits.learners.outcome_gp.observations import pooled
 from contract_bandits.protocol import Floats, Ints, Problem
+
+if TYPE_CHECKING:
+    from contract_bandits.learners.gpucb import GPUCB
 
 MAX_ROUNDS_IN_A_BATCH = 20
 MAX_PENDING_SITES = 32
@@ -22,9 +25,11 @@ class Advisor:
         self.floor, self.scale = int(values.min()), int(max(np.ptp(values), self.max_payments.max()))
         problem = Problem((values - self.floor) / self.scale, self.max_payments / self.scale, horizon_unit="agents")
         rng, self.tally = np.random.default_rng([terms.seed, draw]), tally
-        self.learner: OutcomeGP | HeteroscedasticGPUCB
+        self.learner: OutcomeGP | GPUCB
         if terms.learner == "hgpucb":
-            self.learner = HeteroscedasticGPUCB(problem, rng)
+            from contract_bandits.learners import gpucb  # SciPy would slow every other command's start.
+
+            self.learner = gpucb.HeteroscedasticGPUCB(problem, rng)
         else:
             self.learner = OutcomeGP(problem, rng, shift_invariant=terms.shift_invariant)
         seen = tally.counts.any(axis=1)

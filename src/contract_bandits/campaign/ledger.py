@@ -111,13 +111,11 @@ class Ledger:
         )
 
     def tally(self) -> Tally:
-        rows = self.database.execute(
-            "SELECT payments, state, outcome, count(*) FROM offers GROUP BY 1, 2, 3"
-        ).fetchall()
-        m, contracts = len(self.terms.names), {payments: None for payments, *_ in rows}
-        index, columns = ({payments: row for row, payments in enumerate(contracts)}, {"pending": m, "cancelled": m + 1})
-        table = np.zeros((len(index), m + 2), dtype=np.int64)
-        for payments, state, outcome, count in rows:
-            table[index[payments], columns.get(state, outcome)] = count
-        amounts = np.array(json.loads(f"[{','.join(contracts)}]"), dtype=np.int64).reshape(-1, m)
-        return Tally(amounts, table[:, :m], table[:, m], int(table[:, m + 1].sum()))
+        m = len(self.terms.names)
+        tests = [*(f"outcome IS {outcome}" for outcome in range(m)), "state = 'pending'", "state = 'cancelled'"]
+        counts = " || ',' || ".join(f"sum({test})" for test in tests)
+        # One string for the whole table: fetching 100,000 rows one by one would take most of `offer`'s time.
+        rows = f"SELECT trim(payments, '[]') || ',' || {counts} AS row FROM offers GROUP BY payments"
+        (text,) = self.database.execute(f"SELECT coalesce(group_concat(row), '') FROM ({rows})").fetchone()
+        table = np.array(json.loads(f"[{text}]"), dtype=np.int64).reshape(-1, 2 * m + 2)
+        return Tally(table[:, :m], table[:, m:-2], table[:, -2], int(table[:, -1].sum()))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,11 @@ class Column:
         return folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", self.name))
 
     def sample(self) -> list[str]:
-        filled = [cell for cell in self.cells if cell.lower() not in MISSING]
+        """Some of the cells that are not empty."""
+        spread = self.cells[:: len(self.cells) // 50 + 1]
+        filled = [cell for cell in spread if cell.lower() not in MISSING]
+        if len(filled) < len(spread) / 2:  # A sparse column, whose values the stride may have missed.
+            filled = [cell for cell in dict.fromkeys(self.cells) if cell.lower() not in MISSING]
         return filled[:: len(filled) // 50 + 1]
 
     def is_numeric(self) -> bool:
@@ -102,9 +107,10 @@ def read_dated(path: Path) -> DatedTable:
     cells, notes = [rows.cells[index] for index in body], []
     if footer:
         notes.append(f"{len(footer)} line(s) below the table were ignored, from line {rows.lines[footer[0]]}.")
+    transposed = zip_longest(names, *cells, fillvalue="")
     columns = [
-        Column(name or f"column {at + 1}", at + 1, [row[at] if at < len(row) else "" for row in cells])
-        for at, name in enumerate(names)
+        Column(name or f"column {number}", number, values)
+        for number, (name, *values) in enumerate(islice(transposed, len(names)), 1)
     ]
     times, others = _find_times(columns, notes)
     if not times:

@@ -1,5 +1,6 @@
 """Dates and clock times as text, before any time zone is applied."""
 
+import functools
 import re
 from dataclasses import dataclass
 
@@ -68,6 +69,7 @@ _CLOCK = (
 _ZONE = rf"(?: ?\(?(?P<name>{'|'.join(ABBREVIATIONS)})?(?P<offset> ?[+-]\d\d?(?::?\d\d)?)?\)?)"
 STAMP = re.compile(rf"'?{_DATE}(?:(?:t|,? +|_| at ){_CLOCK}{_ZONE})?", re.IGNORECASE)
 CLOCK = re.compile(rf"(?=\d\d?(?::| ?[ap]m)){_CLOCK}(?: ?[-–] ?\d\d?:\d\d.*)?", re.IGNORECASE)
+_DATE_AND_CLOCK = re.compile(r"(\d+[-./]\d+[-./]\d+)[ T](\d.*)")
 _RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IGNORECASE)
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
@@ -129,23 +131,28 @@ class Stamps:
         return np.where(valid & (day <= following - first), (first + day - 1) * 86400 + self.seconds, np.nan)
 
 
+def _fields(cell: str) -> tuple[float, ...]:
+    """The date's three numbers, whether the year is first, whether it has dots; then seconds and UTC offset."""
+    match = match_stamp(cell)
+    if match is None:
+        return (np.nan, np.nan, np.nan, True, True, np.nan, np.nan)
+    a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
+    if not (a.isdigit() and b.isdigit()):
+        word, day = (b, a) if a.isdigit() else (a, b)
+        year, day = (day, c) if len(day) == 4 else (c if len(c) == 4 else f"20{c:0>2}", day)
+        a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdigit() else "0"
+    east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
+    return (int(a), int(b), int(c), len(a) == 4, len(a) == 4 or match["mark"] == ".", clock_seconds(match), east)
+
+
 def parse_stamps(cells: list[str]) -> Stamps:
-    rows, dotted = [], True
-    for cell in cells:
-        match = match_stamp(cell)
-        if match is None:
-            rows.append((np.nan,) * 5 + (1.0,))
-            continue
-        a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
-        if not (a.isdigit() and b.isdigit()):
-            word, day = (b, a) if a.isdigit() else (a, b)
-            year, day = (day, c) if len(day) == 4 else (c if len(c) == 4 else f"20{c:0>2}", day)
-            a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdigit() else "0"
-        dotted &= len(a) == 4 or match["mark"] == "."
-        east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
-        rows.append((int(a), int(b), int(c), clock_seconds(match), east, len(a) == 4))
-    table = np.array(rows, dtype=float).reshape(-1, 6)
-    return Stamps(cells, table[:, :3], table[:, 3], table[:, 4], table[:, 5] == 1, dotted)
+    # A year of rows has few distinct dates and clock times, so each is parsed once.
+    date = functools.cache(lambda text: _fields(text)[:5])
+    clock = functools.cache(lambda text: _fields(f"2000-01-01 {text}")[5:])
+    halves = map(_DATE_AND_CLOCK.fullmatch, cells)
+    rows = [date(two[1]) + clock(two[2]) if two else _fields(cell) for cell, two in zip(cells, halves, strict=True)]
+    table = np.array(rows, dtype=float).reshape(-1, 7)
+    return Stamps(cells, table[:, :3], table[:, 5], table[:, 6], table[:, 3] == 1, bool(table[:, 4].all()))
 
 
 def numbers_as_stamps(values: Floats) -> list[str] | None:

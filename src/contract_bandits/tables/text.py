@@ -26,7 +26,7 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 SEPARATORS = "\t;|,"
-INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+CLEANED = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\r\n": "\n", "\r": "\n"}
 
 
 class Rows(NamedTuple):
@@ -43,7 +43,9 @@ def folded(text: str) -> str:
 
 
 def read_rows(path: Path) -> Rows:
-    text = _decode(path).translate(INVISIBLE).replace("\r\n", "\n").replace("\r", "\n")
+    text = _decode(path)
+    for old, new in CLEANED.items():
+        text = text.replace(old, new)
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])', text):
         raise UserError(f"{path} is XML, HTML or JSON, not a table; download or save it as CSV")
     if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text, re.IGNORECASE):
@@ -68,7 +70,7 @@ def read_rows(path: Path) -> Rows:
                 )
             ):
                 raise csv.Error("a quote opens here and is not closed")
-            previous, trimmed = reader.line_num, [cell.strip() for cell in row]
+            previous, trimmed = reader.line_num, list(map(str.strip, row))
             if any(trimmed):
                 cells.append(trimmed)
                 lines.append(reader.line_num)
@@ -98,7 +100,7 @@ def _decode(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         # Fixed-width exports pad the odd cell with NUL.
-        if text.count("\0") <= len(text) / 20 and not re.search(r"[\x01-\x08\x0e-\x19]", text):
+        if text.count("\0") <= len(text) / 20 and not re.search(r"[\x01-\x08\x0e-\x19]", text[:100_000]):
             return text.replace("\0", "")
     raise UserError(f"{path} is binary, not a text table; save it as CSV")
 

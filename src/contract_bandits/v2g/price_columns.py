@@ -66,7 +66,9 @@ def price_column(path: Path, table: DatedTable, wanted: str | int | None) -> Col
 
 
 def price_unit_of(table: DatedTable, column: Column, given: str | None) -> tuple[PriceUnit, str]:
-    constants = [cells.pop() for other in table.others if len(cells := set(other.cells) - {""}) == 1]
+    constants = [
+        cells.pop() for other in table.others if not other.is_numeric() and len(cells := set(other.cells) - {""}) == 1
+    ]
     stated = next(filter(None, map(unit_in, [column.name, *constants, table.title])), None)
     unit = stated if given is None else unit_in(given)
     if unit is None:
