@@ -37,7 +37,7 @@ def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "r
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.locator_params(axis="x", nbins=5)
     if quantity == "regret":
-        axes.set_ylabel("Cumulative regret over all agents")
+        axes.set_ylabel("Cumulative regret, all agents")
         if not np.isfinite(groups[0].final("regret")).all():
             axes.text(0.5, 0.5, "This market knows no optimum", ha="center", transform=axes.transAxes)
         return
@@ -73,9 +73,9 @@ def learning_curves(groups: list[Group], *, axes: tuple[Axis, ...] = ("rounds", 
         draw_curves(grid[2 * row], groups, "utility", axis)
         draw_curves(grid[2 * row + 1], groups, "regret", axis)
     lengths, seeds = ({group.length for group in groups}, sorted({len(group.runs) for group in groups}))
-    bands = "; bands are 95 % intervals" if seeds[-1] > 1 else ""
+    bands = "s; bands are 95 % intervals" if seeds[-1] > 1 else ""
     figure.suptitle(
-        f"{groups[0].env}, {' or '.join(sorted(lengths))}, {' or '.join(map(str, seeds))} seed(s){bands}", fontsize=9
+        f"{groups[0].env}, {' or '.join(sorted(lengths))}, {' or '.join(map(str, seeds))} seed{bands}", fontsize=9
     )
     style.legend_below(figure)
     return Exhibit(figure, results_table(groups))

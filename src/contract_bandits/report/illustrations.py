@@ -25,7 +25,7 @@ def surfaces(table: pd.DataFrame, *, titles: dict[str, str]) -> Exhibit:
             zlabel="Variance" if "variance" in column else "Utility per agent",
         )
         axes.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-        axes.view_init(24, -112)
+        axes.view_init(*((24, -112) if "variance" in column else (28, -50)))
         axes.set_box_aspect(None, zoom=0.8)
     return Exhibit(figure)
 

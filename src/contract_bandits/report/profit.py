@@ -17,7 +17,7 @@ SCENARIOS = {"v2g": "Scenario 1 (v2g)", "v2g_mixed": "Scenario 2 (v2g_mixed)"}
 def gains(group: Group) -> Floats:
     """Each seed's profit over that of no incentive, in per cent; NaN if that is not positive."""
     baseline = group.metadata["market"]["no_incentive_utility"]
-    return 100 * (group.average() / (baseline if baseline > 1e-9 else np.nan) - 1)
+    return (100 * (group.average() / (baseline if baseline > 1e-9 else np.nan) - 1)).round(9) + 0.0
 
 
 def profit_boxes(groups: list[Group]) -> Exhibit:
