@@ -69,7 +69,9 @@ def test_a_user_s_text_stays_text_in_the_report(cli):
         "time,<script>$\\x$</script> EUR/kWh\n"
         + "".join(f"2024-01-{1 + h // 24:02}T{h % 24:02}:00Z,0.1\n" for h in range(240))
     )
-    status, output, _ = cli("run", "env=v2g_market", "env.prices=p.csv", "algo=fixed", "horizon=3", "seeds=quick")
+    status, output, _ = cli(
+        "run", "env=v2g_market", "env.prices=p.csv", "env.prices_timezone=UTC", "algo=fixed", "horizon=3", "seeds=quick"
+    )
     assert status == 0 and "No bonus pays: no stay discharges" in output
     assert cli("plot", "outputs")[0] == 0
     page = Path("outputs/plots/report.html").read_text()
