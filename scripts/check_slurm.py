@@ -40,8 +40,10 @@ def run_with_preemption(out: Path) -> None:
         piece = next(out.glob("hgpucb-highlow-*/seed-0/partial/piece-000000"))
         written = piece.stat().st_mtime_ns
         job = next(job for job in queue("running") if job.endswith("_0"))
-        subprocess.run(["scancel", "--signal=USR2", job], check=True)
-        wait_for("the requeue", lambda: job in queue("pending"))
+        # A job that requeues itself quickly can leave scancel retrying, so its effect is awaited and not its end.
+        with subprocess.Popen(["scancel", "--signal=USR2", job]) as signal:
+            wait_for("the requeue", lambda: job in queue("pending"))
+            signal.kill()
         saved = len(list(piece.parent.glob("piece-*")))
         # A requeued job is held for two minutes.
         subprocess.run(["scontrol", "update", f"jobid={job}", "StartTime=now"], check=True)
