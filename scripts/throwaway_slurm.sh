@@ -24,6 +24,8 @@ state=$(mktemp -d)
 chmod 755 "$state"
 stop() {
     timeout 10 scancel --user=root 2>/dev/null || true
+    # A job step that outlives its daemons never ends.
+    timeout 20 bash -c 'while [ -n "$(squeue -h 2>/dev/null)" ]; do sleep 0.2; done' || true
     for daemon in slurmd slurmctld munged; do
         if [ -f "$state/$daemon.pid" ]; then
             pid=$(cat "$state/$daemon.pid")
