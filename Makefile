@@ -1,9 +1,14 @@
-# Each target makes the virtual environment that it needs. Pass overrides as ARGS="algo=zooming".
+# Each target makes the virtual environment that it needs, at the versions in scripts/locks.
+# Pass overrides as ARGS="algo=zooming".
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# The peers need a newer Optuna than Hydra's sweeper allows.
+BENCH := $(VENV)-bench
+LOCK := scripts/locks/main.txt
+BENCH_LOCK := scripts/locks/bench.txt
 
-.PHONY: run figures test lint test-slurm bench
+.PHONY: run figures test lint test-slurm bench lock
 
 run: $(VENV)/.ready
 	$(BIN)/python -m run $(ARGS)
@@ -22,17 +27,28 @@ lint: $(VENV)/.ready-dev
 test-slurm: $(VENV)/.ready
 	bash scripts/throwaway_slurm.sh $(BIN)/python scripts/check_slurm.py
 
-bench: $(VENV)/.ready-bench
-	$(BIN)/python scripts/bench/learners.py $(ARGS)
-	$(BIN)/python scripts/bench/targets.py
+bench: $(BENCH)/.ready
+	$(BENCH)/bin/python scripts/bench/learners.py $(ARGS)
+	$(BENCH)/bin/python scripts/bench/targets.py
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# Keeps the versions that still fit; ARGS=--upgrade takes the newest.
+COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(COMPILE) --extra dev --output-file $(LOCK)
+	$(COMPILE) --extra bench --output-file $(BENCH_LOCK)
 
-$(VENV)/.ready: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(BIN)/python $(BENCH)/bin/python:
+	$(PYTHON) -m venv $(@:/bin/python=)
+
+$(VENV)/.ready: pyproject.toml $(LOCK) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint $(LOCK) --editable .
 	touch $@
 
-$(VENV)/.ready-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+$(VENV)/.ready-dev: pyproject.toml $(LOCK) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint $(LOCK) --editable '.[dev]'
 	touch $@ $(VENV)/.ready
+
+$(BENCH)/.ready: pyproject.toml $(BENCH_LOCK) | $(BENCH)/bin/python
+	$(BENCH)/bin/python -m pip install --quiet --constraint $(BENCH_LOCK) --editable '.[bench]'
+	touch $@

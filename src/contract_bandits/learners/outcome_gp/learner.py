@@ -98,9 +98,10 @@ class OutcomeGP(Learner):
 
     def _surprised(self) -> bool:
         agents = self.seen.sum()
-        return agents > 2 and self.seen @ np.log((self.seen + 1e-12) / (agents * self.expected)) > SURPRISE + 0.7 * len(
-            self.seen
-        )
+        if agents <= 2:
+            return False
+        divergence = float(self.seen @ np.log((self.seen + 1e-12) / (agents * self.expected)))
+        return divergence > SURPRISE + 0.7 * len(self.seen)
 
     def _fit(self) -> int:
         """Bring the chains up to date, and return how many stages that took."""
