@@ -4,7 +4,7 @@ caption: >-
   Nyström estimates from 1,500 uniform points. The regret bound rests on a decay like exp(-c s^(1/m)).
 position: 23
 table:
-  _target_: contract_bandits.experiment.tables.eigenvalues
+  _target_: contract_bandits.studies.tables.eigenvalues
   kernel: ${algo.kernel}
   dimensions: [2, 3, 5]
   points: 1500

@@ -9,7 +9,7 @@ experiment:
     contract. Embedding noise of deviation 0.2 makes it continuous.
   position: 20
   table:
-    _target_: contract_bandits.experiment.tables.landscape
+    _target_: contract_bandits.studies.tables.landscape
     market: ${env}
     smoothing_sd: 0.2 # The paper does not give it.
     side: 61

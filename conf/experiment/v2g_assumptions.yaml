@@ -8,7 +8,7 @@ experiment:
     The gain of the best contract, which bounds every learner's.
   position: 12
   table:
-    _target_: contract_bandits.experiment.tables.possible_gains
+    _target_: contract_bandits.studies.tables.possible_gains
     market: ${env}
     mixed_share: 0.5
     changes:

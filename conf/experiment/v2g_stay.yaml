@@ -9,7 +9,7 @@ experiment:
     when it is dear.
   position: 11
   table:
-    _target_: contract_bandits.experiment.tables.stay_plans
+    _target_: contract_bandits.studies.tables.stay_plans
     market: ${env}
     stay: 2
   figure:

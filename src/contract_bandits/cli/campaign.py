@@ -1,6 +1,7 @@
 """The `campaign` commands."""
 
 import argparse
+import io
 import json
 import sys
 from pathlib import Path
@@ -125,6 +126,8 @@ def campaign(arguments: list[str]) -> int:
         case "import":
             print(f"Imported {live.import_csv(flags.csv):,} new offer(s).")
         case "export":
+            if isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")  # It is data, and names must come back as they were.
             live.export_csv(sys.stdout)
         case "status":
             print(_status(live, flags))

@@ -1,6 +1,7 @@
 """The `contract-bandits` command."""
 
 import argparse
+import io
 import os
 import pkgutil
 import sys
@@ -19,6 +20,10 @@ COMMANDS = {
 
 
 def main(arguments: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output has a code page on Windows, which lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="contract-bandits",
         description="Learn which outcome-based contract pays best.",

@@ -4,8 +4,7 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
-from contract_bandits.checks import UserError
-from contract_bandits.experiment.log import LOG_NAME
+from contract_bandits.experiment.results import find_logs
 from contract_bandits.experiment.status import survey
 from contract_bandits.files import shown
 
@@ -13,10 +12,7 @@ from contract_bandits.files import shown
 def _folder(command: str, arguments: list[str]) -> Path:
     parser = argparse.ArgumentParser(prog=f"contract-bandits {command}")
     parser.add_argument("folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it")
-    folder = parser.parse_args(arguments).folder
-    if not folder.is_dir():
-        raise UserError(f"{folder} is not a folder")
-    return folder
+    return parser.parse_args(arguments).folder
 
 
 def status(arguments: list[str]) -> int:
@@ -35,10 +31,7 @@ def plot(arguments: list[str]) -> int:
     from contract_bandits.report.runs import load_groups
 
     folder = _folder("plot", arguments)
-    groups = load_groups(sorted(folder.rglob(LOG_NAME)))
-    if not groups:
-        raise UserError(f"{folder} holds no finished episode ({LOG_NAME}); give the folder that a run named")
-    sections = overview(groups, folder)
+    sections = overview(load_groups(find_logs(folder)), folder)
     for section in sections:
         print(section.as_text(with_table=False))
     print(f"Report: {shown(write_report(folder / 'plots', sections))}")

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits.experiment.state import Encoder, NotPlain, decode
 from contract_bandits.files import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _own_fields(owner: object) -> tuple[str, ...]:
@@ -22,32 +23,39 @@ def _own_fields(owner: object) -> tuple[str, ...]:
 def _slots(owner: object, prefix: str = "") -> Iterator[tuple[str, object, str]]:
     """Each piece of state as (dotted path, the object that holds it, attribute name)."""
     for name in _own_fields(owner):
-        if _own_fields(getattr(owner, name)):
-            yield from _slots(getattr(owner, name), f"{prefix}{name}.")
+        # A field may first be set while learning.
+        if _own_fields(part := getattr(owner, name, None)):
+            yield from _slots(part, f"{prefix}{name}.")
         else:
             yield prefix + name, owner, name
 
 
 def _header(learner: object) -> list[Any]:
-    return [FORMAT_VERSION, version("contract-bandits"), [path for path, _, _ in _slots(learner)]]
+    return [version("contract-bandits"), [path for path, _, _ in _slots(learner)]]
+
+
+def _generators(learner: object) -> dict[str, Any]:
+    """The bit generator of each field that is a generator. Parts may share one, so these are restored in place."""
+    fields = {slot: getattr(owner, name, None) for slot, owner, name in _slots(learner)}
+    return {slot: value.bit_generator for slot, value in fields.items() if isinstance(value, np.random.Generator)}
 
 
 def save(path: Path, learner: object, pieces: int) -> None:
-    """Store the learner as it is after `pieces` pieces of its log, if it declares its state."""
+    """Store the learner as it is after `pieces` pieces of its log, if it declares a state that can be stored."""
     if not _own_fields(learner):
         return
-    arrays: dict[str, Any] = {}
-    plain = {}
-    for slot, owner, name in _slots(learner):
-        value = getattr(owner, name)
-        if isinstance(value, np.ndarray):
-            arrays[slot] = value
-        else:
-            plain[slot] = value.bit_generator.state if isinstance(value, np.random.Generator) else value
-    document = {"header": _header(learner), "pieces": pieces, "plain": plain}
-    arrays["_document"] = np.array(json.dumps(document, default=lambda number: number.item()))
+    encoder, generators = Encoder(), _generators(learner)
+    try:
+        values = {
+            slot: encoder.encode(generators[slot].state if slot in generators else getattr(owner, name))
+            for slot, owner, name in _slots(learner)
+        }
+        spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}
+    except (NotPlain, AttributeError):
+        return  # A resumed episode replays its log, from an earlier checkpoint if there is one.
+    document = {"header": [FORMAT_VERSION, *_header(learner)], "pieces": pieces, "values": values, "spawned": spawned}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, allow_pickle=False, _document=np.array(json.dumps(document)), **encoder.arrays)
 
 
 def restore(path: Path, learner: object, pieces: int) -> int:
@@ -55,19 +63,28 @@ def restore(path: Path, learner: object, pieces: int) -> int:
 
     A missing, damaged or outdated checkpoint covers none and leaves the learner as it was.
     """
+    generators = _generators(learner)
     try:
-        with np.load(path, allow_pickle=False) as stored:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             document = json.loads(str(stored["_document"]))
-            if document["header"] != _header(learner) or document["pieces"] > pieces:
+            format_version, *header = document["header"]
+            if header != _header(learner) or document["pieces"] > pieces:
                 return 0
-            values = {
-                slot: stored[slot] if slot in stored else document["plain"][slot] for slot, _, _ in _slots(learner)
-            }
+            if format_version == FORMAT_VERSION and document["spawned"].keys() == generators.keys():
+                values = {slot: decode(value, stored) for slot, value in document["values"].items()}
+            # Format 1 lost types, such as those of a dict's keys. Only our own learners are known not to mind.
+            elif format_version == 1 and type(learner).__module__.startswith("contract_bandits."):
+                values = document["plain"] | dict(stored)
+            else:
+                return 0
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return 0
     for slot, owner, name in list(_slots(learner)):
-        if isinstance(getattr(owner, name), np.random.Generator):
-            getattr(owner, name).bit_generator.state = values[slot]
+        if slot in generators:
+            generators[slot].state = values[slot]
         else:
             setattr(owner, name, values[slot])
+    for slot, count in document.get("spawned", {}).items():
+        seeds = generators[slot].seed_seq
+        seeds.spawn(max(count - seeds.n_children_spawned, 0))
     return document["pieces"]

@@ -22,7 +22,7 @@ def explained(group: str) -> Iterator[None]:
         raise SettingError(f"{group}.{error.key}", error.complaint) from None
     except UserError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         raise SettingError(group, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})") from error
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from contract_bandits.checks import UserError
 from contract_bandits.experiment import checkpoint, log
-from contract_bandits.experiment.loop import Round, play
+from contract_bandits.experiment.loop import Round, play, recommendation
 from contract_bandits.experiment.setup import Setup, generators
 from contract_bandits.protocol import Market
 
@@ -108,7 +108,7 @@ class Episode:
 
     def _metadata(self) -> dict[str, Any]:
         setup, money = self.setup, self.market.money()
-        contract = np.asarray(self.learner.recommend(), dtype=float)
+        contract, interval = recommendation(self.learner, self.market)
         return {
             "algo": setup.algo_name,
             "env": setup.env_name,
@@ -129,7 +129,7 @@ class Episode:
             "recommended": {
                 "contract": contract,
                 "utility": self.market.expected_utility(contract),
-                "interval": self.learner.recommendation_interval(),
+                "interval": interval,
             },
             "versions": _versions(),
         }

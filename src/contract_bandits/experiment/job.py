@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.checks import UserError
@@ -17,8 +17,12 @@ from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import ERROR_NAME
 from contract_bandits.files import write_text
+from contract_bandits.locks import locked
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Market
+
+LOCK_NAME = ".lock"
+OUT_OF_TIME = "the job reached its time limit too often; raise hydra.launcher.timeout_min or max_num_timeout"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +37,8 @@ class Job:
 
     def run(self) -> dict[Path, str]:
         """Run the episodes that are not finished. Return the cause of each failure, by folder."""
-        setup, failures = self.setup, {}
+        setup = self.setup
+        failures: dict[Path, str] = {}
         market = functools.cache(self._market)
         # Episodes that another command is running come last, by when it has probably finished them.
         queue = [(seed, folder, False) for seed, folder in zip(self.seeds, self.folders(), strict=True)]
@@ -44,13 +49,20 @@ class Job:
                 seed, folder, wait = queue.pop(0)
                 try:
                     folder.mkdir(parents=True, exist_ok=True)
-                    with FileLock(folder / ".lock").acquire(blocking=wait):
+                    with locked(folder / LOCK_NAME, wait):
                         self._run_locked(market, seed, folder, advance)
                 except Timeout:
                     print(f"another process is running {folder}; it will be waited for", file=sys.stderr)
                     queue.append((seed, folder, True))
-                except Exception as error:
-                    failures[folder] = _record_failure(folder, error)
+                except KeyboardInterrupt:
+                    raise
+                except BaseException as error:  # A learner's sys.exit is one more way for an episode to fail.
+                    if isinstance(order := _scheduler_order(error), SystemExit):
+                        raise order from None  # The job has been requeued.
+                    if order is not None:
+                        unfinished = [path for path in self.folders() if not (path / log.LOG_NAME).exists()]
+                        return {path: record_failure(path, UserError(OUT_OF_TIME)) for path in unfinished} | failures
+                    failures[folder] = record_failure(folder, error)
         return failures
 
     def _market(self) -> Market | Exception:
@@ -83,8 +95,21 @@ class Job:
             Episode(self.setup, built, seed, folder).run(self.checkpoint_seconds, advance)
 
 
-def _record_failure(folder: Path, error: Exception) -> str:
+def _scheduler_order(error: BaseException | None) -> BaseException | None:
+    """What submitit's signal handler raised to end the job, if that lies behind `error`."""
+    while error is not None:
+        frames = traceback.walk_tb(error.__traceback__)
+        if any(frame.f_globals.get("__name__", "").startswith("submitit.") for frame, _ in frames):
+            return error
+        error = error.__cause__
+    return None
+
+
+def record_failure(folder: Path, error: BaseException) -> str:
+    """Leave the cause and the traceback in the episode's folder, and return the cause."""
     cause = " ".join((str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split())
+    if isinstance(error, SystemExit):
+        cause = f"the learner or the market called sys.exit({error.code!r})"
     with contextlib.suppress(OSError):  # The cause may be a full disk.
         write_text(folder / ERROR_NAME, f"{cause}\n\n{''.join(traceback.format_exception(error))}")
     return cause

@@ -1,5 +1,6 @@
 """The format of rounds.parquet, which docs/running.md describes."""
 
+import base64
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,6 +18,9 @@ from contract_bandits.protocol import Floats
 FORMAT_VERSION = 1
 LOG_NAME = "rounds.parquet"
 METADATA_KEY = b"contract_bandits"
+
+# One command reads a log several times, and need check it only once while it stays the same.
+_found_whole: set[tuple[object, ...]] = set()
 
 
 def rounds_table(
@@ -64,13 +68,43 @@ def write(path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], 
 
 
 def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:
-    """The named columns (all by default) and the metadata of a log, or of a piece of one."""
+    """The named columns (all by default) and the metadata of a log, or of a piece of one.
+
+    Damage anywhere in the file is an error, whichever columns are asked for.
+    """
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            metadata = json.loads((file.schema_arrow.metadata or {})[METADATA_KEY])
+            document = (file.schema_arrow.metadata or {})[METADATA_KEY]
+            metadata = json.loads(document)
             if metadata["format_version"] <= FORMAT_VERSION:
+                facts = path.stat()
+                if (state := (path, facts.st_ino, facts.st_mtime_ns, facts.st_ctime_ns)) not in _found_whole:
+                    _check_whole(file, document)
+                    _found_whole.add(state)
                 return file.read(columns, use_threads=False), metadata
-    except (OSError, KeyError, ValueError, pa.ArrowException) as error:
-        cause = "it has no contract-bandits metadata" if isinstance(error, KeyError) else str(error).splitlines()[0]
+    except (OSError, KeyError, ValueError, TypeError, pa.ArrowException) as error:
+        cause = "it has no contract-bandits metadata" if isinstance(error, KeyError) else str(error).partition("\n")[0]
         raise UserError(f"{path} is damaged ({cause}); delete it and run its command again") from None
     raise UserError(f"{path} has format version {metadata['format_version']}; upgrade contract-bandits")
+
+
+def _check_whole(file: pq.ParquetFile, document: bytes) -> None:
+    """Pages have checksums. The footer has none, but it holds the metadata and the columns' names twice."""
+    footer = file.metadata
+    if footer.metadata[METADATA_KEY] != document:
+        raise ValueError("its two copies of the metadata differ")
+    if b"ARROW:schema" in footer.metadata:
+        written = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(footer.metadata[b"ARROW:schema"])))
+        found = file.schema_arrow
+        # A learner's own column may have a type that parquet gives back as a near relative.
+        plain = [
+            field for field in written if field.type in (pa.string(), pa.list_(pa.int64()), pa.list_(pa.float64()))
+        ]
+        if written.names != found.names or any(found.field(field.name).type != field.type for field in plain):
+            raise ValueError("its two lists of columns differ")
+    rows = 0
+    for batch in file.iter_batches(use_threads=False):
+        batch.validate(full=True)
+        rows += len(batch)
+    if rows != footer.num_rows:
+        raise ValueError("it lacks some of its rows")

@@ -24,7 +24,7 @@ def play(learner: Learner, market: Market, rng: np.random.Generator, length: int
     truths: dict[bytes, tuple[float | None, dict[str, float]]] = {}
     while length > 0:
         offered, agents = learner.ask()
-        contract = np.array(offered, dtype=float)
+        contract = _numbers(offered)
         if not (isinstance(agents, int | np.integer) and agents >= 1):
             raise UserError(
                 f"{type(learner).__name__}.ask() asked for {agents!r} agents; it must be a whole number from 1"
@@ -33,7 +33,7 @@ def play(learner: Learner, market: Market, rng: np.random.Generator, length: int
             agents = min(agents, length)
         key = contract.tobytes()
         if key not in truths:
-            _check_contract(contract, learner, market)
+            _check_contract(contract, learner, market, "ask() offered")
             if len(truths) >= MAX_REMEMBERED_CONTRACTS:
                 truths.clear()
             truths[key] = market.expected_utility(contract), market.diagnostics(contract)
@@ -47,8 +47,26 @@ def play(learner: Learner, market: Market, rng: np.random.Generator, length: int
         yield Round(contract, counts, agents, utility, columns)
 
 
-def _check_contract(contract: Floats, learner: Learner, market: Market) -> None:
+def recommendation(learner: Learner, market: Market) -> tuple[Floats, list[float] | None]:
+    """The learner's contract and the interval for its utility, checked like an offer."""
+    name, advice, stated = type(learner).__name__, learner.recommend(), learner.recommendation_interval()
+    _check_contract(contract := _numbers(advice), learner, market, "recommend() gave")
+    if stated is None:
+        return contract, None
+    if (interval := _numbers(stated)).shape != (2,) or not interval[0] <= interval[1]:
+        raise UserError(f"{name}.recommendation_interval() gave {stated!r}; it must be (low, high), or None")
+    return contract, interval.tolist()
+
+
+def _numbers(given: Any) -> Floats:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def _check_contract(contract: Floats, learner: Learner, market: Market, action: str) -> None:
     bounds = np.asarray(market.max_payments)
     ceiling = bounds + 1e-12 if learner.stays_in_box else np.finfo(float).max
     if contract.shape != bounds.shape or not ((contract >= 0) & (contract <= ceiling)).all():
-        raise UserError(f"{type(learner).__name__}.ask() offered {contract}; payments must lie between 0 and {bounds}")
+        raise UserError(f"{type(learner).__name__}.{action} {contract}; payments must lie between 0 and {bounds}")

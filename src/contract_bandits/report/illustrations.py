@@ -1,4 +1,4 @@
-"""Figures of the tables in `experiment.tables`, which involve no learner."""
+"""Figures of the tables in `studies.tables`, which involve no learner."""
 
 import numpy as np
 import pandas as pd

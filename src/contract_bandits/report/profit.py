@@ -36,7 +36,7 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
         money, agents = peers[0].metadata["money"], peers[0].final("agents").mean()
         labels = [
             "No incentive"
-            if group.algo == "fixed" and not any(group.metadata["recommended"]["contract"])
+            if group.algo == "fixed" and not np.any(group.metadata["recommended"]["contract"])
             else label_of(group, peers)
             for group in peers
         ]

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.experiment import log
+from contract_bandits.experiment.results import Finished, flat_settings, read_episodes
 from contract_bandits.protocol import Floats
 
 KNOTS = 300
+TOTALLED_COLUMNS = ["agents", "reward", "expected_utility", "regret", "true_profit"]
 
 
 @dataclass
@@ -23,8 +24,8 @@ class Run:
     knows_truth: bool  # If not, `utility` is the realised reward.
 
 
-def load_run(path: Path) -> Run:
-    table, metadata = log.read(path, ["agents", "reward", "expected_utility", "regret", "true_profit"])
+def _thinned(episode: Finished) -> Run:
+    path, table, metadata = episode
     columns = {name: table[name].to_numpy() for name in table.column_names}
     knows_truth = table["expected_utility"].null_count == 0
     agents, count = columns.pop("agents"), len(table)
@@ -73,6 +74,11 @@ class Group:
         """Each seed's mean per agent over the whole episode."""
         return self.final(quantity) / self.final("agents")
 
+    def objective(self) -> float:
+        """What tuning minimises: the mean total regret or, where that is unknown, minus the mean per agent."""
+        regret = self.final("regret").mean()
+        return float(regret if np.isfinite(regret) else -self.average().mean())
+
     def grid(self, axis: str) -> Floats:
         """Positions along `rounds` or `agents` that every seed reached."""
         return min((run.totals[axis] for run in self.runs), key=lambda positions: positions[-1])
@@ -83,10 +89,8 @@ class Group:
 
 
 def load_groups(paths: Iterable[Path]) -> list[Group]:
-    """A copy of an episode counts once."""
     found: dict[str, dict[int, Run]] = {}
-    for path in dict.fromkeys(paths):
-        run = load_run(path)
+    for run in map(_thinned, read_episodes(paths, TOTALLED_COLUMNS)):
         found.setdefault(run.metadata["settings_id"], {})[run.metadata["seed"]] = run
     return [Group([runs[seed] for seed in sorted(runs)]) for runs in found.values()]
 
@@ -98,15 +102,10 @@ def by_market(groups: list[Group]) -> list[list[Group]]:
     return list(markets.values())
 
 
-def _flat(config: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    flat: dict[str, str] = {}
-    for key, value in config.items():
-        flat |= (
-            _flat(value, f"{prefix}{key}.")
-            if isinstance(value, dict)
-            else {prefix + key: f"{value:.12g}" if isinstance(value, float) else str(value)}
-        )
-    return flat
+def _flat(config: dict[str, Any]) -> dict[str, str]:
+    return {
+        key: f"{value:.12g}" if isinstance(value, float) else str(value) for key, value in flat_settings(config).items()
+    }
 
 
 def differences(group: Group, peers: list[Group]) -> str:

@@ -1,5 +1,6 @@
 """One look for every figure, and one colour for each algorithm."""
 
+import re
 import zlib
 from typing import Any
 
@@ -21,6 +22,7 @@ ALGORITHMS = {
 }
 OTHER_COLOURS = ("#882255", "#000000", "#44AA99", "#AA4499", "#661100")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 3)))
+UNLABELLED = re.compile(r"_child\d+|_container\d+|_nolegend_")
 LEVEL: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": (0, (4, 3))}
 RC: dict[Any, Any] = {
     "font.size": 9,
@@ -62,8 +64,12 @@ def log_axes(axes: Axes, x: bool = True, y: bool = True) -> None:
 
 def legend_below(figure: Figure) -> None:
     """One legend for all panels, with the figure made taller to hold it."""
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    # Matplotlib's own list leaves out every label that starts with _, and a user's names may.
+    entries: dict[str, Any] = {
+        label: handle
+        for axes in figure.axes
+        for handle in list[Any]([*axes.lines, *axes.patches, *axes.collections, *axes.containers])
+        if (label := str(handle.get_label() or "")) and not UNLABELLED.fullmatch(label)
     }
     columns = max(1, int(figure.get_figwidth() / (0.6 + 0.06 * max(map(len, entries)))))
     figure.set_figheight(figure.get_figheight() + 0.18 * (len(entries) // columns + 1))

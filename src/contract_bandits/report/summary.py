@@ -19,7 +19,7 @@ def summarise(groups: list[Group]) -> str:
 
 
 def _payments(contract: list[float]) -> str:
-    return "[" + ", ".join(f"{payment:.4g}" for payment in np.round(contract, 4)) + "]"
+    return "[" + ", ".join(f"{payment:.4g}" for payment in np.round(contract, 4).flat) + "]"
 
 
 def group_lines(group: Group, peers: list[Group]) -> list[str]:

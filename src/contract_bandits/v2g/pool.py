@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from joblib.externals.loky import ProcessPoolExecutor
 
 from contract_bandits.files import atomic_path
+from contract_bandits.locks import locked
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats
 from contract_bandits.workers import available_cores, follow_parent
@@ -44,7 +44,7 @@ def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
             return figures
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
+            stack.enter_context(locked(path.with_suffix(".lock")))
         except OSError as error:
             print(f"cannot cache in {path.parent} ({error.strerror}); set CONTRACT_BANDITS_CACHE", file=sys.stderr)
             return _solve(solver, stays, purpose)
@@ -58,7 +58,7 @@ def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
 
 def _load(path: Path, stays: int) -> Floats | None:
     try:
-        with np.load(path, allow_pickle=False) as stored:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             figures = stored["figures"]
             return figures if stored["format_version"] == FORMAT_VERSION and len(figures) == stays else None
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):

@@ -1,0 +1,1 @@
+"""What single figures of the paper need, and the generic loop does not."""
