@@ -1,4 +1,7 @@
-"""Run one sweep serially, with joblib, and as a SLURM array with a preemption; the logs must be equal."""
+"""Run one sweep serially, with joblib, and as a SLURM array with a preemption; the logs must be equal.
+
+Then let a job run out of time.
+"""
 
 import subprocess
 import sys
@@ -57,10 +60,28 @@ def run_with_preemption(out: Path) -> None:
         sweep.kill()
 
 
+def run_out_of_time(out: Path) -> None:
+    """Submitit takes a signal for a time-out in any job of under ten minutes."""
+    limits = ["hydra.launcher.timeout_min=9", "hydra.launcher.max_num_timeout=0"]
+    arguments = [*SWEEP, "algo=hgpucb", "env=highlow", "horizon=1000000", "hydra/launcher=slurm", *limits, f"out={out}"]
+    sweep = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    try:
+        wait_for("a checkpoint", lambda: list(out.glob("*/seed-0/partial/checkpoint.npz")))
+        with subprocess.Popen(["scancel", "--signal=USR2", *queue("running")]) as signal:
+            errors = sweep.communicate(timeout=120)[1]
+            signal.kill()
+    finally:
+        sweep.kill()
+    if sweep.returncode != 1 or "time limit" not in errors or errors.count("failed:") != 2:
+        sys.exit(f"the last time-out was not reported:\n{errors}")
+    print("A job's last time-out was reported.")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         outs = {name: Path(scratch, name) for name in ("serial", "joblib", "slurm")}
         run_with_preemption(outs["slurm"])
+        run_out_of_time(Path(scratch, "late"))
         for name, launcher in (("serial", "basic"), ("joblib", "joblib")):
             subprocess.run(
                 [*SWEEP, f"hydra/launcher={launcher}", f"out={outs[name]}"], check=True, stdout=subprocess.DEVNULL

@@ -1,15 +1,18 @@
 """Helpers shared by the tests."""
 
 import functools
+import subprocess
 import sys
 import time
 from pathlib import Path
 
+import hydra
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+from omegaconf import OmegaConf
 
-from contract_bandits.cli.compose import Composer
+from contract_bandits.cli.schema import RunConfig
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import Setup, generators
@@ -30,7 +33,12 @@ def reference(name):
 
 @functools.cache
 def config(*overrides):
-    return Composer("config", None).compose(list(overrides)).config
+    with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        return RunConfig(**OmegaConf.to_container(hydra.compose("config", list(overrides)), resolve=True))
+
+
+def command(*arguments):
+    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, timeout=300)
 
 
 def market(name, **settings):

@@ -36,7 +36,7 @@ def run_case(name: str, m: int, horizon: int, seed: int, budget: float) -> None:
     """Print one JSON line for each horizon reached."""
     from omegaconf import OmegaConf
 
-    from contract_bandits.cli.compose import builtin_configs
+    from contract_bandits.cli.configs import builtin_configs
     from contract_bandits.experiment.episode import Episode
     from contract_bandits.experiment.setup import Setup
 

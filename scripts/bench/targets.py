@@ -13,7 +13,7 @@ import pandas as pd
 from omegaconf import OmegaConf
 
 from contract_bandits.campaign import Campaign
-from contract_bandits.cli.compose import builtin_configs
+from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
 from contract_bandits.v2g import plan_charging, read_prices

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import COMMAND, ROOT, logs, wait_until
+from support import COMMAND, ROOT, command, logs, wait_until
 
 SWEEP = ["-m", "algo=hgpucb,zooming", "horizon=6000", "seeds.count=2", "checkpoint_seconds=0.05"]
 FRAGILE = """
-import os, pathlib
+import pathlib
 from mine import EpsilonGreedy
 
 class Fragile(EpsilonGreedy):
@@ -23,22 +23,18 @@ class Fragile(EpsilonGreedy):
             raise RuntimeError("half is too much")
         if self.epsilon == 0.6:
             pathlib.Path("own/algo/greedy.yaml").write_text("{{{")
-        if self.epsilon == 0.7 and not pathlib.Path("died").exists():
-            pathlib.Path("died").touch()
-            os._exit(9)
         return super().ask()
 """
 
 
 @pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "docs" / "example", "own", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("own/fragile.py").write_text(FRAGILE)
+def with_fragile(own):
+    (own / "fragile.py").write_text(FRAGILE)
 
 
-def command(*arguments):
-    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, timeout=300)
+def probe(acts, launcher, *more):
+    arguments = ["-m", "-cd", "own", "algo=probe", f"algo.act={acts}", "horizon=5", "seeds.count=2"]
+    return command("run", *arguments, f"hydra/launcher={launcher}", *more)
 
 
 def fragile(epsilons, *more):
@@ -98,10 +94,39 @@ def test_a_failing_job_is_listed_and_the_others_finish_as_launched(launcher):
     assert "3 finished, 0 unfinished, 1 failed" in status and "half is too much" in status
 
 
-def test_after_a_worker_dies_the_next_run_goes_on():
-    result = fragile("0.1,0.7", "hydra/launcher=joblib")
-    assert result.returncode != 0 and "Finished episodes are kept" in result.stderr
-    assert fragile("0.1,0.7", "hydra/launcher=joblib").returncode == 0 and len(logs("outputs")) == 2
+@pytest.mark.parametrize("launcher", ["basic", "joblib"])
+def test_sys_exit_in_a_learner_fails_its_episodes_alone(launcher):
+    result = probe("exit,nothing", launcher)
+    assert result.returncode == 1 and "called sys.exit(0)" in result.stderr
+    assert "2 finished, 0 unfinished, 2 failed" in command("status", "outputs").stdout
+
+
+def test_sys_exit_in_a_constructor_is_a_mistake():
+    result = probe("exit_at_once", "basic")
+    assert result.returncode == 2 and "algo: SystemExit" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("launcher", "message"),
+    [("joblib hydra.launcher.n_jobs=2", "its worker process died"), ("submitit_local", "without a result")],
+)
+def test_a_worker_s_death_fails_its_own_episodes_alone(launcher, message):
+    result = probe("die,a,b,c", *launcher.split())
+    assert result.returncode == 1 and message in result.stderr and "Traceback" not in result.stderr
+    status = command("status", "outputs").stdout
+    assert "6 finished, 0 unfinished, 2 failed" in status and message in status
+
+
+def test_a_worker_that_dies_once_costs_nothing():
+    result = probe("die_once,a", "joblib", "hydra.launcher.n_jobs=2")
+    assert result.returncode == 0 and "a worker process died" in result.stderr and len(logs("outputs")) == 4
+
+
+def test_a_job_s_last_time_out_ends_it_and_is_reported():
+    result = probe("time_out,nothing", "submitit_local", "hydra.launcher.timeout_min=5")
+    assert result.returncode == 1 and "raise hydra.launcher.timeout_min" in result.stderr
+    status = command("status", "outputs").stdout
+    assert "2 finished, 0 unfinished, 2 failed" in status and status.count("time limit") == 2
 
 
 @pytest.mark.parametrize(
@@ -140,6 +165,7 @@ def test_a_wheel_runs_and_plots_away_from_the_checkout(tmp_path):
     shutil.unpack_archive(next(tmp_path.glob("dist/*.whl")), "site", "zip")
     # Without `site` the editable install is off, and the wheel is the only copy of the package.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])}
-    subprocess.run([sys.executable, "-S", "-m", "run", "horizon=5"], env=environment, check=True)
+    for mode in ("--run", "--multirun"):
+        subprocess.run([sys.executable, "-S", "-m", "run", mode, "horizon=5"], env=environment, check=True)
     subprocess.run([sys.executable, "-S", COMMAND, "plot", "outputs"], env=environment, check=True)
     assert len(logs("outputs")) == 5 and len(list(Path("outputs/plots").glob("*.pdf"))) == 1

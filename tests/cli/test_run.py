@@ -3,9 +3,23 @@ import pandas as pd
 import pytest
 from support import ROOT, logs, market
 
-from contract_bandits.cli import plan
-from contract_bandits.cli.compose import Composer
+from contract_bandits.cli import launch, run
 from contract_bandits.experiment import log
+
+
+@pytest.fixture
+def planned(cli, monkeypatch):
+    """The request that a command makes, checked but not run."""
+    commands = []
+    monkeypatch.setattr(launch.Dispatcher, "run", lambda *_: None)
+    monkeypatch.setattr(run, "conclude", lambda command: commands.append(command) or 0)
+
+    def plan(*arguments):
+        assert cli("run", *arguments)[:2] == (0, "")
+        (request,) = commands.pop().requests.values()
+        return request
+
+    return plan
 
 
 def test_the_log_has_the_documented_columns_and_metadata(cli, tmp_path):
@@ -67,7 +81,29 @@ def test_only_changed_settings_run_again(cli):
         ("-m algo.repeats=5,1", "algo.repeats: should be at least 2"),
         ("env=v2g env.start_hour=22", "env.tariff: is shorter than the stay"),
         ("env=v2g env.power_kw=1", "makes stays infeasible"),
-        ("hydra.run.dir=x", "out=DIR"),
+        ("horzon=3", "did you mean horizon?"),
+        ("-m algo=zooming,fixed algo.mesh=0.1", "algo.mesh: no such setting"),
+        ("-m algo.beta=range(5,1)", "range(5,1) gives no values"),
+        ("-m algo=glob(none*)", "gives no values"),
+        ("-m algo.beta=range(1,5,0)", "has a step of 0"),
+        ("-m algo.beta=interval(1,2)", "add hydra/sweeper=optuna"),
+        ("-m algo.beta=shuffle(range(1,1e12))", "limit of 100,000 combinations"),
+        ("-m algo.beta=range(1,90000) seeds.count=90000", "limit of 1,000,000 episodes"),
+        ("-m seeds.count=1,90000 algo.beta=range(1,40000)", "limit of 1,000,000 episodes"),
+        ("seeds=[0,1]", "write seeds.first=0 seeds.count=2"),
+        ("-m seeds=0,1", "write seeds.first=0 seeds.count=2"),
+        ("algo=[fixed,zooming]", "-m algo=a,b"),
+        ("algo.beta=" + "[" * 2000, "cannot read the override"),
+        ("hydra/sweeper=optuna", "hydra/sweeper works only in a sweep"),
+        ("-m hydra/launcher=basic,joblib", "hydra/launcher=basic,joblib"),
+        ("-m hydra.sweeper.max_batch_size=0", "hydra.sweeper.max_batch_size"),
+        ("-m out=${hydra:job.id}", "hydra.job.id"),
+        ("hydra.job.env_copy=[NO_SUCH_VARIABLE]", "hydra.job.env_copy"),
+        ("+hydra.callbacks.mine._target_=no.Such", "hydra.callbacks.mine"),
+        ("experiment=beta hydra.mode=RUN", "hydra.mode=RUN"),
+        ("experiment=beta experiment.runs=[hydra/launcher\\=joblib]", "experiment.runs: cannot hold"),
+        ("--experimental-rerun config.pickle", "--experimental-rerun"),
+        ("--config-path conf", "--config-path"),
         ("experiment=eigenvalues env.nonsense=3", "env.nonsense: no such setting"),
         ("horizon=(", "cannot read the override"),
     ],
@@ -79,8 +115,8 @@ def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, messa
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-def test_a_chosen_group_wins_over_an_experiment_s_own_keys():
-    (request,) = plan.plan(Composer("config", None), ["experiment=league", "algo=fixed", "seeds=quick"])
+def test_a_chosen_group_wins_over_an_experiment_s_own_keys(planned):
+    request = planned("experiment=league", "algo=fixed", "seeds=quick")
     assert [job.seeds for job in request.jobs] == [(0,)] * 32
 
 
@@ -100,9 +136,8 @@ def test_flags_work_between_overrides(cli):
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf" / "experiment").glob("*.yaml")))
-def test_every_experiment_s_runs_pass_the_checks(name, tmp_path):
-    (request,) = requests = plan.plan(Composer("config", None), [f"experiment={name}", f"out={tmp_path}"])
-    plan.check(requests)
+def test_every_experiment_s_runs_pass_the_checks(name, planned):
+    request = planned(f"experiment={name}")
     assert bool(request.jobs) != bool(request.experiment.table)
     if name.startswith("tune"):
         assert min(seed for job in request.jobs for seed in job.seeds) >= 1000

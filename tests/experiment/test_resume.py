@@ -1,12 +1,15 @@
 import errno
+import json
 import shutil
+from collections import Counter, defaultdict, deque
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from support import ALGOS, FIXTURES, setup
 
-from contract_bandits import UserError
+from contract_bandits import Learner, Offer, UserError
 from contract_bandits.experiment import checkpoint, episode, log
 from contract_bandits.experiment.job import Job
 from contract_bandits.experiment.status import survey
@@ -82,6 +85,87 @@ def test_a_subclass_does_not_inherit_a_checkpoint_that_would_miss_its_state(tmp_
     learner = object.__new__(type("Mine", (Fixed,), {}))
     checkpoint.save(tmp_path / "checkpoint.npz", learner, 1)
     assert not list(tmp_path.iterdir())
+
+
+class Holder(Learner):
+    state_fields = ("rng", "state", "other")
+
+    def __init__(self, state=None, other=None):
+        self.rng, self.state, self.other = np.random.default_rng(0), state, other
+
+    def ask(self):
+        return Offer(np.zeros(2))
+
+    def tell(self, contract, outcome_counts):
+        pass
+
+    def recommend(self):
+        return np.zeros(2)
+
+
+STATES = [
+    {1: 0.5, "1": None, (2, 3): [True], 0.5: (1, 2)},
+    [np.arange(3, dtype=np.int8), {np.int64(4): np.float32(0.1)}],
+    (Counter({1: 2}), defaultdict(list, {3: [float("inf")]}), deque([1, 2], maxlen=2)),
+    ["list", ["array", "0"]],
+]
+
+
+@pytest.mark.parametrize("state", STATES)
+def test_a_checkpoint_gives_back_the_same_types_and_the_same_streams(state, tmp_path):
+    saved, fresh = Holder(state), Holder()
+    saved.rng.spawn(3), saved.rng.random()
+    checkpoint.save(tmp_path / "c", saved, 1)
+    assert checkpoint.restore(tmp_path / "c", fresh, 1) == 1 and repr(fresh.state) == repr(state)
+    assert (fresh.rng.random(), fresh.rng.spawn(1)[0].random()) == (saved.rng.random(), saved.rng.spawn(1)[0].random())
+
+
+@pytest.mark.parametrize(
+    "learner", [Holder({1, 2}), Holder(np.array([None])), Holder(defaultdict(lambda: 1)), Holder(*[[1]] * 2)]
+)
+def test_a_state_that_would_not_come_back_as_it_is_gets_no_checkpoint(learner, tmp_path):
+    checkpoint.save(tmp_path / "c", learner, 1)
+    assert not list(tmp_path.iterdir())
+
+
+def test_checkpoint_format_2_opens():
+    fresh = Holder()
+    assert checkpoint.restore(FIXTURES / "checkpoint-2.npz", fresh, 1) == 1 and repr(fresh.state) == repr(STATES)
+
+
+def test_a_user_s_checkpoint_of_format_1_is_replayed_since_it_may_have_lost_types(tmp_path):
+    plain = {"rng": Holder().rng.bit_generator.state, "state": {1: 2}, "other": None}
+    document = {"header": [1, "0.1.0", list(plain)], "pieces": 1, "plain": plain}
+    np.savez(tmp_path / "c.npz", _document=json.dumps(document))
+    assert checkpoint.restore(tmp_path / "c.npz", Holder(), 1) == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "answer"),
+    [
+        *(("recommend", answer) for answer in ([np.nan, 0], [0, 1.5], [-0.1, 0], [0.1], None, "much")),
+        *(("recommendation_interval", answer) for answer in ((np.nan, 1), (1, 0), 0.5)),
+    ],
+)
+def test_a_bad_recommendation_fails_the_episode(method, answer, tmp_path, monkeypatch):
+    monkeypatch.setattr(Fixed, method, lambda _: answer)
+    (cause,) = Job(setup("fixed", 3), (0,), tmp_path).run().values()
+    assert f"Fixed.{method}() gave" in cause and not list(tmp_path.rglob(log.LOG_NAME))
+
+
+def test_no_flipped_byte_changes_what_a_log_says(tmp_path):
+    whole, expected, refused = (FIXTURES / "log-1.parquet").read_bytes(), log.read(FIXTURES / "log-1.parquet"), 0
+    for position in range(0, len(whole), 7):
+        (path := tmp_path / str(position)).write_bytes(
+            whole[:position] + bytes([whole[position] ^ 1]) + whole[position + 1 :]
+        )
+        try:
+            log.read(path, ["round"])
+        except UserError:
+            refused += 1
+        else:
+            assert log.read(path) == expected
+    assert refused > len(whole) / 14
 
 
 def test_a_full_disk_fails_the_episode_and_leaves_finished_ones_whole(tmp_path, monkeypatch):

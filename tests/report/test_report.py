@@ -3,10 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from scipy import stats
 
 from contract_bandits.report.claims import lead_verdict
+from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.runs import load_groups
 from contract_bandits.report.statistics import Estimate, estimate, log_log_slopes
 
@@ -62,6 +64,28 @@ def test_plot_names_an_empty_folder_and_a_damaged_file(cli):
     status, _, errors = cli("plot", "out")
     assert status == 2 and f"{path} is damaged" in errors
     assert "4 finished, 0 unfinished, 1 failed" in cli("status", "out")[1]
+
+
+def test_a_flipped_byte_in_any_column_is_damage_to_every_command(cli):
+    arguments = ["run", "horizon=20", "seeds=quick", "out=out"]
+    cli(*arguments)
+    path = next(Path("out").rglob("rounds.parquet"))
+    column, data = pq.read_metadata(path).row_group(0).column(6), bytearray(path.read_bytes())
+    assert column.path_in_schema.startswith("contract")
+    data[column.data_page_offset - 5] ^= 1
+    path.write_bytes(data)
+    assert "0 finished, 0 unfinished, 1 failed" in (output := cli("status", "out")[1]) and "is damaged" in output
+    for status, _, errors in (cli(*arguments), cli(*arguments, "-m"), cli("plot", "out")):
+        assert status != 0 and "is damaged" in errors
+    assert path.read_bytes() == data
+
+
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend(cli):
+    cli("run", "algo=fixed", "horizon=3")
+    (group,) = load_groups(Path().rglob("rounds.parquet"))
+    group.metadata.update(algo="_mine", env="_market")
+    for draw, expected in ((learning_curves, ["_mine", "Optimum, 0.4457"]), (sensitivity, ["_market"])):
+        assert [text.get_text() for text in draw([group]).figure.legends[0].get_texts()] == expected
 
 
 def test_a_user_s_text_stays_text_in_the_report(cli):

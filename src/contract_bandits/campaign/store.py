@@ -65,7 +65,7 @@ def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
         raise UserError(f"{path} is not a file; start a campaign with `contract-bandits campaign new`")
     try:
         with closing(
-            sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", WAIT_SECONDS, uri=True, isolation_level=None)
+            sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", timeout=WAIT_SECONDS, uri=True, isolation_level=None)
         ) as database:
             database.execute("PRAGMA trusted_schema = OFF")
             database.execute("PRAGMA synchronous = EXTRA")

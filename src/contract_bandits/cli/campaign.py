@@ -1,7 +1,6 @@
 """The `campaign` commands."""
 
 import argparse
-import io
 import json
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.terms import LEARNERS
 from contract_bandits.checks import UserError
+from contract_bandits.cli.streams import print_utf8
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -126,8 +126,7 @@ def campaign(arguments: list[str]) -> int:
         case "import":
             print(f"Imported {live.import_csv(flags.csv):,} new offer(s).")
         case "export":
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")  # It is data, and names must come back as they were.
+            print_utf8()
             live.export_csv(sys.stdout)
         case "status":
             print(_status(live, flags))

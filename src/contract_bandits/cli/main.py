@@ -1,13 +1,14 @@
 """The `contract-bandits` command."""
 
 import argparse
-import io
 import os
 import pkgutil
 import sys
+import traceback
 import warnings
 
 from contract_bandits.checks import UserError
+from contract_bandits.cli.streams import escape_unwritable
 
 # Each command is imported only when chosen, which keeps start-up short.
 COMMANDS = {
@@ -20,10 +21,7 @@ COMMANDS = {
 
 
 def main(arguments: list[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        # Redirected output has a code page on Windows, which lacks most letters.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    escape_unwritable()
     parser = argparse.ArgumentParser(
         prog="contract-bandits",
         description="Learn which outcome-based contract pays best.",
@@ -32,6 +30,8 @@ def main(arguments: list[str] | None = None) -> int:
     )
     parser.add_argument("command", choices=COMMANDS)
     arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments[:1] in (["-sc"], ["--shell-completion"]):  # The shell asks the command's first word.
+        arguments = ["run", *arguments]
     command = parser.parse_args(arguments[:1]).command
     # Worker processes and cluster jobs inherit these, and so start no idle threads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -43,6 +43,8 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (UserError, OSError) as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            traceback.print_exc()
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

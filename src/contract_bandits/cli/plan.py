@@ -1,92 +1,87 @@
-"""Which episodes a command asks for, checked before any of them starts."""
+"""The episodes that a Hydra job stands for, checked before any job starts."""
 
-import tempfile
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-from contract_bandits.checks import SettingError
-from contract_bandits.cli.compose import Composed, Composer
-from contract_bandits.cli.schema import Experiment
-from contract_bandits.experiment.components import explained, target_of
-from contract_bandits.experiment.fingerprint import short_hash
+from omegaconf import DictConfig, OmegaConf
+
+from contract_bandits.cli.folders import default_out, require_writable
+from contract_bandits.cli.schema import RunConfig
+from contract_bandits.experiment.components import TARGET
+from contract_bandits.experiment.fingerprint import is_file, short_hash
 from contract_bandits.experiment.job import Job
+from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.protocol import Market
+from contract_bandits.report.runs import load_groups
 
 
-@dataclass
-class Request:
-    """A plain sweep, or one experiment with its runs."""
-
-    name: str
-    experiment: Experiment | None
-    out: Path
-    jobs: list[Job] = field(default_factory=list)
+def job_of(config: DictConfig) -> Job:
+    """The job as it was at the launch, whatever has changed since or differs on the machine that runs it."""
+    return OmegaConf.get_cache(config)[__name__]["job"]
 
 
-def _out(composed: Composed) -> Path:
-    default = "outputs/runs" if composed.config.experiment is None else "outputs/figures"
-    return Path(composed.config.out or default).expanduser().absolute()
+def attach(config: DictConfig, job: Job) -> None:
+    """A config's cache is where Hydra itself keeps what was resolved at the launch. It goes with every copy."""
+    OmegaConf.get_cache(config)[__name__] = {"job": job}
 
 
-def _jobs(composed: Composed) -> list[Job]:
-    config, choices = composed
-    setup = Setup(choices["algo"], config.algo, choices["env"], config.env, config.horizon, config.horizon_unit)
-    seeds = range(config.seeds.first, config.seeds.first + config.seeds.count)
-    return [
-        Job(setup, tuple(seeds[start : start + config.seeds_per_job]), _out(composed), config.checkpoint_seconds)
-        for start in range(0, len(seeds), config.seeds_per_job)
-    ]
+def objective(job: Job) -> float:
+    (group,) = load_groups(folder / LOG_NAME for folder in job.folders())
+    return group.objective()
 
 
-def plan(composer: Composer, overrides: list[str]) -> list[Request]:
-    requests: dict[str, Request] = {}
-    for combination in composer.expand(overrides):
-        composed = composer.experiment(combination)
-        name, experiment = composed.choices.get("experiment") or "", composed.config.experiment
-        if experiment is not None and experiment.table is not None:
-            experiment = composer.compose(combination).config.experiment
-        request = requests.setdefault(name, Request(name, experiment, _out(composed)))
-        if experiment is not None:
-            with explained("experiment.figure"):
-                target_of(experiment.figure)
-        for line in [""] if experiment is None else experiment.runs:
-            for run in composer.expand_line(line, combination):
-                request.jobs += _jobs(composer.compose(run))
-    return list(requests.values())
+def out_of(config: DictConfig, settings: RunConfig) -> Path:
+    return Path(settings.out or default_out(config)).expanduser().absolute()
 
 
-def check(requests: list[Request]) -> None:
-    """Build every market and learner once, and try every output folder."""
-    markets: dict[str, Market] = {}
-    checked = set()
-    for setup in (job.setup for request in requests for job in request.jobs):
+def make_job(config: DictConfig, settings: RunConfig) -> Job:
+    algo, env = (_anchored(part) if config.hydra.job.chdir else part for part in (settings.algo, settings.env))
+    setup = Setup(_name(config, "algo"), algo, _name(config, "env"), env, settings.horizon, settings.horizon_unit)
+    seeds = range(settings.seeds.first, settings.seeds.first + settings.seeds.count)
+    return Job(setup, tuple(seeds), out_of(config, settings), settings.checkpoint_seconds)
+
+
+def _name(config: DictConfig, group: str) -> str:
+    """The chosen config's, or the class's if the settings come from no group."""
+    return config.hydra.runtime.choices.get(group) or str(config[group].get(TARGET)).rpartition(".")[2]
+
+
+def _anchored(value: Any) -> Any:
+    """`value` with the names of files made absolute, since the job will run in another folder."""
+    if isinstance(value, dict):
+        return {key: item if key == TARGET else _anchored(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item) for item in value]
+    return str(Path(value).expanduser().absolute()) if isinstance(value, str) and is_file(value) else value
+
+
+class Checker:
+    """Builds every market and learner once, to raise now what a bad setting would raise later."""
+
+    def __init__(self) -> None:
+        self._markets: dict[str, Market] = {}
+        self._passed: set[str] = set()
+
+    def check(self, setup: Setup) -> None:
         # Built before anything is hashed, so that an oversized file is refused and not read.
-        if (key := short_hash(setup.env)) not in markets:
-            markets[key] = setup.market()
-        if setup.settings_id not in checked:
-            setup.check(markets[key])
-            checked.add(setup.settings_id)
-    for out in {request.out for request in requests} | {job.out for request in requests for job in request.jobs}:
-        try:
-            out.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=out).close()
-        except OSError as error:
-            raise SettingError("out", f"cannot write to {out} ({error.strerror}); choose another folder") from None
+        if (key := short_hash(repr(setup.env))) not in self._markets:
+            self._markets[key] = setup.market()
+        if setup.settings_id not in self._passed:
+            setup.check(self._markets[key])
+            self._passed.add(setup.settings_id)
 
 
-def missing_work(requests: list[Request]) -> tuple[list[Job], int]:
-    """The jobs cut down to their unfinished episodes, each once, and how many episodes were finished."""
-    seen: set[Path] = set()
-    jobs = []
-    for job in (job for request in requests for job in request.jobs):
-        seeds = []
-        for seed, folder in zip(job.seeds, job.folders(), strict=True):
-            if folder not in seen and episode_status(folder).state != "finished":
-                folder.mkdir(parents=True, exist_ok=True)  # `status` then counts it while it is queued.
-                seeds.append(seed)
-            seen.add(folder)
-        if seeds:
-            jobs.append(replace(job, seeds=tuple(seeds)))
-    return jobs, len(seen) - sum(len(job.seeds) for job in jobs)
+def enrol(jobs: Iterable[Job]) -> set[Path]:
+    """Say how much there is to do, and return the folders of the unfinished episodes."""
+    folders: dict[Path, None] = {}
+    for job in jobs:
+        require_writable(job.out)
+        folders |= dict.fromkeys(job.folders())
+    unfinished = {folder for folder in folders if episode_status(folder).state != "finished"}
+    for folder in unfinished:
+        folder.mkdir(parents=True, exist_ok=True)  # `status` then counts it while it is queued.
+    print(f"Episodes: {len(unfinished)} to run, {len(folders) - len(unfinished)} already finished.", flush=True)
+    return unfinished

@@ -1,118 +1,113 @@
-"""The `run` and `figures` commands."""
+"""The `run` and `figures` commands: they hand a command line to the Hydra application, and report how it ended."""
 
 import argparse
 import sys
-from collections import defaultdict
 from pathlib import Path
 
-from hydra._internal.utils import get_args_parser
-from hydra.types import RunMode
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.utils import env_override
+from hydra.errors import ConfigCompositionException
 
 from contract_bandits.checks import UserError
-from contract_bandits.cli import plan
-from contract_bandits.cli.compose import Composer, hydra_errors
-from contract_bandits.cli.launch import is_serial, launch
-from contract_bandits.experiment.log import LOG_NAME
-from contract_bandits.experiment.status import ERROR_NAME
-from contract_bandits.files import shown
-from contract_bandits.report.runs import Group, load_groups
-from contract_bandits.report.summary import summarise
+from contract_bandits.cli import callback, completion, hydra_private
+from contract_bandits.cli.app import app
+from contract_bandits.cli.command import CURRENT, Command
+from contract_bandits.cli.conclusion import conclude, list_failures
+from contract_bandits.cli.configs import allow_imports, check_user_folder, install_defaults
+from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, Refusal, as_mistake, config_errors
+from contract_bandits.cli.folders import tidy
+from contract_bandits.cli.overrides import GROUPS, key_of, parse, texts
+from contract_bandits.cli.sweep import ALL_FIGURES
 
 
-def run(arguments: list[str]) -> int:
-    flags, composer = _start(arguments)
-    if _show(flags, composer):
-        return 0
-    combinations = composer.expand(flags.overrides)
-    config = composer.hydra_config(combinations[0])
-    if not (flags.multirun or config.hydra.mode == RunMode.MULTIRUN or config.get("experiment")):
-        if len(combinations) > 1:
-            raise UserError("a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]")
-        if not is_serial(config):
-            raise UserError("a launcher works only in a sweep; without -m this would run right here. Add -m")
-    swept = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
-    return _execute(composer, [*swept, *flags.overrides], report=False)
+def run(arguments: list[str], report: bool = False) -> int:
+    install_defaults()
+    with hydra_private.text_help(), hydra_private.files_read_once():
+        flags = hydra_private.flag_parser().parse_intermixed_args(arguments)
+        options = [word for word in arguments if word not in flags.overrides]
+        if flags.shell_completion:
+            completion.serve(flags.overrides, _call_hydra)
+            return 0
+        import_paths, overrides = _import_paths(flags), flags.overrides
+        if flags.help or flags.hydra_help or flags.cfg or flags.info:
+            with config_errors():
+                _call_hydra([*texts(parse(overrides)), *options])
+            return 0
+        if report:
+            chosen = "experiment" in map(key_of, overrides)
+            overrides = [*([] if chosen else [ALL_FIGURES]), "hydra/launcher=joblib", *overrides]
+            options.append("--multirun")
+        parsed = parse(overrides)
+        command = Command(texts([each for each in parsed if not each.is_hydra_override()]), import_paths, report)
+        CURRENT.set(command)
+        allow_imports(import_paths)
+        try:
+            _start(command, texts(parsed), options)
+        except EpisodesFailed as error:
+            command.failures |= error.failures
+        except LauncherStopped as error:
+            list_failures(command.failures)
+            print(f"error: {error}", file=sys.stderr)
+            return error.status
+    tidy(command.folders_to_tidy)
+    return conclude(command)
 
 
 def figures(arguments: list[str]) -> int:
-    flags, composer = _start(arguments)
-    if _show(flags, composer):
-        return 0
-    positions = {}
-    for name in composer.hydra.config_loader.get_group_options("experiment"):
-        experiment = composer.compose([f"experiment={name}"]).config.experiment
-        if experiment is not None and experiment.position is not None:
-            positions[name] = experiment.position
-    names = ",".join(sorted(positions, key=positions.__getitem__))
-    return _execute(composer, [f"experiment={names}", "hydra/launcher=joblib", *flags.overrides], report=True)
+    return run(arguments, report=True)
 
 
-def _start(arguments: list[str]) -> tuple[argparse.Namespace, Composer]:
-    parser = get_args_parser()
-    parser.prog = "contract-bandits run"
-    flags = parser.parse_intermixed_args(arguments)
-    if flags.config_path or flags.experimental_rerun or flags.shell_completion:
-        raise UserError(
-            "--config-path, --experimental-rerun and --shell-completion are not supported; "
-            "add your configs with --config-dir"
-        )
-    return flags, Composer(flags.config_name or "config", flags.config_dir)
-
-
-def _show(flags: argparse.Namespace, composer: Composer) -> bool:
-    """Serve Hydra's flags that print something and run nothing."""
-    hydra, name = composer.hydra, composer.config_name
-    with hydra_errors():
-        if flags.help or flags.hydra_help:
-            (hydra.app_help if flags.help else hydra.hydra_help)(name, get_args_parser(), flags)
-        elif flags.cfg:
-            hydra.show_cfg(name, flags.overrides, flags.cfg, flags.package, flags.resolve)
-        elif flags.info:
-            hydra.show_info(flags.info, name, flags.overrides)
-        else:
-            return False
-    return True
-
-
-def _execute(composer: Composer, overrides: list[str], report: bool) -> int:
-    requests = plan.plan(composer, overrides)
-    config = composer.hydra_config(composer.expand(overrides)[0])
-    plan.check(requests)
-    jobs, finished = plan.missing_work(requests)
-    print(f"Episodes: {sum(len(job.seeds) for job in jobs)} to run, {finished} already finished.", flush=True)
-    failures = launch(jobs, config, composer.import_paths)
-    _list_failures(failures)
-    sections = {}
-    for request in requests:
-        if request.experiment is None:
-            print(summarise(_groups(request, failures)))
-        elif not any(folder in failures for job in request.jobs for folder in job.folders()):
-            # Imported here because plain runs need neither Matplotlib nor its start-up time.
-            from contract_bandits.report.exhibit import make_section
-
-            settings = request.experiment.model_dump(include={"title", "caption", "table", "figure"})
-            sections[request.name] = section = make_section(
-                request.name, _groups(request, failures), request.out, **settings
+def _import_paths(flags: argparse.Namespace) -> list[str]:
+    if flags.experimental_rerun:
+        raise UserError("--experimental-rerun loads a pickle, so it is refused; run the first command again instead")
+    folders = []
+    if flags.config_dir is not None:
+        folders.append(Path(flags.config_dir).resolve())
+        check_user_folder(folders[0])
+    if flags.config_path is not None and not flags.config_path.startswith("pkg://"):
+        if not (folder := Path(flags.config_path)).is_absolute():
+            raise UserError(
+                f"--config-path would be taken from inside the package; write {folder.resolve()}, or use --config-dir"
             )
-            print(section.as_text(with_table=not report), flush=True)
-    if report and not failures:
-        from contract_bandits.report.claims import claims_table
-        from contract_bandits.report.page import write_report
-
-        print(f"Report: {shown(write_report(requests[0].out, list(sections.values()), claims_table(sections)))}")
-    return 1 if failures else 0
+        folders.append(folder)
+    return [str(path) for path in (Path.cwd(), *folders, *(folder.parent for folder in folders))]
 
 
-def _groups(request: plan.Request, failures: dict[Path, str]) -> list[Group]:
-    return load_groups(folder / LOG_NAME for job in request.jobs for folder in job.folders() if folder not in failures)
+def _start(command: Command, overrides: list[str], options: list[str]) -> None:
+    try:
+        _call_hydra([*overrides, callback.OVERRIDE, *options])
+    except Refusal as refusal:
+        assert refusal.__cause__ is not None
+        raise refusal.__cause__ from None
+    except Exception as error:
+        if command.started:
+            raise
+        # Hydra composes a sweep's own config without the swept groups, so `-m algo=zooming,grid_ucb algo.mesh=0.2`
+        # fails there. Our sweeper has all the overrides from the command, and gives them to each job.
+        blamed = [text for text in command.overrides if text in overrides and _blames(error, text)]
+        if blamed:
+            command.held_back = command.held_back or as_mistake(error)
+            return _start(command, [text for text in overrides if text not in blamed], options)
+        raise as_mistake(error) from error
 
 
-def _list_failures(failures: dict[Path, str]) -> None:
-    by_cause = defaultdict(list)
-    for folder, cause in failures.items():
-        by_cause[cause].append(folder)
-    for cause, folders in by_cause.items():
-        print(f"error: {cause}", file=sys.stderr)
-        for folder in folders:
-            details = f" (details in its {ERROR_NAME})" if (folder / ERROR_NAME).exists() else ""
-            print(f"  failed: {shown(folder)}{details}", file=sys.stderr)
+def _blames(error: Exception, override: str) -> bool:
+    if not isinstance(error, ConfigCompositionException):
+        return False
+    # Hydra finds out that an experiment is a sweep by composing it, so its swept overrides may have to wait too.
+    swept = f"'{override}'" in str(error)
+    named = f"'{key_of(override)}'" in str(error) or str(error).endswith(f"override {override}")
+    return swept or (named and key_of(override) not in GROUPS)
+
+
+def _call_hydra(arguments: list[str]) -> None:
+    """`hydra.main` reads `sys.argv`, and lets errors out only if HYDRA_FULL_ERROR is set."""
+    earlier, sys.argv = sys.argv, ["contract-bandits", *arguments]
+    try:
+        with env_override({"HYDRA_FULL_ERROR": "1"}):
+            app()
+    except SystemExit:
+        if not {"-h", "--help", "--hydra-help"} & set(arguments):
+            raise
+    finally:
+        sys.argv, HydraConfig.instance().cfg = earlier, None

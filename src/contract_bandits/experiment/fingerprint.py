@@ -27,12 +27,12 @@ def fingerprint(value: Any) -> Any:
     if isinstance(value, list):
         return [fingerprint(item) for item in value]
     if isinstance(value, str):
-        return _file_hash(Path(value).expanduser()) if _is_file(value) else value
+        return _file_hash(Path(value).expanduser()) if is_file(value) else value
     # 2 and 2.0 are the same setting.
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _is_file(name: str) -> bool:
+def is_file(name: str) -> bool:
     try:
         return Path(name).expanduser().is_file()
     except (OSError, RuntimeError):  # Text that cannot be a path at all.

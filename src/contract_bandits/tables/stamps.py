@@ -127,7 +127,9 @@ class Stamps:
         month, day = (np.where(self.year_first | day_first, b, a), np.where(self.year_first, c, a if day_first else b))
         valid = (year >= 1970) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
         months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("datetime64[M]")
-        first, following = (start.astype("datetime64[D]").astype("int64") for start in (months, months + 1))
+        first, following = (
+            start.astype("datetime64[D]").astype("int64") for start in (months, months + np.timedelta64(1, "M"))
+        )
         return np.where(valid & (day <= following - first), (first + day - 1) * 86400 + self.seconds, np.nan)
 
 

@@ -1,0 +1,24 @@
+"""The Hydra application."""
+
+import hydra
+from omegaconf import DictConfig
+
+from contract_bandits.cli.configs import builtin_configs
+from contract_bandits.cli.errors import EpisodesFailed
+from contract_bandits.cli.plan import job_of, objective
+from contract_bandits.cli.streams import escape_unwritable
+from contract_bandits.workers import follow_parent
+
+
+def task(config: DictConfig) -> float:
+    """Run the job's unfinished episodes, and return the figure that tuning minimises."""
+    follow_parent()
+    escape_unwritable()
+    job = job_of(config)
+    if failures := job.run():
+        raise EpisodesFailed(failures)
+    return objective(job)
+
+
+# Not a decorator, so that `task` keeps its name and a launcher can send it to a worker by that.
+app = hydra.main(str(builtin_configs()), "config", version_base="1.3")(task)

@@ -1,0 +1,17 @@
+"""Standard output in a code page, as Windows gives to a redirected program."""
+
+import io
+import sys
+
+
+def escape_unwritable() -> None:
+    """Print a letter that the code page lacks as its escape, where Python would raise an error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def print_utf8() -> None:
+    """For data, whose names must come back as they were."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")

@@ -1,0 +1,3 @@
+_target_: probes.Probe
+act: nothing
+note: null

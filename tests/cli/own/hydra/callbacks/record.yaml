@@ -1,0 +1,2 @@
+record:
+  _target_: probes.Recorder

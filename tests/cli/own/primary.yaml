@@ -1,0 +1,5 @@
+defaults:
+  - config
+  - override algo: fixed
+  - _self_
+horizon_unit: agents
