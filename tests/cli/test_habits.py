@@ -166,6 +166,28 @@ def test_a_config_that_cannot_be_built_is_refused(cli, own, text, message):
     assert status == 2 and message in errors and errors.count("\n") == 1
 
 
+def test_defaults_lists_that_multiply_are_refused(cli, own):
+    for level in range(25):
+        (own / "algo" / f"f{level}.yaml").write_text(f"defaults:\n- f{level + 1}@a\n- /algo@b: f{level + 1}")
+    status, _, errors = cli("run", "algo=f0", *SMALL)
+    assert status == 2 and "limit of 500 configs" in errors
+
+
+def test_a_callback_sees_the_folder_that_the_jobs_will_use(cli):
+    cli("run", "-m", "+hydra.callbacks.a._target_=probes.Stamp", "hydra.sweep.subdir=${hydra.job.id}", *SMALL)
+    (folder,) = Path("outputs/runs/.launches").iterdir()
+    assert (folder / "stamp").exists() and (folder / "0").exists()
+
+
+def test_verbose_shows_a_learner_s_log():
+    assert "asked" in command("run", "algo=probe", "hydra.verbose=probes", *SMALL).stderr
+
+
+def test_glob_finds_a_name_with_any_letters(cli, own):
+    shutil.copy(own / "algo" / "probe.yaml", own / "algo" / "βeta.yaml")
+    assert "βeta on highlow" in cli("run", "-m", "algo=glob(*eta)", *SMALL)[1]
+
+
 def test_aliases_within_the_limit_work(cli, own):
     (own / "algo" / "twice.yaml").write_text("_target_: probes.Probe\nact: &same nothing\nnote: *same")
     assert cli("run", "algo=twice", *SMALL)[0] == 0

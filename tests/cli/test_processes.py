@@ -108,7 +108,11 @@ def test_sys_exit_in_a_constructor_is_a_mistake():
 
 @pytest.mark.parametrize(
     ("launcher", "message"),
-    [("joblib hydra.launcher.n_jobs=2", "its worker process died"), ("submitit_local", "without a result")],
+    [
+        ("joblib hydra.launcher.n_jobs=2", "its worker process died"),
+        ("joblib hydra.launcher.n_jobs=1", "its worker process died"),
+        ("submitit_local", "without a result"),
+    ],
 )
 def test_a_worker_s_death_fails_its_own_episodes_alone(launcher, message):
     result = probe("die,a,b,c", *launcher.split())

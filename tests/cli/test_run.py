@@ -103,6 +103,10 @@ def test_only_changed_settings_run_again(cli):
         ("experiment=beta hydra.mode=RUN", "hydra.mode=RUN"),
         ("experiment=beta experiment.runs=[hydra/launcher\\=joblib]", "experiment.runs: cannot hold"),
         ("--experimental-rerun config.pickle", "--experimental-rerun"),
+        ("-m hydra.sweep.subdir=${nope}", "nope"),
+        ("hydra.output_subdir=${nope}", "nope"),
+        ("+experiment=beta", "with no +"),
+        ("experiment=null", "write ~experiment"),
         ("--config-path conf", "--config-path"),
         ("experiment=eigenvalues env.nonsense=3", "env.nonsense: no such setting"),
         ("horizon=(", "cannot read the override"),
@@ -131,7 +135,7 @@ def test_a_changed_input_file_reuses_nothing_and_a_failed_market_is_solved_once(
 
 def test_flags_work_between_overrides(cli):
     assert "2 to run" in cli("run", "algo=fixed,zooming", "-m", "horizon=3", "seeds=quick")[1]
-    assert "mesh: 0.5" in cli("run", "algo=zooming", "--cfg", "job", "algo.mesh=0.5")[1]
+    assert "mesh: 0.5" in cli("run", "algo=zooming", "--cfg", "job", "-m", "algo.mesh=0.5")[1]
     assert "discover_cover" in cli("run", "--help")[1]
 
 

@@ -64,4 +64,16 @@ def test_failed_trials_stop_a_study_unless_they_are_allowed():
 )
 def test_a_mistake_in_a_study_is_named(override, message):
     result = command(*TUNE, override)
-    assert result.returncode == 2 and message in result.stderr and "Traceback" not in result.stderr
+    errors = [line for line in result.stderr.splitlines() if "A new study" not in line]
+    assert result.returncode == 2 and len(errors) == 1 and message in errors[0]
+
+
+def test_a_study_may_choose_from_a_glob():
+    assert "algo=grid_" in best(command(*TUNE, "hydra.sweeper.n_trials=1", "algo=glob(grid*)").stdout)[1]
+
+
+def test_a_study_in_which_every_trial_fails_lists_them():
+    result = command(
+        *TUNE, "hydra.sweeper.n_trials=1", "hydra.sweeper.max_failure_rate=1", "algo=probe", "algo.act=exit"
+    )
+    assert (result.returncode, result.stderr.count("failed: outputs")) == (1, 3)

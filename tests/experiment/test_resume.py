@@ -103,6 +103,11 @@ class Holder(Learner):
         return np.zeros(2)
 
 
+def with_alias(learner):
+    learner.statistics = {"plays": learner.state}
+    return learner
+
+
 STATES = [
     {1: 0.5, "1": None, (2, 3): [True], 0.5: (1, 2)},
     [np.arange(3, dtype=np.int8), {np.int64(4): np.float32(0.1)}],
@@ -121,7 +126,15 @@ def test_a_checkpoint_gives_back_the_same_types_and_the_same_streams(state, tmp_
 
 
 @pytest.mark.parametrize(
-    "learner", [Holder({1, 2}), Holder(np.array([None])), Holder(defaultdict(lambda: 1)), Holder(*[[1]] * 2)]
+    "learner",
+    [
+        Holder({1, 2}),
+        Holder(np.array([None])),
+        Holder(defaultdict(lambda: 1)),
+        Holder(*[[1]] * 2),
+        Holder(table := np.zeros((2, 3)), table[0]),
+        with_alias(Holder(np.zeros(3))),
+    ],
 )
 def test_a_state_that_would_not_come_back_as_it_is_gets_no_checkpoint(learner, tmp_path):
     checkpoint.save(tmp_path / "c", learner, 1)

@@ -47,6 +47,14 @@ def test_a_setting_that_varies_is_a_column_and_null_where_it_does_not_apply(out)
         assert set(found[found[column].notna()]["algo"]) == {"hgpucb"}
 
 
+def test_a_setting_that_only_some_runs_of_a_config_give_varies(tmp_path):
+    bare = setup("zooming", 2)
+    del bare.algo["mesh"]
+    for chosen in (bare, setup("zooming", 2, mesh=0.5)):
+        assert not Job(chosen, (0,), tmp_path).run()
+    assert list(load_summary(tmp_path)["algo.mesh"].dropna()) == [0.5]
+
+
 def test_columns_may_be_chosen_among_all_settings(out):
     found = load_results(out, ["algo.mesh", "beta", "regret"])
     assert list(found) == ["algo.mesh", "beta", "regret"] and list(found.count()) == [8, 16, 40]

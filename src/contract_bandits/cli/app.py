@@ -1,6 +1,9 @@
 """The Hydra application."""
 
+import logging
+
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from contract_bandits.cli.configs import builtin_configs
@@ -14,6 +17,8 @@ def task(config: DictConfig) -> float:
     """Run the job's unfinished episodes, and return the figure that tuning minimises."""
     follow_parent()
     escape_unwritable()
+    if HydraConfig.get().verbose:
+        logging.basicConfig()  # Hydra lowers the loggers' levels, but by default we give them nowhere to write.
     job = job_of(config)
     if failures := job.run():
         raise EpisodesFailed(failures)

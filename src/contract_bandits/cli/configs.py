@@ -1,7 +1,10 @@
 """Where configs and users' modules are found, and what we add to Hydra's defaults."""
 
 import sys
+import time
+import uuid
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from hydra.conf import HydraConf
@@ -33,7 +36,8 @@ def _mode(*, _root_: DictConfig) -> str | None:
 def install_defaults() -> None:
     """They are not in conf/config.yaml, so that they hold for a primary config of the user's own too."""
     Plugins.instance().register(OurDefaults)
-    OmegaConf.register_new_resolver("launch_folder", launch_folder, replace=True)
+    name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
+    OmegaConf.register_new_resolver("launch_folder", partial(launch_folder, name), replace=True)
     OmegaConf.register_new_resolver("multirun_if_experiment", _mode, replace=True)
     defaults = HydraConf(mode=II("multirun_if_experiment:"))
     defaults.job.name = "contract-bandits"

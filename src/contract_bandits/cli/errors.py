@@ -1,6 +1,7 @@
 """The ways in which a run ends badly, and Hydra's errors as one short message each."""
 
 import re
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,7 +50,11 @@ def as_mistake(error: Exception) -> UserError:
             return UserError(f"there is no config {error.missing_cfg_file}{hint}")
     if str(error).startswith("Ambiguous value"):
         return UserError("a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]")
-    if isinstance(error, KeyError) and not isinstance(error, OmegaConfBaseException):
+    if twice := re.match(r"Multiple values for (\S+)\. To override a value use 'override", str(error)):
+        return UserError(
+            f"{twice[1]} is in the defaults list already: write {twice[1]}=NAME with no +, or `override` in a file"
+        )
+    if type(error) is KeyError and traceback.extract_tb(error.__traceback__)[-1].filename.endswith(("os>", "os.py")):
         return UserError(f"{error} is not set; hydra.job.env_copy can only name variables that are")
     known = isinstance(error, HydraException | OmegaConfBaseException | yaml.YAMLError)
     text = f"{'' if known else f'{type(error).__name__}: '}{error} {error.__cause__ or ''}"

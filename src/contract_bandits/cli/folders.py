@@ -2,8 +2,6 @@
 
 import contextlib
 import tempfile
-import time
-import uuid
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +27,7 @@ def names_an_experiment(config: DictConfig) -> bool:
     return swept or config.get("experiment") is not None
 
 
-def _default_out(config: DictConfig) -> str:
+def _usual_out(config: DictConfig) -> str:
     return "outputs/figures" if names_an_experiment(config) else "outputs/runs"
 
 
@@ -42,15 +40,15 @@ def is_launch_folder(node: DictConfig) -> bool:
     return unresolved(node)["dir"].startswith("${launch_folder:")
 
 
-def launch_folder(otherwise: str, *, _root_: DictConfig) -> str:
-    """A new folder under `out`, or `otherwise` where `out` is not known before the jobs are."""
+def launch_folder(name: str, otherwise: str, *, _root_: DictConfig) -> str:
+    """The folder `name` under `out`, or `otherwise` where `out` is not known before the jobs are."""
     if pinned := OmegaConf.get_cache(_root_)[__name__].get("launch_folder"):
         return pinned
     try:
-        out = Path(str(_root_.get("out") or _default_out(_root_))).expanduser()
+        out = Path(str(_root_.get("out") or _usual_out(_root_))).expanduser()
     except OmegaConfBaseException:
         return otherwise
-    return str(out / ".launches" / f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}")
+    return str(out / ".launches" / name)
 
 
 def fill_out(config: DictConfig) -> None:
@@ -62,7 +60,7 @@ def fill_out(config: DictConfig) -> None:
 def default_out(config: DictConfig) -> str:
     """Where results go if `out` is null. Whoever sets Hydra's folder expects them there."""
     node = _hydra_dir(config)
-    return _default_out(config) if is_launch_folder(node) or "${out}" in unresolved(node)["dir"] else str(node.dir)
+    return _usual_out(config) if is_launch_folder(node) or "${out}" in unresolved(node)["dir"] else str(node.dir)
 
 
 def require_writable(out: Path) -> None:

@@ -31,6 +31,7 @@ class FileConfigSource(file_config_source.FileConfigSource):
         if not (path := Path(self.path, self._normalize_file_name(config_path))).exists():
             return super().load_config(config_path)
         start, config = yaml_files.load(path)
+        yaml_files.check_includes(path, Path(self.path))
         return ConfigResult(self.provider, f"file://{self.path}", config, self._get_header_dict(start))
 
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
+import joblib
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn, JobStatus, run_job
 from hydra.types import HydraContext, TaskFunction
@@ -74,6 +75,7 @@ class Dispatcher:
         if settings != unresolved(config.hydra.launcher):
             config.hydra.launcher = settings
         with config_errors():
+            _insist_on_a_worker(config.hydra.launcher)
             Plugins.instance().instantiate_launcher(self.context, self.task, config)  # To check it, before any work.
         return config
 
@@ -140,6 +142,12 @@ class Dispatcher:
         for batch in (suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :], waiting):
             self._launch(config, batch)
         return True
+
+
+def _insist_on_a_worker(launcher: DictConfig) -> None:
+    """Joblib would run one job at a time in this process, where its death would end all the others."""
+    if launcher[TARGET].endswith(".JoblibLauncher") and joblib.effective_n_jobs(launcher.n_jobs) == 1:
+        launcher.n_jobs, launcher.pre_dispatch, launcher.batch_size = 2, "1", "1"
 
 
 def _await_cluster_job(job: Any) -> JobReturn:

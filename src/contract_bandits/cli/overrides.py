@@ -6,7 +6,7 @@ import re
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep, Override, RangeSweep
+from hydra.core.override_parser.types import ChoiceSweep, Override, RangeSweep, ValueType
 from hydra.errors import HydraException
 
 from contract_bandits.checks import SettingError, UserError
@@ -71,6 +71,7 @@ def _require_names(override: Override) -> None:
                 if group == "seeds"
                 else f"for two, write -m {group}=a,b"
             )
+            mend = f"for none, write ~{group}" if value is None else mend
             raise SettingError(group, f"takes the name of one config, not {override.get_value_string()}; {mend}")
 
 
@@ -106,7 +107,9 @@ def expand(overrides: list[str], loader: ConfigLoader) -> list[list[str]]:
     for key, override in latest.items():
         swept = override.is_sweep_override()
         values = override.sweep_string_iterator() if swept else [override.get_value_element_as_str()]
-        axes.append([f"{key}={value}" for value in values])
+        # A file's name from glob() may have letters that the grammar takes only in quotes.
+        quote = override.value_type is ValueType.GLOB_CHOICE_SWEEP
+        axes.append([f"{key}='{value}'" if quote and not value.isascii() else f"{key}={value}" for value in values])
     return list(map(list, itertools.product(*axes)))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
-from omegaconf import DictConfig, OmegaConf, open_dict, read_write
+from omegaconf import MISSING, DictConfig, OmegaConf, open_dict, read_write
 from omegaconf.errors import OmegaConfBaseException
 
 from contract_bandits.checks import UserError
@@ -30,9 +30,12 @@ def as_job(config: DictConfig, number: int | None) -> Iterator[None]:
         _check_references(unresolved(config))
         if number is not None:
             hydra.job.num = number
-        with contextlib.suppress(OmegaConfBaseException):  # It may need the job's id.
-            folder = Path(hydra.run.dir) if number is None else Path(hydra.sweep.dir, str(hydra.sweep.subdir))
-            hydra.runtime.output_dir = str(folder.absolute())
+        try:
+            hydra.runtime.output_dir = _output_dir(hydra, number)
+        except OmegaConfBaseException:  # No mistake, if all that it lacks is the id that the launcher will give.
+            hydra.job.id = "0"
+            _output_dir(hydra, number)
+            hydra.job.id = MISSING
         environment = dict(hydra.job.env_set)
     earlier = HydraConfig.instance().cfg
     HydraConfig.instance().set_config(config)
@@ -42,6 +45,11 @@ def as_job(config: DictConfig, number: int | None) -> Iterator[None]:
     finally:
         HydraConfig.instance().cfg = earlier
         OmegaConf.set_readonly(hydra, False)
+
+
+def _output_dir(hydra: DictConfig, number: int | None) -> str:
+    hydra.get("output_subdir")  # Resolved here only to find a mistake in it.
+    return str((Path(hydra.run.dir) if number is None else Path(hydra.sweep.dir, str(hydra.sweep.subdir))).absolute())
 
 
 def settings_of(config: DictConfig) -> RunConfig:

@@ -31,7 +31,7 @@ def run(arguments: list[str], report: bool = False) -> int:
         import_paths, overrides = _import_paths(flags), flags.overrides
         if flags.help or flags.hydra_help or flags.cfg or flags.info:
             with config_errors():
-                _call_hydra([*texts(parse(overrides)), *options])
+                _call_hydra([*texts(parse(overrides)), *(word for word in options if word not in ("-m", "--multirun"))])
             return 0
         if report:
             chosen = "experiment" in map(key_of, overrides)

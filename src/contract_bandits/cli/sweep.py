@@ -75,12 +75,13 @@ class Grid:
         self.composer, self.master = composer, composer.master
         self.jobs: list[Planned] = []
         self.requests: dict[str, Request] = {}
+        self._params, self._fixed = _params(self.master), _fixed_for_the_sweep(self.master)
         self._episodes = 0
         self._seen: set[tuple[str, ...]] = set()
 
     def fill(self, command: Command) -> None:
         typed = [self._figures() if command.report and text == ALL_FIGURES else text for text in command.overrides]
-        combinations = self._expand([*_params(self.master), *typed])
+        combinations = self._expand([*self._params, *typed])
         if len(combinations) >= LONG_SWEEP:
             Grid(self.composer)._add(combinations[-1], typed, len(combinations))
         for combination in _counted(combinations):
@@ -110,9 +111,9 @@ class Grid:
                 raise
             config, mistake = self.composer.compose(outline), error
         for key, value in _fixed_for_the_sweep(config).items():
-            if value != _fixed_for_the_sweep(self.master)[key]:
+            if value != self._fixed[key]:
                 raise SettingError(key, f"cannot be set by a swept config; run {' '.join(overrides)} on its own")
-        if not params_done and _params(config) != _params(self.master):
+        if not params_done and _params(config) != self._params:
             combinations = list(self._with_own_params(config, overrides, typed))
             for combination in combinations:
                 self._add(combination, typed, peers * len(combinations), params_done=True)
@@ -126,7 +127,7 @@ class Grid:
     def _with_own_params(self, config: DictConfig, overrides: list[str], typed: list[str]) -> Iterator[list[str]]:
         """The file's params take the place of the sweep's own. What the user typed wins over both."""
         own = _params(config)
-        replaced = {key_of(text) for text in own if text not in _params(self.master)} - set(map(key_of, typed))
+        replaced = {key_of(text) for text in own if text not in self._params} - set(map(key_of, typed))
         for combination in self._expand([*own, *(text for text in overrides if key_of(text) not in replaced)]):
             if (identity := tuple(combination)) not in self._seen:
                 self._seen.add(identity)

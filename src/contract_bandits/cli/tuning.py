@@ -17,6 +17,7 @@ from contract_bandits.cli.command import Command
 from contract_bandits.cli.composing import Composer, Planned
 from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, as_mistake, config_errors
 from contract_bandits.cli.launch import Dispatcher
+from contract_bandits.cli.overrides import expand
 from contract_bandits.files import shown
 
 LAUNCHER = "hydra_plugins.contract_bandits_plugins.TrialLauncher"
@@ -39,13 +40,23 @@ def tune(composer: Composer, dispatcher: Dispatcher, command: Command) -> None:
             hydra_context=context, task_function=dispatcher.task, config=config
         )
     try:
-        sweeper.sweep(command.overrides)
+        sweeper.sweep([_without_glob(text, composer) for text in command.overrides])
     except (UserError, EpisodesFailed, LauncherStopped):
         raise
     except Exception as error:
+        if command.failures:  # With no trial completed, Optuna has no best one.
+            raise EpisodesFailed(command.failures) from error
         raise SettingError("hydra.sweeper", str(as_mistake(error))) from error
     command.failures_allowed = True  # Or the sweeper would have raised them.
     _name_best(Path(config.hydra.sweep.dir, RESULTS_NAME))
+
+
+def _without_glob(override: str, composer: Composer) -> str:
+    """Optuna's sweeper cannot list a group."""
+    key, _, value = override.partition("=")
+    if not value.startswith("glob("):
+        return override
+    return f"{key}=choice({','.join(text.partition('=')[2] for (text,) in expand([override], composer.loader))})"
 
 
 def _refuse_experiment(config: DictConfig) -> None:
@@ -62,13 +73,15 @@ def _seed_sampler(sweeper: DictConfig) -> None:
 def _run_trials(
     composer: Composer, dispatcher: Dispatcher, batch: Sequence[Sequence[str]], first: int
 ) -> list[JobReturn]:
-    """A trial with a bad setting fails like any other, and the sweeper decides how many may."""
+    """If the sweeper allows some trials to fail, one with a bad setting fails like any other."""
     trials: list[Planned | UserError] = []
     for number, overrides in enumerate(map(list, batch), first):
         try:
             _refuse_experiment(config := composer.compose(overrides))
             trials.append(composer.planned(config, overrides, number))
         except UserError as mistake:
+            if not composer.master.hydra.sweeper.get("max_failure_rate"):
+                raise
             trials.append(mistake)
     if sound := [trial for trial in trials if isinstance(trial, Planned)]:
         dispatcher.run(sound)

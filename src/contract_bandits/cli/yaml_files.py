@@ -6,6 +6,7 @@ import io
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 from omegaconf import Container, OmegaConf
@@ -16,6 +17,7 @@ from contract_bandits.cli.overrides import TEXT_KEYS
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32
 MAX_ALIASED_VALUES = 20_000
+MAX_INCLUDES = 500
 HEADER_LENGTH = 512  # Where Hydra looks for `# @package`.
 PlainLoader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # It leaves every value as text.
 
@@ -28,6 +30,24 @@ def load(path: Path) -> tuple[str, Container]:
 
 def forget() -> None:
     _first_reading.cache_clear()
+    check_includes.cache_clear()
+
+
+@functools.cache
+def check_includes(path: Path, root: Path) -> int:
+    """How many files the defaults list leads to under `root`, repeats included. Hydra composes each repeat anew."""
+    count, defaults = 0, _at(OmegaConf.to_container(load(path)[1]), "defaults") if path.is_file() else None
+    for entry in defaults if isinstance(defaults, list) else ():
+        for group, options in entry.items() if isinstance(entry, dict) else [("", entry)]:
+            for option in options if isinstance(options, list) else [options]:
+                name = "/".join(
+                    str(part).partition("@")[0] for part in (str(group).removeprefix("optional "), option) if part
+                )
+                included = Path(root if name.startswith("/") else path.parent, f"{name.lstrip('/')}.yaml")
+                count += 1 + check_includes(included, root)
+    if count > MAX_INCLUDES:
+        raise UserError(f"{path}: its defaults list leads to more than the limit of {MAX_INCLUDES} configs")
+    return count
 
 
 @functools.cache
@@ -94,7 +114,7 @@ def _keep_text(config: Container, text: str) -> None:
             OmegaConf.update(config, key, str(number) if written is None else written)
 
 
-def _at(tree: object, key: str) -> object:
+def _at(tree: Any, key: str) -> Any:
     for part in key.split("."):
         tree = tree.get(part) if isinstance(tree, dict) else None
     return tree

@@ -30,6 +30,19 @@ def _slots(owner: object, prefix: str = "") -> Iterator[tuple[str, object, str]]
             yield prefix + name, owner, name
 
 
+def _other_attributes(owner: object) -> Iterator[object]:
+    for name, value in getattr(owner, "__dict__", {}).items():
+        if name not in _own_fields(owner):
+            yield value
+        elif _own_fields(value):
+            yield from _other_attributes(value)
+
+
+def _is_ours(learner: object) -> bool:
+    """Our own learners are tested to resume exactly."""
+    return type(learner).__module__.startswith("contract_bandits.")
+
+
 def _header(learner: object) -> list[Any]:
     return [version("contract-bandits"), [path for path, _, _ in _slots(learner)]]
 
@@ -50,6 +63,8 @@ def save(path: Path, learner: object, pieces: int) -> None:
             slot: encoder.encode(generators[slot].state if slot in generators else getattr(owner, name))
             for slot, owner, name in _slots(learner)
         }
+        if not _is_ours(learner):
+            encoder.require_unshared(_other_attributes(learner))
         spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}
     except (NotPlain, AttributeError):
         return  # A resumed episode replays its log, from an earlier checkpoint if there is one.
@@ -72,8 +87,8 @@ def restore(path: Path, learner: object, pieces: int) -> int:
                 return 0
             if format_version == FORMAT_VERSION and document["spawned"].keys() == generators.keys():
                 values = {slot: decode(value, stored) for slot, value in document["values"].items()}
-            # Format 1 lost types, such as those of a dict's keys. Only our own learners are known not to mind.
-            elif format_version == 1 and type(learner).__module__.startswith("contract_bandits."):
+            # Format 1 lost types, such as those of a dict's keys.
+            elif format_version == 1 and _is_ours(learner):
                 values = document["plain"] | dict(stored)
             else:
                 return 0

@@ -1,6 +1,9 @@
 """A learner's state as JSON and plain arrays, such that it comes back with the same types or not at all."""
 
+import inspect
+import itertools
 from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,25 @@ class Encoder:
     def __init__(self) -> None:
         self.arrays: Arrays = {}
         self._mutable: dict[int, object] = {}  # Holding the values keeps their ids from being reused.
+
+    def require_unshared(self, others: Iterable[object]) -> None:
+        """Restoring makes new objects, so none may be a view of another, or be held by one of `others` too."""
+        arrays = [array for array in self.arrays.values() if isinstance(array, np.ndarray)]
+        shared = any(np.may_share_memory(*pair) for pair in itertools.combinations(arrays, 2))
+        waiting, seen = list(others), set()
+        while waiting and not shared:
+            if id(other := waiting.pop()) in seen or callable(other) or inspect.ismodule(other):
+                continue
+            seen.add(id(other))
+            shared = id(other) in self._mutable
+            if isinstance(other, np.ndarray):
+                shared = shared or any(np.may_share_memory(other, array) for array in arrays)
+            elif isinstance(other, list | tuple | deque):
+                waiting += other
+            else:
+                waiting += (other if isinstance(other, dict) else getattr(other, "__dict__", {})).values()
+        if shared:
+            raise NotPlain("shared state would come back as two objects")
 
     def encode(self, value: Any) -> Any:
         kind = type(value)  # A subclass would come back as its base.

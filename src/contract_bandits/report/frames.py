@@ -1,6 +1,7 @@
 """Finished episodes as pandas tables, for analyses of the user's own."""
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -91,18 +92,21 @@ def _hashable(value: Any) -> Any:
 
 
 def _settings(episodes: Sequence[Finished]) -> tuple[pd.DataFrame, list[str]]:
-    """Every setting, one row an episode, and the names of those that differ among the episodes that have them."""
+    """Every setting, one row an episode, and the names of those that vary."""
     rows = [
         {name: _hashable(value) for name, value in flat_settings(episode.metadata["config"]).items()}
         for episode in episodes
     ]
     settings = pd.DataFrame(rows)
-    varying = [name for name in settings.columns if len({row[name] for row in rows if name in row}) > 1]
-    for group in ("algo", "env"):
-        # The class says nothing new where the config's name decides it.
-        classes = {
-            (episode.metadata[group], row[f"{group}._target_"]) for episode, row in zip(episodes, rows, strict=True)
-        }
-        if len(classes) == len(dict(classes)):
-            varying = [name for name in varying if name != f"{group}._target_"]
-    return settings, varying
+
+    def varies(name: str) -> bool:
+        group, _, key = name.partition(".")
+        by_config = defaultdict(set)  # Within one config, leaving a setting to its default is a value too.
+        for episode, row in zip(episodes, rows, strict=True):
+            by_config[episode.metadata.get(group)].add(row.get(name))
+        if any(len(values) > 1 for values in by_config.values()):
+            return True
+        # Between configs, the class says no more than their names do.
+        return key != "_target_" and len({row[name] for row in rows if name in row}) > 1
+
+    return settings, list(filter(varies, settings.columns))

@@ -1,6 +1,7 @@
 """A user's code that reports what it sees, or misbehaves on request."""
 
 import json
+import logging
 import os
 import signal
 import sys
@@ -51,6 +52,12 @@ class Recorder(Callback):
         )
 
 
+class Stamp(Callback):
+    def on_multirun_start(self, config, **_):
+        Path(config.hydra.sweep.dir).mkdir(parents=True)
+        Path(config.hydra.sweep.dir, "stamp").touch()
+
+
 class Probe(Learner):
     def __init__(self, problem, rng, *, act, note=None):
         self.act, self.note = act, note
@@ -67,6 +74,7 @@ class Probe(Learner):
             os.kill(os.getpid(), signal.SIGUSR2)
         if self.act == "edit":
             Path("own/algo/probe.yaml").write_text("{{{")
+        logging.getLogger(__name__).debug("asked")
         return Offer([0.0, 0.2])
 
     def tell(self, contract, outcome_counts):
