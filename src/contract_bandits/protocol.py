@@ -79,6 +79,10 @@ class Learner(ABC):
         """A 95 % interval for the utility of `recommend()`, if the learner has one."""
         return None
 
+    def check_of_fit(self) -> str | None:
+        """A plain sentence if the outcomes so far contradict what the learner assumes."""
+        return None
+
     def diagnostics(self) -> dict[str, float | bool | str]:
         """Extra log columns about the latest `ask`, with the same keys in every round."""
         return {}

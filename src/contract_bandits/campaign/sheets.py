@@ -16,10 +16,10 @@ from contract_bandits.campaign.ledger import Entry, Ledger
 from contract_bandits.campaign.terms import Terms, cents
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.files import as_cell
+from contract_bandits.tables.headed import Columns, column_key, read_columns
 from contract_bandits.tables.numbers import parse_numbers
-from contract_bandits.tables.text import folded, read_rows
+from contract_bandits.tables.text import folded
 
-MAX_TITLE_LINES = 30
 UNNAMED = "import-"
 
 
@@ -39,38 +39,14 @@ def at_line(path: Path, line: int) -> Iterator[None]:
         raise UserError(f"{path}, line {line}: {error}. Nothing from the file was applied") from None
 
 
-def _unescaped(cell: str) -> str:
-    return cell[1:] if as_cell(cell[1:]) == cell else cell
+def _columns(path: Path, required: list[str]) -> tuple[Columns, list[int]]:
+    return read_columns(path, lambda names: set(required) <= set(names), f"the column(s) {' and '.join(required)}")
 
 
-def _key(header: str) -> str:
-    return folded(header.replace("_", " "))
-
-
-def _columns(path: Path, required: list[str]) -> tuple[dict[str, list[str]], list[int]]:
-    """The cells under each header name, and each row's line."""
-    rows, lines, _ = read_rows(path)
-    top = [[_key(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
-    first, header = next(((at, names) for at, names in enumerate(top) if set(required) <= set(names)), (0, []))
-    if not header:
-        raise UserError(
-            f"{path} needs a header line with the column(s) {' and '.join(required)}; its first line has {rows[0][:10]}"
-        )
-    body = [(row, line) for row, line in zip(rows[first + 1 :], lines[first + 1 :], strict=True) if row != rows[first]]
-    for name in {name for name in header if name and header.count(name) > 1}:
-        raise UserError(f"{path} has the column {name!r} twice")
-    for line in (line for row, line in body if any(row[len(header) :])):
-        raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
-    columns = {
-        name: [_unescaped(row[at]) if at < len(row) else "" for row, _ in body] for at, name in enumerate(header)
-    }
-    return columns, [line for _, line in body]
-
-
-def _payments(path: Path, columns: dict[str, list[str]], lines: list[int], terms: Terms) -> list[list[int]]:
+def _payments(path: Path, columns: Columns, lines: list[int], terms: Terms) -> list[list[int]]:
     cells = []
     for name, bound in zip(terms.names, terms.max_payments, strict=True):
-        found = columns.get(_key(f"pay_{name}"), columns.get(_key(name), None if bound else ["0"] * len(lines)))
+        found = columns.get(column_key(f"pay_{name}"), columns.get(column_key(name), None if bound else ["0"] * len(lines)))
         if found is None:
             raise UserError(f"{path} needs a column pay_{name} with the payment offered for that outcome")
         cells.append(found)
@@ -95,7 +71,7 @@ def _payments(path: Path, columns: dict[str, list[str]], lines: list[int], terms
 def read_results(path: Path, terms: Terms) -> list[Row]:
     """The rows that have an outcome. Their payments are empty unless the file repeats them."""
     columns, lines = _columns(path, ["id", "outcome"])
-    stated = all(_key(f"pay_{name}") in columns for name in terms.names)
+    stated = all(column_key(f"pay_{name}") in columns for name in terms.names)
     payments = _payments(path, columns, lines, terms) if stated else [[] for _ in lines]
     return [row for row in map(Row, lines, columns["id"], columns["outcome"], payments) if row.outcome]
 

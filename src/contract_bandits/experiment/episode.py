@@ -131,6 +131,7 @@ class Episode:
                 "utility": self.market.expected_utility(contract),
                 "interval": interval,
             },
+            "check_of_fit": self.learner.check_of_fit(),
             "versions": _versions(),
         }
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from contract_bandits.markets.optimum import search_optimum
-from contract_bandits.protocol import Floats, Market, Optimum
+from contract_bandits.protocol import Floats, Ints, Market, Optimum
 
 
 class KnownMarket(Market):
@@ -38,3 +38,12 @@ class KnownMarket(Market):
     def solve(self) -> Optimum:
         """Find the optimum. Override it where the market has more structure than a smooth q."""
         return search_optimum(self.utilities, self.outcome_values, self.max_payments)
+
+
+class SampledMarket(KnownMarket):
+    """A market that is nothing but its q(x)."""
+
+    def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
+        # One number an agent, whatever the contract, so that all learners meet the same agents.
+        ends = self.outcome_probabilities(contract[None])[0].cumsum()
+        return np.bincount(ends[:-1].searchsorted(rng.random(agents), side="right"), minlength=len(ends))

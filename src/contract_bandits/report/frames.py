@@ -80,6 +80,7 @@ def _totals(episode: Finished) -> dict[str, Any]:
         "optimal_utility": np.nan if optimum is None else optimum["utility"],
         "recommended": np.array(advice["contract"]),
         "recommended_utility": np.nan if advice["utility"] is None else advice["utility"],
+        "check_of_fit": episode.metadata.get("check_of_fit"),
         "path": str(episode.path),
     }
 

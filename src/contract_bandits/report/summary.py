@@ -1,5 +1,7 @@
 """The few lines that follow a run."""
 
+from collections import Counter
+
 import numpy as np
 
 from contract_bandits.files import shown
@@ -42,7 +44,8 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
         rows["recommended"] += ", its own interval {:.4f} to {:.4f}".format(*advice["interval"])
     if metadata["money"] is not None:
         currency, scale = metadata["money"]["currency"], metadata["money"]["scale"]
-        rows["in money"] = f"it pays {_payments(np.multiply(advice['contract'], scale).round(2).tolist())} {currency}"
+        paid = np.multiply(advice["contract"], scale) + metadata["market"].get("base_payments", 0)
+        rows["in money"] = f"it pays {_payments(paid.round(2).tolist())} {currency}"
         rows["net profit"] = f"{estimate(scale * group.final('utility')):,.2f} {currency} in all"
         if "true_profit" in group.runs[0].totals:
             rows["true profit"] = f"{estimate(group.final('true_profit')):,.2f} {currency} in all"
@@ -50,6 +53,9 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
             rows["cost of learning"] = (
                 f"{estimate(scale * group.final('regret')):,.2f} {currency}, against knowing the best contract at once"
             )
+    if doubts := Counter(doubt for run in group.runs if (doubt := run.metadata.get("check_of_fit"))):
+        ((doubt, count),) = doubts.most_common(1)
+        rows["check of fit"] = f"{doubt} (in {count} of {seeds} seeds)" if seeds > 1 else doubt
     heading = f"{group.algo}{f' ({variant})' if variant else ''} on {group.env}: {group.length}, "
     heading += f"{seeds} seeds (± is a 95 % interval)" if seeds > 1 else "1 seed"
     return [heading, *(f"  {name:17}{text}" for name, text in rows.items())]

@@ -1,0 +1,38 @@
+"""A table without dates, whose columns are found by the names in its header."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from contract_bandits.checks import UserError
+from contract_bandits.files import as_cell
+from contract_bandits.tables.text import folded, read_rows
+
+MAX_TITLE_LINES = 30
+
+Columns = dict[str, list[str]]
+
+
+def column_key(header: str) -> str:
+    return folded(header.replace("_", " "))
+
+
+def _unescaped(cell: str) -> str:
+    return cell[1:] if as_cell(cell[1:]) == cell else cell
+
+
+def read_columns(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> tuple[Columns, list[int]]:
+    """The cells under each `column_key`, and each row's line. `wanted` describes the header, for a message."""
+    rows, lines, _ = read_rows(path)
+    top = [[column_key(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+    first, header = next(((at, names) for at, names in enumerate(top) if is_header(names)), (0, []))
+    if not header:
+        raise UserError(f"{path} needs a header line with {wanted}; its first line has {rows[0][:10]}")
+    body = [(row, line) for row, line in zip(rows[first + 1 :], lines[first + 1 :], strict=True) if row != rows[first]]
+    for name in {name for name in header if name and header.count(name) > 1}:
+        raise UserError(f"{path} has the column {name!r} twice")
+    for line in (line for row, line in body if any(row[len(header) :])):
+        raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
+    columns = {
+        name: [_unescaped(row[at]) if at < len(row) else "" for row, _ in body] for at, name in enumerate(header)
+    }
+    return columns, [line for _, line in body]
