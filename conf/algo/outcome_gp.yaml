@@ -1,3 +1,3 @@
-# Our learner, which is not in the paper. It models the outcome probabilities and needs no tuning.
-_target_: contract_bandits.learners.outcome_gp.OutcomeGP
-shift_invariant: true # Assume that raising all payments equally changes no agent's action.
+# outcome_bayes under its first name.
+defaults:
+  - outcome_bayes

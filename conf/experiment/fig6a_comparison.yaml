@@ -5,7 +5,7 @@ caption: >-
   compares equal data. Bands are 95 % intervals over seeds.
 position: 1
 runs:
-  - algo=hgpucb,zooming,discover_cover,outcome_gp seeds=many
-  - algo=hgpucb,zooming,discover_cover,outcome_gp seeds=many horizon=5000 horizon_unit=agents
+  - algo=hgpucb,zooming,discover_cover,outcome_bayes seeds=many
+  - algo=hgpucb,zooming,discover_cover,outcome_bayes seeds=many horizon=5000 horizon_unit=agents
 figure:
   _target_: contract_bandits.report.curves.by_horizon_unit

@@ -5,6 +5,6 @@ caption: >-
   can be compared with the paper's in kind only.
 position: 10
 runs:
-  - env=v2g,v2g_mixed algo=fixed,zooming,discover_cover,grid_ucb,grid_thompson,hgpucb,outcome_gp seeds=many
+  - env=v2g,v2g_mixed algo=fixed,zooming,discover_cover,grid_ucb,grid_thompson,hgpucb,outcome_bayes seeds=many
 figure:
   _target_: contract_bandits.report.profit.profit_boxes

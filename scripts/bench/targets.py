@@ -35,11 +35,11 @@ def timed(*arguments: str) -> None:
 
 def runs() -> None:
     timed("run")
-    for algo in ("zooming", "discover_cover", "grid_ucb", "grid_thompson", "outcome_gp"):
+    for algo in ("zooming", "discover_cover", "grid_ucb", "grid_thompson", "outcome_bayes"):
         timed("run", f"algo={algo}", "seeds=quick", "horizon=100000")
     for market in (["env=highlow"], ["env=suite", "env.index=2"]):
         for horizon in (1000, 10_000, 100_000):
-            timed("run", "algo=outcome_gp", *market, "seeds=quick", f"horizon={horizon}", "out=flat")
+            timed("run", "algo=outcome_bayes", *market, "seeds=quick", f"horizon={horizon}", "out=flat")
     timed("run", "env=v2g")
     timed("run", "env=v2g", "out=again")
 
@@ -92,7 +92,7 @@ def own_data() -> None:
         timed(
             "run",
             "env=v2g_market",
-            "algo=outcome_gp",
+            "algo=outcome_bayes",
             "env.prices=prices.csv",
             "env.prices_column=2",
             f"env.sessions={count}.csv",
@@ -102,7 +102,7 @@ def own_data() -> None:
 def campaigns() -> None:
     """The worst case: nearly every stored offer has payments of its own."""
     rng = np.random.default_rng(0)
-    for learner, m in (("outcome_gp", 2), ("outcome_gp", 5), ("hgpucb", 2)):
+    for learner, m in (("outcome_bayes", 2), ("outcome_bayes", 5), ("hgpucb", 2)):
         names, file = [f"tier{i}" for i in range(m)], f"{learner}-{m}.db"
         history = pd.DataFrame(rng.uniform(0, 10, (100_000, m)).round(2), columns=names)
         history.assign(outcome=rng.choice(names, len(history))).to_csv("history.csv", index=False)

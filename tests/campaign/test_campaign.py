@@ -61,7 +61,7 @@ def shortfall(path, seed, learner):
     )
 
 
-@pytest.mark.parametrize("learner", ["outcome_gp", "hgpucb"])
+@pytest.mark.parametrize("learner", ["outcome_bayes", "hgpucb"])
 def test_a_thousand_outcomes_give_a_contract_within_0_02_on_nine_seeds_in_ten(tmp_path, learner):
     assert sum(shortfall(tmp_path / f"{seed}.db", seed, learner) <= 0.02 for seed in range(10)) >= 9
 
@@ -193,7 +193,7 @@ def test_hgpucb_s_offers_form_rounds_even_one_at_a_time(tmp_path):
     assert len(set(payments[:5])) == len(set(payments[5:])) == 1 and payments[0] != payments[5]
 
 
-@pytest.mark.parametrize("learner", ["outcome_gp", "hgpucb"])
+@pytest.mark.parametrize("learner", ["outcome_bayes", "hgpucb"])
 def test_history_above_the_maximum_is_data_and_never_advice(live, learner):
     campaign = Campaign.new("d.db", OUTCOMES, 2, learner=learner)
     Path("old.csv").write_text("low,high,outcome\n" + "0,2.50,high\n0,2,low\n0,2,high\n0,0,low\n0,0,high\n" * 200)
@@ -241,3 +241,17 @@ def test_other_files_and_later_formats_are_refused(live):
     for name, message in (("text.db", "not a database"), ("none.db", "not a file"), ("c.db", "format version 99")):
         with pytest.raises(UserError, match=message):
             Campaign(name)
+
+
+def test_status_says_when_the_outcomes_contradict_the_learner(cli):
+    rows = [
+        f"{pay},{'yes' if row < accepted else 'no'}"
+        for pay, accepted in ((0, 120), (0.2, 40), (1, 45), (3, 90))
+        for row in range(200)
+    ]
+    Path("past.csv").write_text("\n".join(["pay_yes,outcome", *rows]))
+    campaign = Campaign.new("c.db", {"no": 0, "yes": 10}, 10, unpaid=["no"], learner="outcome_gp")
+    assert campaign.status()["check_of_fit"] is None
+    campaign.import_csv("past.csv")
+    assert campaign.status()["recommended"] == {"no": 0, "yes": 0}
+    assert "check of fit     A small payment does worse than none" in cli("campaign", "status", "c.db")[1]

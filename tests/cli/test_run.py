@@ -121,7 +121,7 @@ def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, messa
 
 def test_a_chosen_group_wins_over_an_experiment_s_own_keys(planned):
     request = planned("experiment=league", "algo=fixed", "seeds=quick")
-    assert [job.seeds for job in request.jobs] == [(0,)] * 32
+    assert [job.seeds for job in request.jobs] == [(0,)] * 64
 
 
 def test_a_changed_input_file_reuses_nothing_and_a_failed_market_is_solved_once(cli, tmp_path):

@@ -57,7 +57,7 @@ def test_a_resumed_episode_equals_an_uninterrupted_one(algo, damage, tmp_path):
     assert [path.name for path in folder.iterdir()] == [log.LOG_NAME]
 
 
-@pytest.mark.parametrize("algo", ["hgpucb", "gpucb", "outcome_gp", "grid_thompson"])
+@pytest.mark.parametrize("algo", ["hgpucb", "gpucb", "outcome_bayes", "grid_thompson"])
 def test_a_checkpoint_spares_the_replay(algo, tmp_path, monkeypatch):
     chosen = setup(algo, 303, "agents")
     with pytest.raises(Stop):

@@ -7,6 +7,8 @@ import pyarrow.parquet as pq
 import pytest
 from scipy import stats
 
+from contract_bandits import load_summary
+from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.claims import lead_verdict
 from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.runs import load_groups
@@ -115,7 +117,22 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
 
 
 def test_the_league_ranks_the_given_learners_on_the_given_markets(cli):
-    status, output, _ = cli("run", "experiment=league", "algo=zooming,fixed", "env.index=24,25", "horizon=30")
+    status, output, _ = cli(
+        "run", "experiment=league", "algo=zooming,fixed", "env=suite", "env.index=24,25", "horizon=30"
+    )
     table = pd.read_csv("outputs/figures/plots/league.csv")
     assert status == 0 and "worst run" in output
     assert list(table["learner"]) == ["fixed", "zooming"] and table["m=2"][0] == 0  # No payment is best there.
+
+
+def test_the_league_reports_each_family_apart_with_its_tail(cli):
+    cli("run", "experiment=league", "algo=grid_ucb", "env.index=0,1", "horizon=40")
+    table, runs = pd.read_csv("outputs/figures/plots/league.csv"), load_summary("outputs")
+    assert list(table["family"]) == ["suite", "people"] and len(runs) == 12
+    tails = runs.groupby("env")["total_regret"].quantile(0.95)[table["family"]]
+    assert list(table["95th percentile"]) == list(tails.round())
+
+
+def test_a_run_s_summary_gives_the_check_of_fit(cli, monkeypatch):
+    monkeypatch.setattr(Fixed, "check_of_fit", lambda _: "It does not fit.")
+    assert "check of fit     It does not fit. (in 5 of 5 seeds)" in cli("run", "algo=fixed", "horizon=2")[1]

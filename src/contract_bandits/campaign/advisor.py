@@ -1,14 +1,16 @@
 """A learner, rebuilt from a campaign's records and spoken to in cents. None of its state is stored."""
 
 import math
+import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from contract_bandits.campaign.ledger import Tally
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.learners.outcome_gp import OutcomeGP
-from contract_bandits.learners.outcome_gp.observations import pooled
+from contract_bandits.learners.outcome_bayes import OutcomeBayes
+from contract_bandits.learners.outcome_bayes.observations import pooled
 from contract_bandits.protocol import Floats, Ints, Problem
 
 if TYPE_CHECKING:
@@ -25,17 +27,18 @@ class Advisor:
         self.floor, self.scale = int(values.min()), int(max(np.ptp(values), self.max_payments.max()))
         problem = Problem((values - self.floor) / self.scale, self.max_payments / self.scale, horizon_unit="agents")
         rng, self.tally = np.random.default_rng([terms.seed, draw]), tally
-        self.learner: OutcomeGP | GPUCB
+        self.learner: OutcomeBayes | GPUCB
         if terms.learner == "hgpucb":
             from contract_bandits.learners import gpucb  # SciPy would slow every other command's start.
 
             self.learner = gpucb.HeteroscedasticGPUCB(problem, rng)
         else:
-            self.learner = OutcomeGP(problem, rng, shift_invariant=terms.shift_invariant)
+            problem = replace(problem, horizon=sys.maxsize)  # A campaign has no set end.
+            self.learner = OutcomeBayes(
+                problem, rng, shift_invariant=terms.shift_invariant, payment_step=1 / self.scale
+            )
         seen = tally.counts.any(axis=1)
         contracts, counts = tally.payments[seen] / self.scale, tally.counts[seen]
-        if isinstance(self.learner, OutcomeGP) and terms.shift_invariant:
-            contracts -= contracts.min(axis=1, keepdims=True)
         for contract, outcome_counts in zip(*pooled(contracts, counts), strict=True):
             self.learner.tell(contract, outcome_counts.astype(np.int64))
 
@@ -44,7 +47,7 @@ class Advisor:
 
     def offers(self, count: int) -> list[list[int]]:
         learner = self.learner
-        if isinstance(learner, OutcomeGP):
+        if isinstance(learner, OutcomeBayes):
             return [self._in_cents(learner.ask().contract) for _ in range(count)]
         waiting = self.tally.pending > 0
         for contract, agents in zip(

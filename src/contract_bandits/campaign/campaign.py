@@ -39,7 +39,7 @@ class Campaign:
         max_payment: Amount,
         *,
         unpaid: Iterable[str] = (),
-        learner: str = "outcome_gp",
+        learner: str = "outcome_bayes",
         shift_invariant: bool = True,
         seed: int = 0,
     ) -> "Campaign":
@@ -143,6 +143,7 @@ class Campaign:
             advisor = Advisor(self._terms, tally, draw=0)
             recommended = advisor.recommended()
             mean, low, high = advisor.profit(np.array([recommended]))[:, 0].round(2).tolist()
+            doubt = advisor.learner.check_of_fit()
         if plot is not None:
             from contract_bandits.campaign.plot import draw_learned  # Matplotlib is slow to import.
 
@@ -155,6 +156,7 @@ class Campaign:
             "recommended": self._terms.by_name(recommended),
             "expected_profit": mean,
             "expected_profit_interval": [low, high],
+            "check_of_fit": doubt,
             "learner": self._terms.learner,
             "values": self._terms.by_name(self._terms.values),
             "max_payments": self._terms.by_name(self._terms.max_payments),

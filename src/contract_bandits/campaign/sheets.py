@@ -46,7 +46,9 @@ def _columns(path: Path, required: list[str]) -> tuple[Columns, list[int]]:
 def _payments(path: Path, columns: Columns, lines: list[int], terms: Terms) -> list[list[int]]:
     cells = []
     for name, bound in zip(terms.names, terms.max_payments, strict=True):
-        found = columns.get(column_key(f"pay_{name}"), columns.get(column_key(name), None if bound else ["0"] * len(lines)))
+        found = columns.get(
+            column_key(f"pay_{name}"), columns.get(column_key(name), None if bound else ["0"] * len(lines))
+        )
         if found is None:
             raise UserError(f"{path} needs a column pay_{name} with the payment offered for that outcome")
         cells.append(found)

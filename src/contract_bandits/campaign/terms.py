@@ -7,7 +7,7 @@ from contract_bandits.checks import UserError
 from contract_bandits.tables.text import folded
 
 Amount = float | int | str | Decimal
-LEARNERS = ("outcome_gp", "hgpucb")
+LEARNERS = ("outcome_bayes", "outcome_gp", "hgpucb")  # The second is the first one's earlier name.
 MAX_OUTCOMES = 20
 MAX_AMOUNT = 10**9
 

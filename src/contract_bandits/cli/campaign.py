@@ -98,6 +98,7 @@ def _status(live: Campaign, flags: argparse.Namespace) -> str:
         f"recommended      {_payments(status['recommended'])}"
         + ("" if status["recorded"] else "  (a guess: nothing is recorded yet)"),
         f"expected profit  {status['expected_profit']:.2f} per offer (95 % interval {low:.2f} to {high:.2f})",
+        *([f"check of fit     {status['check_of_fit']}"] if status["check_of_fit"] else []),
         f"plot             {flags.plot or 'add --plot learned.png to see what has been learned'}",
     ]
     return "\n".join(lines)

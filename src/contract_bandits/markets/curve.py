@@ -125,7 +125,9 @@ class RecordedMarket(CurveMarket):
     ) -> None:
         if file is None:
             raise SettingError("file", "is required: a table of payments and outcomes, or a campaign's export")
-        names = Names(payment_column, outcome_column, offered_column, None if success is None else str(success), decimal)
+        names = Names(
+            payment_column, outcome_column, offered_column, None if success is None else str(success), decimal
+        )
         found = read_responses(Path(file).expanduser(), names)
         amounts, groups = np.unique(found.payments[found.offered > 0], return_inverse=True)
         if len(amounts) < 2:
@@ -135,10 +137,13 @@ class RecordedMarket(CurveMarket):
             groups = _neighbours(np.bincount(groups, found.offered[rows]))[groups]
             notes.append(f"Its {len(amounts):,} payments were pooled with their neighbours, at their means.")
         offered, accepted, paid = (
-            np.bincount(groups, column[rows]) for column in (found.offered, found.accepted, found.offered * found.payments)
+            np.bincount(groups, column[rows])
+            for column in (found.offered, found.accepted, found.offered * found.payments)
         )
         if value is None and not found.value:
-            notes.append("The file does not say what an acceptance is worth: set env.value. Twice the largest payment stands in.")
+            notes.append(
+                "The file does not say what an acceptance is worth: set env.value. Twice the largest payment stands in."
+            )
         super().__init__(
             payments=np.clip(paid / offered, amounts[0], amounts[-1]).round(9).tolist(),
             offered=offered.astype(int).tolist(),
@@ -150,7 +155,7 @@ class RecordedMarket(CurveMarket):
         )
 
 
-def _neighbours(people: Floats) -> np.ndarray:
+def _neighbours(people: np.ndarray) -> np.ndarray:
     """A group for each payment, of about equal size. The smallest stays alone, since no pay is a case of its own."""
     middles = (np.cumsum(people[1:]) - people[1:] / 2) / people[1:].sum()
     return np.unique([-1, *np.floor(middles * (MAX_POINTS - 1))], return_inverse=True)[1]

@@ -39,7 +39,11 @@ def random_curve(shape: str, rng: np.random.Generator) -> Curve:
             return blend(draw(0.005, 0.04), (draw(0.02, 0.12), rise(0.05, 0.4)))
         case "any pay":
             least = draw(0.002, 0.02)
-            return blend(draw(0.1, 0.4), (draw(0.15, 0.4), lambda pay: 1.0 * (pay > least)), (draw(0, 0.2), rise(0.1, 0.4)))
+            return blend(
+                draw(0.1, 0.4),
+                (draw(0.15, 0.4), lambda pay: (pay > least).astype(float)),
+                (draw(0, 0.2), rise(0.1, 0.4)),
+            )
         case "crowding out":
             goodwill = draw(0.1, 0.35), lambda pay: 1.0 * (pay <= 0)
             return blend(draw(0.1, 0.35), goodwill, (draw(0.35, 0.6), threshold(0.2, 0.5, (0.04, 0.1))))
@@ -50,7 +54,9 @@ def random_curve(shape: str, rng: np.random.Generator) -> Curve:
             return blend(draw(0, 0.05), (draw(0.7, 0.95), threshold(0.6, 0.85, (0.01, 0.04))))
         case "round numbers":
             steps, step = rng.integers(2, 6), rng.choice([0.05, 0.1, 0.125])
-            return blend(draw(0.05, 0.25), (draw(0.5, 0.75), lambda pay: np.minimum(np.floor(pay / step), steps) / steps))
+            return blend(
+                draw(0.05, 0.25), (draw(0.5, 0.75), lambda pay: np.minimum(np.floor(pay / step), steps) / steps)
+            )
         case "gift":  # The answer to the bonus alone.
             return blend(draw(0.05, 0.25), (draw(0.1, 0.25), threshold(0.1, 0.4, (0.05, 0.15))))
     raise ValueError(shape)

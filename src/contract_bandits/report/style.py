@@ -18,6 +18,7 @@ ALGORITHMS = {
     "grid_ucb": ("Grid UCB", "#999933"),
     "grid_thompson": ("Grid Thompson", "#332288"),
     "fixed": ("Fixed contract", "#777777"),
+    "outcome_bayes": ("outcome_bayes (ours, not the paper's)", "#D55E00"),
     "outcome_gp": ("outcome_gp (ours, not the paper's)", "#D55E00"),
 }
 OTHER_COLOURS = ("#882255", "#000000", "#44AA99", "#AA4499", "#661100")

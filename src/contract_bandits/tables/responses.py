@@ -85,12 +85,16 @@ class _Table:
             found = [name for name in free if pattern.search(name)] or (free if len(free) == 1 else [])
         if len(found) == 1 or (optional and given is None and not found):
             return found[0] if found else None
+        if not free:
+            raise UserError(f"{self.path} has no column of outcomes beside {' and '.join(filter(None, taken))}")
         raise SettingError(key, f"name the column of {self.path.name}; choose from {', '.join(found or free)}")
 
     def drop_without(self, outcome: str) -> list[str]:
         """Leave out the rows that have no outcome, and a last one of totals."""
         kept = [folded(cell) not in MISSING for cell in self.columns[outcome]]
-        if kept and any(re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(self.columns[name][-1])) for name in self.columns):
+        if kept and any(
+            re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(self.columns[name][-1])) for name in self.columns
+        ):
             kept[-1] = False
         if not any(kept):
             raise UserError(f"{self.path} has no row with an outcome")
@@ -125,7 +129,9 @@ def _accepted(table: _Table, outcome: str, people: Floats, success: str | None, 
 def _successes(outcomes: list[str], given: str | None, evident: list[str]) -> list[str]:
     found = evident if given is None else [folded(given)] * (folded(given) in outcomes)
     if not found:
-        raise SettingError("success", f"name the outcome that you pay for; choose from {', '.join(sorted(set(outcomes))[:20])}")
+        raise SettingError(
+            "success", f"name the outcome that you pay for; choose from {', '.join(sorted(set(outcomes))[:20])}"
+        )
     return found
 
 
@@ -150,4 +156,6 @@ def _from_campaign(table: _Table, success: str | None) -> Responses:
     if others[kept].any():
         notes.append(f"The payment is what {name!r} paid above the other outcome.")
     value = values[name] - min(values.values()) if name in values and len(values) > 1 else None
-    return Responses((pay[name] - others)[kept].round(2), np.ones(kept.sum()), 1.0 * (outcomes == name)[kept], value, None, notes)
+    return Responses(
+        (pay[name] - others)[kept].round(2), np.ones(kept.sum()), 1.0 * (outcomes == name)[kept], value, None, notes
+    )

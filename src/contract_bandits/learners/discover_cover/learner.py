@@ -45,7 +45,9 @@ class DiscoverAndCover(Learner):
                 f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes"
             )
         if (problem.max_payments == 0).any():
-            raise UserError("discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_gp")
+            raise UserError(
+                "discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes"
+            )
         max_exploration = max_exploration or (0.5 if horizon >= LONG_HORIZON else 0.25)
         self.problem, self.budget = problem, int(max_exploration * horizon)
         if constants == "theory":

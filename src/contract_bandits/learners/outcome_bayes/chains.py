@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_gp.model import ACTIONS, ChoiceModel
-from contract_bandits.protocol import Floats
+from contract_bandits.learners.outcome_bayes.choice import ACTIONS, ChoiceModel
+from contract_bandits.protocol import Floats, Ints
 
 CHAINS = 16
 REDRAWS = 4
@@ -26,25 +26,42 @@ class Point(NamedTuple):
     energy: Floats  # (E,), minus the log posterior
 
 
-class Ensemble:
-    state_fields = ("parameters", "step_sizes", "log_loss")
+class Chains:
+    state_fields = ("parameters", "draws", "step_sizes", "log_loss")
 
     def __init__(self, model: ChoiceModel, rng: np.random.Generator) -> None:
         self.model = model
         self.parameters = rng.standard_normal((CHAINS, model.size))
         self.step_sizes, self.log_loss = np.full(CHAINS, 0.3), np.zeros(CHAINS)
+        self.draws = rng.standard_normal((TRAJECTORIES * CHAINS, model.size))  # The ends of the last trajectories.
 
-    def fit(self, contracts: Floats, counts: Floats, rng: np.random.Generator) -> None:
-        """Move the chains to the posterior given all data so far. `contracts` and `counts` are (N, m)."""
+    @property
+    def stories(self) -> Ints:
+        return np.zeros(len(self.draws), dtype=np.int64)
+
+    def prior_weights(self) -> Floats:
+        return np.full(len(self.draws), 1 / len(self.draws))
+
+    def probabilities(self, contracts: Floats) -> Floats:
+        """(N, m) -> (E, m, N)."""
+        return self.model.choose(self.draws, contracts).probabilities + TINY
+
+    def refresh(self, weights: Floats, contracts: Floats, counts: Floats, rng: np.random.Generator) -> Floats:
+        """Move the chains to the posterior given all the data, and return the new draws' weights.
+
+        The chains find their own survivors, so the old draws' `weights` play no part.
+        """
         point = self._evaluate(self.parameters, contracts, counts)
         kept = self._survivors(point.log_loss, counts.shape[1], rng)
         point, self.step_sizes = Point(*(part[kept] for part in point)), self.step_sizes[kept]
         for _ in range(REDRAWS):
             point = self._redraw_action(point, contracts, counts, rng)
         whitener = self._whitener(point.parameters, contracts, counts)
-        for _ in range(TRAJECTORIES):
-            point = self._trajectory(point, whitener, contracts, counts, rng)
-        self.parameters, self.log_loss = point.parameters, point.log_loss
+        ends = [
+            (point := self._trajectory(point, whitener, contracts, counts, rng)).parameters for _ in range(TRAJECTORIES)
+        ]
+        self.parameters, self.log_loss, self.draws = point.parameters, point.log_loss, np.vstack(ends)
+        return self.prior_weights()
 
     def _evaluate(self, parameters: Floats, contracts: Floats, counts: Floats) -> Point:
         choice = self.model.choose(parameters, contracts)

@@ -66,10 +66,6 @@ class ChoiceModel:
         shares = _softmax(scores, 1)
         return Choice(production, net_pay, scores, sharpness, shares, production.mT @ shares)
 
-    def utilities(self, parameters: Floats, contracts: Floats) -> Floats:
-        """(E, P), (N, m) -> (E, N)."""
-        return (self.choose(parameters, contracts).probabilities * (self.values - contracts).T).sum(axis=1)
-
     def jacobian(self, choice: Choice, contracts: Floats) -> Floats:
         """∂q/∂parameters, shape (E, P, m, N), in single precision: it only shapes the sampler's steps."""
         production, net_pay, scores, sharpness, shares, q = (part.astype(np.float32) for part in choice)

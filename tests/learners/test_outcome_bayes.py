@@ -1,0 +1,217 @@
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+from scipy.special import ndtr
+from support import average_utility, config, market, start
+
+from contract_bandits import Problem, UserError
+from contract_bandits.learners.outcome_bayes import OutcomeBayes, fit, kinds
+from contract_bandits.learners.outcome_bayes.belief import Belief
+from contract_bandits.learners.outcome_bayes.chains import Chains
+from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.observations import MAX_SITES, Sites, pooled
+from contract_bandits.learners.outcome_bayes.particles import Particles
+from contract_bandits.learners.outcome_bayes.search import CLARITY_POWER, hopeful_bonus
+from contract_bandits.learners.outcome_gp import OutcomeGP
+
+PROBLEM = Problem([0.1, 0.4, 0.9], [1, 1, 1])
+
+
+@pytest.mark.parametrize("shift_invariant", [True, False])
+def test_the_jacobian_and_the_gradient_match_finite_differences(shift_invariant):
+    model, rng = ChoiceModel(PROBLEM, shift_invariant), np.random.default_rng(0)
+    parameters, contracts, weights = rng.normal(size=(2, model.size)), 0.4 * rng.random((5, 3)), rng.random((2, 3, 5))
+    steps = 1e-6 * np.eye(model.size)
+    expected = (
+        np.stack(
+            [
+                model.choose(parameters + step, contracts).probabilities
+                - model.choose(parameters - step, contracts).probabilities
+                for step in steps
+            ],
+            axis=1,
+        )
+        / 2e-6
+    )
+    choice = model.choose(parameters, contracts)
+    assert model.jacobian(choice, contracts) == pytest.approx(expected, abs=1e-4)
+    assert model.gradient(choice, contracts, weights) == pytest.approx(
+        (expected * weights[:, None]).sum(axis=(2, 3)), abs=1e-6
+    )
+
+
+def test_every_sample_is_monotone_and_ignores_a_shift():
+    model, rng = ChoiceModel(PROBLEM, True), np.random.default_rng(1)
+    parameters, (x, y) = rng.normal(size=(20, model.size)), rng.random((2, 100, 3))
+    at_x, at_y, shifted = (model.choose(parameters, contracts).probabilities for contracts in (x, y, x + 0.3))
+    assert ((at_x - at_y) * (x - y).T).sum(axis=1).min() >= -1e-12
+    assert shifted == pytest.approx(at_x, abs=1e-9)
+
+
+def test_the_chains_agree_with_importance_sampling_from_the_prior():
+    model, rng = ChoiceModel(Problem([0.1, 0.8], [1, 1]), True), np.random.default_rng(2)
+    contracts, counts = np.array([[0, 0.05], [0, 0.3], [0, 0.6]]), np.array([[7.0, 1], [3, 5], [1, 7]])
+    q = model.choose(rng.normal(size=(100_000, model.size)), contracts).probabilities
+    weights = np.exp((counts.T * np.log(q)).sum(axis=(1, 2)))
+    mean = np.average(q[:, 1], axis=0, weights=weights)
+    deviation = np.sqrt(np.average((q[:, 1] - mean) ** 2, axis=0, weights=weights))
+    chains, draws = Chains(model, rng), []
+    for _ in range(100):
+        chains.refresh(None, contracts, counts, rng)
+        draws.append(model.choose(chains.parameters, contracts).probabilities[:, 1])
+    assert np.vstack(draws[5:]).mean(axis=0) == pytest.approx(mean, abs=0.02)
+    assert np.vstack(draws[5:]).std(axis=0) == pytest.approx(deviation, rel=0.15)
+
+
+def test_pooling_keeps_every_agent_and_their_mean_contract():
+    rng = np.random.default_rng(0)
+    contracts, counts = rng.random((5000, 3)), rng.integers(1, 5, (5000, 3))
+    sites, totals = pooled(contracts, counts)
+    assert len(sites) == MAX_SITES and (totals.sum(axis=0) == counts.sum(axis=0)).all()
+    assert totals.sum(axis=1) @ sites == pytest.approx(counts.sum(axis=1) @ contracts)
+
+
+def test_regret_on_highlow_is_at_most_10_after_1000_agents():
+    agents = market("highlow")
+    assert 1000 * (agents.optimum().utility - average_utility("outcome_bayes", agents, 1000, range(30))) <= 10
+
+
+@pytest.mark.parametrize("name", ["crowd", "effort", "v2g_market"])
+def test_it_finds_a_good_contract_outside_its_own_model(name):
+    agents = market(name)
+    learner, rounds = start("outcome_bayes", agents, 3000)
+    list(rounds)
+    assert agents.expected_utility(learner.recommend()) >= agents.optimum().utility - 0.02
+
+
+def test_it_learns_from_one_late_batch_of_contracts_that_it_did_not_propose():
+    agents, rng = market("highlow"), np.random.default_rng(0)
+    learner = OutcomeBayes(Problem(agents.outcome_values, agents.max_payments), rng)
+    for contract in 0.6 * rng.random((1000, 2)):
+        learner.tell(contract, agents.sample(contract, 5, rng))
+    utility, (low, high) = agents.expected_utility(learner.recommend()), learner.recommendation_interval()
+    assert utility >= agents.optimum().utility - 0.01
+    assert low <= utility <= high < low + 0.1
+
+
+def test_without_shift_invariance_it_can_learn_that_a_flat_fee_works():
+    rng = np.random.default_rng(0)
+    learner = OutcomeBayes(Problem([0, 1], [1, 1]), rng, shift_invariant=False)
+    for contract in 0.5 * rng.random((400, 2)):
+        high = rng.binomial(20, 0.9 if contract[0] > 0.2 else 0.1)
+        learner.tell(contract, np.array([20 - high, high]))
+    assert learner.recommend()[0] > 0.2
+
+
+def test_offers_made_without_feedback_are_spread_out():
+    learner = OutcomeBayes(PROBLEM, np.random.default_rng(0))
+    assert len({learner.ask().contract.tobytes() for _ in range(50)}) > 5
+
+
+def test_a_malformed_tell_is_refused():
+    with pytest.raises(UserError, match="3 finite payments"):
+        OutcomeBayes(PROBLEM, np.random.default_rng(0)).tell([0, np.nan, 0], [1, 0, 0])
+
+
+def test_the_first_name_selects_the_same_learner():
+    assert OutcomeGP is OutcomeBayes and config("algo=outcome_gp").algo == config("algo=outcome_bayes").algo
+
+
+def prior_kinds(problem, contracts, rng, count):
+    model = kinds.KindsModel(problem, 1.0, True)
+    shared = rng.standard_normal((count, model.shared_size), dtype=np.float32)
+    shared[:, kinds.STORY] = rng.choice(len(model.prior), count, p=model.prior)
+    own = rng.standard_normal((count, kinds.KINDS, model.own_size), dtype=np.float32)
+    return model, model.mix(shared, model.kinds(shared, own, contracts), contracts)
+
+
+@pytest.mark.parametrize("values", [[0, 1], [1, 0], [0.5, 0, 1, 0.2, 0.2]])
+def test_every_sample_of_kinds_gives_probabilities(values):
+    rng, m = np.random.default_rng(0), len(values)
+    _, q = prior_kinds(Problem(values, np.ones(m)), np.vstack([np.zeros(m), rng.random((20, m))]), rng, 2000)
+    assert q.min() > 0 and q.sum(axis=1) == pytest.approx(1, abs=1e-4)
+
+
+def test_the_particles_and_the_odds_agree_with_importance_sampling_from_the_priors():
+    problem, rng = Problem([0, 1], [0, 1]), np.random.default_rng(0)
+    contracts, counts = np.array([[0, 0], [0, 0.05], [0, 0.5]]), np.array([[4.0, 6], [8, 2], [3, 7]])
+    model, q = prior_kinds(problem, contracts, rng, 200_000)
+    weights = np.exp((counts.T * np.log(q.astype(float))).sum(axis=(1, 2)))
+    particles, means = Particles(model, rng), []
+    current = particles.prior_weights() * np.exp(
+        (counts.T * np.log(particles.probabilities(contracts))).sum(axis=(1, 2))
+    )
+    for _ in range(30):
+        current = particles.refresh(current / current.sum(), contracts, counts, rng)
+        means.append(current @ particles.probabilities(contracts)[:, 1])
+    assert np.mean(means[5:], axis=0) == pytest.approx(np.average(q[:, 1], axis=0, weights=weights), abs=0.025)
+
+    choice, gains = ChoiceModel(problem, True), []
+    rational = choice.choose(rng.normal(size=(200_000, choice.size)), contracts).probabilities
+    expected = np.log(np.exp((counts.T * np.log(rational)).sum(axis=(1, 2))).mean() / weights.mean())
+    for _ in range(10):
+        belief = Belief(problem, choice, rng)
+        belief.absorb(lambda: Sites(*np.zeros((2, 0, 2))), 0, Sites(contracts, counts), rng)
+        gains.append(belief.odds - belief.prior_odds)
+    assert np.mean(gains) == pytest.approx(expected, abs=0.5)
+
+
+def test_the_bonus_solves_its_equation():
+    deviations, weights = np.random.default_rng(0).normal(0, 0.1, (20_000, 1)), np.full(20_000, 1 / 20_000)
+
+    def excess(bonus):
+        above = deviations[deviations > bonus]
+        signal = above.mean() ** 2
+        return 100 * (signal / (signal + 0.2)) ** CLARITY_POWER * (above - bonus).sum() / 20_000 - bonus
+
+    assert hopeful_bonus(deviations, weights, 0.2, 100) == pytest.approx([brentq(excess, 0, 0.3)], rel=0.03)
+    assert hopeful_bonus(deviations, weights, 0.2, 0) == [0]
+
+
+def test_pooling_keeps_no_pay_apart_from_a_little():
+    contracts = np.column_stack([np.zeros(1000), np.append([0, 0.004], np.linspace(0.05, 1, 998))])
+    assert (pooled(contracts, np.ones((1000, 2)))[0] == 0).all(axis=1).sum() == 1
+
+
+def told(accepting, contracts, bounds=(0, 1), agents=200, **settings):
+    rng = np.random.default_rng(0)
+    learner = OutcomeBayes(Problem([0, 1], bounds), rng, **settings)
+    for time, contract in enumerate(np.array(contracts, dtype=float)):
+        high = rng.binomial(agents, accepting(*contract, time))
+        learner.tell(contract, np.array([agents - high, high]))
+    return learner
+
+
+BONUSES = [[0, bonus] for bonus in (0, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.7)]
+GIFTS = [[gift, gift + bonus] for gift in (0, 0.1, 0.2) for bonus in (0, 0.1, 0.3)]
+
+
+def test_data_talk_it_out_of_its_beliefs_and_it_says_so():
+    put_off = told(lambda _, b, t: 0.55 if b == 0 else 0.2 + 0.6 * ndtr((b - 0.4) / 0.1), BONUSES)
+    assert list(put_off.recommend()) == [0, 0] and put_off.check_of_fit() == fit.PUT_OFF
+    grateful = told(lambda g, x, t: 0.15 + 0.6 * (g > 0.05) + 0.3 * (x - g), GIFTS, (1, 1))
+    assert grateful.recommend().min() > 0.02 and grateful.check_of_fit() == fit.LEVEL
+    assert told(lambda g, x, t: 0.15 + 0.6 * (g > 0.05), GIFTS, (1, 1), shift_invariant=False).check_of_fit() is None
+    token = told(lambda _, b, t: 0.3 + 0.4 * (b > 0) + 0.1 * b, BONUSES)
+    assert 0 < token.recommend()[1] < 0.05 and token.check_of_fit() is None
+
+
+def test_what_no_model_explains_is_a_misfit():
+    assert told(lambda _, b, t: 0.8 if b in (0.1, 0.3, 0.5) else 0.3, BONUSES).check_of_fit() == fit.MISFIT
+    assert (
+        told(lambda _, b, t: 0.7 if t < 10 else 0.4, [[0, 0.2], [0, 0.3]] * 10, agents=50).check_of_fit() == fit.MISFIT
+    )
+
+
+@pytest.mark.parametrize("name", ["highlow", "thornton"])
+def test_a_steady_market_raises_no_doubt(name):
+    for seed in range(3):
+        learner, rounds = start("outcome_bayes", market(name), 600, seed)
+        list(rounds)
+        assert learner.check_of_fit() is None
+
+
+def test_it_offers_only_multiples_of_a_payment_step():
+    _, rounds = start("outcome_bayes", market("thornton"), 200, payment_step=0.05)
+    offers = {row.contract[1] for row in rounds} - {market("thornton").max_payments[1]}
+    assert len(offers) > 2 and all(abs(offer / 0.05 - round(offer / 0.05)) < 1e-9 for offer in offers)

@@ -1,0 +1,122 @@
+"""Markets from experiments, and the suite's family of people."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import market, reference
+
+from contract_bandits import UserError, load_results
+from contract_bandits.campaign import Campaign
+from contract_bandits.markets.curve import RecordedMarket
+from contract_bandits.markets.people import SHAPES
+
+
+def counts(agents):
+    return agents.payments.tolist(), agents.offered.tolist(), agents.accepted.tolist()
+
+
+@pytest.fixture
+def recorded(tmp_path):
+    def read(text, **settings):
+        (tmp_path / "f.csv").write_text(text, encoding="utf-8")
+        return RecordedMarket(file=tmp_path / "f.csv", **settings)
+
+    return read
+
+
+@pytest.mark.parametrize("index", range(32))
+def test_no_contract_beats_a_people_market_s_optimum(index):
+    agents, rng = market("people", index=index), np.random.default_rng(index)
+    best, m = agents.optimum(), len(agents.outcome_values)
+    nearby = np.abs(best.contract + 0.02 * rng.normal(size=(5000, m)))
+    contracts = np.minimum(np.vstack([rng.random((20_000, m)) ** 3, nearby]), agents.max_payments)
+    assert agents.outcome_probabilities(contracts).min() >= 0 and agents.shape == SHAPES[index // 4]
+    assert agents.utilities(contracts).max() <= best.utility + 1e-4
+    assert market("people", index=index, half="reporting").optimum().utility != best.utility
+
+
+def test_samples_follow_the_probabilities():
+    agents, contract = market("people", index=3), np.array([0, 0.1, 0.2, 0.1, 0.3])
+    shares = agents.sample(contract, 200_000, np.random.default_rng(0)) / 200_000
+    assert shares == pytest.approx(agents.outcome_probabilities(contract[None])[0], abs=0.004)
+
+
+@pytest.mark.parametrize("value", [1, 2, 3, 5, 10])
+def test_thornton_s_optimum_is_that_of_a_fine_grid(value):
+    agents, dollars = market("thornton", value=value), np.linspace(0, min(value, 2.67), 200_001)
+    shares = np.interp(dollars, agents.payments, [0.339, 0.621, 0.656, 0.725, 0.774, 0.860, 0.861, 0.861])
+    assert agents.optimum().utility == pytest.approx((shares * (value - dollars)).max() / max(value, 2.67), abs=5e-4)
+    assert agents.max_payments * agents.money().scale == pytest.approx([0, min(value, 2.67)])
+    assert "Thornton" in agents.describe()["notes"][0]
+
+
+def test_thornton_s_rows_give_nearly_the_published_curve():
+    rows, published = RecordedMarket(file=reference("data/experiments/thornton2008.csv"), value=3), market("thornton")
+    assert (rows.offered.sum(), rows.accepted.sum()) == (published.offered.sum(), published.accepted.sum())
+    assert counts(rows)[1][0] == 623 and rows.currency == "USD"
+    assert np.interp(published.payments[2:], rows.payments, rows.shares) == pytest.approx(
+        published.shares[2:], abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "settings"),
+    [
+        ("payment,accepted\n0,0\n0,1\n0,0\n1.5,1\n1.5,1", {}),
+        ("id,Bonus,Outcome\n1,0,No\n2,€0,YES\n3,0,no\n4,1.50,yes\n5,1.5,yes\n6,2,", {}),
+        ("Pilot 1\nPayment;Offered;Accepted\n1,50;2;2\n0;3;1\nTotal;5;3", {}),
+        ("payment,accepted,n\n0,0,2\n0,1,1\n1.5,1,2", {}),
+        (
+            "x,y,z\n0,a,7\n0,b,7\n0,a,7\n1.5,b,7\n1.5,b,7",
+            {"payment_column": "x", "outcome_column": "y", "success": "b"},
+        ),
+    ],
+)
+def test_each_form_of_a_file_gives_the_same_counts(recorded, text, settings):
+    assert counts(recorded(text, **settings)) == ([0, 1.5], [3, 2], [1, 2])
+
+
+def test_a_campaign_s_export_gives_its_counts_and_its_value(recorded, tmp_path):
+    Path(tmp_path, "past.csv").write_text("pay_low,pay_high,outcome\n0,1,low\n0,1,high\n0,3,high\n2,3,high\n0,4,")
+    campaign, export = Campaign.new(tmp_path / "c.db", {"low": 1, "high": 9}, 10), io.StringIO()
+    campaign.import_csv(tmp_path / "past.csv")
+    campaign.export_csv(export)
+    agents = recorded(export.getvalue())
+    assert counts(agents) == ([1, 3], [2, 1], [1, 1]) and agents.value == 8
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,b\n1,0", "env.payment_column"),
+        ("payment,accepted\n1,0\n1,1", "two or more payments"),
+        ("payment,accepted\n0,0\n-1,1", "line 3: '-1' under 'payment' is not a payment"),
+        ("payment,accepted\n0,20\n1,30", "env.offered_column"),
+        ("payment,outcome\n0,red\n1,blue", "success: .* choose from blue, red"),
+        ("payment,bonus,outcome\n0,0,1\n1,1,0", "payment_column: .* choose from payment, bonus"),
+        ("payment,n\n0,20\n1,30", "no column of outcomes"),
+    ],
+)
+def test_what_a_file_leaves_open_is_named(recorded, text, message):
+    with pytest.raises(UserError, match=message):
+        recorded(text)
+
+
+def test_offers_stay_within_the_payments_that_were_tried(cli):
+    Path("f.csv").write_text("payment,offered,accepted\n2,100,20\n3,100,50\n4,100,90")
+    status, output, _ = cli(
+        "run", "env=recorded", "env.file=f.csv", "env.value=20", "algo=outcome_bayes", "horizon=200", "seeds=quick"
+    )
+    paid = 2 + 18 * np.stack(load_results("outputs")["contract"])[:, 1]
+    assert status == 0 and paid.min() >= 2 and paid.max() <= 4 + 1e-9
+    assert "it pays [0, 4]" in output and "The curve is uncertain" in output
+
+
+def test_a_draw_is_another_curve_that_fits_the_counts():
+    observed = market("thornton")
+    drawn = np.array([market("thornton", draw=draw).shares for draw in range(200)])
+    assert drawn.std(axis=0) == pytest.approx(
+        np.sqrt(observed.shares * (1 - observed.shares) / observed.offered), rel=0.2
+    )
