@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 import numpy as np
 from omegaconf import OmegaConf
-from scipy.special import ndtr
+from scipy import special
 
 from contract_bandits import Market, Optimum
 from contract_bandits.cli.configs import builtin_configs
@@ -26,11 +26,11 @@ from contract_bandits.report.statistics import estimate
 SHAPES = {
     "rare take-up": lambda b, g: 0.02 + 0.05 * (1 - np.exp(-b / 0.2)),
     "any pay": lambda b, g: 0.33 + 0.35 * (b > 0.005) + 0.2 * (1 - np.exp(-b / 0.15)),
-    "crowding out": lambda b, g: np.where(b == 0, 0.5, 0.25 + 0.6 * ndtr((b - 0.35) / 0.1)),
-    "two kinds": lambda b, g: 0.3 * ndtr((b - 0.05) / 0.01) + 0.65 * ndtr((b - 0.55) / 0.02),
-    "high threshold": lambda b, g: 0.02 + 0.95 * ndtr((b - 0.8) / 0.02),
+    "crowding out": lambda b, g: np.where(b == 0, 0.5, 0.25 + 0.6 * special.ndtr((b - 0.35) / 0.1)),
+    "two kinds": lambda b, g: 0.3 * special.ndtr((b - 0.05) / 0.01) + 0.65 * special.ndtr((b - 0.55) / 0.02),
+    "high threshold": lambda b, g: 0.02 + 0.95 * special.ndtr((b - 0.8) / 0.02),
     "round numbers": lambda b, g: 0.1 + 0.2 * np.minimum(np.floor(10 * b), 4),
-    "gift": lambda b, g: 0.15 + 0.55 * (1 - np.exp(-g / 0.06)) + 0.25 * ndtr((b - 0.3) / 0.1),
+    "gift": lambda b, g: 0.15 + 0.55 * (1 - np.exp(-g / 0.06)) + 0.25 * special.ndtr((b - 0.3) / 0.1),
 }
 LEARNERS: dict[str, tuple[Any, dict[str, Any]]] = {
     "outcome_bayes": (OutcomeBayes, {}),
