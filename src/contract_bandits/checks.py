@@ -22,6 +22,10 @@ class UserError(ValueError):
     """A mistake that the user can mend. The command line prints it without a traceback."""
 
 
+class UnsuitedMarket(UserError):
+    """The learner cannot work on a market of this kind. A league leaves the pair out."""
+
+
 class SettingError(UserError):
     """A bad value of one setting. The runner prefixes `key` with its config group."""
 

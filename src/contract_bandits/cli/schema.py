@@ -22,6 +22,7 @@ class Experiment(Schema):
     caption: str = ""
     position: int | None = None  # Its place in the report; without one, `figures` leaves it out.
     runs: list[str] = []  # Each is the overrides of one sweep.
+    skip_unsuited: bool = False  # Leave out a learner on a market that it refuses, and run the rest.
     table: dict[str, Any] | None = None  # A function that computes what is drawn, in place of runs.
     figure: dict[str, Any]
 

@@ -1,13 +1,14 @@
 """Hydra's basic sweep, with two additions: an experiment's `runs`, and sweeper params in a swept file."""
 
 import shlex
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from contract_bandits.checks import SettingError, UserError
+from contract_bandits.checks import SettingError, UnsuitedMarket, UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.command import CURRENT, Command, Request
 from contract_bandits.cli.composing import Composer, Planned
@@ -41,6 +42,10 @@ def sweep(context: HydraContext, task: TaskFunction, master: DictConfig) -> None
         raise SettingError("hydra.sweeper.max_batch_size", "should be at least 1, or null")
     grid = Grid(composer)
     grid.fill(command)
+    for text, refusal in grid.refusals.items():
+        if not grid.jobs:
+            raise refusal
+        print(f"warning: some markets were left out, because {text}", file=sys.stderr)
     command.requests = grid.requests
     for request in grid.requests.values():
         require_writable(request.out)
@@ -76,6 +81,7 @@ class Grid:
         self.jobs: list[Planned] = []
         self.requests: dict[str, Request] = {}
         self._params, self._fixed = _params(self.master), _fixed_for_the_sweep(self.master)
+        self.refusals: dict[str, UnsuitedMarket] = {}
         self._episodes = 0
         self._seen: set[tuple[str, ...]] = set()
 
@@ -155,7 +161,12 @@ class Grid:
                 raise SettingError("experiment.runs", f"cannot hold {text}; put it under `hydra` in the file")
             runs = self._expand([*kept, *overrides])
             for run in _counted(runs):
-                self._add_job(name, self.composer.compose(run), run, peers * len(runs))
+                try:
+                    self._add_job(name, self.composer.compose(run), run, peers * len(runs))
+                except UnsuitedMarket as refusal:
+                    if not experiment.skip_unsuited:
+                        raise
+                    self.refusals[str(refusal)] = refusal
 
     def _add_job(self, request: str, config: DictConfig, overrides: list[str], peers: int) -> None:
         check_size(max(peers, len(self.jobs) + 1))

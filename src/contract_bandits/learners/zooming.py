@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from contract_bandits.checks import NonNegative, SettingError, UserError, checked
+from contract_bandits.checks import NonNegative, SettingError, UnsuitedMarket, UserError, checked
 from contract_bandits.learners.grid import Mesh, mesh_caps
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
@@ -63,7 +63,7 @@ class AgnosticZooming(Learner):
                 f"zooming would split a cell into 2^{m} = {2**m:,} cells; its limit is {MAX_OUTCOMES} outcomes"
             )
         if (problem.max_payments == 0).any():
-            raise UserError("zooming cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes")
+            raise UnsuitedMarket("zooming cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes")
         self.problem, self.rng, self.mesh = problem, rng, mesh
         self.order = np.argsort(problem.outcome_values, kind="stable")
         self.caps = np.minimum.accumulate(mesh_caps(problem, mesh)[self.order][::-1])[::-1]

@@ -6,7 +6,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, SettingError, Unit, UserError, checked
+from contract_bandits.checks import (
+    Count,
+    NonNegative,
+    OpenUnit,
+    Positive,
+    SettingError,
+    Unit,
+    UnsuitedMarket,
+    UserError,
+    checked,
+)
 from contract_bandits.learners.discover_cover.cover import Region, cover
 from contract_bandits.learners.discover_cover.oracle import ActionOracle, Queries
 from contract_bandits.markets.optimum import cheapest_contract
@@ -45,7 +55,7 @@ class DiscoverAndCover(Learner):
                 f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes"
             )
         if (problem.max_payments == 0).any():
-            raise UserError(
+            raise UnsuitedMarket(
                 "discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes"
             )
         max_exploration = max_exploration or (0.5 if horizon >= LONG_HORIZON else 0.25)
