@@ -45,7 +45,7 @@ def test_a_swept_config_has_its_own_launcher_but_cannot_have_its_own_callbacks(c
     "line",
     [
         "-m algo=zooming,grid_ucb algo.mesh=0.2",
-        "experiment=league env=suite env.half=reporting env.index=0 algo=zooming,grid_ucb algo.mesh=0.2",
+        "experiment=league env.half=reporting env.index=0 algo=zooming,grid_ucb algo.mesh=0.2",
     ],
 )
 def test_a_setting_may_belong_to_configs_that_only_the_sweep_chooses(cli, line):

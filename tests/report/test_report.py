@@ -117,12 +117,12 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
 
 
 def test_the_league_ranks_the_given_learners_on_the_given_markets(cli):
-    status, output, _ = cli(
-        "run", "experiment=league", "algo=zooming,fixed", "env=suite", "env.index=24,25", "horizon=30"
-    )
-    table = pd.read_csv("outputs/figures/plots/league.csv")
+    status, output, _ = cli("run", "experiment=league", "algo=zooming,fixed", "env.index=24,25", "horizon=30")
+    both = pd.read_csv("outputs/figures/plots/league.csv")
+    table = both[both["family"] == "suite"]
+    assert list(both[both["family"] == "people"]["learner"]) == ["fixed"]  # Zooming refuses an unpaid outcome.
     assert status == 0 and "worst run" in output
-    assert list(table["learner"]) == ["fixed", "zooming"] and table["m=2"][0] == 0  # No payment is best there.
+    assert list(table["learner"]) == ["fixed", "zooming"] and float(table["m=2"][0]) == 0  # No payment is best there.
 
 
 def test_the_league_reports_each_family_apart_with_its_tail(cli):
