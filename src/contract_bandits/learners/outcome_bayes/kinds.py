@@ -41,7 +41,7 @@ STORY, GIFT_FORM, SHARPNESS, TOKENS, MIXING, IS_RARE, RARITY, GOODWILL_SHARE, FA
 
 
 def _sigmoid(x: Singles) -> Singles:
-    return 0.5 + 0.5 * np.tanh(0.5 * x)
+    return (0.5 + 0.5 * np.tanh(0.5 * x)).astype(np.float32, copy=False)
 
 
 def _uniform(normal: Singles) -> Singles:
