@@ -21,7 +21,7 @@ SMALLEST_PAYMENT = (
 LEVELLED_SHARE = 0.7  # Of the children, those that lose what they pay for every outcome.
 
 
-class Choice(NamedTuple):
+class Pick(NamedTuple):
     contract: Floats
     probabilities: Singles  # (E, m)
     sacrifice: float  # The mean utility that it gives up for the sake of learning.
@@ -63,7 +63,7 @@ class ContractSearch:
         contracts = contracts * (contracts >= SMALLEST_PAYMENT * self.scale)
         return np.minimum(np.round(contracts / self.step) * self.step if self.step else contracts, self.bounds) + 0.0
 
-    def run(self, draws: Draws, future: float, generations: int, rng: np.random.Generator) -> Choice:
+    def run(self, draws: Draws, future: float, generations: int, rng: np.random.Generator) -> Pick:
         """With no `future`, the index is the mean utility."""
         weights = draws.weights
         for generation in range(generations):
@@ -79,7 +79,7 @@ class ContractSearch:
             favourites = utilities[systematic(weights.astype(float), ALTERNATIVES, rng)].argmax(axis=1)
             self.parents = contracts[np.concatenate([leaders, leaders, safest, favourites])]
         best = leaders[0]
-        return Choice(contracts[best], q[:, :, best], float(mean.max() - mean[best]), contracts[favourites])
+        return Pick(contracts[best], q[:, :, best], float(mean.max() - mean[best]), contracts[favourites])
 
     def _children(self, rng: np.random.Generator) -> Floats:
         m, count = len(self.bounds), CHILDREN[min(max(int(np.count_nonzero(self.bounds)), 1), 3) - 1]
