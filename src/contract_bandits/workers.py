@@ -5,8 +5,15 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import TypeVar
 
 import joblib
+from joblib.externals.loky import ProcessPoolExecutor
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 
 def available_cores() -> int:
@@ -29,3 +36,32 @@ def follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, name=__name__, daemon=True).start()
+
+
+def in_parallel(
+    work: Callable[[Task], Result], tasks: Sequence[Task], cores: int, finished: Callable[[Task], object]
+) -> list[Result]:
+    """The results in order. The first error, or Ctrl-C, ends all the workers at once."""
+    results: dict[int, Result] = {}
+    if cores == 1:
+        for number, task in enumerate(tasks):
+            results[number] = work(task)
+            finished(task)
+        return list(results.values())
+    executor = ProcessPoolExecutor(cores, initializer=follow_parent)
+    running: dict[Future[Result], int] = {}
+    try:
+        while len(results) < len(tasks):
+            for number in range(len(results) + len(running), min(len(results) + 2 * cores, len(tasks))):
+                running[executor.submit(work, tasks[number])] = number
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number = running.pop(future)
+                results[number] = future.result()
+                finished(tasks[number])
+    finally:
+        # loky's thread can crash if it is shut down with tasks that it has not yet queued. Its queue holds two
+        # for each core, so none of ours waits for long.
+        while not all(future.running() or future.done() for future in running):
+            time.sleep(0.001)
+        executor.shutdown(kill_workers=True)
+    return [results[number] for number in range(len(tasks))]

@@ -1,6 +1,7 @@
 """Solving many stays once: in parallel, with progress, behind a cache that jobs share."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import sys
@@ -10,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib.externals.loky import ProcessPoolExecutor
 
 from contract_bandits.files import atomic_path
 from contract_bandits.locks import locked
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats
-from contract_bandits.workers import available_cores, follow_parent
+from contract_bandits.workers import available_cores, in_parallel
 
 # Raise it when the layout changes, or when a stay would be solved to other figures.
 FORMAT_VERSION = 1
@@ -75,16 +75,7 @@ def _solve(solver: Solver, stays: list[Stay], purpose: str) -> Floats:
         f"Solving {len(stays):,} stays{purpose} on {cores} core(s); the result is cached.", file=sys.stderr, flush=True
     )
     chunks = [stays[start : start + CHUNK] for start in range(0, len(stays), CHUNK)]
-    executor = ProcessPoolExecutor(cores, initializer=follow_parent) if cores > 1 else None
-    rows: list[Sequence[float]] = []
-    try:
-        with progress("charging plans", len(stays), "stays") as advance:
-            # Not `executor.map`: after an error it cancels futures, which the shutdown below trips over.
-            futures = [executor.submit(_solve_chunk, solver, chunk) for chunk in chunks] if executor else []
-            for number, chunk in enumerate(chunks):
-                rows += futures[number].result() if futures else _solve_chunk(solver, chunk)
-                advance(len(chunk))
-    finally:
-        if executor:
-            executor.shutdown(kill_workers=True)
-    return np.array(rows)
+    solve = functools.partial(_solve_chunk, solver)
+    with progress("charging plans", len(stays), "stays") as advance:
+        solved = in_parallel(solve, chunks, cores, lambda chunk: advance(len(chunk)))
+    return np.array([row for rows in solved for row in rows])
