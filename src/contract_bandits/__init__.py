@@ -4,12 +4,13 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from contract_bandits.checks import UserError, checked
-from contract_bandits.protocol import Learner, Market, Money, Offer, Optimum, Problem
+from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
 
 if TYPE_CHECKING:
     from contract_bandits.report.frames import load_results, load_summary
 
 __all__ = [
+    "Change",
     "Learner",
     "Market",
     "Money",

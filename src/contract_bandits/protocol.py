@@ -1,15 +1,20 @@
 """What a learner and a market must provide. Payments and values are in [0, 1]; m counts outcomes."""
 
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from contract_bandits.checks import SettingError, UserError
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 HorizonUnit = Literal["rounds", "agents"]
+MAX_SEGMENTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +25,33 @@ class Problem:
     max_payments: Floats  # (m,); 0 marks an outcome that cannot be paid
     horizon: int = 1000
     horizon_unit: HorizonUnit = "rounds"
+    segments: int = 1  # Known groups of agents, numbered from 0.
 
     def __post_init__(self) -> None:
         # Copies, so that lists are accepted and no learner can alter the market's arrays.
         for name in ("outcome_values", "max_payments"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
+        if not (_is_whole(self.segments) and 1 <= self.segments <= MAX_SEGMENTS):
+            raise SettingError("segments", f"should be a whole number from 1 to {MAX_SEGMENTS} (got {self.segments!r})")
 
     @property
     def outcomes(self) -> int:
         return len(self.outcome_values)
+
+    def checked_segment(self, segment: int | None) -> int:
+        """`segment` if there is such a one. It may be left out only where there is no choice."""
+        if segment is None and self.segments == 1:
+            return 0
+        if segment is None or not (_is_whole(segment) and 0 <= segment < self.segments):
+            choice = f"from 0 to {self.segments - 1}" if self.segments > 1 else "0"
+            raise UserError(
+                f"segment should be {choice}, since the problem has segments={self.segments} (got {segment!r})"
+            )
+        return int(segment)
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, int | np.integer) and not isinstance(number, bool)
 
 
 class Offer(NamedTuple):
@@ -53,8 +76,19 @@ class Money(NamedTuple):
     scale: float
 
 
+class Change(NamedTuple):
+    """A change in how agents answer to pay. Times count the agents before it, in all segments."""
+
+    began: int  # An estimate.
+    noticed: int
+    segments: tuple[int, ...]
+
+
 class Learner(ABC):
-    """Built as `Learner(problem, rng, **settings)`. It draws random numbers from `rng` alone."""
+    """Built as `Learner(problem, rng, **settings)`. It draws random numbers from `rng` alone.
+
+    To be told each agent's segment, give `ask`, `tell` and `recommend` a parameter named `segment`.
+    """
 
     # Raise it when the same settings and seed would give another log, so old results are not reused.
     results_version: ClassVar[int] = 1
@@ -83,9 +117,21 @@ class Learner(ABC):
         """A plain sentence if the outcomes so far contradict what the learner assumes."""
         return None
 
+    def changes_seen(self) -> list[Change]:
+        """The changes in the market that the learner has noticed, if it looks for any."""
+        return []
+
     def diagnostics(self) -> dict[str, float | bool | str]:
         """Extra log columns about the latest `ask`, with the same keys in every round."""
         return {}
+
+
+def takes_segment(method: Callable[..., Any]) -> bool:
+    return "segment" in inspect.signature(method).parameters
+
+
+def uses_segments(learner: Learner | type[Learner]) -> bool:
+    return all(takes_segment(method) for method in (learner.ask, learner.tell, learner.recommend))
 
 
 class Market(ABC):

@@ -1,5 +1,6 @@
 """Turning a config with a `_target_` into the object that it describes."""
 
+import functools
 import inspect
 import pkgutil
 import traceback
@@ -10,7 +11,7 @@ from typing import Any
 from contract_bandits.checks import SettingError, UserError
 
 Config = dict[str, Any]
-TARGET = "_target_"
+TARGET, PARTIAL = "_target_", "_partial_"
 
 
 @contextmanager
@@ -36,15 +37,27 @@ def target_of(config: Config) -> Callable[..., Any]:
         raise SettingError(TARGET, f"cannot import {config[TARGET]}: {error}") from None
 
 
+def _built(key: str, value: Any) -> Any:
+    """With `_partial_: true`, as in Hydra, a target becomes a function that takes its leading arguments."""
+    if isinstance(value, list):
+        return [_built(f"{key}[{number}]", item) for number, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    if TARGET not in value:
+        return {name: _built(f"{key}.{name}", item) for name, item in value.items()}
+    later = functools.partial(_build_nested, key, {name: item for name, item in value.items() if name != PARTIAL})
+    return later if value.get(PARTIAL) else later()
+
+
+def _build_nested(key: str, config: Config, *leading: object) -> Any:
+    with explained(key):
+        return build(config, *leading)
+
+
 def build(config: Config, *leading: object) -> Any:
     """Call the config's target with `leading` and its other keys. Nested targets are built first."""
-    target, settings = target_of(config), {}
-    for key, value in config.items():
-        if isinstance(value, dict) and TARGET in value:
-            with explained(key):
-                settings[key] = build(value)
-        elif key != TARGET:
-            settings[key] = value
+    target = target_of(config)
+    settings = {key: _built(key, value) for key, value in config.items() if key != TARGET}
     parameters = inspect.signature(target).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in settings.keys() - parameters.keys():

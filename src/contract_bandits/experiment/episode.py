@@ -16,8 +16,10 @@ import pyarrow as pa
 from contract_bandits.checks import UserError
 from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.loop import Round, play, recommendation
+from contract_bandits.experiment.serving import segments_of
 from contract_bandits.experiment.setup import Setup, generators
-from contract_bandits.protocol import Market
+from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.protocol import Market, uses_segments
 
 MAX_ROUNDS_IN_A_PIECE = 20_000
 # A slow disk or a large checkpoint stretches the interval, so that saving takes at most this share.
@@ -31,11 +33,12 @@ class Episode:
         self.setup, self.market, self.seed, self.folder = setup, market, seed, folder
         self.partial = folder / "partial"
         self.values, self.optimum = np.asarray(market.outcome_values, dtype=float), market.optimum()
+        self.segments = segments_of(market)
         self._start()
 
     def _start(self) -> None:
         learner_rng, self.market_rng = generators(self.seed)
-        self.learner = self.setup.learner(self.values, self.market.max_payments, learner_rng)
+        self.learner = self.setup.learner(self.values, self.market.max_payments, learner_rng, self.segments)
         self.schemas: list[pa.Schema] = []  # One for each piece on disk.
         self.used = {"rounds": 0, "agents": 0}
 
@@ -50,7 +53,8 @@ class Episode:
         advance(self.used[unit])
         rounds: list[Round] = []
         due, last_saving = time.monotonic() + checkpoint_seconds, 0.0
-        for row in play(self.learner, self.market, self.market_rng, self.setup.horizon - self.used[unit], unit):
+        length, played = self.setup.horizon - self.used[unit], (self.used["rounds"], self.used["agents"])
+        for row in play(self.learner, self.market, self.market_rng, length, unit, played):
             rounds.append(row)
             advance(row.agents if unit == "agents" else 1)
             if (now := time.monotonic()) >= due or len(rounds) == MAX_ROUNDS_IN_A_PIECE:
@@ -61,14 +65,15 @@ class Episode:
         last = [self._table(rounds)] if rounds else []
         pieces = (log.read(self._piece(number))[0] for number in range(len(self.schemas)))
         schemas = self.schemas + [table.schema for table in last]
-        log.write(self.folder / log.LOG_NAME, schemas, itertools.chain(pieces, last), self._metadata())
+        agents = self.used["agents"] + sum(row.agents for row in rounds)
+        log.write(self.folder / log.LOG_NAME, schemas, itertools.chain(pieces, last), self._metadata(agents))
         shutil.rmtree(self.partial, ignore_errors=True)
 
     def _table(self, rounds: list[Round]) -> pa.Table:
         setup = self.setup
         labels = {"algo": setup.algo_name, "env": setup.env_name, "seed": self.seed, "settings_id": setup.settings_id}
         best = None if self.optimum is None else self.optimum.utility
-        return log.rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best)
+        return log.rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best, self.segments > 1)
 
     def _save_piece(self, rounds: list[Round]) -> None:
         table = self._table(rounds)
@@ -97,18 +102,20 @@ class Episode:
             (self.partial / "checkpoint.npz").unlink(missing_ok=True)
             path.unlink()
         restored = checkpoint.restore(self.partial / "checkpoint.npz", self.learner, len(self.schemas))
+        aware = uses_segments(self.learner)
         for number in range(restored, len(self.schemas)):
-            table, _ = log.read(self._piece(number), ["contract", "outcome_counts"])
-            contracts, counts = (np.array(column.to_pylist()) for column in table.columns)
-            for contract, outcome_counts in zip(contracts, counts, strict=True):
-                if not np.array_equal(self.learner.ask()[0], contract):
+            table, _ = log.read(self._piece(number), ["contract", "outcome_counts", "segment"])
+            contracts, counts = (np.array(table[name].to_pylist()) for name in ("contract", "outcome_counts"))
+            segments = table["segment"].to_pylist() if self.segments > 1 else [0] * len(table)
+            for contract, outcome_counts, segment in zip(contracts, counts, segments, strict=True):
+                which = {"segment": segment} if aware else {}
+                if not np.array_equal(self.learner.ask(**which)[0], contract):
                     return False
-                self.learner.tell(contract, outcome_counts)
+                self.learner.tell(contract, outcome_counts, **which)
         return True
 
-    def _metadata(self) -> dict[str, Any]:
+    def _metadata(self, agents: int) -> dict[str, Any]:
         setup, money = self.setup, self.market.money()
-        contract, interval = recommendation(self.learner, self.market)
         return {
             "algo": setup.algo_name,
             "env": setup.env_name,
@@ -126,14 +133,28 @@ class Episode:
             "optimum": None if self.optimum is None else self.optimum._asdict(),
             "money": None if money is None else money._asdict(),
             "market": self.market.describe(),
-            "recommended": {
-                "contract": contract,
-                "utility": self.market.expected_utility(contract),
-                "interval": interval,
-            },
+            **self._advice(agents),
             "check_of_fit": self.learner.check_of_fit(),
+            "changes": [change._asdict() for change in self.learner.changes_seen()],
             "versions": _versions(),
         }
+
+    def _advice(self, agents: int) -> dict[str, Any]:
+        """In a composite market, each segment's as it is at the end, beside its best contract in each phase."""
+        market = self.market
+        if not isinstance(market, CompositeMarket):
+            return {"recommended": recommendation(self.learner, market)}
+        phases = [phase for phase in market.phases if phase.start < agents]
+        segments = [
+            {
+                "name": name,
+                "recommended": recommendation(self.learner, phases[-1].markets[number], number),
+                "optima": [(best := market.best(phase.markets[number])) and best._asdict() for phase in phases],
+            }
+            for number, name in enumerate(market.names)
+        ]
+        starts = [phase.start for phase in phases]
+        return {"recommended": segments[0]["recommended"], "segments": segments, "phase_starts": starts}
 
 
 @functools.cache

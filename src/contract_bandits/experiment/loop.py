@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contract_bandits.checks import UserError
-from contract_bandits.protocol import Floats, HorizonUnit, Ints, Learner, Market
-
-MAX_REMEMBERED_CONTRACTS = 20_000
+from contract_bandits.experiment.serving import MAX_REMEMBERED_CONTRACTS, CompositeServer, Part, Server
+from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.protocol import Floats, HorizonUnit, Ints, Learner, Market, takes_segment, uses_segments
 
 
 class Round(NamedTuple):
@@ -17,13 +17,29 @@ class Round(NamedTuple):
     agents: int
     expected_utility: float | None
     diagnostics: dict[str, Any]
+    parts: list[Part] | None = None  # By segment, in a composite market.
 
 
-def play(learner: Learner, market: Market, rng: np.random.Generator, length: int, unit: HorizonUnit) -> Iterator[Round]:
-    """Yield rounds until `length` rounds or agents are used up. `rng` is the market's."""
-    truths: dict[bytes, tuple[float | None, dict[str, float]]] = {}
+def play(
+    learner: Learner,
+    market: Market,
+    rng: np.random.Generator,
+    length: int,
+    unit: HorizonUnit,
+    played: tuple[int, int] = (0, 0),
+) -> Iterator[Round]:
+    """Yield rounds until `length` more rounds or agents are used up, after the rounds and agents `played`.
+
+    `rng` is the market's.
+    """
+    aware, checked = uses_segments(learner), set[bytes]()
+    server = (
+        CompositeServer(market, rng, aware, *played) if isinstance(market, CompositeMarket) else Server(market, rng)
+    )
     while length > 0:
-        offered, agents = learner.ask()
+        segment = server.next_segment()
+        which = {"segment": segment} if aware else {}
+        offered, agents = learner.ask(**which)
         contract = _numbers(offered)
         if not (isinstance(agents, int | np.integer) and agents >= 1):
             raise UserError(
@@ -31,31 +47,27 @@ def play(learner: Learner, market: Market, rng: np.random.Generator, length: int
             )
         if unit == "agents":
             agents = min(agents, length)
-        key = contract.tobytes()
-        if key not in truths:
+        if (key := contract.tobytes()) not in checked:
             _check_contract(contract, learner, market, "ask() offered")
-            if len(truths) >= MAX_REMEMBERED_CONTRACTS:
-                truths.clear()
-            truths[key] = market.expected_utility(contract), market.diagnostics(contract)
-        utility, market_columns = truths[key]
-        columns = learner.diagnostics() | market_columns
-        counts = np.array(market.sample(contract, agents, rng), dtype=np.int64)
-        if counts.shape != contract.shape or sum(counts.tolist()) != agents:
-            raise UserError(f"{type(market).__name__}.sample() gave {counts}; it must count {agents} agents by outcome")
-        learner.tell(contract.copy(), counts.copy())
+            if len(checked) >= MAX_REMEMBERED_CONTRACTS:
+                checked.clear()
+            checked.add(key)
+        own_columns = dict(learner.diagnostics())
+        counts, utility, columns, parts = server.serve(contract, agents, segment)
+        learner.tell(contract.copy(), counts.copy(), **which)
         length -= agents if unit == "agents" else 1
-        yield Round(contract, counts, agents, utility, columns)
+        yield Round(contract, counts, agents, utility, own_columns | columns, parts)
 
 
-def recommendation(learner: Learner, market: Market) -> tuple[Floats, list[float] | None]:
-    """The learner's contract and the interval for its utility, checked like an offer."""
-    name, advice, stated = type(learner).__name__, learner.recommend(), learner.recommendation_interval()
-    _check_contract(contract := _numbers(advice), learner, market, "recommend() gave")
-    if stated is None:
-        return contract, None
-    if (interval := _numbers(stated)).shape != (2,) or not interval[0] <= interval[1]:
+def recommendation(learner: Learner, market: Market, segment: int = 0) -> dict[str, Any]:
+    """The learner's contract for one segment's `market`, checked like an offer, with its utility and interval."""
+    name, which = type(learner).__name__, {"segment": segment} if uses_segments(learner) else {}
+    _check_contract(contract := _numbers(learner.recommend(**which)), learner, market, "recommend() gave")
+    stated = learner.recommendation_interval(**which if takes_segment(learner.recommendation_interval) else {})
+    if stated is not None and ((ends := _numbers(stated)).shape != (2,) or not ends[0] <= ends[1]):
         raise UserError(f"{name}.recommendation_interval() gave {stated!r}; it must be (low, high), or None")
-    return contract, interval.tolist()
+    interval = None if stated is None else ends.tolist()
+    return {"contract": contract, "utility": market.expected_utility(contract), "interval": interval}
 
 
 def _numbers(given: Any) -> Floats:

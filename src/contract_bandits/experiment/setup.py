@@ -5,13 +5,15 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from contract_bandits.checks import SettingError
 from contract_bandits.experiment.components import Config, build, explained, target_of
 from contract_bandits.experiment.fingerprint import fingerprint, short_hash
-from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem
+from contract_bandits.experiment.serving import segments_of
+from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem, uses_segments
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,13 @@ class Setup:
 
     def market(self) -> Market:
         with explained("env"):
-            _require_subclass(self.env, Market)
+            _subclass(self.env, Market)
             return build(self.env)
 
-    def learner(self, values: Floats, max_payments: Floats, rng: np.random.Generator) -> Learner:
+    def learner(self, values: Floats, max_payments: Floats, rng: np.random.Generator, segments: int = 1) -> Learner:
         with explained("algo"):
-            _require_subclass(self.algo, Learner)
-            return build(self.algo, Problem(values, max_payments, self.horizon, self.horizon_unit), rng)
+            known = segments if uses_segments(_subclass(self.algo, Learner)) else 1
+            return build(self.algo, Problem(values, max_payments, self.horizon, self.horizon_unit, known), rng)
 
     def check(self, market: Market) -> None:
         """Raise now what a bad setting would raise later."""
@@ -59,7 +61,7 @@ class Setup:
                     raise SettingError(
                         key, f"should be one number in [0, 1] for each of 2 or more outcomes (got {row})"
                     )
-        self.learner(values, bounds, np.random.default_rng(0))
+        self.learner(values, bounds, np.random.default_rng(0), segments_of(market))
 
 
 def generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:
@@ -68,7 +70,8 @@ def generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:
     return learner_rng, market_rng
 
 
-def _require_subclass(config: Config, base: type) -> None:
+def _subclass(config: Config, base: type) -> Any:
     target = target_of(config)
     if not (inspect.isclass(target) and issubclass(target, base)):
         raise SettingError("_target_", f"{config['_target_']} must subclass contract_bandits.{base.__name__}")
+    return target

@@ -1,6 +1,6 @@
 """Learning curves with intervals over seeds."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,13 @@ def label_of(group: Group, peers: list[Group]) -> str:
     return style.name_of(group.algo) + (f" ({variant})" if variant else "")
 
 
+def line_style(groups: list[Group], number: int) -> dict[str, Any]:
+    """A colour for the learner, and dashes for its settings."""
+    algo = groups[number].algo
+    twins = sum(other.algo == algo for other in groups[:number])
+    return {"color": style.colour_of(algo), "linestyle": style.LINE_STYLES[twins % len(style.LINE_STYLES)]}
+
+
 def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "regret"], axis: Axis) -> None:
     """Average utility or cumulative regret of groups that share a market."""
     if len(by_market(groups)) > 1:
@@ -28,11 +35,9 @@ def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "r
         positions = group.grid(axis)
         totals = group.curves(quantity, axis, positions)
         mean, spread = band(totals / group.curves("agents", axis, positions) if quantity == "utility" else totals)
-        colour, twins = (style.colour_of(group.algo), sum(other.algo == group.algo for other in groups[:number]))
-        dashes = style.LINE_STYLES[twins % len(style.LINE_STYLES)]
-        marker = "o" if len(positions) == 1 else None
-        axes.plot(positions, mean, color=colour, linestyle=dashes, marker=marker, label=label_of(group, groups))
-        axes.fill_between(positions, mean - spread, mean + spread, color=colour, alpha=0.2, linewidth=0)
+        look, marker = line_style(groups, number), "o" if len(positions) == 1 else None
+        axes.plot(positions, mean, marker=marker, label=label_of(group, groups), **look)
+        axes.fill_between(positions, mean - spread, mean + spread, color=look["color"], alpha=0.2, linewidth=0)
     axes.set_xlabel(axis.capitalize())
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.locator_params(axis="x", nbins=5)

@@ -81,6 +81,7 @@ def _totals(episode: Finished) -> dict[str, Any]:
         "recommended": np.array(advice["contract"]),
         "recommended_utility": np.nan if advice["utility"] is None else advice["utility"],
         "check_of_fit": episode.metadata.get("check_of_fit"),
+        "changes_seen": len(episode.metadata.get("changes", ())),
         "path": str(episode.path),
     }
 

@@ -8,6 +8,7 @@ from contract_bandits.report.curves import learning_curves
 from contract_bandits.report.exhibit import Section, save
 from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import Group, by_market
+from contract_bandits.report.segments import by_segment, pay_over_time
 from contract_bandits.report.summary import group_lines
 
 MAX_CURVES = 24
@@ -29,14 +30,15 @@ def overview(groups: list[Group], folder: Path) -> list[Section]:
                 *("\n".join(group_lines(group, peers)) for group in peers),
             ]
             sections.append(section)
-            if facts["money"] and facts["optimum"] and "no_incentive_utility" in facts["market"]:
-                sections.append(
-                    save(
-                        partial(profit_boxes, peers),
-                        Path(f"{stem}-profit"),
-                        f"Net profit on {env}",
-                        "Points are seeds.",
-                        peers,
-                    )
-                )
+            in_money = facts["money"] and facts["optimum"] and "no_incentive_utility" in facts["market"]
+            further = [
+                (in_money, profit_boxes, "profit", "Net profit", "Points are seeds."),
+                (len(facts.get("segments", ())) > 1, by_segment, "segments", "Segments", "Means over seeds."),
+                ("segments" in facts, pay_over_time, "pay", "Pay over time", "Means over seeds."),
+            ]
+            sections += [
+                save(partial(draw, peers), Path(f"{stem}-{ending}"), f"{title} on {env}", caption, peers)
+                for applies, draw, ending, title, caption in further
+                if applies
+            ]
     return sections

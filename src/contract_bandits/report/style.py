@@ -19,6 +19,9 @@ ALGORITHMS = {
     "grid_thompson": ("Grid Thompson", "#332288"),
     "fixed": ("Fixed contract", "#777777"),
     "outcome_bayes": ("outcome_bayes (ours, not the paper's)", "#D55E00"),
+    "pooled": ("One learner for all", "#0072B2"),
+    "separate": ("One learner each", "#009E73"),
+    "restarted": ("Restarted learner", "#0072B2"),
     "outcome_gp": ("outcome_gp (ours, not the paper's)", "#D55E00"),
 }
 OTHER_COLOURS = ("#882255", "#000000", "#44AA99", "#AA4499", "#661100")

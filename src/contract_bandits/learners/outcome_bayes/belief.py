@@ -28,6 +28,7 @@ UNLIKELY = 0.005  # A model of less weight is kept up with less effort.
 MAX_STEPS, STEP_SHARE = 4, 0.1
 # Much new data at once is let in by stages, each this many times the last, so that the samples can follow.
 STAGE_GROWTH, MAX_STAGES = 1.5, 16
+FINAL_MOVES = 3  # Before a recommendation.
 
 
 class Draws(NamedTuple):
@@ -89,14 +90,16 @@ class Effort(NamedTuple):
 
 
 class Belief:
-    state_fields = ("people", "maximisers", "odds")
+    state_fields = ("people", "maximisers", "odds", "evidence")
 
     def __init__(self, problem: Problem, model: ChoiceModel, rng: np.random.Generator) -> None:
         self.particles = Particles(KindsModel(problem, model.scale, model.shift_invariant), rng)
         self.people = Population(self.particles, PARTICLES_DUE)
-        self.maximisers = Population(Chains(model, rng), CHAINS_DUE)
+        self.chains = Chains(model, rng)
+        self.maximisers = Population(self.chains, CHAINS_DUE)
         odds = RATIONAL_ODDS[0] + RATIONAL_ODDS[1] * math.log(max(problem.outcomes - 1, 1))
         self.odds = self.prior_odds = odds if problem.max_payments.all() else OPT_IN_ODDS
+        self.evidence = 0.0  # The log probability of all the outcomes so far, under the prior.
 
     @property
     def rational_weight(self) -> float:
@@ -127,21 +130,31 @@ class Belief:
                     (self.maximisers, self.rational_weight),
                 )
             )
+            self.evidence += float(np.logaddexp(people, self.odds + maximisers) - np.logaddexp(0, self.odds))
             self.odds = float(np.clip(self.odds + maximisers - people, -MAX_ODDS, MAX_ODDS))
         return stages
 
-    def draws(self, rng: np.random.Generator) -> Draws:
+    def move(self, sites: Sites, rng: np.random.Generator) -> None:
+        for population in (self.people, self.maximisers):
+            population.move(sites, rng)
+
+    def weights(self) -> tuple[Floats, Floats, Floats]:
+        """Of the particles and of the chains' draws, each adding up to 1, and of the two models."""
         weights, rational = _normalised(self.people.log_weights), self.rational_weight
         totals, stories = self.particles.story_weights(weights), self.particles.stories
         prior = np.append(self.particles.model.prior, math.exp(self.prior_odds))
         shares = np.append((1 - rational) * totals, rational) ** EVIDENCE_POWER * prior ** (1 - EVIDENCE_POWER)
         shares /= shares.sum()
         weights *= shares[stories] / totals[stories]
-        rows, drawn = self.particles.draw(weights / weights.sum(), DRAWS, rng)
+        models = np.array([shares[:-1].sum(), shares[-1]])
+        return weights / weights.sum(), _normalised(self.maximisers.log_weights), models
+
+    def draws(self, rng: np.random.Generator) -> Draws:
+        people, maximisers, models = self.weights()
+        rows, drawn = self.particles.draw(people, DRAWS, rng)
 
         def probabilities(contracts: Floats) -> Singles:
-            parts = self.particles.probabilities(contracts, rows), self.maximisers.sampler.probabilities(contracts)
+            parts = self.particles.probabilities(contracts, rows), self.chains.probabilities(contracts)
             return np.concatenate(parts, dtype=np.float32)
 
-        parts = shares[:-1].sum() * drawn, shares[-1] * _normalised(self.maximisers.log_weights)
-        return Draws(probabilities, np.concatenate(parts, dtype=np.float32))
+        return Draws(probabilities, np.concatenate([models[0] * drawn, models[1] * maximisers], dtype=np.float32))

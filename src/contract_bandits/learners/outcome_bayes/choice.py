@@ -53,15 +53,21 @@ class ChoiceModel:
         self.size = len(self.owners)
 
     def choose(self, parameters: Floats, contracts: Floats) -> Choice:
-        """(E, P), (N, m) -> what each sample's agents do."""
+        """(E, P), (N, m) -> what each sample's agents do, in the precision of `parameters`.
+
+        Each sample may have contracts of its own, (E, N, m).
+        """
+        means, root, worth, pay = (
+            part.astype(parameters.dtype, copy=False)
+            for part in (self.logit_means, self.logit_root, self.worth, contracts.mT / self.scale)
+        )
         logits, rest = parameters[:, : self.logits], parameters[:, self.logits :, None]
-        production = _softmax(self.logit_means + logits.reshape(len(logits), ACTIONS, -1) @ self.logit_root, 2)
-        pay = contracts.T / self.scale
-        net_pay = pay - (COST_SHARE[0] + COST_SHARE[1] * rest[:, :1]) * self.worth[:, None]
+        production = _softmax(means + logits.reshape(len(logits), ACTIONS, -1) @ root, 2)
+        net_pay = pay - (COST_SHARE[0] + COST_SHARE[1] * rest[:, :1]) * worth[:, None]
         sharpness = np.exp(-LOG_TEMPERATURE[0] - LOG_TEMPERATURE[1] * np.clip(rest[:, 1:2], -8, 8))
         surplus = production @ net_pay - COST_SD * rest[:, 2 : 2 + ACTIONS]
         if not self.shift_invariant:
-            surplus += LEVEL_SD * rest[:, 2 + ACTIONS :] * pay.mean(axis=0)
+            surplus += LEVEL_SD * rest[:, 2 + ACTIONS :] * pay.mean(axis=-2, keepdims=True)
         scores = surplus * sharpness
         shares = _softmax(scores, 1)
         return Choice(production, net_pay, scores, sharpness, shares, production.mT @ shares)

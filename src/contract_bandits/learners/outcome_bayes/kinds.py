@@ -74,14 +74,17 @@ class KindsModel:
         self.shared_size = SIZES + KINDS + self.outcomes
 
     def kinds(self, shared: Singles, own: Singles, contracts: Floats) -> Kinds:
-        """(E, shared_size), (E, K, own_size), (N, m) -> how each kind answers."""
+        """(E, shared_size), (E, K, own_size), (N, m) or (E, N, m) -> how each kind answers."""
         chance, story = _uniform(own[..., :TASTES]), shared[:, STORY].astype(int)
         before, after = self._outcomes(own, chance)
-        change, pay = after - before, (contracts.T / self.scale).astype(np.float32)
-        incentive = (change.reshape(-1, self.outcomes) @ pay).reshape(*own.shape[:2], -1)
+        change, pay = after - before, (contracts.mT / self.scale).astype(np.float32)
         rows = np.flatnonzero(story == GIFT)
+        if pay.ndim == 2:  # One large product is much faster than many small ones.
+            incentive = (change.reshape(-1, self.outcomes) @ pay).reshape(*own.shape[:2], -1)
+        else:
+            incentive, pay = change @ pay, pay[rows]
         # The gift is what one gets at the least, or else what the worst outcome pays.
-        gift = np.where(shared[rows, GIFT_FORM, None] > 0, pay.min(axis=0), pay[self.rank == 0])[:, None]
+        gift = np.where(shared[rows, GIFT_FORM, None] > 0, pay.min(axis=-2), pay[..., self.rank.argmin(), :])[:, None]
         motive = chance[rows, :, MOTIVE, None]
         incentive[rows] = (motive < GIFT_MOTIVES[1]) * incentive[rows] + (motive > GIFT_MOTIVES[0]) * GIFT_WEIGHT * gift
 
@@ -122,7 +125,7 @@ class KindsModel:
 
         rows = np.flatnonzero(shared[:, STORY] == GOODWILL)
         fading = np.exp(_log_between(FADING_RANGE, _uniform(shared[rows, FADING, None])))
-        pay = (contracts.max(axis=1) / self.scale).astype(np.float32)
+        pay = ((contracts if contracts.ndim == 2 else contracts[rows]).max(axis=-1) / self.scale).astype(np.float32)
         willing = MAX_GOODWILL * _uniform(shared[rows, GOODWILL_SHARE, None]) / (1 + (pay / fading) ** 2)
         q[rows] += willing[:, None] * (_shares(tastes[rows] * (self.rank > 0))[..., None] - q[rows])
         return np.maximum(q, FLOOR, out=q)

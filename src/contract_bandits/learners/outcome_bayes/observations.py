@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Ints
 
 MAX_SITES = 128
 
@@ -18,12 +18,12 @@ class Sites(NamedTuple):
         """With a `share` of the counts of `other`."""
         if not share:
             return self
-        return _merged(np.vstack([self.contracts, other.contracts]), np.vstack([self.counts, share * other.counts]))
+        return merged(np.vstack([self.contracts, other.contracts]), np.vstack([self.counts, share * other.counts]))
 
 
-def _merged(contracts: Floats, counts: Floats) -> Sites:
+def merged(contracts: Floats, counts: Floats) -> Sites:
     distinct, rows = np.unique(contracts, axis=0, return_inverse=True)
-    totals = np.zeros(distinct.shape)
+    totals = np.zeros((len(distinct), counts.shape[1]))
     np.add.at(totals, rows, counts)
     return Sites(distinct, totals)
 
@@ -55,7 +55,7 @@ class Observations:
         return Sites(self.contracts[: self.size], self.counts[: self.size])
 
     def closed_sites(self) -> Sites:
-        return pooled(*_merged(self.contracts[: self.closed], self.counts[: self.closed]))
+        return pooled(*merged(self.contracts[: self.closed], self.counts[: self.closed]))
 
     def open_sites(self) -> Sites:
         return pooled(self.contracts[self.closed : self.size], self.counts[self.closed : self.size])
@@ -65,8 +65,24 @@ def pooled(contracts: Floats, counts: np.ndarray, most: int = MAX_SITES) -> Site
     """At most `most` contracts with their counts. Close ones are pooled at their centre of mass."""
     if len(contracts) <= most:
         return Sites(contracts, counts)
-    # On this scale no pay is far from a little pay, as it is to people.
-    agents, roots = counts.sum(axis=1), np.cbrt(contracts)
+    cells, centres = _cells(contracts, counts.sum(axis=1), most)
+    return Sites(centres, np.array([counts[rows].sum(axis=0) for rows in cells]))
+
+
+def sites_of(contracts: Floats, agents: Floats, most: int = MAX_SITES) -> tuple[Floats, Ints]:
+    """At most `most` contracts to stand for the rows, and which of them stands for each."""
+    distinct, sites = np.unique(contracts, axis=0, return_inverse=True)
+    if len(distinct) <= most:
+        return distinct, sites
+    cells, centres = _cells(distinct, np.bincount(sites, agents).astype(float), most)
+    owners = np.zeros(len(distinct), dtype=np.int64)
+    for number, rows in enumerate(cells):
+        owners[rows] = number
+    return centres, owners[sites]
+
+
+def _cells(contracts: Floats, agents: Floats, most: int) -> tuple[list[Ints], Floats]:
+    roots = np.cbrt(contracts)  # On this scale no pay is far from a little pay, as it is to people.
 
     def cell(rows: np.ndarray) -> tuple[float, int, np.ndarray, Floats, int]:
         centre = agents[rows] @ roots[rows] / agents[rows].sum()
@@ -81,5 +97,4 @@ def pooled(contracts: Floats, counts: np.ndarray, most: int = MAX_SITES) -> Site
         heapq.heappush(cells, cell(rows[below]))
         heapq.heappush(cells, cell(rows[~below]))
     groups = [entry[2] for entry in cells]
-    centres = [agents[rows] @ contracts[rows] / agents[rows].sum() for rows in groups]
-    return Sites(np.array(centres), np.array([counts[rows].sum(axis=0) for rows in groups]))
+    return groups, np.array([agents[rows] @ contracts[rows] / agents[rows].sum() for rows in groups])

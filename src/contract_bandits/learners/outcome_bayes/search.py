@@ -8,8 +8,15 @@ from contract_bandits.learners.outcome_bayes.belief import Draws
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.kinds import Singles
 from contract_bandits.learners.outcome_bayes.particles import systematic
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Problem
 
+# The agents who would gain from a discovery are taken to be this share of those so far, with a head start, and
+# fewer with more outcomes, where one trial informs on many contracts. More explores more.
+FUTURE_SHARE, HEAD_START = 0.45, 400
+OPT_IN_FUTURE_SHARE = 0.9  # Where people may decline, as an unpaid outcome shows, more surprises are in store.
+HORIZON_SHARE = 0.7  # Towards the horizon, this share of the agents that remain takes the place of those so far.
+TRIAL_COST = 0.35  # This much expected regret from a trial is enough to think again.
+FINAL_GENERATIONS = 12  # For a recommendation.
 CHILDREN = (16, 48, 128)  # For one payable outcome, two, and more.
 LEADERS = 4
 ALTERNATIVES = 12
@@ -26,6 +33,20 @@ class Pick(NamedTuple):
     probabilities: Singles  # (E, m)
     sacrifice: float  # The mean utility that it gives up for the sake of learning.
     alternatives: Floats  # Some samples' own best contracts.
+
+
+class Advice(NamedTuple):
+    draws: Draws
+    contract: Floats
+
+
+def future_agents(problem: Problem, told: float, remaining: float) -> float:
+    """How many would gain from a discovery, after `told` agents and with `remaining` to come."""
+    agents = float(told + HEAD_START)
+    if remaining > 0:  # Past its horizon, a learner is being used without one.
+        agents = min(agents, HORIZON_SHARE * remaining)
+    share = FUTURE_SHARE if problem.max_payments.all() else OPT_IN_FUTURE_SHARE
+    return share * agents / max(problem.outcomes - 1, 1)
 
 
 def hopeful_bonus(deviations: Singles, weights: Singles, noise: Singles, future: float) -> Singles:
@@ -63,27 +84,35 @@ class ContractSearch:
         contracts = contracts * (contracts >= SMALLEST_PAYMENT * self.scale)
         return np.minimum(np.round(contracts / self.step) * self.step if self.step else contracts, self.bounds) + 0.0
 
+    def generations(self, stages: int) -> int:
+        """For a plan, after the belief has taken in new outcomes by so many `stages`."""
+        return (1 if len(self.bounds) == 2 else 3) + max(stages - 1, 0)
+
     def run(self, draws: Draws, future: float, generations: int, rng: np.random.Generator) -> Pick:
         """With no `future`, the index is the mean utility."""
-        weights = draws.weights
         for generation in range(generations):
-            contracts = np.vstack([self.parents, self._children(rng), self.simple[: 0 if generation else None]])
-            q, rewards = draws.probabilities(contracts), (self.values - contracts).T.astype(np.float32)
-            utilities = np.einsum("emn,mn->en", q, rewards)
-            mean = weights @ utilities
-            noise = (np.tensordot(weights, q, 1) * (rewards - mean) ** 2).sum(axis=0) + 1e-9
-            leaders = np.argsort(-mean - hopeful_bonus(utilities - mean, weights, noise, future), kind="stable")[
-                :LEADERS
-            ]
-            safest = np.argsort(-mean, kind="stable")[:2]
-            favourites = utilities[systematic(weights.astype(float), ALTERNATIVES, rng)].argmax(axis=1)
-            self.parents = contracts[np.concatenate([leaders, leaders, safest, favourites])]
+            contracts = np.vstack(
+                [self.parents, self.children(self.parents, rng), self.simple[: 0 if generation else None]]
+            )
+            pick = self.select(contracts, draws.probabilities(contracts), draws.weights, future, rng)
+        return pick
+
+    def select(self, contracts: Floats, q: Singles, weights: Singles, future: float, rng: np.random.Generator) -> Pick:
+        """End a generation: the best of `contracts` become the parents."""
+        rewards = (self.values - contracts).T.astype(np.float32)
+        utilities = np.einsum("emn,mn->en", q, rewards)
+        mean = weights @ utilities
+        noise = (np.tensordot(weights, q, 1) * (rewards - mean) ** 2).sum(axis=0) + 1e-9
+        leaders = np.argsort(-mean - hopeful_bonus(utilities - mean, weights, noise, future), kind="stable")[:LEADERS]
+        safest = np.argsort(-mean, kind="stable")[:2]
+        favourites = utilities[systematic(weights.astype(float), ALTERNATIVES, rng)].argmax(axis=1)
+        self.parents = contracts[np.concatenate([leaders, leaders, safest, favourites])]
         best = leaders[0]
         return Pick(contracts[best], q[:, :, best], float(mean.max() - mean[best]), contracts[favourites])
 
-    def _children(self, rng: np.random.Generator) -> Floats:
+    def children(self, parents: Floats, rng: np.random.Generator) -> Floats:
         m, count = len(self.bounds), CHILDREN[min(max(int(np.count_nonzero(self.bounds)), 1), 3) - 1]
-        children, partners = self.parents[rng.integers(len(self.parents), size=(2, count))]
+        children, partners = parents[rng.integers(len(parents), size=(2, count))]
         size = np.exp(rng.uniform(np.log(0.01), 0.0, (count, 1)))
         blend, nudge, reshape, _ = rng.integers(4, size=(count, 1)) == np.arange(4)[:, None, None]
         noise = size * rng.standard_normal((count, m))

@@ -1,0 +1,7 @@
+# One learner for each segment. Choose it with algo@algo.learner=NAME.
+defaults:
+  - /algo@learner: outcome_bayes
+  - _self_
+_target_: contract_bandits.learners.wrappers.Separate
+learner:
+  _partial_: true

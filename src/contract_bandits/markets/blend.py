@@ -1,0 +1,65 @@
+"""Agents from two markets, who cannot be told apart."""
+
+from functools import cached_property
+
+import numpy as np
+
+from contract_bandits.markets.base import KnownMarket
+from contract_bandits.markets.optimum import search_optimum
+from contract_bandits.protocol import Floats, Ints, Market, Optimum
+
+
+class Blend(Market):
+    """Each agent is of `second` with the chance `share`, and otherwise of `first`."""
+
+    def __init__(self, first: Market, second: Market, share: float) -> None:
+        self.parts, self.shares = (first, second), np.array([1 - share, share])
+
+    @property
+    def outcome_values(self) -> Floats:
+        return self.parts[0].outcome_values
+
+    @property
+    def max_payments(self) -> Floats:
+        return self.parts[0].max_payments
+
+    def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
+        second = int(np.count_nonzero(rng.random(agents) < self.shares[1]))
+        sizes = zip(self.parts, (agents - second, second), strict=True)
+        return np.sum([part.sample(contract, size, rng) for part, size in sizes if size], axis=0)
+
+    def expected_utility(self, contract: Floats) -> float | None:
+        utilities = [part.expected_utility(contract) for part in self.parts]
+        return None if None in utilities else float(self.shares @ np.array(utilities))
+
+    def diagnostics(self, contract: Floats) -> dict[str, float]:
+        return mean_diagnostics([part.diagnostics(contract) for part in self.parts], self.shares)
+
+    def optimum(self) -> Optimum | None:
+        return self._optimum
+
+    @cached_property
+    def _optimum(self) -> Optimum | None:
+        starts = [optimum.contract for part in self.parts if (optimum := part.optimum()) is not None]
+        if len(starts) < len(self.parts) or self.expected_utility(starts[0]) is None:
+            return None
+        values, bounds = np.asarray(self.outcome_values, dtype=float), np.asarray(self.max_payments, dtype=float)
+
+        def utilities(contracts: Floats) -> Floats:
+            return self.shares @ np.array([_utilities(part, np.clip(contracts, 0, bounds)) for part in self.parts])
+
+        return search_optimum(utilities, values, bounds, starts)
+
+
+def _utilities(market: Market, contracts: Floats) -> Floats:
+    if isinstance(market, KnownMarket):
+        return market.utilities(contracts)
+    return np.array([market.expected_utility(contract) for contract in contracts])
+
+
+def mean_diagnostics(columns: list[dict[str, float]], shares: Floats) -> dict[str, float]:
+    """The numbers that all of several markets give, weighted by their `shares`."""
+    if len(columns) == 1:
+        return columns[0]
+    common = [name for name in columns[0] if all(isinstance(row.get(name), int | float | np.number) for row in columns)]
+    return {name: float(shares @ [row[name] for row in columns]) for name in common}
