@@ -15,6 +15,7 @@ from omegaconf import OmegaConf
 from contract_bandits.cli.schema import RunConfig
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.loop import play
+from contract_bandits.experiment.serving import segments_of
 from contract_bandits.experiment.setup import Setup, generators
 
 ROOT = Path(__file__).parents[1]
@@ -52,7 +53,8 @@ def setup(algo, horizon=100, unit="rounds", env="highlow", **settings):
 def start(algo, agents, horizon, seed=0, unit="rounds", **settings):
     """A learner, and the rounds that it is about to play on the market `agents`."""
     learner_rng, market_rng = generators(seed)
-    learner = setup(algo, horizon, unit, **settings).learner(agents.outcome_values, agents.max_payments, learner_rng)
+    chosen = setup(algo, horizon, unit, **settings)
+    learner = chosen.learner(agents.outcome_values, agents.max_payments, learner_rng, segments_of(agents))
     return learner, play(learner, agents, market_rng, horizon, unit)
 
 

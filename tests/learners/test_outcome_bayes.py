@@ -198,9 +198,11 @@ def test_data_talk_it_out_of_its_beliefs_and_it_says_so():
 
 def test_what_no_model_explains_is_a_misfit():
     assert told(lambda _, b, t: 0.8 if b in (0.1, 0.3, 0.5) else 0.3, BONUSES).check_of_fit() == fit.MISFIT
-    assert (
-        told(lambda _, b, t: 0.7 if t < 10 else 0.4, [[0, 0.2], [0, 0.3]] * 10, agents=50).check_of_fit() == fit.MISFIT
-    )
+
+
+@pytest.mark.parametrize("accepting", [lambda _, b, t: 0.7 if t < 10 else 0.4, lambda _, b, t: 0.35 + 0.02 * t])
+def test_other_outcomes_at_the_same_pay_look_like_drift(accepting):
+    assert told(accepting, [[0, 0.2], [0, 0.3]] * 10, agents=50).check_of_fit() == fit.DRIFT
 
 
 @pytest.mark.parametrize("name", ["highlow", "thornton"])

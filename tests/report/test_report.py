@@ -109,7 +109,7 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     status, _, errors = cli("figures", *small)
     assert status == 0, errors
     page, claims = Path("outputs/figures/report.html").read_text(), pd.read_csv("outputs/figures/claims.csv")
-    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 13
+    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 15
     assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
     assert claims["verdict"].str.startswith("cannot be tested").sum() == 2
     assert claims["verdict"].str.startswith("no verdict below 30 seeds").sum() == len(claims) - 2 == 9

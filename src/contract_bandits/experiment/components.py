@@ -37,14 +37,19 @@ def target_of(config: Config) -> Callable[..., Any]:
         raise SettingError(TARGET, f"cannot import {config[TARGET]}: {error}") from None
 
 
-def _built(key: str, value: Any) -> Any:
+def part_settings(target: Any) -> tuple[str, ...]:
+    """The settings in which it takes whole lists or dicts of targets. Any other class gets those as plain data."""
+    return getattr(target, "part_settings", ())
+
+
+def _built(key: str, value: Any, deep: bool) -> Any:
     """With `_partial_: true`, as in Hydra, a target becomes a function that takes its leading arguments."""
-    if isinstance(value, list):
-        return [_built(f"{key}[{number}]", item) for number, item in enumerate(value)]
+    if deep and isinstance(value, list):
+        return [_built(f"{key}[{number}]", item, deep) for number, item in enumerate(value)]
     if not isinstance(value, dict):
         return value
     if TARGET not in value:
-        return {name: _built(f"{key}.{name}", item) for name, item in value.items()}
+        return {name: _built(f"{key}.{name}", item, deep) for name, item in value.items()} if deep else value
     later = functools.partial(_build_nested, key, {name: item for name, item in value.items() if name != PARTIAL})
     return later if value.get(PARTIAL) else later()
 
@@ -57,7 +62,7 @@ def _build_nested(key: str, config: Config, *leading: object) -> Any:
 def build(config: Config, *leading: object) -> Any:
     """Call the config's target with `leading` and its other keys. Nested targets are built first."""
     target = target_of(config)
-    settings = {key: _built(key, value) for key, value in config.items() if key != TARGET}
+    settings = {key: _built(key, value, key in part_settings(target)) for key, value in config.items() if key != TARGET}
     parameters = inspect.signature(target).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in settings.keys() - parameters.keys():

@@ -145,10 +145,12 @@ class Episode:
         if not isinstance(market, CompositeMarket):
             return {"recommended": recommendation(self.learner, market)}
         phases = [phase for phase in market.phases if phase.start < agents]
+        # The interval of a learner that knows no segments is for all of them together.
+        unknown = {"interval": None} if self.segments > 1 and not uses_segments(self.learner) else {}
         segments = [
             {
                 "name": name,
-                "recommended": recommendation(self.learner, phases[-1].markets[number], number),
+                "recommended": recommendation(self.learner, phases[-1].markets[number], number) | unknown,
                 "optima": [(best := market.best(phase.markets[number])) and best._asdict() for phase in phases],
             }
             for number, name in enumerate(market.names)

@@ -10,7 +10,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from contract_bandits.experiment.components import TARGET, target_of
+from contract_bandits.experiment.components import TARGET, part_settings, target_of
 
 
 def short_hash(value: Any) -> str:
@@ -22,7 +22,10 @@ def fingerprint(value: Any) -> Any:
     if isinstance(value, dict):
         marks = {str(key): item if key == TARGET else fingerprint(item) for key, item in value.items()}
         if TARGET in value:
-            marks["_code_"] = _code_marks(target_of(value))
+            marks["_code_"] = _code_marks(target := target_of(value))
+            for key in part_settings(target):
+                if isinstance(parts := value.get(key), dict) and TARGET not in parts:
+                    marks[f"_order of {key}_"] = list(map(str, parts))
         return marks
     if isinstance(value, list):
         return [fingerprint(item) for item in value]

@@ -31,6 +31,8 @@ class Phase(NamedTuple):
 class CompositeMarket(Market):
     """The episode loop asks it for each agent's segment and market. Its own `sample` pools the first phase."""
 
+    part_settings = ("markets", "before", "after")
+
     def __init__(self, parts: dict[str, Market], names: list[str], phases: list[Phase], in_turn: bool) -> None:
         """`parts` are by the setting that holds them, and `names` are the segments'."""
         if len(phases) > MAX_PHASES:

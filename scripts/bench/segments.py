@@ -1,0 +1,112 @@
+"""Regret with segments and with drift, beside pooled, separate and restarted learners.
+
+Name some cases to run only those. The seeds start at 0, and tuning used those from 1000.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+
+from contract_bandits import Learner, Market, Problem
+from contract_bandits.experiment.loop import play, recommendation
+from contract_bandits.experiment.setup import generators
+from contract_bandits.learners.outcome_bayes import OutcomeBayes
+from contract_bandits.learners.wrappers import Pooled, Restarted, Separate
+from contract_bandits.markets.composite import Changing, CompositeMarket, Mix
+from contract_bandits.markets.finite import FiniteMarket
+from contract_bandits.markets.threshold import ThresholdMarket
+from contract_bandits.report.statistics import estimate
+
+SEEDS = 30
+LEARNERS: dict[str, Callable[..., Learner]] = {
+    "ours": OutcomeBayes,
+    "drift": partial(OutcomeBayes, drift=True),
+    "pooled": partial(Pooled, learner=OutcomeBayes),
+    "separate": partial(Separate, learner=OutcomeBayes),
+    "restarted": partial(Restarted, learner=OutcomeBayes, every=1000),
+    "separate, restarted": partial(Separate, learner=partial(Restarted, learner=OutcomeBayes, every=1000)),
+}
+FOR_SEGMENTS, FOR_DRIFT = ("ours", "pooled", "separate"), ("drift", "ours", "restarted")
+FOR_BOTH = ("drift", "ours", "separate, restarted")
+
+
+class Case(NamedTuple):
+    market: CompositeMarket
+    agents: int
+    learners: tuple[str, ...]
+
+
+def wanting(threshold: float) -> Market:
+    return ThresholdMarket(threshold=threshold)
+
+
+def five_outcomes(cost: float) -> Market:
+    """Three levels of effort, of which the highest costs `cost`."""
+    return FiniteMarket(
+        production=[[0.6, 0.25, 0.1, 0.04, 0.01], [0.1, 0.2, 0.4, 0.2, 0.1], [0.02, 0.05, 0.13, 0.3, 0.5]],
+        costs=[0, 0.4 * cost, cost],
+        outcome_values=[0, 0.25, 0.5, 0.75, 1],
+        cost_sd=0.02,
+    )
+
+
+def mix(parameters: list[float], market: Callable[[float], Market] = wanting) -> Mix:
+    return Mix(markets=list(map(market, parameters)), order="in_turn")
+
+
+def change(before: Market, after: Market, at: int = 3000, over: int = 0) -> Changing:
+    return Changing(before=before, after=after, at=at, over=over)
+
+
+CASES = {
+    "three": Case(mix([0.1, 0.3, 0.5]), 3000, FOR_SEGMENTS),
+    "twenty-alike": Case(mix([0.3] * 20), 3000, FOR_SEGMENTS),
+    "twenty-in-two": Case(mix([0.15, 0.45] * 10), 3000, FOR_SEGMENTS),
+    "twenty-spread": Case(mix(np.linspace(0.1, 0.5, 20).tolist()), 3000, FOR_SEGMENTS),
+    "three-m5": Case(mix([0.03, 0.12, 0.25], five_outcomes), 3000, FOR_SEGMENTS),
+    "none": Case(change(wanting(0.3), wanting(0.3)), 6000, FOR_DRIFT),
+    "up": Case(change(wanting(0.15), wanting(0.45)), 6000, FOR_DRIFT),
+    "down": Case(change(wanting(0.45), wanting(0.15)), 6000, FOR_DRIFT),
+    "slowly-up": Case(change(wanting(0.15), wanting(0.45), 1500, 3000), 6000, FOR_DRIFT),
+    "slowly-down": Case(change(wanting(0.45), wanting(0.15), 1500, 3000), 6000, FOR_DRIFT),
+    "up-m5": Case(change(five_outcomes(0.05), five_outcomes(0.22)), 6000, FOR_DRIFT),
+    "down-m5": Case(change(five_outcomes(0.22), five_outcomes(0.05)), 6000, FOR_DRIFT),
+    "both": Case(change(mix([0.1, 0.3, 0.5]), mix([0.4, 0.3, 0.2])), 6000, FOR_BOTH),
+    "both-m5": Case(
+        change(mix([0.03, 0.12, 0.25], five_outcomes), mix([0.2, 0.12, 0.05], five_outcomes)), 6000, FOR_BOTH
+    ),
+}
+
+
+def episode(case: Case, learner_name: str, seed: int) -> tuple[float, float, int, float]:
+    """The regret, milliseconds an agent, changes seen, and the share of segments whose interval holds the truth."""
+    market, (learner_rng, market_rng) = case.market, generators(seed)
+    problem = Problem(market.outcome_values, market.max_payments, case.agents, "agents", len(market.names))
+    learner, started = LEARNERS[learner_name](problem, learner_rng), time.process_time()
+    rounds = play(learner, market, market_rng, case.agents, "agents")
+    regret = sum(part.agents * part.regret for row in rounds for part in row.parts)
+    milliseconds = 1000 * (time.process_time() - started) / case.agents
+    advice = [recommendation(learner, one, number) for number, one in enumerate(market.phase(case.agents).markets)]
+    covered = [one["interval"][0] <= one["utility"] <= one["interval"][1] for one in advice if one["interval"]]
+    return regret, milliseconds, len(learner.changes_seen()), np.mean(covered or np.nan)
+
+
+def measure(name: str, case: Case, learner: str, seeds: range) -> None:
+    results = joblib.Parallel(-1)(joblib.delayed(episode)(case, learner, seed) for seed in seeds)
+    regrets, milliseconds, changes, covered = np.transpose(results)
+    print(
+        f"{name}, {learner}: {estimate(regrets):.1f}, worst {regrets.max():.0f}, {milliseconds.mean():.2f} ms,",
+        f"a change seen in {np.count_nonzero(changes)} of {len(seeds)}, covered {covered.mean():.0%}",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or CASES:
+        for learner_name in CASES[chosen].learners:
+            measure(chosen, CASES[chosen], learner_name, range(SEEDS))

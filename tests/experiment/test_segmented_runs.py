@@ -1,0 +1,75 @@
+"""Segments and drift through the runner: the log, resuming, the summary and the plots."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import ROOT, config, setup
+
+from contract_bandits import load_results, load_summary
+from contract_bandits.experiment import episode, log
+
+BOTH = ("env=change", "+env@env.before=segments", "+env@env.after=threshold", "env.after.threshold=0.7", "env.at=200")
+
+
+@pytest.mark.parametrize(
+    ("algo", "settings"), [("outcome_bayes", {"drift": True}), ("hgpucb", {}), ("separate", {}), ("restarted", {})]
+)
+@pytest.mark.parametrize("checkpoint", ["kept", "lost"])
+def test_a_resumed_episode_equals_an_uninterrupted_one(algo, settings, checkpoint, tmp_path, monkeypatch):
+    monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
+    chosen, done = replace(setup(algo, 400, "agents", **settings), env=config(*BOTH).env), []
+
+    def run(name, advance=lambda _: None):
+        (tmp_path / name).mkdir(exist_ok=True)
+        episode.Episode(chosen, chosen.market(), 0, tmp_path / name).run(1e9, advance)
+        return log.read(tmp_path / name / log.LOG_NAME)
+
+    def stop(agents):
+        done.append(agents)
+        if sum(done) > 330:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        run("resumed", stop)
+    saved = tmp_path / "resumed" / "partial" / "checkpoint.npz"
+    assert saved.exists() == (algo in ("outcome_bayes", "hgpucb"))
+    if checkpoint == "lost":
+        saved.unlink(missing_ok=True)
+    done.clear()
+    assert run("resumed", done.append) == run("whole") and done[0] >= 250
+
+
+def test_the_log_the_summary_and_the_plots_go_by_segment(cli):
+    common = ["env=segments", "env.order=in_turn", "horizon=90", "seeds.count=2"]
+    status, output, _ = cli(
+        "run", "--config-dir", ROOT / "docs/example", "-m", "algo=outcome_bayes,hgpucb,greedy", *common
+    )
+    assert status == 0 and output.count("reluctant: [0, ") == 3
+    rounds = load_results("outputs").query("seed == 0")
+    for algo in ("outcome_bayes", "greedy"):
+        assert list(rounds.query("algo == @algo")["segment"]) == [0, 1, 2] * 30
+    mixed = rounds.query("algo == 'hgpucb'").iloc[0]
+    assert pd.isna(mixed["segment"]) and [part["agents"] for part in mixed["segments"]] == [2, 2, 1]
+    assert mixed["regret"] == pytest.approx(sum(part["agents"] * part["regret"] for part in mixed["segments"]) / 5)
+    assert cli("plot", "outputs/runs")[0] == 0
+    assert {path.stem.rpartition("-")[2] for path in Path("outputs/runs/plots").glob("*.png")} >= {"segments", "pay"}
+
+
+def test_a_change_is_reported(cli):
+    output = cli(
+        "run", "algo=outcome_bayes", "algo.drift=true", "env=drift", "env.at=300", "horizon=400", "seeds=quick"
+    )[1]
+    (path,) = Path("outputs").rglob(log.LOG_NAME)
+    (change,) = log.read(path)[1]["changes"]
+    assert f"noticed at {change['noticed']}" in output and 300 < change["noticed"] < 400
+    assert list(load_summary("outputs")["changes_seen"]) == [1] and cli("plot", "outputs/runs")[0] == 0
+
+
+def test_any_markets_can_be_mixed_from_the_command_line(cli):
+    parts = ["+env@env.markets.a=thornton", "+env@env.markets.b=thornton", "env.markets.b.env.draw=1"]
+    status, output, _ = cli("run", "algo=separate", "algo@algo.learner=grid_ucb", "env=mix", *parts, "horizon=20")
+    assert status == 0 and "Thornton" in output and set(load_results("outputs")["segment"]) == {0, 1}
+    status, _, errors = cli("run", "env=mix", *parts, "env.shares=[0.5,0.6]")
+    assert status == 2 and "env.shares: should add up to 1" in errors

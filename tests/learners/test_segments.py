@@ -1,0 +1,138 @@
+"""outcome_bayes with segments and with drift, and the learners that it is compared with."""
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from support import market, start
+
+from contract_bandits import Problem, UserError
+from contract_bandits.learners.outcome_bayes import OutcomeBayes
+from contract_bandits.learners.outcome_bayes.belief import Draws
+from contract_bandits.learners.outcome_bayes.observations import Sites
+from contract_bandits.learners.outcome_bayes.varied.comparison import Comparison
+from contract_bandits.learners.outcome_bayes.varied.table import CHANGED, WHOLE_GROUP, Odds
+from contract_bandits.markets.composite import Changing, Mix
+from contract_bandits.markets.threshold import ThresholdMarket
+
+
+def wanting(*thresholds):
+    return Mix(markets=[ThresholdMarket(threshold=threshold) for threshold in thresholds], order="in_turn")
+
+
+def played(algo, agents, horizon, seed=0, **settings):
+    learner, rounds = start(algo, agents, horizon, seed, "agents", **settings)
+    return learner, sum(part.regret * part.agents for row in rounds for part in row.parts)
+
+
+def shortfall(learner, agents, segment):
+    part = agents.phases[-1].markets[segment]
+    return part.optimum().utility - part.expected_utility(learner.recommend(segment=segment))
+
+
+def test_segments_that_differ_get_contracts_of_their_own():
+    agents = market("segments")
+    learner, regret = played("outcome_bayes", agents, 1500)
+    assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+    assert regret < played("pooled", agents, 1500)[1] / 2 and learner.changes_seen() == []
+
+
+def test_segments_that_are_alike_share_what_they_learn():
+    agents = market("segments_alike")
+    assert played("outcome_bayes", agents, 600)[1] < played("separate", agents, 600)[1] / 2
+
+
+def taught(thresholds, segments):
+    rng = np.random.default_rng(0)
+    learner = OutcomeBayes(Problem([0, 1], [0, 1], segments=segments), rng)
+    for segment, threshold in enumerate(thresholds):
+        for bonus in np.linspace(0, 0.8, 12):
+            learner.tell(
+                [0, bonus], ThresholdMarket(threshold=threshold).sample(np.array([0, bonus]), 40, rng), segment
+            )
+    return learner
+
+
+def test_a_new_segment_starts_from_the_others_but_is_less_sure():
+    learner = taught([0.5, 0.5, 0.5], 4)
+    assert shortfall(learner, wanting(*[0.5] * 4), 3) < 0.02
+    assert np.ptp(learner.recommendation_interval(segment=3)) > np.ptp(learner.recommendation_interval(segment=0))
+
+
+def test_records_told_at_once_sort_the_segments_and_give_one_contract_for_all_too():
+    thresholds = [0.1, 0.5, 0.1, 0.5, 0.3]
+    learner, agents = taught(thresholds, 5), wanting(*thresholds)
+    assert max(shortfall(learner, agents, segment) for segment in range(5)) < 0.03
+    utility = np.mean([part.expected_utility(learner.recommend()) for part in agents.phases[0].markets])
+    low, high = learner.recommendation_interval()
+    assert low < utility < high < low + 0.15
+
+
+@pytest.mark.parametrize("name", ["drift", "drift_down"])
+def test_it_follows_a_change_in_either_direction_and_reports_it(name):
+    agents = market(name, at=1000)
+    learner, _ = played("outcome_bayes", agents, 2500, drift=True)
+    (change,) = learner.changes_seen()
+    assert shortfall(learner, agents, 0) < 0.03 and 1000 < change.noticed < 2000 and change.began <= change.noticed
+
+
+def test_it_reports_no_change_where_there_is_none():
+    assert played("outcome_bayes", wanting(0.3), 2000, drift=True)[0].changes_seen() == []
+
+
+def test_a_change_in_one_segment_is_put_down_to_that_one():
+    agents = Changing(before=wanting(0.2, 0.2, 0.2), after=wanting(0.2, 0.5, 0.2), at=900)
+    learner, _ = played("outcome_bayes", agents, 1800, drift=True)
+    assert [change.segments for change in learner.changes_seen()] == [(1,)]
+    assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+
+
+def test_segments_and_drift_work_with_five_outcomes_and_advice_changes_no_offer():
+    agents = Mix(markets=[market("suite", index=2)], copies=2)
+    curious, rounds = start("outcome_bayes", agents, 60, drift=True)
+    offers = [(row.contract, number % 20 or curious.recommend(segment=1))[0] for number, row in enumerate(rounds)]
+    assert np.array_equal(offers, [row.contract for row in start("outcome_bayes", agents, 60, drift=True)[1]])
+    assert np.shape(offers) == (60, 5) and 0 <= np.min(offers) <= np.max(offers) <= 1
+
+
+def test_without_the_option_the_check_of_fit_names_drift():
+    assert "look like drift" in played("outcome_bayes", market("drift"), 1000)[0].check_of_fit()
+
+
+@pytest.mark.parametrize("algo", ["outcome_bayes", "separate"])
+@pytest.mark.parametrize("segment", [3, -1, 1.0, True, "keen"])
+def test_a_segment_out_of_range_is_refused(algo, segment):
+    learner, _ = start(algo, market("segments"), 10)
+    for call in (learner.ask, learner.recommend, lambda segment: learner.tell([0, 0], [1, 0], segment=segment)):
+        with pytest.raises(UserError, match="segment should be from 0 to 2"):
+            call(segment=segment)
+
+
+@pytest.mark.parametrize("segments", [0, 101, 2.0])
+def test_a_problem_has_1_to_100_segments(segments):
+    with pytest.raises(UserError, match="from 1 to 100"):
+        Problem([0, 1], [0, 1], segments=segments)
+
+
+def test_a_restarted_learner_forgets():
+    learner, rounds = start("restarted", wanting(0.3), 25, every=10)
+    assert [learner.inner.engine.told for _ in rounds] == [*range(1, 11), *range(1, 11), *range(1, 6)]
+
+
+def coins(*chances):
+    return lambda contracts: np.array([[[1 - p] * len(contracts), [p] * len(contracts)] for p in chances], np.float32)
+
+
+def test_the_odds_of_a_change_match_a_sum_over_every_time():
+    outcomes = np.concatenate([np.random.default_rng(0).random(300) < 0.3, np.arange(30) % 3 > 0]).astype(int)
+    gains = np.log(np.where(outcomes, 0.65 / 0.3, 0.35 / 0.7))
+    expected = logsumexp(gains[::-1].cumsum()[:-1])
+
+    history = Sites(np.zeros((330, 2)), np.eye(2)[outcomes])
+    comparison = Comparison(Draws(coins(0.3), np.ones(1, np.float32)), coins(0.65), history)
+    assert comparison.since_a_change(np.zeros(330, int), 1)[0, 0] == pytest.approx(expected, abs=0.7)
+    assert comparison.all_along(np.arange(330) // 300, 2)[1, 0] == pytest.approx(gains[300:].sum(), abs=1e-4)
+
+    odds = Odds(np.ones(1), np.zeros((2, 2, 1)), np.ones((2, 1)))
+    for outcome in outcomes:
+        odds.update(0, np.log([0.3, 0.65] if outcome else [0.7, 0.35]), 1)
+    assert odds.rivals[WHOLE_GROUP, CHANGED, 0] == pytest.approx(np.exp(expected) + 1)
