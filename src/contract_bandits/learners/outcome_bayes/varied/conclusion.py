@@ -12,9 +12,9 @@ from contract_bandits.learners.outcome_bayes.search import FINAL_GENERATIONS, Ad
 from contract_bandits.learners.outcome_bayes.varied.engine import Varied
 from contract_bandits.learners.outcome_bayes.varied.group import Group
 from contract_bandits.learners.outcome_bayes.varied.hearing import Hearing
+from contract_bandits.learners.outcome_bayes.varied.partition import has_finding
 from contract_bandits.protocol import Floats
 
-MOVES_PER_SEGMENT = 3  # More findings than that are the sampler's noise going to and fro.
 JOINT_DRAWS = 256
 
 
@@ -24,10 +24,11 @@ class VariedConclusion:
     def __init__(self, engine: Varied) -> None:
         self.partition = partition = copy.deepcopy(engine.partition)
         told, settled = partition.history.told, set[int]()
-        for segment in np.flatnonzero(told).tolist():
-            if partition.home(segment).number not in settled:
-                partition.settle(segment, MOVES_PER_SEGMENT * (len(partition.home(segment).members) + 2))
-                settled.add(partition.home(segment).number)
+        for segment in np.argsort(-told, kind="stable")[: np.count_nonzero(told)].tolist():
+            if segment not in settled:
+                odds = partition.settle(segment)[0].odds()
+                members = partition.home(segment).members
+                settled |= {one for member, one in enumerate(members) if not has_finding(odds, member)}
         self.homes = [partition.home(segment) for segment in range(len(told))]
         self.changes, self.seed = partition.changes, int(partition.rng.integers(2**63))
         self._hearings: dict[int, Hearing] = {}
@@ -36,6 +37,7 @@ class VariedConclusion:
     def _hearing(self, group: Group) -> Hearing:
         if group.number not in self._hearings:
             rng, history = np.random.default_rng([self.seed, 0, group.number]), self.partition.history
+            group.fit(history, rng)
             sites = history.sites(history.of_group(group.number))
             for _ in range(FINAL_MOVES if group.told else 0):
                 group.belief.move(sites, rng)

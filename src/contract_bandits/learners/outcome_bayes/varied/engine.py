@@ -5,14 +5,13 @@ import numpy as np
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.search import TRIAL_COST, future_agents
 from contract_bandits.learners.outcome_bayes.varied.group import Group
-from contract_bandits.learners.outcome_bayes.varied.partition import CHANGE_ODDS, LEAVE_ODDS, Partition
-from contract_bandits.learners.outcome_bayes.varied.table import WHOLE_GROUP, Odds, Table
+from contract_bandits.learners.outcome_bayes.varied.partition import Partition, has_finding
+from contract_bandits.learners.outcome_bayes.varied.table import Odds, Table
 from contract_bandits.protocol import Floats, Ints, Problem
 
 # A group gets a new plan after so many outcomes, plus this share of those before. Sooner is slower.
 PLAN_AFTER = (2, 0.2)
 WORN_OUT = 0.1  # Or once one sample has this share of the belief's weight.
-MOVES = 6  # The most findings that one plan acts on.
 # A probe for change can be put off, so it gains only the agents until the next one. More probes more.
 DRIFT_FUTURE = 250.0
 BORROWED = 8  # The most candidates that are members' latest offers, and the most that are other groups' leaders.
@@ -38,13 +37,14 @@ class Varied:
         (odds, table), member = group.plan, group.members.index(segment)
         if (fits := table.log_likelihoods(contract, counts)) is not None:
             odds.update(member, fits, agents)
-        findings = odds.rivals[[member, WHOLE_GROUP]].sum(axis=2) > [[LEAVE_ODDS, CHANGE_ODDS], [np.inf, CHANGE_ODDS]]
-        worn_out = odds.belief.max() > WORN_OUT
-        if findings.any() or worn_out or group.fresh >= PLAN_AFTER[0] + PLAN_AFTER[1] * group.told:
+        if odds.belief.max() > WORN_OUT or group.fresh >= PLAN_AFTER[0] + PLAN_AFTER[1] * group.told:
             group.plan = None
 
     def ask(self, segment: int) -> Floats:
-        odds, table = self.partition.home(segment).plan or self._plan(segment)
+        group = self.partition.home(segment)
+        if group.plan and not self.pending[segment] and has_finding(group.plan[0], group.members.index(segment)):
+            group.plan = None
+        odds, table = group.plan or self._plan(segment)
         group = self.partition.home(segment)
         member, shared = group.members.index(segment), self._future(group)
         own = self._future(group, segment)
@@ -66,7 +66,7 @@ class Varied:
         return future_agents(self.problem, min(chosen.sum(), group.told), remaining)
 
     def _plan(self, segment: int) -> tuple[Odds, Table]:
-        hearing, stages = self.partition.settle(segment, MOVES)
+        hearing, stages = self.partition.settle(segment)
         group, rng = self.partition.home(segment), self.rng
         search, weights, future = group.search, hearing.draws.weights, self._future(group)
         if generations := search.generations(stages) - 1:  # The table is the last one.

@@ -14,7 +14,7 @@ from contract_bandits.learners.outcome_bayes.varied.group import Group
 from contract_bandits.learners.outcome_bayes.varied.hearing import Hearing, Outlook
 from contract_bandits.learners.outcome_bayes.varied.history import FORGOTTEN, History
 from contract_bandits.learners.outcome_bayes.varied.rivals import Donor, uniqueness
-from contract_bandits.learners.outcome_bayes.varied.table import ALL_ALONG, CHANGED, WHOLE_GROUP
+from contract_bandits.learners.outcome_bayes.varied.table import ALL_ALONG, CHANGED, WHOLE_GROUP, Odds
 from contract_bandits.protocol import Change, Floats, Ints, Problem
 
 # The odds at which a segment leaves its group, and at which a change counts as seen. Offers heed lower odds too,
@@ -22,13 +22,22 @@ from contract_bandits.protocol import Change, Floats, Ints, Problem
 LEAVE_ODDS, CHANGE_ODDS = 30.0, 200.0
 JOIN_ODDS = 0.5  # Of being like another group, to join it. Low, since sharing gains much and leaving stays open.
 FOLLOW_RATIO = 3.0  # A fellow goes along if the leaver's curve explains its outcomes this much better.
+SELF_SUFFICIENT = 500  # A leaver with so many outcomes takes nobody along, which spares further splits.
+MOVES = 6  # The most findings that are acted on at once. More would be the samplers' noise going to and fro.
 REFIT_SHARE = 0.25  # A group that loses more of its outcomes is fitted afresh.
 HAZARD = 1 / 3000  # The chance of a change, per agent of a group. More probes more.
 RESTLESS, RECENT = 1.0, 3000  # Each change within so many agents adds this multiple of it.
 PASTS = 3  # Curves from before a change are remembered, since seasons return.
 
 
+def has_finding(odds: Odds, member: int) -> bool:
+    totals = odds.rivals[[member, WHOLE_GROUP]].sum(axis=2)
+    return bool((totals > [[LEAVE_ODDS, CHANGE_ODDS], [np.inf, CHANGE_ODDS]]).any())
+
+
 class Partition:
+    """A group is fitted only when one of its segments is asked about, so one offer costs few fits."""
+
     state_fields = ("history", "snapshot", "founded", "homes", "log_factors")
 
     def __init__(
@@ -75,7 +84,7 @@ class Partition:
         self.homes[segments] = group.number
 
     def hear(self, group: Group, rng: np.random.Generator) -> Hearing:
-        others = [other for other in self.groups.values() if other is not group]
+        others = [other for other in self.groups.values() if other is not group and other.told]
         donors = [Donor(other.number, other.sketch, len(other.members)) for other in others]
         donors += [Donor(FORGOTTEN, past, 1) for past in self.pasts]
         sizes = np.array([1 if home == FORGOTTEN else len(self.groups[home].members) for home in self.homes])
@@ -87,27 +96,27 @@ class Partition:
         outlook = Outlook(donors, uniqueness(self.log_factors, powers, settled)[group.members], hazard)
         return Hearing(group, self.history, outlook, rng)
 
-    def settle(self, segment: int, moves: int) -> tuple[Hearing, int]:
-        """Fit the segment's group, and act on up to so many clear findings.
+    def settle(self, segment: int) -> tuple[Hearing, int]:
+        """Fit the segment's group, and act on clear findings about the segment or the whole group.
 
         Return the last hearing of its group, and the most stages that a fit took.
         """
-        stages = 0
+        stages, moves = 0, MOVES
         while True:
             group = self.home(segment)
             stages = max(stages, group.fit(self.history, self.rng))
             hearing = self.hear(group, self.rng)
             self.log_factors[group.members] = hearing.log_factors()
-            if not (moves and len(hearing.rows) and self._act(group, hearing)):
+            if not (moves and len(hearing.rows) and self._act(group, hearing, group.members.index(segment))):
                 return hearing, stages
             moves -= 1
 
-    def _act(self, group: Group, hearing: Hearing) -> bool:
+    def _act(self, group: Group, hearing: Hearing, asker: int) -> bool:
         """On the clearest finding, if it is clear enough."""
-        totals = log_sum(hearing.log_odds)
+        totals = log_sum(hearing.log_odds[[asker, WHOLE_GROUP]])
         totals[WHOLE_GROUP, ALL_ALONG] = -np.inf
-        member, kind = map(int, np.unravel_index(totals.argmax(), totals.shape))
-        former = hearing.former_log_odds()
+        whole, kind = np.unravel_index(totals.argmax(), totals.shape)
+        member, former = len(group.members) if whole else asker, hearing.former_log_odds()
         if log_sum(former) > max(totals.max(), math.log(CHANGE_ODDS)):
             self._restart(group, hearing, len(group.members), former, backwards=True)
         elif kind == CHANGED and totals.max() > math.log(CHANGE_ODDS):
@@ -131,6 +140,8 @@ class Partition:
     def _split(self, group: Group, hearing: Hearing, member: int) -> None:
         log_odds = hearing.log_odds[member, ALL_ALONG]
         gains = log_sum(hearing.ratios[:WHOLE_GROUP, ALL_ALONG] + log_odds - log_sum(log_odds))
+        if self.history.agents(hearing.rows[hearing.owners == member]) >= SELF_SUFFICIENT:
+            gains[:] = -np.inf
         gains[member] = np.inf
         gains[gains.argmin()] = -np.inf  # Somebody stays.
         leaving = np.flatnonzero(gains > math.log(FOLLOW_RATIO))
@@ -154,7 +165,6 @@ class Partition:
         history, rng, target = self.history, self.rng, target or self._found(self.rng)
         history.hand_over(hearing.rows[rows], target.number)
         self._join(target, movers)
-        target.fit(history, rng)
         group.members, group.plan = [member for member in group.members if member not in movers], None
         left = history.of_group(group.number)
         if not group.members:
@@ -162,9 +172,9 @@ class Partition:
             del self.groups[group.number]
             return
         if history.agents(left) < (1 - REFIT_SHARE) * group.told:
-            group.belief = Belief(self.problem, self.model, rng)
+            group.belief, group.told = Belief(self.problem, self.model, rng), 0
             history.hand_over(left, group.number)
         else:
             group.belief.evidence -= hearing.comparison.given_the_rest(rows)
             group.belief.move(history.sites(left), rng)
-        group.fit(history, rng)
+            group.fit(history, rng)
