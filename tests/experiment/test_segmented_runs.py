@@ -49,7 +49,7 @@ def test_the_log_the_summary_and_the_plots_go_by_segment(cli):
     assert status == 0 and output.count("reluctant: [0, ") == 3
     rounds = load_results("outputs").query("seed == 0")
     for algo in ("outcome_bayes", "greedy"):
-        assert list(rounds.query("algo == @algo")["segment"]) == [0, 1, 2] * 30
+        assert list(rounds["segment"][rounds["algo"] == algo]) == [0, 1, 2] * 30
     mixed = rounds.query("algo == 'hgpucb'").iloc[0]
     assert pd.isna(mixed["segment"]) and [part["agents"] for part in mixed["segments"]] == [2, 2, 1]
     assert mixed["regret"] == pytest.approx(sum(part["agents"] * part["regret"] for part in mixed["segments"]) / 5)
