@@ -1,83 +1,96 @@
 """A learner, rebuilt from a campaign's records and spoken to in cents. None of its state is stored."""
 
-import math
 import sys
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from contract_bandits.campaign.ledger import Tally
+from contract_bandits.campaign.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
-from contract_bandits.learners.outcome_bayes.observations import pooled
-from contract_bandits.protocol import Floats, Ints, Problem
+from contract_bandits.learners.outcome_bayes.observations import sites_of
+from contract_bandits.protocol import Change, Floats, Ints, Problem
 
-if TYPE_CHECKING:
-    from contract_bandits.learners.gpucb import GPUCB
-
-MAX_ROUNDS_IN_A_BATCH = 20
-MAX_PENDING_SITES = 32
+# Outcomes are told in stretches of time: equal ones for the check of fit, and for drift ones that grow with age.
+STRETCHES, AGE_GROWTH = 20, 1.3
 
 
-class Advisor:
-    def __init__(self, terms: Terms, tally: Tally, draw: int) -> None:
+class Advisor(ABC):
+    """A `segment` of None asks about one contract for all."""
+
+    def __init__(self, terms: Terms, draw: int) -> None:
         """`draw` joins the campaign's seed, so that successive batches of offers differ."""
         values, self.max_payments = np.array(terms.values), np.array(terms.max_payments)
         self.floor, self.scale = int(values.min()), int(max(np.ptp(values), self.max_payments.max()))
-        problem = Problem((values - self.floor) / self.scale, self.max_payments / self.scale, horizon_unit="agents")
-        rng, self.tally = np.random.default_rng([terms.seed, draw]), tally
-        self.learner: OutcomeBayes | GPUCB
-        if terms.learner == "hgpucb":
-            from contract_bandits.learners import gpucb  # SciPy would slow every other command's start.
+        self.values, self.bounds = (values - self.floor) / self.scale, self.max_payments / self.scale
+        self.seed = [terms.seed, draw]
 
-            self.learner = gpucb.HeteroscedasticGPUCB(problem, rng)
-        else:
-            problem = replace(problem, horizon=sys.maxsize)  # A campaign has no set end.
-            self.learner = OutcomeBayes(
-                problem, rng, shift_invariant=terms.shift_invariant, payment_step=1 / self.scale
-            )
-        seen = tally.counts.any(axis=1)
-        contracts, counts = tally.payments[seen] / self.scale, tally.counts[seen]
-        for contract, outcome_counts in zip(*pooled(contracts, counts), strict=True):
-            self.learner.tell(contract, outcome_counts.astype(np.int64))
+    @abstractmethod
+    def offers(self, segments: list[int]) -> list[list[int]]:
+        """The payments for one agent of each."""
+
+    @abstractmethod
+    def _recommend(self, segment: int | None) -> Floats: ...
+
+    @abstractmethod
+    def _band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]: ...
 
     def _in_cents(self, contract: Floats) -> list[int]:
         return np.clip(np.round(contract * self.scale), 0, self.max_payments).astype(np.int64).tolist()
 
-    def offers(self, count: int) -> list[list[int]]:
-        learner = self.learner
-        if isinstance(learner, OutcomeBayes):
-            return [self._in_cents(learner.ask().contract) for _ in range(count)]
-        waiting = self.tally.pending > 0
-        for contract, agents in zip(
-            *pooled(self.tally.payments[waiting] / self.scale, self.tally.pending[waiting, None], MAX_PENDING_SITES),
-            strict=True,
-        ):
-            learner.anticipate(contract, int(agents[0]))
-        offers = self._unfinished_round(learner.repeats)
-        while len(offers) < count:
-            contract, agents = learner.ask()
-            agents *= math.ceil(count / (agents * MAX_ROUNDS_IN_A_BATCH))
-            learner.anticipate(contract, agents)
-            offers += [self._in_cents(contract)] * agents
-        return offers[:count]
+    def recommended(self, segment: int | None) -> list[int]:
+        return self._in_cents(self._recommend(segment))
 
-    def _unfinished_round(self, repeats: int) -> list[list[int]]:
-        """HGP-UCB learns the variance from repeats, so offers made one at a time must still form rounds."""
-        tally = self.tally
-        missing = (
-            -(tally.counts.sum(axis=1) + tally.pending) % repeats * (tally.payments <= self.max_payments).all(axis=1)
-        )
-        # Many unfinished rounds are an imported history, not ours to complete.
-        rows = np.flatnonzero(missing)
-        return (
-            [tally.payments[row].tolist() for row in rows for _ in range(missing[row])] if len(rows) <= repeats else []
-        )
-
-    def recommended(self) -> list[int]:
-        return self._in_cents(self.learner.recommend())
-
-    def profit(self, payments: Ints | Floats) -> Floats:
+    def profit(self, payments: Ints | Floats, segment: int | None) -> Floats:
         """The expected profit per offer, with its 95 % interval, in money: (k, m) -> (3, k)."""
-        return (np.array(self.learner.utility_band(payments / self.scale)) * self.scale + self.floor) / 100
+        return (np.array(self._band(payments / self.scale, segment)) * self.scale + self.floor) / 100
+
+    def check_of_fit(self) -> str | None:
+        return None
+
+    def changes_seen(self) -> list[Change]:
+        return []
+
+
+class BayesAdvisor(Advisor):
+    def __init__(self, terms: Terms, segments: int, draw: int) -> None:
+        super().__init__(terms, draw)
+        problem = Problem(self.values, self.bounds, sys.maxsize, "agents", segments)  # A campaign has no set end.
+        self.drift, rng = terms.drift, np.random.default_rng(self.seed)
+        self.learner = OutcomeBayes(
+            problem, rng, shift_invariant=terms.shift_invariant, payment_step=1 / self.scale, drift=terms.drift
+        )
+
+    def tell(self, recorded: Records, for_checking: bool = False) -> None:
+        """Offers of one segment, at much the same payments and time, are told as one."""
+        count, m = recorded.payments.shape
+        if not count:
+            return
+        sites, site = sites_of(recorded.payments / self.scale, np.ones(count))
+        position = np.arange(count)
+        stretch = for_checking * (STRETCHES * position // count)
+        stretch -= self.drift * (np.log(count - position) / np.log(AGE_GROWTH)).astype(int)
+        keys = (stretch * self.learner.problem.segments + recorded.segments) * len(sites) + site
+        _, firsts, cells, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+        counts = np.bincount(cells * m + recorded.outcomes, minlength=len(firsts) * m).reshape(-1, m)
+        for cell in np.argsort(np.bincount(cells, position) / sizes, kind="stable").tolist():
+            self.learner.tell(sites[site[firsts[cell]]], counts[cell], int(recorded.segments[firsts[cell]]))
+
+    def offers(self, segments: list[int]) -> list[list[int]]:
+        return [self._in_cents(self.learner.ask(segment).contract) for segment in segments]
+
+    def _recommend(self, segment: int | None) -> Floats:
+        return self.learner.recommend(segment)
+
+    def _band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
+        return self.learner.utility_band(contracts, segment)
+
+    def take_up(self, payments: Floats, outcome: int, segment: int | None) -> Floats:
+        """The chance of an outcome, with its 95 % interval: (k, m) -> (3, k)."""
+        return np.array(self.learner.outcome_band(payments / self.scale, outcome, segment))
+
+    def check_of_fit(self) -> str | None:
+        return self.learner.check_of_fit()
+
+    def changes_seen(self) -> list[Change]:
+        return self.learner.changes_seen()

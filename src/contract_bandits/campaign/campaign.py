@@ -1,24 +1,26 @@
 """The class behind `contract-bandits campaign`."""
 
-import io
-import secrets
+import logging
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from types import EllipsisType
 from typing import Any, TextIO
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.campaign import sheets, store
-from contract_bandits.campaign.advisor import Advisor
-from contract_bandits.campaign.ledger import Ledger, Tally
-from contract_bandits.campaign.terms import Amount, Terms, cents
+from contract_bandits.campaign import export, sheets, store
+from contract_bandits.campaign.ledger import Entry, Ledger, opened
+from contract_bandits.campaign.lift import lift_status
+from contract_bandits.campaign.offering import MAX_OFFERS_AT_ONCE, Request, make_offers
+from contract_bandits.campaign.snapshot import Snapshot
+from contract_bandits.campaign.status import Standing
+from contract_bandits.campaign.terms import Amount, Terms, cents, label, money
 from contract_bandits.checks import UserError
 from contract_bandits.tables.text import folded
-
-MAX_OFFERS_AT_ONCE = 100_000
 
 
 class Campaign:
@@ -29,7 +31,7 @@ class Campaign:
 
     def __init__(self, path: str | Path) -> None:
         self._path = Path(path)
-        self._terms = store.read_terms(self._path)
+        self._first_terms = store.read_terms(self._path)  # For the outcomes' names and values, which never change.
 
     @classmethod
     def new(
@@ -42,70 +44,135 @@ class Campaign:
         learner: str = "outcome_bayes",
         shift_invariant: bool = True,
         seed: int = 0,
+        control_share: float | None = None,
+        budget: Amount | None = None,
+        drift: bool = False,
     ) -> "Campaign":
         """`outcomes` gives what each is worth to you. Nothing is ever offered for an `unpaid` one."""
-        most, unpaid = cents(max_payment, "the maximum payment"), list(unpaid)
-        terms = Terms(
-            names=[name.strip() for name in outcomes],
-            values=[cents(value, f"the outcome {name!r}") for name, value in outcomes.items()],
-            max_payments=[0 if folded(name) in map(folded, unpaid) else most for name in outcomes],
-            learner=learner,
-            shift_invariant=shift_invariant,
-            seed=seed,
-            # Unique, so that one campaign's results cannot be recorded in another by mistake.
-            id_prefix=f"c{secrets.token_hex(3)}-",
-        )
-        for name in (name for name in unpaid if folded(name) not in map(folded, outcomes)):
-            raise UserError(f"the unpaid outcome {name!r} needs a value too, such as {name}=0 among the outcomes")
-        store.create(Path(path), terms)
+        settings = {"learner": learner, "shift_invariant": shift_invariant, "seed": seed, "drift": bool(drift)}
+        store.create(Path(path), Terms.of(outcomes, max_payment, unpaid, budget, control_share, **settings))
         return cls(path)
 
-    @contextmanager
-    def _ledger(self, write: bool) -> Iterator[Ledger]:
-        with store.transaction(self._path, write) as database:
-            yield Ledger(database, self._terms)
+    def set(
+        self,
+        *,
+        budget: Amount | EllipsisType | None = ...,
+        max_payment: Amount | None = None,
+        drift: bool | None = None,
+    ) -> bool:
+        """Change the terms for later offers; a `budget` of None removes it. False if they were so already."""
+        with opened(self._path, write=True) as ledger:
+            terms = old = ledger.terms
+            if budget is not ...:
+                terms = replace(terms, budget=None if budget is None else cents(budget, "the budget"))
+            if max_payment is not None:
+                most = cents(max_payment, "the maximum payment")
+                terms = replace(terms, max_payments=[most if bound else 0 for bound in terms.max_payments])
+            if drift is not None:
+                terms = replace(terms, drift=bool(drift))
+            lowered = terms.budget is not None and (old.budget is None or terms.budget < old.budget)
+            if lowered and (terms.budget or 0) < (used := sum(ledger.spending())):
+                raise UserError(f"the budget cannot go below the {money(used)} that is spent or committed already")
+            return ledger.replace_terms(terms)
 
-    def offer(self, count: int = 1) -> list[dict[str, Any]]:
-        """Make `count` offers, each with its "id" and its "payments" by outcome."""
+    def _described(self, entries: list[Entry]) -> list[dict[str, Any]]:
+        return [
+            {
+                "id": entry.id,
+                "payments": self._first_terms.by_name(entry.payments),
+                "control": bool(entry.context.control),
+                "segment": entry.context.segment or None,
+                "agent": entry.context.agent,
+            }
+            for entry in entries
+        ]
+
+    def offer(self, count: int = 1, segment: str | None = None, agent: str | None = None) -> list[dict[str, Any]]:
+        """Make `count` offers, each with its "id", its "payments" by outcome, "control", "segment" and "agent".
+
+        An `agent` stays in one arm, and gets their pending offer back if they have one.
+        """
         if not 1 <= count <= MAX_OFFERS_AT_ONCE:
             raise UserError(f"the count should be 1 to {MAX_OFFERS_AT_ONCE:,}, not {count}")
-        with self._ledger(write=False) as ledger:
-            tally, draw = ledger.tally(), ledger.size()
-        with threadpool_limits(1):  # Outside the transaction, so that others can record meanwhile.
-            contracts = Advisor(self._terms, tally, draw).offers(count)
-        with self._ledger(write=True) as ledger:
-            return [{"id": ledger.add(payments), "payments": self._terms.by_name(payments)} for payments in contracts]
+        if agent is not None and count != 1:
+            raise UserError("an agent has one offer at a time; leave out the count, or give a CSV file of agents")
+        request = Request(_segment(segment), None if agent is None else label(agent, "agent"))
+        return self._described(make_offers(self._path, [request] * count))
+
+    def offer_csv(self, path: str | Path, segment: str | None = None) -> list[dict[str, Any]]:
+        """One offer for each row of a file with the column agent, and perhaps segment; or none at all."""
+        requests = sheets.read_agents(Path(path), _segment(segment))
+        if not 1 <= len(requests) <= MAX_OFFERS_AT_ONCE:
+            raise UserError(f"{path} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(requests):,}")
+        return self._described(make_offers(self._path, requests))
+
+    def pending(self) -> list[dict[str, Any]]:
+        """The offers that await an outcome, as `offer` gave them."""
+        with opened(self._path, write=False) as ledger:
+            return self._described(ledger.pending())
 
     def record(self, offer_id: str, outcome: str) -> bool:
         """False if that outcome was recorded already."""
-        with self._ledger(write=True) as ledger:
+        with opened(self._path, write=True) as ledger:
             return ledger.record(offer_id, outcome)
 
     def cancel(self, offer_id: str) -> bool:
         """Withdraw an offer that no agent saw. False if it was cancelled already."""
-        with self._ledger(write=True) as ledger:
-            return ledger.cancel(offer_id)
+        return bool(self.cancel_all([offer_id]))
+
+    def cancel_all(self, offer_ids: Iterable[str]) -> int:
+        """Withdraw all of them or none. Returns how many were not cancelled already."""
+        with opened(self._path, write=True) as ledger:
+            return sum(map(ledger.cancel, offer_ids))
+
+    def cancel_csv(self, path: str | Path) -> int:
+        """The same, for a file with the column id."""
+        rows, changed = sheets.read_ids(Path(path)), 0
+        with opened(self._path, write=True) as ledger:
+            for line, offer_id in rows:
+                with sheets.at_line(Path(path), line):
+                    changed += ledger.cancel(offer_id)
+        return changed
+
+    @contextmanager
+    def _facts(self) -> Iterator[Ledger]:
+        """For changes that are stored even if they overrun the budget."""
+        with opened(self._path, write=True) as ledger:
+            yield ledger
+            remaining = ledger.remaining()
+        if remaining is not None and remaining < 0:
+            logging.getLogger(__name__).warning(
+                "The campaign is over budget by %s. That is stored, and no offer is made while it lasts.",
+                money(-remaining),
+            )
 
     def correct(self, offer_id: str, outcome: str | None) -> bool:
         """Replace a record or a cancellation; None makes the offer pending again. The history keeps both."""
-        with self._ledger(write=True) as ledger:
+        with self._facts() as ledger:
             return ledger.correct(offer_id, outcome)
+
+    def _apply_results(self, path: Path, change: Callable[[Ledger, str, str], bool]) -> int:
+        rows, changed = sheets.read_results(path, self._first_terms), 0
+        with self._facts() as ledger:
+            for row in rows:
+                with sheets.at_line(path, row.line):
+                    if row.payments:
+                        ledger.require_payments(row.id, row.payments)
+                    changed += change(ledger, row.id, row.outcome)
+        return changed
 
     def record_csv(self, path: str | Path) -> int:
         """Record all of a file with the columns id and outcome, or none of it. Returns how many were new."""
-        rows, changed = sheets.read_results(Path(path), self._terms), 0
-        with self._ledger(write=True) as ledger:
-            for row in rows:
-                with sheets.at_line(Path(path), row.line):
-                    if row.payments:
-                        ledger.require_payments(row.id, row.payments)
-                    changed += ledger.record(row.id, row.outcome)
-        return changed
+        return self._apply_results(Path(path), Ledger.record)
+
+    def correct_csv(self, path: str | Path) -> int:
+        """The same, but it replaces what conflicts."""
+        return self._apply_results(Path(path), Ledger.correct)
 
     def import_csv(self, path: str | Path) -> int:
         """Add all of a file of earlier offers, or none of it. Returns how many were new."""
-        (rows, has_ids), added = sheets.read_offers(Path(path), self._terms), 0
-        with self._ledger(write=True) as ledger:
+        (rows, has_ids), added = sheets.read_offers(Path(path), self._first_terms), 0
+        with self._facts() as ledger:
             if rows and not has_ids and not ledger.find(rows[0].id) and ledger.has_prefix(sheets.UNNAMED):
                 raise UserError(
                     f"another file without ids was imported before, and {path} may repeat its rows; "
@@ -113,16 +180,19 @@ class Campaign:
                 )
             for row in rows:
                 with sheets.at_line(Path(path), row.line):
-                    if ledger.find(row.id) is None:
-                        ledger.add(row.payments, row.id)
+                    if (known := ledger.find(row.id)) is None:
+                        ledger.add(row.payments, row.context, row.id)
                         added += 1
                     else:
                         ledger.require_payments(row.id, row.payments)
+                        if len({folded(one.context.segment) for one in (known, row)} - {""}) > 1:
+                            raise UserError(f"offer {row.id} is in the segment {known.context.segment!r} already")
                     if row.cancelled:
                         ledger.cancel(row.id)
                     if row.outcome:
                         ledger.record(row.id, row.outcome)
-        if above := [row.line for row in rows if np.greater(row.payments, self._terms.max_payments).any()]:
+            above = [row.line for row in rows if np.greater(row.payments, ledger.terms.max_payments).any()]
+        if above:
             warnings.warn(
                 f"{len(above):,} offer(s) paid more than the maximum, the first on line {above[0]}", stacklevel=2
             )
@@ -130,37 +200,71 @@ class Campaign:
 
     def export_csv(self, file: TextIO) -> None:
         """Write every offer with its whole history, in a form that `import_csv` reads."""
-        text = io.StringIO()  # A slow reader of `file` must not hold up those who record.
-        with self._ledger(write=False) as ledger:
-            sheets.write_offers(ledger, text)
-        file.write(text.getvalue())
+        with opened(self._path, write=False) as ledger:
+            entries, history = ledger.entries(), export.histories(ledger)
+        file.write(export.as_csv(entries, self._first_terms, history))  # A slow reader of `file` holds no lock.
+
+    def lift(self) -> dict[str, Any]:
+        """The part of `status` that needs no learner, and so is quick: the lift, its interval and the verdict."""
+        with opened(self._path, write=False) as ledger:
+            terms, _, records = Snapshot.of(ledger)
+        return lift_status(records, terms.values, terms.control_share)
+
+    def _standing(self) -> Standing:
+        with opened(self._path, write=False) as ledger:
+            return Standing(ledger)
+
+    def _output(self, path: str | Path, *suffixes: str) -> Path:
+        if (path := Path(path)).suffix.lower() not in suffixes:
+            raise UserError(f"the name {path} should end in {' or '.join(suffixes)}")
+        if path.exists() and path.samefile(self._path):
+            raise UserError(f"{path} is the campaign itself; choose another name")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
 
     def status(self, plot: str | Path | None = None) -> dict[str, Any]:
-        """Counts, the profit so far and the recommended contract. `plot` names a PNG, PDF or SVG to draw."""
-        with self._ledger(write=False) as ledger:
-            tally = ledger.tally()
+        """Counts, the lift, the spend and the recommended contracts. `plot` names a PNG, PDF or SVG to draw."""
+        image, standing = None if plot is None else self._output(plot, ".png", ".pdf", ".svg"), self._standing()
         with threadpool_limits(1):
-            advisor = Advisor(self._terms, tally, draw=0)
-            recommended = advisor.recommended()
-            mean, low, high = advisor.profit(np.array([recommended]))[:, 0].round(2).tolist()
-            doubt = advisor.learner.check_of_fit()
-        if plot is not None:
-            from contract_bandits.campaign.plot import draw_learned  # Matplotlib is slow to import.
+            if image is not None:
+                # Matplotlib and pandas are slow to import.
+                from contract_bandits.campaign.evidence import profit_responses
+                from contract_bandits.report.pilot_figures import save_profits
 
-            draw_learned(Path(plot), self._terms, advisor, recommended)
-        return {
-            "recorded": int(tally.counts.sum()),
-            "pending": int(tally.pending.sum()),
-            "cancelled": tally.cancelled,
-            "profit_so_far": self._profit(tally),
-            "recommended": self._terms.by_name(recommended),
-            "expected_profit": mean,
-            "expected_profit_interval": [low, high],
-            "check_of_fit": doubt,
-            "learner": self._terms.learner,
-            "values": self._terms.by_name(self._terms.values),
-            "max_payments": self._terms.by_name(self._terms.max_payments),
-        }
+                save_profits(image, profit_responses(standing))
+            return standing.status()
 
-    def _profit(self, tally: Tally) -> float:
-        return int((tally.counts * (np.array(self._terms.values) - tally.payments)).sum()) / 100
+    def report(self, path: str | Path | None = None) -> Path:
+        """Write one self-contained HTML page, by default beside the campaign, and return its path."""
+        from contract_bandits.campaign.evidence import lift_over_time, take_up_responses
+        from contract_bandits.report.pilot_page import write_pilot_page
+
+        page, standing = self._output(path or self._path.with_suffix(".html"), ".html", ".htm"), self._standing()
+        with threadpool_limits(1):
+            write_pilot_page(
+                page, self._path.stem, standing.status(), lift_over_time(standing), take_up_responses(standing)
+            )
+        return page
+
+    def plan(
+        self,
+        take_up: Mapping[Amount, Amount] | None = None,
+        experiment: str | Path | None = None,
+        *,
+        batch: int = 50,
+        max_offers: int = 5000,
+        pilots: int = 100,
+        **columns: Any,
+    ) -> dict[str, Any]:
+        """Simulate pilots on this campaign's terms, from the start. It stores nothing.
+
+        `take_up` gives guessed shares by payment. `columns` say how to read the `experiment`, as for `env=recorded`.
+        """
+        from contract_bandits.campaign.planning import plan  # SciPy is slow to import.
+
+        file = None if experiment is None else Path(experiment)
+        return plan(store.read_terms(self._path), take_up or {}, file, columns, batch, max_offers, pilots)
+
+
+def _segment(name: str | None) -> str:
+    return "" if name is None else label(name, "segment")

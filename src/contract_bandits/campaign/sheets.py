@@ -1,26 +1,28 @@
-"""A campaign's CSV files: results and earlier offers in, everything out."""
+"""The CSV files that a campaign reads: agents, results and earlier offers."""
 
-import csv
 import hashlib
-import json
+import logging
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.campaign.ledger import Entry, Ledger
-from contract_bandits.campaign.terms import Terms, cents
+from contract_bandits.campaign.export import ARMS
+from contract_bandits.campaign.ledger import Context
+from contract_bandits.campaign.offering import Request
+from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
-from contract_bandits.files import as_cell
 from contract_bandits.tables.headed import Columns, column_key, read_columns
 from contract_bandits.tables.numbers import parse_numbers
 from contract_bandits.tables.text import folded
 
 UNNAMED = "import-"
+AGENT_COLUMNS = ("agent", "agent id", "id")  # The first that a list of agents has.
+TOTALS = re.compile(r"(grand )?(total|sum)\w{0,2}:?")
 
 
 class Row(NamedTuple):
@@ -29,6 +31,7 @@ class Row(NamedTuple):
     outcome: str
     payments: list[int]
     cancelled: bool = False
+    context: Context = Context()
 
 
 @contextmanager
@@ -39,89 +42,146 @@ def at_line(path: Path, line: int) -> Iterator[None]:
         raise UserError(f"{path}, line {line}: {error}. Nothing from the file was applied") from None
 
 
-def _columns(path: Path, required: list[str]) -> tuple[Columns, list[int]]:
-    return read_columns(path, lambda names: set(required) <= set(names), f"the column(s) {' and '.join(required)}")
+class Sheet:
+    """A table with a column of payments for each outcome, or for none."""
+
+    def __init__(self, path: Path, terms: Terms, required: list[str]) -> None:
+        self.path, self.terms, loose = path, terms, list(map(column_key, terms.names))
+        # Names that differ only in spaces and underscores must be written exactly.
+        twins = [folded(name) for name in terms.names if loose.count(column_key(name)) > 1]
+        exact = {*twins, *(f"pay_{name}" for name in twins)}
+        wanted = f"the column(s) {' and '.join(required)}"
+        self.columns, self.lines = read_columns(path, lambda names: set(required) <= set(names), wanted, exact)
+        self.prefixed = [column_key(f"pay_{name}", exact) for name in terms.names]
+        # An outcome's bare name will do, unless that column means something else.
+        taken = {"id", "outcome", "state", *self.prefixed}
+        self.payment_keys = [
+            key if key in self.columns or (bare := column_key(name, exact)) in taken else bare
+            for key, name in zip(self.prefixed, terms.names, strict=True)
+        ]
+
+    def optional(self, *keys: str) -> list[str]:
+        found = (self.columns[key] for key in keys if key in self.columns and key not in self.payment_keys)
+        return next(found, [""] * len(self.lines))
+
+    def payments(self) -> list[list[int]]:
+        for name, key, bound in zip(self.terms.names, self.payment_keys, self.terms.max_payments, strict=True):
+            if bound and key not in self.columns:
+                raise UserError(f"{self.path} needs a column pay_{name} with the payment offered for that outcome")
+        cells = [self.columns.get(key, ["0"] * len(self.lines)) for key in self.payment_keys]
+        flat = [cell for column in cells for cell in column]
+        try:
+            amounts = parse_numbers(flat, None, (), below_thousand=False).reshape(len(cells), -1).T
+        except SettingError:
+            raise UserError(
+                f"{self.path} has amounts such as 1.250, which may be thousands; write them with two decimals"
+            ) from None
+        payments = []
+        for row, (line, offered) in enumerate(zip(self.lines, amounts.tolist(), strict=True)):
+            with at_line(self.path, line):
+                for column, amount in zip(cells, offered, strict=True):
+                    if np.isnan(amount) or amount < 0:
+                        raise UserError(f"{column[row]!r} is not a payment of 0 or more")
+                payments.append([cents(amount, "payment") for amount in offered])
+        return payments
+
+    def contexts(self, payments: list[list[int]]) -> list[Context]:
+        columns = map(self.optional, ("segment", "arm", "control probability"))
+        rows = zip(self.lines, payments, self._times(), self.optional("agent", "agent id"), *columns, strict=True)
+        contexts = []
+        for line, paid, time, agent, segment, arm, chance in rows:
+            with at_line(self.path, line):
+                who = segment and label(segment, "segment"), label(agent, "agent") if agent else None
+                contexts.append(Context(time, *who, *_arm(arm, chance, paid)))
+        return contexts
+
+    def _times(self) -> list[int | None]:
+        """None of them if one cannot be read, since the file's order is then the better guide."""
+        times: list[int | None] = []
+        for line, cell in zip(self.lines, self.optional("time"), strict=True):
+            try:
+                times.append(_seconds(datetime.fromisoformat(cell)) if cell else None)
+            except (ValueError, OverflowError):
+                logging.getLogger(__name__).warning(
+                    "%s, line %s: the time %r is not like 2026-03-31T14:30:00Z, so the file's times are left out "
+                    "and its order stands in for them.",
+                    self.path,
+                    line,
+                    cell,
+                )
+                return [None] * len(self.lines)
+        return times
 
 
-def _payments(path: Path, columns: Columns, lines: list[int], terms: Terms) -> list[list[int]]:
-    cells = []
-    for name, bound in zip(terms.names, terms.max_payments, strict=True):
-        found = columns.get(
-            column_key(f"pay_{name}"), columns.get(column_key(name), None if bound else ["0"] * len(lines))
-        )
-        if found is None:
-            raise UserError(f"{path} needs a column pay_{name} with the payment offered for that outcome")
-        cells.append(found)
-    flat = [cell for column in cells for cell in column]
-    try:
-        amounts = parse_numbers(flat, None, (), below_thousand=False).reshape(len(cells), -1).T
-    except SettingError:
-        raise UserError(
-            f"{path} has amounts such as 1.250, which may be thousands; write them with two decimals"
-        ) from None
-    payments = []
-    for row, (line, offered) in enumerate(zip(lines, amounts.tolist(), strict=True)):
-        with at_line(path, line):
-            for column in (
-                column for column, amount in zip(cells, offered, strict=True) if np.isnan(amount) or amount < 0
-            ):
-                raise UserError(f"{column[row]!r} is not a payment of 0 or more")
-            payments.append([cents(amount, "payment") for amount in offered])
-    return payments
+def _seconds(moment: datetime) -> int:
+    return int(moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC).timestamp())
+
+
+def _arm(arm: str, chance: str, payments: list[int]) -> tuple[bool | None, float | None]:
+    """An arm counts only with the probability of its draw."""
+    if not chance:
+        return None, None
+    if not 0 < (probability := share(chance, "control_probability")) < 1 or folded(arm) not in ARMS:
+        raise UserError(f"{chance!r} and {arm!r} should be a probability between 0 and 1, and {' or '.join(ARMS)}")
+    if (control := folded(arm) == "control") and any(payments):
+        raise UserError("an offer in the control arm cannot have a payment")
+    return control, probability
 
 
 def read_results(path: Path, terms: Terms) -> list[Row]:
     """The rows that have an outcome. Their payments are empty unless the file repeats them."""
-    columns, lines = _columns(path, ["id", "outcome"])
-    stated = all(column_key(f"pay_{name}") in columns for name in terms.names)
-    payments = _payments(path, columns, lines, terms) if stated else [[] for _ in lines]
-    return [row for row in map(Row, lines, columns["id"], columns["outcome"], payments) if row.outcome]
+    sheet = Sheet(path, terms, ["id", "outcome"])
+    payments = sheet.payments() if set(sheet.prefixed) <= set(sheet.columns) else [[] for _ in sheet.lines]
+    return [
+        row for row in map(Row, sheet.lines, sheet.columns["id"], sheet.columns["outcome"], payments) if row.outcome
+    ]
 
 
 def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
     """The rows, and whether the file gave them ids."""
-    columns, lines = _columns(path, ["outcome"])
-    payments = _payments(path, columns, lines, terms)
+    sheet = Sheet(path, terms, ["outcome"])
+    payments, lines, outcomes = sheet.payments(), sheet.lines, sheet.columns["outcome"]
     # Without ids, the contents name the rows, so that importing a file again adds nothing.
-    digest = hashlib.sha256(repr((payments, [folded(cell) for cell in columns["outcome"]])).encode()).hexdigest()[:8]
-    ids = columns.get("id") or [f"{UNNAMED}{digest}-{row + 1}" for row in range(len(lines))]
-    cancelled = [folded(state) == "cancelled" for state in columns.get("state") or [""] * len(lines)]
-    if (
-        len(lines) > 1
-        and not columns["outcome"][-1]
-        and re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(ids[-1]))
-    ):
-        raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
+    digest = hashlib.sha256(repr((payments, [folded(cell) for cell in outcomes])).encode()).hexdigest()[:8]
+    ids = sheet.columns.get("id") or [f"{UNNAMED}{digest}-{row + 1}" for row in range(len(lines))]
+    cancelled = [folded(state) == "cancelled" for state in sheet.optional("state")]
+    if not any(outcomes[-1:]):
+        _refuse_totals(path, lines, ids)
     first_lines: dict[str, int] = {}
     for line, offer_id in zip(lines, ids, strict=True):
         with at_line(path, line):
             if not offer_id or first_lines.setdefault(offer_id, line) != line:
                 raise UserError(f"the id {offer_id!r} is empty or used twice")
-    return list(map(Row, lines, ids, columns["outcome"], payments, cancelled)), "id" in columns
+    return list(map(Row, lines, ids, outcomes, payments, cancelled, sheet.contexts(payments))), "id" in sheet.columns
 
 
-def write_offers(ledger: Ledger, file: TextIO) -> None:
-    names, history = ledger.terms.names, defaultdict(list)
-    for offer, time, action, outcome in ledger.database.execute(
-        "SELECT offer, time, action, outcome FROM history ORDER BY number"
-    ):
-        history[offer].append(f"{time} {action}" + ("" if outcome is None else f" {names[outcome]}"))
-    writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(["id", "state", "outcome", *(f"pay_{name}" for name in names), "profit", "history"])
-    for entry in map(Entry._make, ledger.database.execute("SELECT * FROM offers ORDER BY number")):
-        payments, outcome = json.loads(entry.payments), entry.outcome
-        name, profit = (
-            ("", "")
-            if outcome is None
-            else (names[outcome], f"{(ledger.terms.values[outcome] - payments[outcome]) / 100:.2f}")
-        )
-        writer.writerow(
-            [
-                as_cell(entry.id),
-                entry.state,
-                as_cell(name),
-                *(f"{amount / 100:.2f}" for amount in payments),
-                profit,
-                " > ".join(history[entry.number]),
-            ]
-        )
+def _refuse_totals(path: Path, lines: list[int], ids: list[str]) -> None:
+    if len(lines) > 1 and TOTALS.fullmatch(folded(ids[-1])):
+        raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
+
+
+def _list(path: Path, keys: tuple[str, ...]) -> tuple[list[str], Columns, list[int]]:
+    """The first of the columns `keys`, in a table that may have no other."""
+    columns, lines = read_columns(path, lambda names: bool(set(keys) & set(names)), f"the column {keys[0]}", alone=True)
+    _refuse_totals(path, lines, ids := next(columns[key] for key in keys if key in columns))
+    return ids, columns, lines
+
+
+def read_ids(path: Path) -> list[tuple[int, str]]:
+    """Each with its line."""
+    ids, _, lines = _list(path, ("id",))
+    return list(zip(lines, ids, strict=True))
+
+
+def read_agents(path: Path, default_segment: str) -> list[Request]:
+    agents, columns, lines = _list(path, AGENT_COLUMNS)
+    requests, segments = [], dict[str, str]()
+    for line, agent, segment in zip(lines, agents, columns.get("segment", [""] * len(lines)), strict=True):
+        with at_line(path, line):
+            name, agent = label(segment, "segment") if segment else default_segment, label(agent, "agent")
+            if re.fullmatch(r"\d[.,]\d+E\+\d\d", agent):
+                raise UserError(f"the agent {agent!r} looks like a long number that a spreadsheet has rounded")
+            if folded(segments.setdefault(agent, name)) != folded(name):
+                raise UserError(f"the agent {agent!r} is in two segments, {segments[agent]!r} and {name!r}")
+        requests.append(Request(name, agent))
+    return requests

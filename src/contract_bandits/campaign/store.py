@@ -1,48 +1,36 @@
 """The campaign file. Each change is one SQLite transaction, on disk before it is acknowledged."""
 
 import json
+import logging
 import os
 import sqlite3
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
 
+from contract_bandits.campaign.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.checks import UserError
 
-FORMAT_VERSION = 1
-APPLICATION_ID = int.from_bytes(b"CBan")
-WAIT_SECONDS = 120
-SCHEMA = f"""
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE terms (json TEXT NOT NULL);
-CREATE TABLE offers (
-    number INTEGER PRIMARY KEY,
-    id TEXT NOT NULL UNIQUE,
-    payments TEXT NOT NULL, -- a JSON list of cents, by outcome
-    state TEXT NOT NULL CHECK (state IN ('pending', 'recorded', 'cancelled')),
-    outcome INTEGER CHECK ((outcome IS NOT NULL) = (state = 'recorded')) -- a position in the terms' names
-);
-CREATE INDEX offers_by_payments ON offers (payments, state, outcome);
-CREATE TABLE history ( -- only ever appended to
-    number INTEGER PRIMARY KEY,
-    offer INTEGER NOT NULL REFERENCES offers,
-    action TEXT NOT NULL,
-    outcome INTEGER,
-    time TEXT NOT NULL DEFAULT (strftime('%Y-%m-%dT%H:%M:%SZ', 'now'))
-);
-"""
+WAIT_SECONDS, QUIET_SECONDS = 120, 1.0
+ATTEMPT_SECONDS = 0.2  # SQLite is deaf to Ctrl-C while it waits, so it waits in short turns.
+
+# Called at the last moment at which a change can still be abandoned.
+before_commit: ContextVar[Callable[[], None]] = ContextVar("before_commit", default=lambda: None)
 
 
 def create(path: Path, terms: Terms) -> None:
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with closing(sqlite3.connect(scratch)) as database, database:
-            database.executescript(SCHEMA)
+            database.execute("BEGIN")
+            upgrade(database, 0)
             database.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+        before_commit.get()()
         try:
             os.link(scratch, path)  # Appears whole, and fails if the name is taken.
         except FileExistsError:
@@ -58,28 +46,75 @@ def create(path: Path, terms: Terms) -> None:
         scratch.unlink(missing_ok=True)
 
 
-@contextmanager
-def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
-    """Commit if the block ends without an error; otherwise nothing has changed."""
-    if not path.is_file():
-        raise UserError(f"{path} is not a file; start a campaign with `contract-bandits campaign new`")
-    try:
-        with closing(
-            sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", timeout=WAIT_SECONDS, uri=True, isolation_level=None)
-        ) as database:
+def _begin(database: sqlite3.Connection, path: Path, write: bool) -> None:
+    """A writer takes the whole lock now, so that nothing is left to wait for when it commits."""
+    started, announced = time.monotonic(), False
+    while True:
+        try:
             database.execute("PRAGMA trusted_schema = OFF")
             database.execute("PRAGMA synchronous = EXTRA")
-            database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+            database.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
+            database.execute("PRAGMA user_version")  # A reader has no lock until it reads.
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+        database.rollback()
+        if (waited := time.monotonic() - started) > WAIT_SECONDS:
+            raise UserError(f"another program has held {path} for {WAIT_SECONDS} seconds; nothing was changed")
+        if waited > QUIET_SECONDS and not announced:
+            announced = True
+            logging.getLogger(__name__).warning(
+                "Waiting up to %s seconds for another program to release %s. Ctrl-C gives up.", WAIT_SECONDS, path
+            )
+
+
+@contextmanager
+def _opened(path: Path, write: bool) -> Iterator[tuple[sqlite3.Connection, int]]:
+    if not path.is_file():
+        raise UserError(f"{path} is not a file; start a campaign with `contract-bandits campaign new`")
+    address = f"{path.resolve().as_uri()}?mode=rw"
+    try:
+        with closing(sqlite3.connect(address, timeout=ATTEMPT_SECONDS, uri=True, isolation_level=None)) as database:
+            _begin(database, path, write)
+            version = database.execute("PRAGMA user_version").fetchone()[0]
+            if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID or version < 1:
                 raise UserError(f"{path} is not a campaign file")
-            if (version := database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
+            if version > FORMAT_VERSION:
                 raise UserError(f"{path} has format version {version}; upgrade contract-bandits")
-            yield database
-            database.execute("COMMIT")
+            yield database, version
     except sqlite3.Error as error:
         raise UserError(f"cannot use {path} as a campaign: {error}") from None
+    except UnicodeEncodeError as error:
+        raise UserError(f"{error.object!r} is not valid text; check the terminal's encoding") from None
+
+
+@contextmanager
+def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
+    """Commit if the block ends without an error; otherwise nothing has changed.
+
+    An older format is upgraded with the first change. A reader upgrades a copy in memory.
+    """
+    with _opened(path, write) as (database, version):
+        if write:
+            upgrade(database, version)
+            yield database
+            before_commit.get()()
+            database.execute("COMMIT")
+        elif version == FORMAT_VERSION:
+            yield database
+        else:
+            with closing(sqlite3.connect(":memory:")) as copy:
+                copy.execute("PRAGMA trusted_schema = OFF")
+                database.backup(copy)
+                upgrade(copy, version)
+                yield copy
+
+
+def terms_in(database: sqlite3.Connection) -> Terms:
+    return Terms(**json.loads(database.execute("SELECT json FROM terms").fetchone()[0]))
 
 
 def read_terms(path: Path) -> Terms:
-    with transaction(path, write=False) as database:
-        return Terms(**json.loads(database.execute("SELECT json FROM terms").fetchone()[0]))
+    with _opened(path, write=False) as (database, _):
+        return terms_in(database)

@@ -3,12 +3,13 @@
 import argparse
 import os
 import pkgutil
+import signal
 import sys
 import traceback
 import warnings
 
 from contract_bandits.checks import UserError
-from contract_bandits.cli.streams import escape_unwritable
+from contract_bandits.cli.streams import discard_output, escape_unwritable
 
 # Each command is imported only when chosen, which keeps start-up short.
 COMMANDS = {
@@ -16,7 +17,7 @@ COMMANDS = {
     "figures": ("run:figures", "run what is missing, then draw every figure and write the report"),
     "plot": ("results:plot", "draw the logs under a folder"),
     "status": ("results:status", "count finished, unfinished and failed episodes under a folder"),
-    "campaign": ("campaign:campaign", "learn a contract from real agents"),
+    "campaign": ("campaign.commands:campaign", "learn a contract from real agents"),
 }
 
 
@@ -29,6 +30,7 @@ def main(arguments: list[str] | None = None) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("command", choices=COMMANDS)
+    embedded, on_interrupt = arguments is not None, signal.getsignal(signal.SIGINT)
     arguments = sys.argv[1:] if arguments is None else arguments
     if arguments[:1] in (["-sc"], ["--shell-completion"]):  # The shell asks the command's first word.
         arguments = ["run", *arguments]
@@ -40,7 +42,7 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         return pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[command][0]}")(arguments[1:])
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return 1
     except (UserError, OSError) as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
@@ -50,3 +52,7 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nStopped. Finished work is kept; the same command goes on from there.", file=sys.stderr)
         return 130
+    finally:
+        # A command may ignore Ctrl-C until the process ends, but not in a program that goes on.
+        if embedded and signal.getsignal(signal.SIGINT) != on_interrupt:
+            signal.signal(signal.SIGINT, on_interrupt)

@@ -1,6 +1,7 @@
-"""Standard output in a code page, as Windows gives to a redirected program."""
+"""Standard output that fails, or that is in a code page, as Windows gives to a redirected program."""
 
 import io
+import os
 import sys
 
 
@@ -9,6 +10,11 @@ def escape_unwritable() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+
+
+def discard_output() -> None:
+    """After it has failed, so that Python does not try again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_utf8() -> None:

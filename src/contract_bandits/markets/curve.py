@@ -47,9 +47,9 @@ class CurveMarket(SampledMarket):
         self.value, self.currency, self.draw, self.notes = value, currency, draw, notes or []
         self.least, self.most = payments[0], min(value, payments[-1])
         self.scale = max(value, payments[-1]) - self.least
-        self.shares = self.accepted / self.offered if draw is None else self._plausible(draw, 1)[0]
+        self.shares = self.accepted / self.offered if draw is None else self.plausible(draw, 1)[0]
 
-    def _plausible(self, seed: int, count: int) -> Floats:
+    def plausible(self, seed: int, count: int) -> Floats:
         """Shares that the counts could have come from: each point's own posterior, under Jeffreys' prior."""
         rng = np.random.default_rng(seed)  # The curve belongs to the market, not to an episode's seed.
         return rng.beta(self.accepted + 0.5, self.offered - self.accepted + 0.5, (count, len(self.offered)))
@@ -85,7 +85,7 @@ class CurveMarket(SampledMarket):
         return Money(self.currency, self.scale)
 
     def describe(self) -> dict[str, Any]:
-        curves, best = self._plausible(0, PLAUSIBLE_CURVES), self._best_payment(self.shares)
+        curves, best = self.plausible(0, PLAUSIBLE_CURVES), self._best_payment(self.shares)
         lows, highs = np.quantile(curves, [0.025, 0.975], axis=0)
         low, high = np.quantile([self._best_payment(shares) for shares in curves], [0.025, 0.975])
         points = zip(self.payments, self.offered, self.accepted / self.offered, lows, highs, strict=True)

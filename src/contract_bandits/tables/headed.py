@@ -1,6 +1,7 @@
 """A table without dates, whose columns are found by the names in its header."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from contract_bandits.checks import UserError
@@ -12,18 +13,29 @@ MAX_TITLE_LINES = 30
 Columns = dict[str, list[str]]
 
 
-def column_key(header: str) -> str:
-    return folded(header.replace("_", " "))
+def column_key(header: str, exact: Collection[str] = ()) -> str:
+    """Underscores count as spaces, except in the `exact` names."""
+    return folded(header) if folded(header) in exact else folded(header.replace("_", " "))
+
+
+def _keys(row: list[str], exact: Collection[str]) -> list[str]:
+    """Two headers that only an underscore tells apart stay apart."""
+    headers = [_unescaped(cell) for cell in row]
+    keys = [column_key(header, exact) for header in headers]
+    counts = Counter(keys)
+    return [folded(header) if counts[key] > 1 else key for header, key in zip(headers, keys, strict=True)]
 
 
 def _unescaped(cell: str) -> str:
     return cell[1:] if as_cell(cell[1:]) == cell else cell
 
 
-def read_columns(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> tuple[Columns, list[int]]:
+def read_columns(
+    path: Path, is_header: Callable[[list[str]], bool], wanted: str, exact: Collection[str] = (), alone: bool = False
+) -> tuple[Columns, list[int]]:
     """The cells under each `column_key`, and each row's line. `wanted` describes the header, for a message."""
-    rows, lines, _ = read_rows(path)
-    top = [[column_key(_unescaped(cell)) for cell in row] for row in rows[:MAX_TITLE_LINES]]
+    rows, lines, _ = read_rows(path, alone)
+    top = [_keys(row, exact) for row in rows[:MAX_TITLE_LINES]]
     first, header = next(((at, names) for at, names in enumerate(top) if is_header(names)), (0, []))
     if not header:
         raise UserError(f"{path} needs a header line with {wanted}; its first line has {rows[0][:10]}")

@@ -21,6 +21,7 @@ OUTCOME = re.compile(
 OFFERED = re.compile(r"\b(offered|offers|people|persons|n|count|total|trials|size|agents|invited|subjects|anzahl)\b")
 YES = {"1", "true", "yes", "y", "accepted", "accept", "success", "high", "ja", "wahr", "oui", "vrai", "sí", "si"}
 NO = {"0", "false", "no", "n", "declined", "decline", "failure", "low", "nein", "nee", "falsch", "non", "faux"}
+PAY_COLUMN = ("pay ", "pay_")  # In a campaign's export.
 CURRENCIES = {"EUR": r"€|\beur\b", "GBP": r"£|\bgbp\b", "USD": r"\$|\busd\b"}
 
 
@@ -53,7 +54,7 @@ def read_responses(path: Path, names: Names) -> Responses:
     wanted = f"the column {names.payment!r}" if names.payment else "a column such as `payment`, or env.payment_column"
     columns, lines = read_columns(path, is_header, wanted)
     table = _Table(path, {name: cells for name, cells in columns.items() if name}, lines, names.decimal)
-    if names.payment is None and "outcome" in columns and sum(name.startswith("pay ") for name in columns) >= 2:
+    if names.payment is None and "outcome" in columns and sum(name.startswith(PAY_COLUMN) for name in columns) >= 2:
         return _from_campaign(table, names.success)
     payment = table.column("payment_column", names.payment, PAYMENT)
     offered = table.column("offered_column", names.offered, OFFERED, payment, optional=True)
@@ -137,14 +138,14 @@ def _successes(outcomes: list[str], given: str | None, evident: list[str]) -> li
 
 def _from_campaign(table: _Table, success: str | None) -> Responses:
     notes = [f"From the campaign in {table.path.name}.", *table.drop_without("outcome")]
-    outcomes = np.array([column_key(cell) for cell in table.columns["outcome"]])
-    pay = {name[4:]: table.numbers(name, "a payment") for name in table.columns if name.startswith("pay ")}
+    pay = {name[4:]: table.numbers(name, "a payment") for name in table.columns if name.startswith(PAY_COLUMN)}
+    outcomes = np.array([column_key(cell, pay) for cell in table.columns["outcome"]])
     values = {}
     if "profit" in table.columns:
         profits = table.numbers("profit", "an amount", signed=True)
         values = {name: (profits + pay[name])[outcomes == name].mean() for name in pay if name in outcomes}
     evident = [max(values, key=values.__getitem__)] if len(values) == len(pay) == 2 else []
-    (name,) = _successes(list(pay), success and column_key(success), evident)
+    (name,) = _successes(list(pay), success and column_key(success, pay), evident)
     others = np.min([amounts for other, amounts in pay.items() if other != name], axis=0)
     if len(pay) > 2:
         notes.append(f"Every outcome but {name!r} counts as declining, and what was paid for it is ignored.")

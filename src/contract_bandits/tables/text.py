@@ -42,7 +42,8 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def read_rows(path: Path) -> Rows:
+def read_rows(path: Path, alone: bool = False) -> Rows:
+    """With `alone`, a table may have a single column, so spaces separate nothing."""
     text = _decode(path)
     for old, new in CLEANED.items():
         text = text.replace(old, new)
@@ -51,7 +52,7 @@ def read_rows(path: Path) -> Rows:
     if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], declared[1]
     else:
-        separator = _separator(text)
+        separator = _separator(text) or ("\t" if alone else " ")
     if text.count(separator) + text.count("\n") > MAX_CELLS:
         raise UserError(f"{path} has more than the limit of {MAX_CELLS:,} cells; keep only what is needed")
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -105,13 +106,13 @@ def _decode(path: Path) -> str:
     raise UserError(f"{path} is binary, not a text table; save it as CSV")
 
 
-def _separator(text: str) -> str:
-    """Of the separators that split most lines, the one that splits them most; a space if none does."""
+def _separator(text: str) -> str | None:
+    """Of the separators that split most lines, the one that splits them most."""
     lines = [line for line in text[:200_000].split("\n") if line.strip() and not line.startswith("#")][:500]
     lines = [re.sub(r'"[^"]*"|(?<=[,;])\t', "", line) for line in lines]
     shares = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
     if max(shares.values()) <= len(lines) / 5:
-        return " "
+        return None
     # A comma between digits or before a space may belong to a number or a date.
     sample = re.sub(r"(?<=\d),(?=\d)|, ", "", "\n".join(lines))
     return max((mark for mark, share in shares.items() if share >= 0.7 * max(shares.values())), key=sample.count)

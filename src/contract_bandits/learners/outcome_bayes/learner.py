@@ -83,7 +83,16 @@ class OutcomeBayes(Learner):
 
     def utility_band(self, contracts: Floats, segment: int | None = None) -> tuple[Floats, Floats, Floats]:
         """The posterior mean of each contract's utility, and the ends of its 95 % interval."""
-        draws, rewards = self._advice(segment).draws, self.problem.outcome_values - contracts
+        return self._band(contracts, self.problem.outcome_values - contracts, segment)
+
+    def outcome_band(
+        self, contracts: Floats, outcome: int, segment: int | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """The same for the probability of one outcome."""
+        return self._band(contracts, np.eye(self.problem.outcomes)[[outcome] * len(contracts)], segment)
+
+    def _band(self, contracts: Floats, rewards: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
+        draws = self._advice(segment).draws
         utilities = np.einsum("emn,nm->en", draws.probabilities(contracts), rewards)
         mean = draws.weights @ utilities
         reach = INTERVAL_DEVIATIONS * np.sqrt(draws.weights @ (utilities - mean) ** 2)

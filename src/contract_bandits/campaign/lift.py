@@ -1,0 +1,110 @@
+"""The extra profit per treated offer over control, with an interval that holds however often one looks.
+
+It is an asymptotic confidence sequence (Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas) for a difference of means.
+Each arm's reach is Wilson's, widened to any bounded profit, which allows for a rare outcome that has not come yet.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from contract_bandits.campaign.records import Records
+from contract_bandits.protocol import Floats, Ints
+
+MISS_CHANCE = 0.05
+LEAST_AGENTS = 5  # In each arm.
+TIGHTEST_SCALE = 10.0  # The sequence is tightest at about eight times so many agents in the smaller arm.
+
+
+class Mean(NamedTuple):
+    """Of offers, with each agent as one independent draw however many offers they had."""
+
+    value: float
+    size: float  # The effective number of agents.
+    variance: float  # For one of them.
+
+    @classmethod
+    def of(cls, values: Floats | Ints, weights: Floats, agents: Ints) -> "Mean":
+        shares, owners = weights / weights.sum(), np.unique(agents, return_inverse=True)[1]
+        value, size = shares @ values, 1 / (np.bincount(owners, shares) ** 2).sum()
+        return cls(float(value), float(size), float(size * (np.bincount(owners, shares * (values - value)) ** 2).sum()))
+
+    def reach(self, bound: float, deviations: float) -> float:
+        """How far towards `bound` the true mean may lie, with the variance that mass at the bound would bring."""
+        gap, k = abs(bound - self.value), deviations**2 / self.size
+        if gap < 1e-9:
+            return 0.0
+        slope = k * (gap - self.variance / gap)
+        return (slope + math.sqrt(slope**2 + 4 * (1 + k) * k * self.variance)) / (2 * (1 + k))
+
+
+class Lift(NamedTuple):
+    """In the user's money."""
+
+    value: float
+    low: float
+    high: float
+
+    @property
+    def verdict(self) -> str:
+        return "shown" if self.low > 0 else "ruled out" if self.high <= 0 else "open"
+
+
+def _arms(records: Records) -> tuple[Records, Records]:
+    drawn = records.take((records.outcomes >= 0) & (records.control_probabilities > 0))
+    return drawn.take(~drawn.control), drawn.take(drawn.control)
+
+
+def lift_of(records: Records, values: list[int]) -> Lift | None:
+    treated, control = arms = _arms(records)
+    if min(len(np.unique(arm.agents)) for arm in arms) < LEAST_AGENTS:
+        return None
+    # A control offer stands for so many treated ones. That matters only if an import had another probability.
+    odds = 1 / control.control_probabilities - 1
+    paid = Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents)
+    unpaid = Mean.of(control.profits(values), odds, control.agents)
+    time = 1 / (1 / paid.size + 1 / unpaid.size) / TIGHTEST_SCALE
+    deviations = math.sqrt((1 + 1 / time) * math.log((1 + time) / MISS_CHANCE**2))
+    possible, lift = np.array(values) - treated.payments, paid.value - unpaid.value
+    down = math.hypot(paid.reach(possible.min(), deviations), unpaid.reach(max(values), deviations))
+    up = math.hypot(paid.reach(possible.max(), deviations), unpaid.reach(min(values), deviations))
+    return Lift(lift / 100, (lift - down) / 100, (lift + up) / 100)
+
+
+def lift_status(records: Records, values: list[int], control_share: float) -> dict[str, Any]:
+    lift = lift_of(records, values)
+    arms = {
+        name: {"recorded": len(arm.agents), "agents": len(np.unique(arm.agents))}
+        for name, arm in zip(("treated", "control"), _arms(records), strict=True)
+    }
+    if lift is not None:
+        verdict, sentence = lift.verdict, _sentence(lift)
+    elif control_share or records.control_probabilities.any():
+        verdict, sentence = (
+            "open",
+            (
+                f"The gain is still open: a lift needs outcomes from {LEAST_AGENTS} agents in each arm, and there are "
+                f"{arms['treated']['agents']:,} treated and {arms['control']['agents']:,} in control."
+            ),
+        )
+    else:
+        verdict, sentence = None, "No lift can be given, because this campaign has no control group."
+    return {
+        "lift": lift and lift.value,
+        "lift_interval": lift and [lift.low, lift.high],
+        "verdict": verdict,
+        "verdict_text": sentence,
+        "arms": arms,
+    }
+
+
+def _sentence(lift: Lift) -> str:
+    # Enough digits that an end which decides the verdict does not print as 0.
+    digits = next((count for count in (2, 3) if round(lift.low, count) and round(lift.high, count)), 4)
+    opening = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
+    return (
+        f"{opening[lift.verdict]}: the treated offers so far earned {abs(lift.value):,.{digits}f} "
+        f"{'more' if lift.value >= 0 else 'less'} each than offers with no pay "
+        f"(95 % interval of the lift: {lift.low:,.{digits}f} to {lift.high:,.{digits}f})."
+    )

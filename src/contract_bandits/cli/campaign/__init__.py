@@ -1,0 +1,1 @@
+"""The `campaign` commands: their flags, what they do, and what they print."""
