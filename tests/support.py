@@ -1,6 +1,8 @@
 """Helpers shared by the tests."""
 
+import csv
 import functools
+import io
 import subprocess
 import sys
 import time
@@ -65,6 +67,22 @@ def average_utility(algo, agents, horizon, seeds, **settings):
 
 def logs(folder):
     return {path.relative_to(folder): pq.read_table(path) for path in Path(folder).rglob("rounds.parquet")}
+
+
+def exported(campaign):
+    campaign.export_csv(text := io.StringIO())
+    return text.getvalue()
+
+
+def rows(campaign):
+    return list(csv.DictReader(io.StringIO(exported(campaign))))
+
+
+def answer(campaign, offers, accepting, rng):
+    """Record yes or no for each offer, with the chance that `accepting` gives for its pay."""
+    lines = [f"{one['id']},{'yes' if rng.random() < accepting(one['payments']['yes']) else 'no'}" for one in offers]
+    Path("results.csv").write_text("\n".join(["id,outcome", *lines]))
+    campaign.record_csv("results.csv")
 
 
 def wait_until(condition):

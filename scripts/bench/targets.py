@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from omegaconf import OmegaConf
+from scipy import special
 
 from contract_bandits.campaign import Campaign
 from contract_bandits.cli.configs import builtin_configs
@@ -110,6 +111,19 @@ def campaigns() -> None:
             "history.csv"
         )
         timed("campaign", "offer", file, "--count", "50")
+    segments, pay = rng.integers(20, size=100_000), rng.uniform(0, 10, 100_000).round(2)
+    for name, thresholds, drift in (
+        ("alike", 3, False),
+        ("unlike", 1 + segments / 4, False),
+        ("drift", 1 + segments / 4, True),
+    ):
+        outcomes = np.where(rng.random(len(pay)) < 0.05 + 0.85 * special.ndtr((pay - thresholds) / 0.7), "yes", "no")
+        pd.DataFrame({"segment": segments, "pay_yes": pay, "outcome": outcomes}).to_csv("history.csv", index=False)
+        terms = {"unpaid": ["no"], "control_share": 0.1, "budget": 10**6, "drift": drift}
+        Campaign.new(file := f"{name}.db", {"no": 0, "yes": 10}, 10, **terms).import_csv("history.csv")
+        for segment in ("0", "9", "new"):
+            timed("campaign", "offer", file, "--count", "50", "--segment", segment)
+        timed("campaign", "status", file)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,3 @@
-import csv
-import io
 import json
 import shutil
 import sqlite3
@@ -10,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIXTURES, market
+from support import FIXTURES, exported, market, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
@@ -30,15 +28,6 @@ campaign.offer(3)
 def live(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Campaign.new("c.db", OUTCOMES, 10)
-
-
-def exported(campaign):
-    campaign.export_csv(text := io.StringIO())
-    return text.getvalue()
-
-
-def rows(campaign):
-    return list(csv.DictReader(io.StringIO(exported(campaign))))
 
 
 def shortfall(path, seed, learner):

@@ -1,5 +1,7 @@
 """outcome_bayes with segments and with drift, and the learners that it is compared with."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -84,6 +86,18 @@ def test_a_change_in_one_segment_is_put_down_to_that_one():
     learner, _ = played("outcome_bayes", agents, 1800, drift=True)
     assert [change.segments for change in learner.changes_seen()] == [(1,)]
     assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+
+
+def test_unlike_segments_told_one_after_another_are_no_change_but_one_within_a_segment_is():
+    rng = np.random.default_rng(0)
+    learner = OutcomeBayes(Problem([0, 1], [0, 1], sys.maxsize, segments=4), rng, drift=True)
+    for segment, threshold in [(0, 0.1), (1, 0.3), (2, 0.5), (0, 0.35)]:
+        for bonus in rng.uniform(0, 0.7, 60):
+            counts = ThresholdMarket(threshold=threshold).sample(np.array([0, bonus]), 8, rng)
+            learner.tell([0, bonus], counts, segment)
+    assert [change.segments for change in learner.changes_seen()] == [(0,)]
+    assert max(shortfall(learner, wanting(0.35, 0.3, 0.5), segment) for segment in range(3)) < 0.03
+    assert 0 <= learner.ask(segment=3).contract[1] <= 1
 
 
 def test_segments_and_drift_work_with_five_outcomes_and_advice_changes_no_offer():

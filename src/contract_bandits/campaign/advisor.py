@@ -87,7 +87,7 @@ class BayesAdvisor(Advisor):
 
     def take_up(self, payments: Floats, outcome: int, segment: int | None) -> Floats:
         """The chance of an outcome, with its 95 % interval: (k, m) -> (3, k)."""
-        return np.array(self.learner.outcome_band(payments / self.scale, outcome, segment))
+        return self.learner.outcome_band(payments / self.scale, outcome, segment)
 
     def check_of_fit(self) -> str | None:
         return self.learner.check_of_fit()

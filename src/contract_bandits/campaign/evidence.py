@@ -49,8 +49,8 @@ def take_up_responses(standing: Standing) -> list[Response]:
     outcomes = [outcome for outcome in payable if terms.values[outcome] > min(terms.values)] or payable
     sizes = np.bincount(standing.records.recorded().segments, minlength=len(standing.snapshot.segments))
     cases: list[tuple[int, int | None]] = [(outcome, None) for outcome in outcomes]
-    if len(sizes) > 1:
-        cases = [(outcomes[0], segment) for segment in np.argsort(-sizes, kind="stable").tolist()]
+    if len(sizes) > 1 and sizes.any():
+        cases = [(outcomes[0], segment) for segment in np.argsort(-sizes, kind="stable").tolist() if sizes[segment]]
     responses = []
     for outcome, segment in cases[:MAX_CURVES]:
         recorded, fitted = _current(standing, segment), partial(model.take_up, outcome=outcome, segment=segment)

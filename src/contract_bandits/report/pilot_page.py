@@ -87,7 +87,7 @@ def _lift(status: dict[str, Any], lifts: pd.DataFrame) -> list[str]:
 def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
     figures = []
     for response in responses:
-        where = "" if response.segment is None else f", in {response.segment or 'offers without a segment'}"
+        where = "" if response.segment is None else f": {response.segment or 'offers without a segment'}"
         counts = _table(
             ["Payment", "Offers", "Take-up"],
             (
@@ -95,7 +95,7 @@ def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
                 for _, row in response.observed.iterrows()
             ),
         )
-        caption = f"The share who reach {response.outcome}, by what it pays{where}."
+        caption = f"“{response.outcome}” by what it pays{where}"
         figures.append(
             _figure(take_up_figure(response), caption, f"<details><summary>Counts</summary>{counts}</details>")
         )
@@ -105,7 +105,7 @@ def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
             sum(map(bool, status["max_payments"].values())) > 1,
             "The curve has the other payments as recommended, while in the observed offers they varied.",
         ),
-        (len(status["segments"]) > len(responses), f"The {len(responses)} largest segments are shown."),
+        (len(status["segments"]) > len(responses), "Only the segments with the most outcomes are shown."),
         (status["changes_seen"], "Outcomes from before a change are left out."),
     ]
     note = " ".join(text for applies, text in notes if applies)

@@ -83,20 +83,19 @@ class OutcomeBayes(Learner):
 
     def utility_band(self, contracts: Floats, segment: int | None = None) -> tuple[Floats, Floats, Floats]:
         """The posterior mean of each contract's utility, and the ends of its 95 % interval."""
-        return self._band(contracts, self.problem.outcome_values - contracts, segment)
-
-    def outcome_band(
-        self, contracts: Floats, outcome: int, segment: int | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """The same for the probability of one outcome."""
-        return self._band(contracts, np.eye(self.problem.outcomes)[[outcome] * len(contracts)], segment)
-
-    def _band(self, contracts: Floats, rewards: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
-        draws = self._advice(segment).draws
+        draws, rewards = self._advice(segment).draws, self.problem.outcome_values - contracts
         utilities = np.einsum("emn,nm->en", draws.probabilities(contracts), rewards)
         mean = draws.weights @ utilities
         reach = INTERVAL_DEVIATIONS * np.sqrt(draws.weights @ (utilities - mean) ** 2)
         return (mean, np.maximum(mean - reach, rewards.min(axis=1)), np.minimum(mean + reach, rewards.max(axis=1)))
+
+    def outcome_band(self, contracts: Floats, outcome: int, segment: int | None = None) -> Floats:
+        """The posterior mean of one outcome's probability, and its 2.5th and 97.5th percentiles: (N, m) -> (3, N)."""
+        draws = self._advice(segment).draws
+        order = (chances := draws.probabilities(contracts)[:, outcome]).argsort(axis=0)
+        below = draws.weights[order].cumsum(axis=0)
+        ranks = np.array([(below >= level).argmax(axis=0) for level in (0.025, 0.975)])
+        return np.vstack([draws.weights @ chances, np.take_along_axis(np.sort(chances, axis=0), ranks, 0)])
 
     def recommendation_interval(self, segment: int | None = None) -> tuple[float, float]:
         # A subclass's own methods may know no segments.

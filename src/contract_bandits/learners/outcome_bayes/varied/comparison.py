@@ -24,7 +24,7 @@ def log_sum(logs: Floats, axis: int = -1) -> Floats:
 
 
 class Comparison:
-    """`history` is in the order of time. In the methods, `owners` numbers each row's owner from 0, or is -1."""
+    """`history` is in the order of time. In the methods, `owners` numbers each row's owner from 0."""
 
     def __init__(self, draws: Draws, rivals: Callable[[Floats], Singles], history: Sites) -> None:
         self.counts, self.agents, self.weights = history.counts, history.counts.sum(axis=1), draws.weights.astype(float)
@@ -73,7 +73,7 @@ class Comparison:
         ages = self.agents[::-1].cumsum()[::-1]
         stretches = np.unique(np.floor(np.log(ages) / np.log(AGE_GROWTH)), return_inverse=True)[1]
         length = stretches.max() + 1
-        tally = self._tally(np.where(owners < 0, -1, owners * length + stretches), count * length)
+        tally = self._tally(owners * length + stretches, count * length)
         tally = tally.reshape(count, length, -1)[:, :: -1 if backwards else 1]
         # A stretch's agents count half at either end of it. A change before the first outcome is no change.
         sizes, since = tally.sum(axis=2), tally.cumsum(axis=1)

@@ -15,6 +15,7 @@ from contract_bandits.learners.outcome_bayes.varied.hearing import Hearing
 from contract_bandits.learners.outcome_bayes.varied.partition import has_finding
 from contract_bandits.protocol import Floats
 
+PASSES = 3  # A segment is heard again once fellows have left, since it may only have fitted their mean.
 JOINT_DRAWS = 256
 
 
@@ -23,12 +24,12 @@ class VariedConclusion:
 
     def __init__(self, engine: Varied) -> None:
         self.partition = partition = copy.deepcopy(engine.partition)
-        told, settled = partition.history.told, set[int]()
-        for segment in np.argsort(-told, kind="stable")[: np.count_nonzero(told)].tolist():
-            if segment not in settled:
+        told, content = partition.history.told, dict[int, list[int]]()  # With whom each segment was last found at home.
+        for segment in PASSES * np.argsort(-told, kind="stable")[: np.count_nonzero(told)].tolist():
+            if not set(content.get(segment, [-1])) <= set(partition.home(segment).members):
                 odds = partition.settle(segment)[0].odds()
                 members = partition.home(segment).members
-                settled |= {one for member, one in enumerate(members) if not has_finding(odds, member)}
+                content |= {one: members for member, one in enumerate(members) if not has_finding(odds, member)}
         self.homes = [partition.home(segment) for segment in range(len(told))]
         self.changes, self.seed = partition.changes, int(partition.rng.integers(2**63))
         self._hearings: dict[int, Hearing] = {}

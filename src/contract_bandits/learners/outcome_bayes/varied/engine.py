@@ -62,7 +62,7 @@ class Varied:
         """The agents who would gain from a discovery about the group, or about one of its segments."""
         told = self.partition.history.told
         chosen, total = told[group.members if segment is None else [segment]], int(told.sum())
-        remaining = (self.problem.horizon - total) * (chosen + 1).sum() / (total + len(told))
+        remaining = float(self.problem.horizon - total) * (chosen + 1).sum() / (total + len(told))
         return future_agents(self.problem, min(chosen.sum(), group.told), remaining)
 
     def _plan(self, segment: int) -> tuple[Odds, Table]:

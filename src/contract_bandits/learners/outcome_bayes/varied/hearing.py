@@ -50,9 +50,7 @@ class Hearing:
             history.of_group(group.number),
         )
         self.rivals, count = draw_rivals(self.maker, group.sketch, outlook.donors, rng), len(group.members)
-        places = np.full(len(history.told), -1)
-        places[group.members] = np.arange(count)
-        self.owners = places[history.rows["segment"][self.rows]]  # -1 for a segment that has changed and left.
+        self.owners = np.searchsorted(group.members, history.rows["segment"][self.rows])
         self.inflow = outlook.hazard * np.outer([ALONE * (count > 1), 1], self.rivals.prior(IF_CHANGED))
         self.ratios = np.zeros((count + 1, 2, len(self.rivals.kinds)))
         self.ratios[:, CHANGED] = IMPOSSIBLE

@@ -113,16 +113,18 @@ class Partition:
 
     def _act(self, group: Group, hearing: Hearing, asker: int) -> bool:
         """On the clearest finding, if it is clear enough."""
-        totals = log_sum(hearing.log_odds[[asker, WHOLE_GROUP]])
-        totals[WHOLE_GROUP, ALL_ALONG] = -np.inf
-        whole, kind = np.unravel_index(totals.argmax(), totals.shape)
-        member, former = len(group.members) if whole else asker, hearing.former_log_odds()
-        if log_sum(former) > max(totals.max(), math.log(CHANGE_ODDS)):
-            self._restart(group, hearing, len(group.members), former, backwards=True)
-        elif kind == CHANGED and totals.max() > math.log(CHANGE_ODDS):
+        totals, former, count = log_sum(hearing.log_odds), hearing.former_log_odds(), len(group.members)
+        unlike, changed = totals[:WHOLE_GROUP, ALL_ALONG], [*totals[[asker, WHOLE_GROUP], CHANGED], log_sum(former)]
+        clear = max(changed) > math.log(CHANGE_ODDS)
+        if unlike[asker] > math.log(LEAVE_ODDS):
+            self._split(group, hearing, asker)
+        elif clear and unlike.max() > math.log(LEAVE_ODDS):  # Unlike segments that came in turn look like a change.
+            self._split(group, hearing, int(unlike.argmax()))
+        elif clear and changed[2] == max(changed):
+            self._restart(group, hearing, count, former, backwards=True)
+        elif clear:
+            member = asker if changed[0] >= changed[1] else count
             self._restart(group, hearing, member, hearing.log_odds[member, CHANGED], backwards=False)
-        elif kind == ALL_ALONG and totals.max() > math.log(LEAVE_ODDS):
-            self._split(group, hearing, member)
         else:
             twin = self._twin(hearing, hearing.log_odds[WHOLE_GROUP, ALL_ALONG], 0.0)
             if twin is None or twin.told < group.told:  # The larger one's belief is the better one to keep.
@@ -161,20 +163,21 @@ class Partition:
             self.pasts = [*self.pasts, group.sketch][-PASTS:]
 
     def _move(self, group: Group, hearing: Hearing, movers: list[int], rows: Ints, target: Group | None) -> None:
-        """Segments take some `rows` of the hearing to another group, or to a new one."""
+        """Segments take some `rows` of the hearing to another group, or to a new one. Their other rows are dropped."""
         history, rng, target = self.history, self.rng, target or self._found(self.rng)
+        theirs = np.flatnonzero(np.isin(history.rows["segment"][hearing.rows], movers))
+        history.hand_over(hearing.rows[theirs], FORGOTTEN)
         history.hand_over(hearing.rows[rows], target.number)
         self._join(target, movers)
         group.members, group.plan = [member for member in group.members if member not in movers], None
-        left = history.of_group(group.number)
         if not group.members:
-            history.hand_over(left, FORGOTTEN)
             del self.groups[group.number]
             return
+        left = history.of_group(group.number)
         if history.agents(left) < (1 - REFIT_SHARE) * group.told:
             group.belief, group.told = Belief(self.problem, self.model, rng), 0
             history.hand_over(left, group.number)
         else:
-            group.belief.evidence -= hearing.comparison.given_the_rest(rows)
+            group.belief.evidence -= hearing.comparison.given_the_rest(theirs)
             group.belief.move(history.sites(left), rng)
             group.fit(history, rng)

@@ -1,0 +1,63 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import answer, exported, rows
+
+from contract_bandits import UserError
+from contract_bandits.campaign import Campaign
+
+
+def test_offers_stop_at_the_budget_and_outcomes_free_what_they_did_not_cost(pilot):
+    live, offers = pilot(budget=40), []
+    with pytest.raises(
+        UserError, match=r"40.00 of the budget remains .* No offer was made; (\d+) would fit"
+    ) as refusal:
+        live.offer(500)
+    assert rows(live) == []
+    offers = live.offer(int(str(refusal.value).split("; ")[-1].split()[0]))
+    committed = sum(offer["payments"]["yes"] for offer in offers)
+    assert 37 < committed <= 40 and live.status()["committed"] == pytest.approx(committed)
+    answer(live, offers, lambda pay: pay > 2, np.random.default_rng(0))
+    status, spent = live.status(), sum(pay for offer in offers if (pay := offer["payments"]["yes"]) > 2)
+    assert (status["spent"], status["committed"], status["remaining"]) == pytest.approx((spent, 0, 40 - spent))
+
+
+def test_the_budget_refuses_control_offers_as_it_does_treated_ones(pilot):
+    Path("old.csv").write_text("pay_yes,outcome\n" + "0,no\n1,no\n2,yes\n" * 100)
+    for seed in range(3):
+        (live := pilot(f"{seed}.db", budget=200.5, control_share=0.9, seed=seed)).import_csv("old.csv")
+        with pytest.raises(UserError, match=r"0\.50 of the budget remains"):
+            live.offer(3)
+
+
+def test_an_overrun_by_import_or_correction_is_stored_and_flagged(pilot, cli, caplog):
+    live = pilot(budget=4)
+    Path("old.csv").write_text("id,pay_yes,outcome\na,3,yes\nb,3,no\n")
+    live.import_csv("old.csv")
+    assert not caplog.text and not live.status()["over_budget"]
+    assert live.correct("b", "yes") and "over budget by 2.00" in caplog.text
+    assert live.status()["over_budget"] and "OVER the budget of 4.00 by 2.00" in cli("campaign", "status", "c.db")[1]
+    with pytest.raises(UserError, match=r"overrun by 2\.00"):
+        live.offer()
+    Path("old.csv").write_text("id,pay_yes,outcome\nc,1,\n")
+    assert live.import_csv("old.csv") == 1 and "over budget by 3.00" in caplog.text
+
+
+def test_changed_terms_bind_every_open_handle_and_stay_in_the_history(pilot, cli):
+    live = pilot(budget=100)
+    first = live.offer(20)
+    assert cli("campaign", "set", "c.db", "--max-payment", "0.5", "--budget", "none", "--drift")[0] == 0
+    assert max(offer["payments"]["yes"] for offer in live.offer(500)) <= 0.5 < max(o["payments"]["yes"] for o in first)
+    before = exported(live)
+    with pytest.raises(UserError, match="spent or committed already"):
+        live.set(budget=1)
+    assert not live.set(max_payment=0.5) and exported(live) == before
+    status = Campaign("c.db").status()
+    assert [(change["setting"], change["old"], change["new"]) for change in status["terms_history"]] == [
+        ("budget", 100, None),
+        ("max_payment", 3, 0.5),
+        ("drift", False, True),
+    ]
+    assert status["max_payments"] == {"no": 0, "yes": 0.5} and status["remaining"] is None
+    assert "the maximum payment from 3.00 to 0.50" in cli("campaign", "status", "c.db")[1]
