@@ -31,7 +31,8 @@ def test_each_segment_has_its_own_recommendation_and_new_ones_come_at_any_time(p
     (live := pilot(learner=learner)).import_csv(history(("Köln", 0.4), ("depot", 2)))
     assert {offer["segment"] for offer in live.offer(5, segment=" DEPOT ")} == {"depot"}
     live.offer(2, segment="new"), live.offer()
-    segments = live.status()["segments"]
+    segments = (status := live.status())["segments"]
+    assert status["without_segment"]["pending"] == 1
     assert [(name, part["recorded"], part["pending"]) for name, part in segments.items()] == [
         ("Köln", 400, 0),
         ("depot", 400, 5),
@@ -68,7 +69,9 @@ def test_an_agent_stays_in_one_arm_and_gets_a_pending_offer_back(pilot):
     live, rng = pilot(control_share=0.5), np.random.default_rng(0)
     Path("agents.csv").write_text("agent\n" + "\n".join(map(str, range(40))))
     first = live.offer_csv("agents.csv")
-    assert live.offer_csv("agents.csv") == first == live.pending() and live.offer(agent=7) == [first[7]]
+    assert live.offer_csv("agents.csv") == first == live.pending() and live.offer(agent=7) == live.offer(agent=7.0) == [
+        first[7]
+    ]
     answer(live, first[:30], lambda pay: 0.5, rng)
     live.cancel(first[30]["id"])
     second = live.offer_csv("agents.csv")
@@ -84,7 +87,7 @@ def test_a_file_of_agents_gives_a_file_to_fill_in(pilot, cli):
     table = list(
         csv.DictReader(io.StringIO(cli("campaign", "offer", "c.db", "--csv", "agents.csv", "--segment", "@rest")[1]))
     )
-    assert [(row["agent"], row["segment"]) for row in table] == [("007", "Nord"), ("'=1+1", "'@rest"), ("007", "Nord")]
+    assert [(row["agent"], row["segment"]) for row in table] == [("007", "Nord"), ("'=1+1", "'@rest")]
     assert [offer["agent"] for offer in json.loads(cli("campaign", "pending", "c.db", "--json")[1])] == ["007", "=1+1"]
     with Path("filled.csv").open("w", newline="") as file:
         (writer := csv.DictWriter(file, table[0])).writeheader()

@@ -11,11 +11,11 @@ from contract_bandits.campaign import Campaign
 def test_offers_stop_at_the_budget_and_outcomes_free_what_they_did_not_cost(pilot):
     live, offers = pilot(budget=40), []
     with pytest.raises(
-        UserError, match=r"40.00 of the budget remains .* No offer was made; (\d+) would fit"
+        UserError, match=r"40.00 of the budget remains .* No offer was made; the first \d+ would fit"
     ) as refusal:
         live.offer(500)
     assert rows(live) == []
-    offers = live.offer(int(str(refusal.value).split("; ")[-1].split()[0]))
+    offers = live.offer(int(str(refusal.value).split("; ")[-1].split()[2]))
     committed = sum(offer["payments"]["yes"] for offer in offers)
     assert 37 < committed <= 40 and live.status()["committed"] == pytest.approx(committed)
     answer(live, offers, lambda pay: pay > 2, np.random.default_rng(0))

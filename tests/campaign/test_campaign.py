@@ -122,8 +122,9 @@ def test_a_csv_is_applied_wholly_or_not_at_all(live):
     assert (live.record_csv("r.csv"), live.record_csv("r.csv")) == (1, 0)
 
 
-def test_results_whose_payments_differ_from_the_offer_are_refused(live):
-    Path("r.csv").write_text(f"id,pay_low,pay_high,outcome\n{live.offer()[0]['id']},7.77,7.77,high")
+@pytest.mark.parametrize("columns", ["pay_low,pay_high", "pay_high,other"])
+def test_results_whose_payments_differ_from_the_offer_are_refused(live, columns):
+    Path("r.csv").write_text(f"id,{columns},outcome\n{live.offer()[0]['id']},7.77,7.77,high")
     with pytest.raises(UserError, match="has other payments"):
         live.record_csv("r.csv")
 

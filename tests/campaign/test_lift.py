@@ -100,9 +100,35 @@ def test_a_gain_can_be_ruled_out(pilot):
     assert live.lift()["verdict"] == "ruled out" and "2.00 less" in live.lift()["verdict_text"]
 
 
-def test_offers_that_were_not_drawn_at_random_are_no_evidence(pilot):
+def test_offers_that_were_not_drawn_at_random_are_no_evidence(pilot, caplog):
     imported(live := pilot(), *["1,yes,treated,", "0,no,control,"] * 100)
     assert live.lift()["lift"] is None and "no control group" in live.lift()["verdict_text"]
+    assert "arms without a control_probability" in caplog.text
+    with pytest.raises(UserError, match="an import cannot change"):
+        imported(live, "1,yes,treated,0.5")
+
+
+def test_pending_offers_that_could_overturn_the_verdict_bring_a_caution(pilot):
+    lines = ["1,yes,treated,0.5"] * 140 + ["0,yes,control,0.5"] * 60
+    imported(live := pilot(), *lines, *["1,,treated,0.5"] * 60, *["0,,control,0.5"] * 140)
+    assert live.lift()["verdict"] == "ruled out" and "200 pending offer(s) could overturn" in live.lift()["cautions"][0]
+    answer(live, live.pending()[3:], lambda pay: 0, np.random.default_rng(0))
+    assert (live.lift()["verdict"], live.lift()["cautions"]) == ("shown", [])
+
+
+def test_offering_again_to_one_arm_only_brings_a_caution(pilot):
+    header, live = "id,pay_yes,outcome,arm,control_probability,agent", pilot()
+    lines = [f"0,yes,{('treated', 'control')[agent % 2]},0.5,{agent}" for agent in range(200)]
+    imported(live, *lines, *lines, header=header)
+    assert live.lift()["cautions"] == []
+    imported(live, *lines, *lines, *lines[::4], header=header)
+    assert "2.5 outcomes each, and those in control 2.0" in live.lift()["cautions"][0]
+
+
+def test_each_campaign_draws_its_own_control_group_unless_it_has_a_seed(pilot):
+    campaigns = [pilot(f"{name}.db", control_share=0.5, seed=seed) for name, seed in enumerate([None, None, 4, 4])]
+    arms = [[offer["control"] for offer in live.offer(80)] for live in campaigns]
+    assert arms[0] != arms[1] and arms[2] == arms[3]
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_a_plan_s_range_holds_pilots_that_are_really_played(pilot):
 def test_where_all_accept_anyway_the_worst_loss_is_the_spend_and_the_budget_bounds_it(cli):
     flags = ["--take-up", "0=100%", "--take-up", "3=1", "--budget", "20", "--pilots", "3", "--max-offers", "300"]
     plan = json.loads(cli("campaign", "plan", *TERMS, *flags, "--json")[1])
-    assert plan["worst_loss"] == pytest.approx(plan["spend"]) and 0 < plan["spend"]["high"] <= plan["max_spend"] == 20
+    assert plan["worst_loss"] == pytest.approx(plan["spend"]) and 0 < plan["spend"]["high"] <= plan["budget"] == 20
     assert plan["endings"]["shown"] == 0 and plan["offers_to_show_gain"]["low"] is None
     assert re.search(r"offers to show a gain( +not shown){3}", cli("campaign", "plan", *TERMS, *flags)[1])
 
@@ -47,6 +47,7 @@ def test_a_plan_reads_an_experiment_and_asks_for_what_it_lacks(cli):
         (["--take-up", "1=40"], "from 0 to 1"),
         (["--take-up", "0.5"], "PAYMENT=SHARE"),
         (["--take-up=-1=0.5"], "0 or more"),
+        (["--take-up", "0.0=0.3"], "guessed twice"),
         (["--pilots", "0"], "number of pilots"),
         (["--control-share", "0"], "without a control group"),
         (["c.db"], "either a campaign's FILE"),
@@ -73,7 +74,7 @@ class Page(HTMLParser):
 
 def test_the_report_opens_with_the_verdict_stands_alone_and_keeps_names_as_text(pilot, cli):
     outcome, segment = '"><script>x</script>', '東京 <i onload="$x$">'
-    live = Campaign.new("c.db", {"no": 0, outcome: 5}, 3, unpaid=["no"], control_share=0.3, budget=900)
+    live = Campaign.new("c.db", {"no": 0, outcome: 5}, 3, unpaid=["no"], control_share=0.3, budget=900, seed=0)
     for name in (segment, "other"):
         for offer in live.offer(40, segment=name):
             live.record(offer["id"], outcome if offer["payments"][outcome] > 0 else "no")

@@ -154,6 +154,7 @@ def test_reading_format_1_leaves_it_as_it_is_and_gives_no_lift(pilot, cli):
     assert [row["time"] for row in rows(old)] == ["", "", "2026-12-18T02:04:19Z", "2026-12-18T02:04:19Z"]
     with pytest.raises(UserError, match="unknown offer"):
         old.cancel("none")
+    assert not old.set(drift=False) and not old.record("a", "high")
     assert Path("old.db").read_bytes() == (FIXTURES / "campaign-1.db").read_bytes()
     old.set(budget=100)
     assert exported(old) == before and old.status()["recommended"] == status["recommended"]

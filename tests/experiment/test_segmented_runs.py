@@ -73,3 +73,15 @@ def test_any_markets_can_be_mixed_from_the_command_line(cli):
     assert status == 0 and "Thornton" in output and set(load_results("outputs")["segment"]) == {0, 1}
     status, _, errors = cli("run", "env=mix", *parts, "env.shares=[0.5,0.6]")
     assert status == 2 and "env.shares: should add up to 1" in errors
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        ["env=mix", "+env@env.markets.a=keen", "env.copies=2"],
+        ["env=change", "+env@env.before=keen", "+env@env.after=keen"],
+    ],
+)
+def test_markets_that_know_no_truth_are_plotted_too(cli, market):
+    assert cli("run", "--config-dir", ROOT / "docs/example", "algo=greedy", *market, "horizon=30")[0] == 0
+    assert cli("plot", "outputs/runs")[0] == 0 and list(Path("outputs/runs/plots").glob("*-pay.png"))

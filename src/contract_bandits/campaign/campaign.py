@@ -13,12 +13,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign import export, sheets, store
-from contract_bandits.campaign.ledger import Entry, Ledger, opened
-from contract_bandits.campaign.lift import lift_status
+from contract_bandits.campaign.ledger import Context, Entry, Ledger, opened
 from contract_bandits.campaign.offering import MAX_OFFERS_AT_ONCE, Request, make_offers
 from contract_bandits.campaign.snapshot import Snapshot
 from contract_bandits.campaign.status import Standing
 from contract_bandits.campaign.terms import Amount, Terms, cents, label, money
+from contract_bandits.campaign.verdict import lift_status
 from contract_bandits.checks import UserError
 from contract_bandits.tables.text import folded
 
@@ -43,14 +43,17 @@ class Campaign:
         unpaid: Iterable[str] = (),
         learner: str = "outcome_bayes",
         shift_invariant: bool = True,
-        seed: int = 0,
+        seed: int | None = None,
         control_share: float | None = None,
         budget: Amount | None = None,
         drift: bool = False,
     ) -> "Campaign":
-        """`outcomes` gives what each is worth to you. Nothing is ever offered for an `unpaid` one."""
-        settings = {"learner": learner, "shift_invariant": shift_invariant, "seed": seed, "drift": bool(drift)}
-        store.create(Path(path), Terms.of(outcomes, max_payment, unpaid, budget, control_share, **settings))
+        """`outcomes` gives what each is worth to you. Nothing is ever offered for an `unpaid` one.
+
+        A `seed` makes all draws repeatable. Without one, each campaign draws a control group of its own.
+        """
+        settings = {"learner": learner, "shift_invariant": shift_invariant, "drift": bool(drift)}
+        store.create(Path(path), Terms.of(outcomes, max_payment, unpaid, budget, control_share, seed, **settings))
         return cls(path)
 
     def set(
@@ -100,7 +103,7 @@ class Campaign:
         return self._described(make_offers(self._path, [request] * count))
 
     def offer_csv(self, path: str | Path, segment: str | None = None) -> list[dict[str, Any]]:
-        """One offer for each row of a file with the column agent, and perhaps segment; or none at all."""
+        """One offer for each agent in a file with the column agent, and perhaps segment; or none at all."""
         requests = sheets.read_agents(Path(path), _segment(segment))
         if not 1 <= len(requests) <= MAX_OFFERS_AT_ONCE:
             raise UserError(f"{path} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(requests):,}")
@@ -156,8 +159,7 @@ class Campaign:
         with self._facts() as ledger:
             for row in rows:
                 with sheets.at_line(path, row.line):
-                    if row.payments:
-                        ledger.require_payments(row.id, row.payments)
+                    ledger.require_payments(row.id, row.payments)
                     changed += change(ledger, row.id, row.outcome)
         return changed
 
@@ -185,8 +187,7 @@ class Campaign:
                         added += 1
                     else:
                         ledger.require_payments(row.id, row.payments)
-                        if len({folded(one.context.segment) for one in (known, row)} - {""}) > 1:
-                            raise UserError(f"offer {row.id} is in the segment {known.context.segment!r} already")
+                        _require_context(known, row.context)
                     if row.cancelled:
                         ledger.cancel(row.id)
                     if row.outcome:
@@ -208,7 +209,7 @@ class Campaign:
         """The part of `status` that needs no learner, and so is quick: the lift, its interval and the verdict."""
         with opened(self._path, write=False) as ledger:
             terms, _, records = Snapshot.of(ledger)
-        return lift_status(records, terms.values, terms.control_share)
+        return lift_status(records, terms)
 
     def _standing(self) -> Standing:
         with opened(self._path, write=False) as ledger:
@@ -217,8 +218,8 @@ class Campaign:
     def _output(self, path: str | Path, *suffixes: str) -> Path:
         if (path := Path(path)).suffix.lower() not in suffixes:
             raise UserError(f"the name {path} should end in {' or '.join(suffixes)}")
-        if path.exists() and path.samefile(self._path):
-            raise UserError(f"{path} is the campaign itself; choose another name")
+        if path.is_dir() or (path.exists() and path.samefile(self._path)):
+            raise UserError(f"{path} is a folder, or the campaign itself; choose another name")
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
@@ -264,6 +265,13 @@ class Campaign:
 
         file = None if experiment is None else Path(experiment)
         return plan(store.read_terms(self._path), take_up or {}, file, columns, batch, max_offers, pilots)
+
+
+def _require_context(known: Entry, given: Context) -> None:
+    if len({folded(known.context.segment), folded(given.segment)} - {""}) > 1:
+        raise UserError(f"offer {known.id} is in the segment {known.context.segment!r} already")
+    if given.control not in (None, known.context.control):
+        raise UserError(f"offer {known.id} is stored with another arm or none, which an import cannot change")
 
 
 def _segment(name: str | None) -> str:

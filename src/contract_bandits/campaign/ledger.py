@@ -14,6 +14,7 @@ from contract_bandits.checks import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.tables.text import folded
 
+UNSTATED = -1  # A payment that a file of results leaves out.
 ENTRIES = """
 SELECT offers.number, id, payments, state, outcome, time, segments.name, agents.name, control, control_probability
 FROM offers JOIN segments ON segments.number = segment LEFT JOIN agents ON agents.number = agent
@@ -85,7 +86,8 @@ class Ledger:
         if (key := folded(name)) not in self._segment_numbers:
             if len(self.segments) == MAX_SEGMENTS:
                 raise UserError(
-                    f"the segment {name!r} would pass the limit of {MAX_SEGMENTS}; offers without one count as one"
+                    f"the segment {name!r} would pass the limit of {MAX_SEGMENTS}, in which offers without one "
+                    "count as one. In a file, rename a column `segment` that means something else"
                 )
             self._segment_numbers[key] = len(self.segments)
             self.segments.append(name)
@@ -147,7 +149,8 @@ class Ledger:
         return Entry(added, offer_id, payments, "pending", None, context)
 
     def require_payments(self, offer_id: str, payments: list[int]) -> None:
-        if (stored := self._get(offer_id).payments) != payments:
+        stored = self._get(offer_id).payments
+        if any(stated not in (UNSTATED, offered) for stated, offered in zip(payments, stored, strict=True)):
             raise UserError(
                 f"offer {offer_id} has other payments, {self.terms.by_name(stored)}. If those are wrong, "
                 "cancel it and import the right ones under a new id"
@@ -196,7 +199,8 @@ class Ledger:
         )
         changes = [(name, json.dumps(old[name]), json.dumps(new[name])) for name in old if old[name] != new[name]]
         self.database.executemany("INSERT INTO terms_history (setting, old, new) VALUES (?, ?, ?)", changes)
-        self.database.execute("UPDATE terms SET json = ?", [json.dumps(asdict(terms))])
+        if changes:
+            self.database.execute("UPDATE terms SET json = ?", [json.dumps(asdict(terms))])
         self.terms = terms
         return bool(changes)
 

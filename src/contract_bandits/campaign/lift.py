@@ -5,7 +5,7 @@ Each arm's reach is Wilson's, widened to any bounded profit, which allows for a 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,13 +51,13 @@ class Lift(NamedTuple):
         return "shown" if self.low > 0 else "ruled out" if self.high <= 0 else "open"
 
 
-def _arms(records: Records) -> tuple[Records, Records]:
+def arms_of(records: Records) -> tuple[Records, Records]:
     drawn = records.take((records.outcomes >= 0) & (records.control_probabilities > 0))
     return drawn.take(~drawn.control), drawn.take(drawn.control)
 
 
 def lift_of(records: Records, values: list[int]) -> Lift | None:
-    treated, control = arms = _arms(records)
+    treated, control = arms = arms_of(records)
     if min(len(np.unique(arm.agents)) for arm in arms) < LEAST_AGENTS:
         return None
     # A control offer stands for so many treated ones. That matters only if an import had another probability.
@@ -70,41 +70,3 @@ def lift_of(records: Records, values: list[int]) -> Lift | None:
     down = math.hypot(paid.reach(possible.min(), deviations), unpaid.reach(max(values), deviations))
     up = math.hypot(paid.reach(possible.max(), deviations), unpaid.reach(min(values), deviations))
     return Lift(lift / 100, (lift - down) / 100, (lift + up) / 100)
-
-
-def lift_status(records: Records, values: list[int], control_share: float) -> dict[str, Any]:
-    lift = lift_of(records, values)
-    arms = {
-        name: {"recorded": len(arm.agents), "agents": len(np.unique(arm.agents))}
-        for name, arm in zip(("treated", "control"), _arms(records), strict=True)
-    }
-    if lift is not None:
-        verdict, sentence = lift.verdict, _sentence(lift)
-    elif control_share or records.control_probabilities.any():
-        verdict, sentence = (
-            "open",
-            (
-                f"The gain is still open: a lift needs outcomes from {LEAST_AGENTS} agents in each arm, and there are "
-                f"{arms['treated']['agents']:,} treated and {arms['control']['agents']:,} in control."
-            ),
-        )
-    else:
-        verdict, sentence = None, "No lift can be given, because this campaign has no control group."
-    return {
-        "lift": lift and lift.value,
-        "lift_interval": lift and [lift.low, lift.high],
-        "verdict": verdict,
-        "verdict_text": sentence,
-        "arms": arms,
-    }
-
-
-def _sentence(lift: Lift) -> str:
-    # Enough digits that an end which decides the verdict does not print as 0.
-    digits = next((count for count in (2, 3) if round(lift.low, count) and round(lift.high, count)), 4)
-    opening = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
-    return (
-        f"{opening[lift.verdict]}: the treated offers so far earned {abs(lift.value):,.{digits}f} "
-        f"{'more' if lift.value >= 0 else 'less'} each than offers with no pay "
-        f"(95 % interval of the lift: {lift.low:,.{digits}f} to {lift.high:,.{digits}f})."
-    )

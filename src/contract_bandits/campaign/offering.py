@@ -30,11 +30,11 @@ class Occasion(NamedTuple):
 
     @classmethod
     def of(cls, ledger: Ledger, requests: list[Request]) -> "Occasion":
-        segments, met = {}, set[str | None]()
-        for position, (segment, agent) in enumerate(requests):
-            if agent is None or not (agent in met or ledger.pending_for(agent)):
-                segments[position] = ledger.segment_number(segment)
-            met.add(agent)
+        segments = {
+            position: ledger.segment_number(segment)
+            for position, (segment, agent) in enumerate(requests)
+            if agent is None or not ledger.pending_for(agent)
+        }
         return cls(ledger.terms, ledger.size(), segments)
 
     def contracts(self, snapshot: Snapshot) -> list[list[int]]:
@@ -43,7 +43,7 @@ class Occasion(NamedTuple):
 
 
 def make_offers(path: Path, requests: list[Request]) -> list[Entry]:
-    """One for each request. The result is as if commands that run at once had run one after another."""
+    """One for each request, in which no agent comes twice. Commands that run at once act as if one after another."""
     with opened(path, write=False) as ledger:
         planned, snapshot = Occasion.of(ledger, requests), Snapshot.of(ledger)
     contracts = planned.contracts(snapshot)  # Outside a transaction, so that others can record meanwhile.
@@ -52,7 +52,7 @@ def make_offers(path: Path, requests: list[Request]) -> list[Entry]:
             contracts = occasion.contracts(Snapshot.of(ledger))
         _require_budget(ledger, contracts)
         share, now, made = ledger.terms.control_share, int(time.time()), {}
-        lots = np.random.default_rng([ledger.terms.seed, occasion.draw, ARMS_STREAM]).random(len(contracts))
+        lots = np.random.default_rng([ledger.terms.arms_seed, occasion.draw, ARMS_STREAM]).random(len(contracts))
         for position, payments, lot in zip(occasion.segments, contracts, lots.tolist(), strict=True):
             request = requests[position]
             control, chance = ledger.arm_of(request.agent) or ((lot < share, share) if share else (None, None))
@@ -82,5 +82,9 @@ def _require_budget(ledger: Ledger, contracts: list[list[int]]) -> None:
     raise UserError(
         f"{len(contracts):,} offer(s) could pay up to {money(sum(map(max, contracts)))}, but {left} "
         f"({money(spent)} spent, {money(committed)} committed to pending offers). No offer was made"
-        + (f"; {fit:,} would fit" if fit else "; record or cancel pending offers, or raise the budget with `set`")
+        + (
+            f"; the first {fit:,} would fit"
+            if fit
+            else "; record or cancel pending offers, or raise the budget with `set`"
+        )
     )

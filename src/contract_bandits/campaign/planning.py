@@ -50,6 +50,8 @@ def _take_up(
             dict(zip((100 * market.payments).round(6), market.plausible(seed, pilots).T, strict=True)),
             market.notes,
         )
+    if len({cents(payment, "the payment of a take-up") for payment in guesses}) < len(guesses):
+        raise UserError("the take-up at one payment is guessed twice")
     for payment, guess in guesses.items():
         if (bonus := cents(payment, "the payment of a take-up")) < 0:
             raise UserError(f"the payment of a take-up should be 0 or more, not {payment}")
@@ -137,7 +139,6 @@ def plan(
     with progress("Pilots", pilots, "pilot") as advance:
         played = in_parallel(play, range(pilots), min(available_cores(), 1 + pilots // 10), lambda _: advance(1))
     needed = _range([pilot.offers if pilot.verdict == "shown" else math.inf for pilot in played])
-    ceiling = min(max_offers * max(terms.max_payments), math.inf if terms.budget is None else terms.budget)
     return {
         "pilots": pilots,
         "batch": batch,
@@ -149,6 +150,6 @@ def plan(
         "offers_to_show_gain": {name: offers and int(offers) for name, offers in needed.items()},
         "spend": _range([pilot.spend for pilot in played]),
         "worst_loss": _range([pilot.worst_loss for pilot in played]),
-        "max_spend": ceiling / 100,
+        "budget": None if terms.budget is None else terms.budget / 100,
         "notes": notes,
     }

@@ -9,10 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from contract_bandits.campaign.export import ARMS
-from contract_bandits.campaign.ledger import Context
+from contract_bandits.campaign.ledger import UNSTATED, Context
 from contract_bandits.campaign.offering import Request
 from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
@@ -23,6 +21,8 @@ from contract_bandits.tables.text import folded
 UNNAMED = "import-"
 AGENT_COLUMNS = ("agent", "agent id", "id")  # The first that a list of agents has.
 TOTALS = re.compile(r"(grand )?(total|sum)\w{0,2}:?")
+
+_log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -43,7 +43,7 @@ def at_line(path: Path, line: int) -> Iterator[None]:
 
 
 class Sheet:
-    """A table with a column of payments for each outcome, or for none."""
+    """A table that may have a column of payments for each outcome."""
 
     def __init__(self, path: Path, terms: Terms, required: list[str]) -> None:
         self.path, self.terms, loose = path, terms, list(map(column_key, terms.names))
@@ -68,7 +68,12 @@ class Sheet:
         for name, key, bound in zip(self.terms.names, self.payment_keys, self.terms.max_payments, strict=True):
             if bound and key not in self.columns:
                 raise UserError(f"{self.path} needs a column pay_{name} with the payment offered for that outcome")
-        cells = [self.columns.get(key, ["0"] * len(self.lines)) for key in self.payment_keys]
+        return self._amounts([self.columns.get(key, ["0"] * len(self.lines)) for key in self.payment_keys], False)
+
+    def stated_payments(self) -> list[list[int]]:
+        return self._amounts([self.columns.get(key, [""] * len(self.lines)) for key in self.prefixed], True)
+
+    def _amounts(self, cells: list[list[str]], optional: bool) -> list[list[int]]:
         flat = [cell for column in cells for cell in column]
         try:
             amounts = parse_numbers(flat, None, (), below_thousand=False).reshape(len(cells), -1).T
@@ -80,9 +85,9 @@ class Sheet:
         for row, (line, offered) in enumerate(zip(self.lines, amounts.tolist(), strict=True)):
             with at_line(self.path, line):
                 for column, amount in zip(cells, offered, strict=True):
-                    if np.isnan(amount) or amount < 0:
+                    if (column[row] or not optional) and not amount >= 0:
                         raise UserError(f"{column[row]!r} is not a payment of 0 or more")
-                payments.append([cents(amount, "payment") for amount in offered])
+                payments.append([cents(amount, "payment") if amount >= 0 else UNSTATED for amount in offered])
         return payments
 
     def contexts(self, payments: list[list[int]]) -> list[Context]:
@@ -93,6 +98,10 @@ class Sheet:
             with at_line(self.path, line):
                 who = segment and label(segment, "segment"), label(agent, "agent") if agent else None
                 contexts.append(Context(time, *who, *_arm(arm, chance, paid)))
+        if any(arm and context.control is None for arm, context in zip(self.optional("arm"), contexts, strict=True)):
+            _log.warning(
+                "%s has arms without a control_probability. Those offers do not count towards the lift.", self.path
+            )
         return contexts
 
     def _times(self) -> list[int | None]:
@@ -102,7 +111,7 @@ class Sheet:
             try:
                 times.append(_seconds(datetime.fromisoformat(cell)) if cell else None)
             except (ValueError, OverflowError):
-                logging.getLogger(__name__).warning(
+                _log.warning(
                     "%s, line %s: the time %r is not like 2026-03-31T14:30:00Z, so the file's times are left out "
                     "and its order stands in for them.",
                     self.path,
@@ -129,9 +138,9 @@ def _arm(arm: str, chance: str, payments: list[int]) -> tuple[bool | None, float
 
 
 def read_results(path: Path, terms: Terms) -> list[Row]:
-    """The rows that have an outcome. Their payments are empty unless the file repeats them."""
+    """The rows that have an outcome."""
     sheet = Sheet(path, terms, ["id", "outcome"])
-    payments = sheet.payments() if set(sheet.prefixed) <= set(sheet.columns) else [[] for _ in sheet.lines]
+    payments = sheet.stated_payments()
     return [
         row for row in map(Row, sheet.lines, sheet.columns["id"], sheet.columns["outcome"], payments) if row.outcome
     ]
@@ -175,7 +184,7 @@ def read_ids(path: Path) -> list[tuple[int, str]]:
 
 def read_agents(path: Path, default_segment: str) -> list[Request]:
     agents, columns, lines = _list(path, AGENT_COLUMNS)
-    requests, segments = [], dict[str, str]()
+    segments: dict[str, str] = {}
     for line, agent, segment in zip(lines, agents, columns.get("segment", [""] * len(lines)), strict=True):
         with at_line(path, line):
             name, agent = label(segment, "segment") if segment else default_segment, label(agent, "agent")
@@ -183,5 +192,6 @@ def read_agents(path: Path, default_segment: str) -> list[Request]:
                 raise UserError(f"the agent {agent!r} looks like a long number that a spreadsheet has rounded")
             if folded(segments.setdefault(agent, name)) != folded(name):
                 raise UserError(f"the agent {agent!r} is in two segments, {segments[agent]!r} and {name!r}")
-        requests.append(Request(name, agent))
-    return requests
+    if repeats := len(agents) - len(segments):
+        _log.warning("%s: %s row(s) repeat an agent, who gets one offer.", path, repeats)
+    return [Request(name, agent) for agent, name in segments.items()]

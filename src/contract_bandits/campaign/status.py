@@ -7,9 +7,9 @@ import numpy as np
 
 from contract_bandits.campaign.advisor import Advisor
 from contract_bandits.campaign.ledger import Ledger
-from contract_bandits.campaign.lift import lift_status
 from contract_bandits.campaign.records import CANCELLED, PENDING, Records, stamp
 from contract_bandits.campaign.snapshot import Snapshot
+from contract_bandits.campaign.verdict import lift_status
 
 
 class Standing:
@@ -30,19 +30,19 @@ class Standing:
     def status(self) -> dict[str, Any]:
         terms, records, (spent, committed) = self.terms, self.records, self.spending
         remaining = None if terms.budget is None else terms.budget - spent - committed
+        names = [] if self.snapshot.segments == [""] else self.snapshot.segments
+        segments = {name: self._part(records.take(records.segments == at), at) for at, name in enumerate(names)}
+        unnamed = segments.pop("", None)
         return {
             **self._part(records, None),
-            **lift_status(records, terms.values, terms.control_share),
+            **lift_status(records, terms),
             "spent": spent / 100,
             "committed": committed / 100,
             "budget": None if terms.budget is None else terms.budget / 100,
             "remaining": None if remaining is None else remaining / 100,
             "over_budget": remaining is not None and remaining < 0,
-            "segments": {
-                name: self._part(records.take(records.segments == number), number)
-                for number, name in enumerate(self.snapshot.segments)
-                if name
-            },
+            "segments": segments,
+            "without_segment": unnamed,
             "check_of_fit": self.advisor.check_of_fit(),
             "changes_seen": self._changes(),
             "learner": terms.learner,
@@ -72,7 +72,7 @@ class Standing:
             {
                 "after_outcomes": change.began,
                 "time": stamp(int(times[change.began])),
-                "segments": [names[number] for number in change.segments if names[number]],
+                "segments": [names[number] or None for number in change.segments],
             }
             for change in sorted(self.advisor.changes_seen())
         ]

@@ -98,9 +98,11 @@ def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
     with _opened(path, write) as (database, version):
         if write:
             upgrade(database, version)
+            unchanged = database.total_changes
             yield database
-            before_commit.get()()
-            database.execute("COMMIT")
+            if database.total_changes > unchanged:
+                before_commit.get()()
+                database.execute("COMMIT")
         elif version == FORMAT_VERSION:
             yield database
         else:

@@ -45,6 +45,10 @@ def money(amount: int) -> str:
 
 def label(given: object, what: str) -> str:
     """A segment's name or an agent's id, in the form in which it comes back from a CSV file."""
+    if isinstance(given, float):  # As pandas gives a column of whole numbers in which one is missing.
+        if not given.is_integer():
+            raise UserError(f"the {what} should be text or a whole number, not {given}")
+        given = int(given)
     text = " ".join(unicodedata.normalize("NFC", str(given)).replace("\u200b", "").replace("\ufeff", "").split())
     if not 0 < len(text) <= MAX_LABEL or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
         raise UserError(f"the {what} {str(given)[:MAX_LABEL]!r} should be 1 to {MAX_LABEL} printable characters")
@@ -63,6 +67,7 @@ class Terms:
     control_share: float = 0.0
     budget: int | None = None
     drift: bool = False
+    arms_seed: int = 0
 
     @classmethod
     def of(
@@ -72,6 +77,7 @@ class Terms:
         unpaid: Iterable[str],
         budget: Amount | None,
         control_share: Amount | None,
+        seed: int | None,
         **settings: Any,
     ) -> "Terms":
         most, unpaid = cents(max_payment, "the maximum payment"), list(unpaid)
@@ -85,6 +91,8 @@ class Terms:
             id_prefix=f"c{secrets.token_hex(3)}-",
             control_share=share(0 if control_share is None else control_share, "the control share"),
             budget=None if budget is None else cents(budget, "the budget"),
+            seed=seed or 0,
+            arms_seed=secrets.randbits(63) if seed is None else seed,
             **settings,
         )
 

@@ -52,12 +52,13 @@ def _figure(figure: Figure, caption: str, below: str = "") -> str:
 
 def _opening(status: dict[str, Any]) -> list[str]:
     parts = [_tag("p", status["verdict_text"], f"box {TONES.get(status['verdict'], '')}")]
+    parts += [_tag("p", caution, "box bad") for caution in status["cautions"]]
     if status["over_budget"]:
         parts.append(_tag("p", f"The campaign is over budget by {-status['remaining']:,.2f}.", "box bad"))
     rows = ([name, f"{pay:,.2f}", f"{status['values'][name]:,.2f}"] for name, pay in status["recommended"].items())
     caveats = [
         (not status["recorded"], "It is a guess, since nothing is recorded yet."),
-        (len(status["segments"]) > 1, "It is the best single contract for all; each segment's own is below."),
+        (len(words.segments_of(status)) > 1, "It is the best single contract for all; each segment's own is below."),
         (status["check_of_fit"], "See the check of fit before you rely on it."),
     ]
     estimate = f"The learner's model expects it to earn {words.profit_range(status)}."
@@ -78,7 +79,8 @@ def _lift(status: dict[str, Any], lifts: pd.DataFrame) -> list[str]:
             "p",
             "The lift is the mean profit of the treated offers, trials included, less that of the control offers, "
             "which were drawn at random and carried no pay. Its interval needs no model of the agents and holds "
-            "however often you look, so you may stop as soon as it clears zero.",
+            "however often you look, so you may stop as soon as it clears zero, as long as late outcomes "
+            "are like early ones.",
             "note",
         ),
     ]
@@ -87,7 +89,7 @@ def _lift(status: dict[str, Any], lifts: pd.DataFrame) -> list[str]:
 def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
     figures = []
     for response in responses:
-        where = "" if response.segment is None else f": {response.segment or 'offers without a segment'}"
+        where = "" if response.segment is None else f": {response.segment or words.UNNAMED}"
         counts = _table(
             ["Payment", "Offers", "Take-up"],
             (
@@ -105,7 +107,7 @@ def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
             sum(map(bool, status["max_payments"].values())) > 1,
             "The curve has the other payments as recommended, while in the observed offers they varied.",
         ),
-        (len(status["segments"]) > len(responses), "Only the segments with the most outcomes are shown."),
+        (len(words.segments_of(status)) > len(responses), "Only the segments with the most outcomes are shown."),
         (status["changes_seen"], "Outcomes from before a change are left out."),
     ]
     note = " ".join(text for applies, text in notes if applies)
@@ -113,7 +115,7 @@ def _take_up(status: dict[str, Any], responses: list[Response]) -> list[str]:
 
 
 def _segments(status: dict[str, Any]) -> list[str]:
-    if not status["segments"]:
+    if not words.segments_of(status):
         return [_tag("p", "No offer has named a segment.")]
     paid = [name for name, bound in status["max_payments"].items() if bound]
     rows = (
@@ -123,7 +125,7 @@ def _segments(status: dict[str, Any]) -> list[str]:
             *(f"{part['recommended'][outcome]:,.2f}" for outcome in paid),
             "{:,.2f} ({:,.2f}\xa0to\xa0{:,.2f})".format(part["expected_profit"], *part["expected_profit_interval"]),
         ]
-        for name, part in status["segments"].items()
+        for name, part in words.segments_of(status).items()
     )
     return [_table(["Segment", "Outcomes", *(f"Pay for {name}" for name in paid), "Expected profit"], rows)]
 
@@ -142,7 +144,7 @@ def _fit(status: dict[str, Any]) -> list[str]:
     calm = (
         "hgpucb has no check of fit." if status["learner"] == "hgpucb" else "Nothing contradicts the learner's model."
     )
-    changes = (words.change_seen(change, len(status["segments"])) for change in status["changes_seen"])
+    changes = (words.change_seen(change, len(words.segments_of(status))) for change in status["changes_seen"])
     return [
         _tag("p", status["check_of_fit"] or calm),
         *(_tag("p", f"A change was seen {change}.") for change in changes),

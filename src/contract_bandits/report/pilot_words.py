@@ -3,6 +3,11 @@
 from typing import Any
 
 SETTINGS = {"budget": "the budget", "max_payment": "the maximum payment", "drift": "following drift"}
+UNNAMED = "(no segment)"
+
+
+def segments_of(status: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    return status["segments"] | ({UNNAMED: status["without_segment"]} if status["without_segment"] else {})
 
 
 def profit_range(part: dict[str, Any]) -> str:
@@ -29,7 +34,11 @@ def arms(status: dict[str, Any]) -> str:
 
 def change_seen(change: dict[str, Any], segments: int) -> str:
     when = f", about {change['time']}" if change["time"] else ""
-    where = f", in {', '.join(change['segments'])}" if 0 < len(change["segments"]) < segments else ""
+    where = (
+        f", in {', '.join(name or UNNAMED for name in change['segments'])}"
+        if 0 < len(change["segments"]) < segments
+        else ""
+    )
     return f"after about {change['after_outcomes']:,} outcomes{when}{where}"
 
 

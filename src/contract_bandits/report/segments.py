@@ -118,7 +118,10 @@ def by_segment(groups: list[Group]) -> Exhibit:
         for axes, label in ((regrets, "Regret"), (pays, _pay_label(peers[0]))):
             axes.set_xticks(shown, [names[place][:20] for place in shown], rotation=90 * (len("".join(names)) > 30))
             axes.set(ylabel=label, xlim=(-0.5, count - 0.5))
-            axes.set_ylim(bottom=min(0, axes.dataLim.ymin), top=1.08 * max(axes.dataLim.ymax, 1e-3))
+            low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
+            axes.set_ylim(min(0, low), 1.08 * max(high, 1e-3))
+        if not np.isfinite(peers[0].final("regret")).all():
+            regrets.set_ylabel("Regret, where the market knows it")
         regrets.set_title(_title(peers, groups))
         pays.set_title("Over the last fifth of the agents")
         draw_curves(totals, peers, "regret", "agents")

@@ -8,10 +8,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from contract_bandits.campaign import Campaign, store
-from contract_bandits.campaign.terms import LEARNERS, Terms
+from contract_bandits.campaign.terms import LEARNERS, Terms, cents, share
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_COLUMNS, parser
@@ -42,22 +43,24 @@ def _terms(flags: Flags) -> dict[str, Any]:
 
 def _new(flags: Flags) -> str:
     Campaign.new(flags.file, learner=flags.learner, **_terms(flags))
-    hint = (
-        ""
-        if flags.control_share
-        else " It has no control group, so it cannot show a gain; --control-share 0.1 makes one."
-    )
-    return f"Created {flags.file}.{hint}"
+    if share(flags.control_share or 0, "the control share"):
+        return f"Created {flags.file}."
+    return f"Created {flags.file}. It has no control group, so it cannot show a gain; --control-share 0.1 makes one."
 
 
 def _planned_terms(flags: Flags) -> Terms:
     if flags.file is None and flags.outcome and flags.max_payment:
-        share = {"control_share": flags.control_share or PLANNED_CONTROL_SHARE}
-        return Terms.of(learner=LEARNERS[0], **_terms(flags) | share)
-    given = [flags.outcome, flags.max_payment, flags.unpaid, flags.control_share, flags.budget]
-    if flags.file is None or any([*given, flags.drift, flags.level_matters, flags.seed]):
+        terms = Terms.of(learner=LEARNERS[0], **_terms(flags) | {"control_share": PLANNED_CONTROL_SHARE})
+    elif flags.file is None or any([flags.outcome, flags.max_payment, flags.unpaid, flags.drift, flags.level_matters]):
         raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
-    return store.read_terms(flags.file)
+    else:
+        terms = store.read_terms(flags.file)
+    return replace(
+        terms,
+        control_share=share(flags.control_share or terms.control_share, "the control share"),
+        budget=terms.budget if flags.budget is None else cents(flags.budget, "the budget"),
+        seed=terms.seed if flags.seed is None else flags.seed,
+    )
 
 
 def _plan(flags: Flags) -> str:
@@ -94,7 +97,7 @@ def _offer(flags: Flags) -> str:
     if flags.csv is None:
         return _listed(live.offer(flags.count, flags.segment, flags.agent), flags)
     if flags.count != 1 or flags.agent is not None:
-        raise UserError("--csv makes one offer for each row; leave out --count and --agent")
+        raise UserError("--csv makes one offer for each agent; leave out --count and --agent")
     offers = live.offer_csv(flags.csv, flags.segment)
     if flags.json:
         return json.dumps(offers)

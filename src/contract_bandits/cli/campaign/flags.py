@@ -19,12 +19,12 @@ def _add_terms(command: argparse.ArgumentParser, required: bool) -> None:
     add("--budget", metavar="AMOUNT", help="the most that all payments together may come to")
     add("--drift", action="store_true", help="agents may change over time; follow that")
     add("--level-matters", action="store_true", help="agents may act differently when all payments rise equally")
-    add("--seed", type=int, default=0)
+    add("--seed", type=int, help="makes all draws repeatable, the control group's too")
 
 
 def _add_plan(plan: argparse.ArgumentParser) -> None:
     plan.add_argument(
-        "file", metavar="FILE", type=Path, nargs="?", help="a campaign, in place of --outcome and the rest"
+        "file", metavar="FILE", type=Path, nargs="?", help="a campaign, in place of --outcome and --max-payment"
     )
     _add_terms(plan, required=False)
     add = plan.add_argument_group("the simulation").add_argument

@@ -41,10 +41,11 @@ def offers_csv(offers: list[dict[str, Any]]) -> str:
 
 
 def status_text(status: dict[str, Any], plot: Path | None) -> str:
-    segments = status["segments"]
+    segments = words.segments_of(status)
     remark = "  (one contract for all)" if len(segments) > 1 else ""
     rows = [
         ("verdict", status["verdict_text"]),
+        *(("caution", caution) for caution in status["cautions"]),
         ("arms", words.arms(status) if status["verdict"] else ""),
         ("profit so far", f"{status['profit_so_far']:,.2f}"),
         ("spend", words.spend(status)),
@@ -89,7 +90,9 @@ def plan_text(plan: dict[str, Any]) -> str:
             f"{'worst loss':22}{_range(plan['worst_loss'], ',.2f')}",
             "",
             "The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.",
-            f"Whatever the agents do, the spend cannot pass {plan['max_spend']:,.2f}.",
+            "Without --budget, nothing caps the spend."
+            if plan["budget"] is None
+            else f"Whatever the agents do, the budget caps the spend at {plan['budget']:,.2f}.",
             *plan["notes"],
         ]
     )
