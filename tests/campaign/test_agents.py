@@ -60,9 +60,27 @@ def test_drift_is_named_without_the_option_and_followed_with_it(pilot):
     assert status["recommended"]["yes"] < 1.5 and status["check_of_fit"] is None
 
 
-def test_times_that_cannot_be_read_are_left_out_with_a_warning(pilot, caplog):
-    assert (live := pilot()).import_csv(history(("", 1), times=["3/4/26"])) == 400
-    assert "line 2: the time '3/4/26'" in caplog.text and rows(live)[0]["time"] == ""
+@pytest.mark.parametrize(
+    ("given", "stored"),
+    [
+        ("3.4.2026 14:30", "2026-04-03T14:30:00Z"),
+        ("3/25/26 2:30 PM", "2026-03-25T14:30:00Z"),
+        ("2026-04-03T14:30:00.5+02:00", "2026-04-03T12:30:00Z"),
+        ("3/4/26", ""),
+        ("noon", ""),
+    ],
+)
+def test_times_are_read_as_spreadsheets_save_them_or_left_out_with_a_warning(pilot, caplog, given, stored):
+    Path("old.csv").write_text(f"pay_yes,outcome,time\n1,no,\n1,yes,{given}\n")
+    (live := pilot()).import_csv("old.csv")
+    assert [row["time"] for row in rows(live)] == ["", stored] and (
+        f"line 3: the time {given!r}" in caplog.text
+    ) != bool(stored)
+
+
+def test_names_in_a_guessed_code_page_bring_a_warning(pilot, caplog):
+    Path("agents.csv").write_text("agent\nÅsa\n", "cp1252")
+    assert pilot().offer_csv("agents.csv")[0]["agent"] == "Åsa" and "not UTF-8" in caplog.text
 
 
 def test_an_agent_stays_in_one_arm_and_gets_a_pending_offer_back(pilot):

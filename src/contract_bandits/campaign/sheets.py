@@ -3,11 +3,12 @@
 import hashlib
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from contract_bandits.campaign.export import ARMS
 from contract_bandits.campaign.ledger import UNSTATED, Context
@@ -16,7 +17,7 @@ from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.tables.headed import Columns, column_key, read_columns
 from contract_bandits.tables.numbers import parse_numbers
-from contract_bandits.tables.text import folded
+from contract_bandits.tables.text import folded, is_unicode
 
 UNNAMED = "import-"
 AGENT_COLUMNS = ("agent", "agent id", "id")  # The first that a list of agents has.
@@ -102,28 +103,38 @@ class Sheet:
             _log.warning(
                 "%s has arms without a control_probability. Those offers do not count towards the lift.", self.path
             )
+        _warn_of_code_page(self.path, (name for context in contexts for name in (context.segment, context.agent)))
         return contexts
 
     def _times(self) -> list[int | None]:
-        """None of them if one cannot be read, since the file's order is then the better guide."""
-        times: list[int | None] = []
-        for line, cell in zip(self.lines, self.optional("time"), strict=True):
-            try:
-                times.append(_seconds(datetime.fromisoformat(cell)) if cell else None)
-            except (ValueError, OverflowError):
-                _log.warning(
-                    "%s, line %s: the time %r is not like 2026-03-31T14:30:00Z, so the file's times are left out "
-                    "and its order stands in for them.",
+        """None of them if one is in doubt, since the file's order is then the better guide."""
+        cells = self.optional("time")
+        if any(cells):
+            from contract_bandits.tables.stamps import parse_stamps  # pandas is slow to import.
+
+            stamps, given = parse_stamps(cells), np.array(list(map(bool, cells)))
+            readings = [stamps.wall(day_first) - 60 * np.nan_to_num(stamps.offsets) for day_first in (True, False)]
+            whole = [times for times in readings if np.isfinite(times[given]).all()]
+            if whole and (stamps.dotted or np.array_equal(whole[0], whole[-1], equal_nan=True)):
+                return [int(time) if cell else None for time, cell in zip(whole[0].tolist(), cells, strict=True)]
+            row = int(np.argmax(given & (bool(whole) | np.isnan(readings[0]))))
+            _log.warning(
+                "%s, line %s: the time %r %s, so the file's times are left out and its order stands in for them. "
+                "Write them like 2026-03-31 14:30.",
+                *(
                     self.path,
-                    line,
-                    cell,
-                )
-                return [None] * len(self.lines)
-        return times
+                    self.lines[row],
+                    cells[row],
+                    "may have its day or its month first" if whole else "is unreadable",
+                ),
+            )
+        return [None] * len(cells)
 
 
-def _seconds(moment: datetime) -> int:
-    return int(moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC).timestamp())
+def _warn_of_code_page(path: Path, names: Iterable[str | None]) -> None:
+    """A name that is misread once would make a second segment or agent."""
+    if (name := next((name for name in names if name and not name.isascii()), None)) and not is_unicode(path):
+        _log.warning("%s is not UTF-8, so a name was read as Western European: %r. Check that it is right.", path, name)
 
 
 def _arm(arm: str, chance: str, payments: list[int]) -> tuple[bool | None, float | None]:
@@ -192,6 +203,7 @@ def read_agents(path: Path, default_segment: str) -> list[Request]:
                 raise UserError(f"the agent {agent!r} looks like a long number that a spreadsheet has rounded")
             if folded(segments.setdefault(agent, name)) != folded(name):
                 raise UserError(f"the agent {agent!r} is in two segments, {segments[agent]!r} and {name!r}")
+    _warn_of_code_page(path, [*segments, *columns.get("segment", [])])
     if repeats := len(agents) - len(segments):
         _log.warning("%s: %s row(s) repeat an agent, who gets one offer.", path, repeats)
     return [Request(name, agent) for agent, name in segments.items()]

@@ -44,7 +44,7 @@ def folded(text: str) -> str:
 
 def read_rows(path: Path, alone: bool = False) -> Rows:
     """With `alone`, a table may have a single column, so spaces separate nothing."""
-    text = _decode(path)
+    text, _ = _decode(path)
     for old, new in CLEANED.items():
         text = text.replace(old, new)
     if re.match(r'\s*(<[?!a-zA-Z]|\{\s*"|\[\s*[{\[])', text):
@@ -82,7 +82,13 @@ def read_rows(path: Path, alone: bool = False) -> Rows:
     return Rows(cells, lines, separator)
 
 
-def _decode(path: Path) -> str:
+def is_unicode(path: Path) -> bool:
+    """If not, its code page is a guess."""
+    return _decode(path)[1].startswith("utf")
+
+
+def _decode(path: Path) -> tuple[str, str]:
+    """The text and its encoding."""
     if not path.is_file():
         raise UserError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
     if (size := path.stat().st_size) > MAX_BYTES:
@@ -102,7 +108,7 @@ def _decode(path: Path) -> str:
             continue
         # Fixed-width exports pad the odd cell with NUL.
         if text.count("\0") <= len(text) / 20 and not re.search(r"[\x01-\x08\x0e-\x19]", text[:100_000]):
-            return text.replace("\0", "")
+            return text.replace("\0", ""), encoding
     raise UserError(f"{path} is binary, not a text table; save it as CSV")
 
 
