@@ -16,6 +16,7 @@ from contract_bandits import Learner, Market, Problem
 from contract_bandits.experiment.loop import play, recommendation
 from contract_bandits.experiment.setup import generators
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
+from contract_bandits.learners.outcome_bayes.fit import DRIFT
 from contract_bandits.learners.wrappers import Pooled, Restarted, Separate
 from contract_bandits.markets.composite import Changing, CompositeMarket, Mix
 from contract_bandits.markets.finite import FiniteMarket
@@ -72,6 +73,8 @@ CASES = {
     "none": Case(change(wanting(0.3), wanting(0.3)), 6000, FOR_DRIFT),
     "up": Case(change(wanting(0.15), wanting(0.45)), 6000, FOR_DRIFT),
     "down": Case(change(wanting(0.45), wanting(0.15)), 6000, FOR_DRIFT),
+    "up-elsewhere": Case(change(wanting(0.25), wanting(0.6), 2300), 6000, FOR_DRIFT),
+    "down-elsewhere": Case(change(wanting(0.55), wanting(0.35), 3400), 6000, FOR_DRIFT),
     "slowly-up": Case(change(wanting(0.15), wanting(0.45), 1500, 3000), 6000, FOR_DRIFT),
     "slowly-down": Case(change(wanting(0.45), wanting(0.15), 1500, 3000), 6000, FOR_DRIFT),
     "up-m5": Case(change(five_outcomes(0.05), five_outcomes(0.22)), 6000, FOR_DRIFT),
@@ -83,8 +86,9 @@ CASES = {
 }
 
 
-def episode(case: Case, learner_name: str, seed: int) -> tuple[float, float, int, float]:
-    """The regret, milliseconds an agent, changes seen, and the share of segments whose interval holds the truth."""
+def episode(case: Case, learner_name: str, seed: int) -> tuple[float, float, int, float, bool]:
+    """The regret, milliseconds an agent, the changes seen, the share of segments whose interval holds the truth, and
+    whether the check of fit speaks of drift."""
     market, (learner_rng, market_rng) = case.market, generators(seed)
     problem = Problem(market.outcome_values, market.max_payments, case.agents, "agents", len(market.names))
     learner, started = LEARNERS[learner_name](problem, learner_rng), time.process_time()
@@ -93,15 +97,22 @@ def episode(case: Case, learner_name: str, seed: int) -> tuple[float, float, int
     milliseconds = 1000 * (time.process_time() - started) / case.agents
     advice = [recommendation(learner, one, number) for number, one in enumerate(market.phase(case.agents).markets)]
     covered = [one["interval"][0] <= one["utility"] <= one["interval"][1] for one in advice if one["interval"]]
-    return regret, milliseconds, len(learner.changes_seen()), np.mean(covered or np.nan)
+    return (
+        regret,
+        milliseconds,
+        len(learner.changes_seen()),
+        np.mean(covered or np.nan),
+        learner.check_of_fit() == DRIFT,
+    )
 
 
 def measure(name: str, case: Case, learner: str, seeds: range) -> None:
     results = joblib.Parallel(-1)(joblib.delayed(episode)(case, learner, seed) for seed in seeds)
-    regrets, milliseconds, changes, covered = np.transpose(results)
+    regrets, milliseconds, changes, covered, doubts = np.transpose(results)
     print(
         f"{name}, {learner}: {estimate(regrets):.1f}, worst {regrets.max():.0f}, {milliseconds.mean():.2f} ms,",
-        f"a change seen in {np.count_nonzero(changes)} of {len(seeds)}, covered {covered.mean():.0%}",
+        f"a change seen in {np.count_nonzero(changes)} of {len(seeds)}, covered {covered.mean():.0%},",
+        f"the check of fit says drift in {doubts.sum():.0f}",
         flush=True,
     )
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,8 +16,9 @@ from contract_bandits.campaign.ledger import UNSTATED, Context
 from contract_bandits.campaign.offering import Request
 from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
+from contract_bandits.protocol import Floats
 from contract_bandits.tables.headed import Columns, column_key, read_columns
-from contract_bandits.tables.numbers import parse_numbers
+from contract_bandits.tables.numbers import bare, parse_numbers
 from contract_bandits.tables.text import folded, is_unicode
 
 UNNAMED = "import-"
@@ -54,10 +56,10 @@ class Sheet:
         wanted = f"the column(s) {' and '.join(required)}"
         self.columns, self.lines = read_columns(path, lambda names: set(required) <= set(names), wanted, exact)
         self.prefixed = [column_key(f"pay_{name}", exact) for name in terms.names]
-        # An outcome's bare name will do, unless that column means something else.
+        # An outcome's plain name will do, unless that column means something else.
         taken = {"id", "outcome", "state", *self.prefixed}
         self.payment_keys = [
-            key if key in self.columns or (bare := column_key(name, exact)) in taken else bare
+            key if key in self.columns or (plain := column_key(name, exact)) in taken else plain
             for key, name in zip(self.prefixed, terms.names, strict=True)
         ]
 
@@ -109,26 +111,29 @@ class Sheet:
     def _times(self) -> list[int | None]:
         """None of them if one is in doubt, since the file's order is then the better guide."""
         cells = self.optional("time")
-        if any(cells):
-            from contract_bandits.tables.stamps import parse_stamps  # pandas is slow to import.
+        times = _seconds(cells) if any(cells) else np.full(len(cells), np.nan)
+        for line, cell, time in zip(self.lines, cells, times.tolist(), strict=True):
+            if cell and math.isnan(time):
+                _log.warning(
+                    "%s, line %s: the time %r is unreadable or ambiguous, so the file's times are left out and its "
+                    "order stands in for them. Write them like 2026-03-31 14:30.",
+                    *(self.path, line, cell),
+                )
+                return [None] * len(cells)
+        return [int(time) if cell else None for time, cell in zip(times.tolist(), cells, strict=True)]
 
-            stamps, given = parse_stamps(cells), np.array(list(map(bool, cells)))
-            readings = [stamps.wall(day_first) - 60 * np.nan_to_num(stamps.offsets) for day_first in (True, False)]
-            whole = [times for times in readings if np.isfinite(times[given]).all()]
-            if whole and (stamps.dotted or np.array_equal(whole[0], whole[-1], equal_nan=True)):
-                return [int(time) if cell else None for time, cell in zip(whole[0].tolist(), cells, strict=True)]
-            row = int(np.argmax(given & (bool(whole) | np.isnan(readings[0]))))
-            _log.warning(
-                "%s, line %s: the time %r %s, so the file's times are left out and its order stands in for them. "
-                "Write them like 2026-03-31 14:30.",
-                *(
-                    self.path,
-                    self.lines[row],
-                    cells[row],
-                    "may have its day or its month first" if whole else "is unreadable",
-                ),
-            )
-        return [None] * len(cells)
+
+def _seconds(cells: list[str]) -> Floats:
+    """Since 1970, taking a time without a zone for UTC."""
+    from contract_bandits.tables import stamps  # pandas is slow to import.
+
+    try:
+        if all(bare(cell) and len(cell) != len("20260331") for cell in cells if cell):
+            cells = stamps.numbers_as_stamps(parse_numbers(cells, None, (), below_thousand=False)) or cells
+        column = stamps.parse_stamps(cells)
+        return column.wall(stamps.day_comes_first([column], None, [], False)) - 60 * np.nan_to_num(column.offsets)
+    except SettingError:
+        return np.full(len(cells), np.nan)
 
 
 def _warn_of_code_page(path: Path, names: Iterable[str | None]) -> None:
