@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 from omegaconf import OmegaConf
-from scipy.special import ndtr
+from scipy import special
 
 from contract_bandits.campaign.advisor import BayesAdvisor
 from contract_bandits.campaign.lift import lift_of
@@ -42,10 +42,12 @@ WORLDS = {
     "pay changes nothing": World(lambda pay, time, keen: 0.4 + 0 * pay),
     "no gain at any pay": World(lambda pay, time, keen: 0.3 * VALUE / (VALUE - pay)),
     "rare take-up": World(lambda pay, time, keen: 0.01 + 0.04 * (1 - np.exp(-pay))),
-    "pay puts people off": World(lambda pay, time, keen: np.where(pay == 0, 0.6, 0.25 + 0.5 * ndtr((pay - 1.8) / 0.4))),
+    "pay puts people off": World(
+        lambda pay, time, keen: np.where(pay == 0, 0.6, 0.25 + 0.5 * special.ndtr((pay - 1.8) / 0.4))
+    ),
     "drift": World(lambda pay, time, keen: 0.7 - 0.6 * time + 0.25 * (pay > 0.5 + 1.5 * (time > 0.5))),
     "repeated, set in their ways": World(lambda pay, time, keen: 1.0 * (keen + 0.2 * pay > 0.7), 400),
-    "repeated, few": World(lambda pay, time, keen: ndtr(3 * (keen - 0.6) + 0.5 * pay), 100),
+    "repeated, few": World(lambda pay, time, keen: special.ndtr(3 * (keen - 0.6) + 0.5 * pay), 100),
 }
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from contract_bandits.campaign.records import Records
 from contract_bandits.protocol import Floats, Ints
 
-MISS_CHANCE = 0.05
+MISS_CHANCE = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
 LEAST_AGENTS = 5  # In each arm.
-TIGHTEST_SCALE = 10.0  # The sequence is tightest at about eight times so many agents in the smaller arm.
+TIGHTEST_SCALE = 10.0  # The sequence is tightest at about nine times so many agents in the smaller arm.
 
 
 class Mean(NamedTuple):
