@@ -1,7 +1,8 @@
 # Following a change, beside ignoring it and starting afresh every 1,000 agents.
 title: "A market that changes"
 caption: >-
-  People come to want more pay or less, all at once after 3,000 agents. In the last row they change gradually.
+  People come to want more pay or less, all at once after 3,000 agents, which is just when the restarted learner starts
+  afresh. In one row they change gradually.
   Regret is against the best contract at each time. Bands are 95 % intervals over seeds.
 position: 8
 runs:
