@@ -60,6 +60,12 @@ def test_a_new_segment_starts_from_the_others_but_is_less_sure():
     assert np.ptp(learner.recommendation_interval(segment=3)) > np.ptp(learner.recommendation_interval(segment=0))
 
 
+def test_the_order_of_questions_changes_no_answer():
+    first, second = (taught([0.1, 0.5], 3) for _ in range(2))
+    forwards = [first.recommendation_interval(segment) for segment in (None, 0, 1, 2)]
+    assert forwards[::-1] == [second.recommendation_interval(segment) for segment in (2, 1, 0, None)]
+
+
 def test_records_told_at_once_sort_the_segments_and_give_one_contract_for_all_too():
     thresholds = [0.1, 0.5, 0.1, 0.5, 0.3]
     learner, agents = taught(thresholds, 5), wanting(*thresholds)

@@ -30,6 +30,7 @@ figure { margin: 0; max-width: 32rem; break-inside: avoid } img { width: 100% }
 th, td { border-bottom: 1px solid #ccc; padding: 0.25rem 0.4rem; text-align: right; overflow-wrap: normal }
 th:first-child, td:first-child { text-align: left; padding-left: 0; overflow-wrap: anywhere; min-width: 5.5rem }
 td { font-variant-numeric: tabular-nums }
+@media (max-width: 30rem) { table { font-size: 0.8rem } th, td { padding: 0.25rem } }
 """
 TONES = {"shown": "good", "ruled out": "bad"}
 
@@ -123,7 +124,7 @@ def _segments(status: dict[str, Any]) -> list[str]:
             name,
             f"{part['recorded']:,}",
             *(f"{part['recommended'][outcome]:,.2f}" for outcome in paid),
-            "{:,.2f} ({:,.2f}\xa0to\xa0{:,.2f})".format(part["expected_profit"], *part["expected_profit_interval"]),
+            "{:,.2f} ({:,.2f} to {:,.2f})".format(part["expected_profit"], *part["expected_profit_interval"]),
         ]
         for name, part in words.segments_of(status).items()
     )

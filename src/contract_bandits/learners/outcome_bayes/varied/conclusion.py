@@ -30,6 +30,8 @@ class VariedConclusion:
                 odds = partition.settle(segment)[0].odds()
                 members = partition.home(segment).members
                 content |= {one: members for member, one in enumerate(members) if not has_finding(odds, member)}
+        for group in partition.groups.values():
+            group.fit(partition.history, partition.rng)
         self.homes = [partition.home(segment) for segment in range(len(told))]
         self.changes, self.seed = partition.changes, int(partition.rng.integers(2**63))
         self._hearings: dict[int, Hearing] = {}
@@ -38,7 +40,6 @@ class VariedConclusion:
     def _hearing(self, group: Group) -> Hearing:
         if group.number not in self._hearings:
             rng, history = np.random.default_rng([self.seed, 0, group.number]), self.partition.history
-            group.fit(history, rng)
             sites = history.sites(history.of_group(group.number))
             for _ in range(FINAL_MOVES if group.told else 0):
                 group.belief.move(sites, rng)
