@@ -67,6 +67,6 @@ def lift_of(records: Records, values: list[int]) -> Lift | None:
     time = 1 / (1 / paid.size + 1 / unpaid.size) / TIGHTEST_SCALE
     deviations = math.sqrt((1 + 1 / time) * math.log((1 + time) / MISS_CHANCE**2))
     possible, lift = np.array(values) - treated.payments, paid.value - unpaid.value
-    down = math.hypot(paid.reach(possible.min(), deviations), unpaid.reach(max(values), deviations))
-    up = math.hypot(paid.reach(possible.max(), deviations), unpaid.reach(min(values), deviations))
+    down = math.hypot(paid.reach(int(possible.min()), deviations), unpaid.reach(max(values), deviations))
+    up = math.hypot(paid.reach(int(possible.max()), deviations), unpaid.reach(min(values), deviations))
     return Lift(lift / 100, (lift - down) / 100, (lift + up) / 100)

@@ -72,7 +72,7 @@ class Comparison:
         """
         ages = self.agents[::-1].cumsum()[::-1]
         stretches = np.unique(np.floor(np.log(ages) / np.log(AGE_GROWTH)), return_inverse=True)[1]
-        length = stretches.max() + 1
+        length = int(stretches.max()) + 1
         tally = self._tally(owners * length + stretches, count * length)
         tally = tally.reshape(count, length, -1)[:, :: -1 if backwards else 1]
         # A stretch's agents count half at either end of it. A change before the first outcome is no change.

@@ -63,7 +63,7 @@ class Varied:
         told = self.partition.history.told
         chosen, total = told[group.members if segment is None else [segment]], int(told.sum())
         remaining = float(self.problem.horizon - total) * (chosen + 1).sum() / (total + len(told))
-        return future_agents(self.problem, min(chosen.sum(), group.told), remaining)
+        return future_agents(self.problem, min(int(chosen.sum()), group.told), remaining)
 
     def _plan(self, segment: int) -> tuple[Odds, Table]:
         hearing, stages = self.partition.settle(segment)
