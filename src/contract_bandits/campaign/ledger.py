@@ -201,7 +201,6 @@ class Ledger:
         self.database.executemany("INSERT INTO terms_history (setting, old, new) VALUES (?, ?, ?)", changes)
         if changes:
             self.database.execute("UPDATE terms SET json = ?", [json.dumps(asdict(terms))])
-        self.terms = terms
         return bool(changes)
 
     def terms_history(self) -> list[dict[str, Any]]:

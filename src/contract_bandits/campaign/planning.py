@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -46,14 +45,13 @@ def _take_up(
     points, notes = dict[float, Floats](), []
     if experiment is not None:
         market = RecordedMarket(file=experiment, value=MAX_AMOUNT, **columns)
-        points, notes = (
-            dict(zip((100 * market.payments).round(6), market.plausible(seed, pilots).T, strict=True)),
-            market.notes,
-        )
-    if len({cents(payment, "the payment of a take-up") for payment in guesses}) < len(guesses):
+        points = dict(zip((100 * market.payments).round(6), market.plausible(seed, pilots).T, strict=True))
+        notes = market.notes
+    bonuses = [cents(payment, "the payment of a take-up") for payment in guesses]
+    if len(set(bonuses)) < len(bonuses):
         raise UserError("the take-up at one payment is guessed twice")
-    for payment, guess in guesses.items():
-        if (bonus := cents(payment, "the payment of a take-up")) < 0:
+    for bonus, (payment, guess) in zip(bonuses, guesses.items(), strict=True):
+        if bonus < 0:
             raise UserError(f"the payment of a take-up should be 0 or more, not {payment}")
         points[bonus] = np.full(pilots, share(guess, f"the take-up at {payment}"))
     if 0 not in points or len(points) < 2:
@@ -135,7 +133,7 @@ def plan(
     )
     if terms.learner == "hgpucb":
         notes.append("The simulated pilots use the learner outcome_bayes, not hgpucb.")
-    play = partial(_play, replace(terms, learner="outcome_bayes"), curve, batch, max_offers)
+    play = partial(_play, terms, curve, batch, max_offers)
     with progress("Pilots", pilots, "pilot") as advance:
         played = in_parallel(play, range(pilots), min(available_cores(), 1 + pilots // 10), lambda _: advance(1))
     needed = _range([pilot.offers if pilot.verdict == "shown" else math.inf for pilot in played])

@@ -17,13 +17,12 @@ from contract_bandits.campaign.offering import Request
 from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.headed import Columns, column_key, read_columns
+from contract_bandits.tables.headed import Columns, column_key, is_total, read_columns
 from contract_bandits.tables.numbers import bare, parse_numbers
 from contract_bandits.tables.text import folded, is_unicode
 
 UNNAMED = "import-"
 AGENT_COLUMNS = ("agent", "agent id", "id")  # The first that a list of agents has.
-TOTALS = re.compile(r"(grand )?(total|sum)\w{0,2}:?")
 
 _log = logging.getLogger(__name__)
 
@@ -181,7 +180,7 @@ def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
 
 
 def _refuse_totals(path: Path, lines: list[int], ids: list[str]) -> None:
-    if len(lines) > 1 and TOTALS.fullmatch(folded(ids[-1])):
+    if len(lines) > 1 and is_total(ids[-1]):
         raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
 
 

@@ -1,5 +1,6 @@
 """A table without dates, whose columns are found by the names in its header."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -16,6 +17,11 @@ Columns = dict[str, list[str]]
 def column_key(header: str, exact: Collection[str] = ()) -> str:
     """Underscores count as spaces, except in the `exact` names."""
     return folded(header) if folded(header) in exact else folded(header.replace("_", " "))
+
+
+def is_total(cell: str) -> bool:
+    """Whether it labels a row of totals."""
+    return re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(cell)) is not None
 
 
 def _keys(row: list[str], exact: Collection[str]) -> list[str]:

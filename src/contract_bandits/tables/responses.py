@@ -9,7 +9,7 @@ import numpy as np
 
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.headed import Columns, column_key, read_columns
+from contract_bandits.tables.headed import Columns, column_key, is_total, read_columns
 from contract_bandits.tables.numbers import MISSING, Decimal, bare, parse_numbers
 from contract_bandits.tables.text import folded
 
@@ -93,9 +93,7 @@ class _Table:
     def drop_without(self, outcome: str) -> list[str]:
         """Leave out the rows that have no outcome, and a last one of totals."""
         kept = [folded(cell) not in MISSING for cell in self.columns[outcome]]
-        if kept and any(
-            re.fullmatch(r"(grand )?(total|sum)\w{0,2}:?", folded(self.columns[name][-1])) for name in self.columns
-        ):
+        if kept and any(is_total(cells[-1]) for cells in self.columns.values()):
             kept[-1] = False
         if not any(kept):
             raise UserError(f"{self.path} has no row with an outcome")

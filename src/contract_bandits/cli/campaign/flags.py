@@ -59,9 +59,8 @@ def parser() -> argparse.ArgumentParser:
     change.add_argument("--drift", action=argparse.BooleanOptionalAction)
     offer = command("offer", "make offers")
     offer.add_argument("--count", metavar="N", type=int, default=1)
-    offer.add_argument(
-        "--c", dest="count", type=int, default=1, help=argparse.SUPPRESS
-    )  # Short for --count, not --csv.
+    # Scripts may shorten --count to this, which --csv would otherwise make ambiguous.
+    offer.add_argument("--c", dest="count", type=int, default=1, help=argparse.SUPPRESS)
     offer.add_argument("--segment", metavar="NAME")
     offer.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
     offer.add_argument(
