@@ -8,12 +8,25 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from contract_bandits.interrupts import stop_if_interrupted
+
 SECONDS_BETWEEN_LINES = 30.0
 
 
 @contextmanager
 def progress(label: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
-    """Yield a function that advances the count by its argument."""
+    """Yield a function that advances the count by its argument, and that acts on a Ctrl-C which got lost."""
+    with _display(label, total, unit) as show:
+
+        def advance(count: int) -> None:
+            stop_if_interrupted()
+            show(count)
+
+        yield advance
+
+
+@contextmanager
+def _display(label: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
     # Parallel workers share one terminal, where their bars would overwrite each other.
     if sys.stderr.isatty() and multiprocessing.parent_process() is None:
         with tqdm(desc=label, total=total, unit=f" {unit}", leave=False) as bar:

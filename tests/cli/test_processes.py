@@ -156,6 +156,18 @@ def test_a_stopped_sweep_ends_with_the_logs_of_an_uninterrupted_one(launcher, st
     assert logs("out") == uninterrupted and len(uninterrupted) == 4
 
 
+@pytest.mark.parametrize("act", ["interrupt_in_destructor", "interrupt_in_archive"])
+def test_ctrl_c_stops_a_sweep_even_where_a_library_drops_or_disguises_it(act):
+    result = subprocess.run(
+        [COMMAND, "run", "-m", "-cd", "own", "algo=probe", f"algo.act={act},nothing", "horizon=5", "seeds.count=2"],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert result.returncode == 130 and "Stopped" in result.stderr and "Traceback" not in result.stderr
+    assert "0 finished, 4 unfinished, 0 failed" in command("status", "outputs").stdout
+
+
 def test_two_commands_on_one_folder_corrupt_nothing(uninterrupted):
     processes = [subprocess.Popen([COMMAND, "run", *SWEEP, "out=out"]) for _ in range(2)]
     assert [process.wait(timeout=300) for process in processes] == [0, 0]

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -192,7 +192,8 @@ def _episodes_counted(folders: set[Path]) -> Iterator[None]:
 
     def watch() -> None:
         waiting = {folder / LOG_NAME for folder in folders}
-        with progress("sweep", len(waiting), "episodes") as advance:
+        # Ctrl-C is the main thread's to act on.
+        with suppress(KeyboardInterrupt), progress("sweep", len(waiting), "episodes") as advance:
             while not ended.wait(1 + len(waiting) / 500):
                 finished = {path for path in waiting if path.exists()}
                 waiting -= finished

@@ -10,6 +10,7 @@ import warnings
 
 from contract_bandits.checks import UserError
 from contract_bandits.cli.streams import discard_output, escape_unwritable
+from contract_bandits.interrupts import interruptible
 
 # Each command is imported only when chosen, which keeps start-up short.
 COMMANDS = {
@@ -40,7 +41,8 @@ def main(arguments: list[str] | None = None) -> int:
         os.environ[variable] = "1"
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
-        return pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[command][0]}")(arguments[1:])
+        with interruptible():
+            return pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[command][0]}")(arguments[1:])
     except BrokenPipeError:
         discard_output()
         return 1

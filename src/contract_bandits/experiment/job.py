@@ -17,6 +17,7 @@ from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import ERROR_NAME
 from contract_bandits.files import write_text
+from contract_bandits.interrupts import stop_if_interrupted
 from contract_bandits.locks import locked
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Market
@@ -107,6 +108,7 @@ def _scheduler_order(error: BaseException | None) -> BaseException | None:
 
 def record_failure(folder: Path, error: BaseException) -> str:
     """Leave the cause and the traceback in the episode's folder, and return the cause."""
+    stop_if_interrupted()  # Then the error is only what Ctrl-C became.
     cause = " ".join((str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split())
     if isinstance(error, SystemExit):
         cause = f"the learner or the market called sys.exit({error.code!r})"

@@ -1,11 +1,13 @@
 """A user's code that reports what it sees, or misbehaves on request."""
 
+import io
 import json
 import logging
 import os
 import signal
 import sys
 import uuid
+import zipfile
 from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
@@ -58,6 +60,11 @@ class Stamp(Callback):
         Path(config.hydra.sweep.dir, "stamp").touch()
 
 
+class Interrupter:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+
 class Probe(Learner):
     def __init__(self, problem, rng, *, act, note=None):
         self.act, self.note = act, note
@@ -72,6 +79,12 @@ class Probe(Learner):
             os.kill(os.getpid(), signal.SIGKILL)
         if self.act == "time_out":
             os.kill(os.getpid(), signal.SIGUSR2)
+        if self.act == "interrupt_in_destructor":
+            Interrupter()
+        if self.act == "interrupt_in_archive":  # As while a checkpoint is saved: closing it raises a ValueError.
+            with zipfile.ZipFile(io.BytesIO(), "w") as archive:
+                self.member = archive.open("member", "w")
+                signal.raise_signal(signal.SIGINT)
         if self.act == "edit":
             Path("own/algo/probe.yaml").write_text("{{{")
         logging.getLogger(__name__).debug("asked")

@@ -17,6 +17,7 @@ from contract_bandits.checks import SettingError, UserError
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_COLUMNS, parser
 from contract_bandits.cli.streams import discard_output, print_utf8
+from contract_bandits.interrupts import interruptible, stop_if_interrupted
 
 Flags = argparse.Namespace
 STORED_BUT_UNPRINTED = 3  # The exit status.
@@ -167,13 +168,15 @@ def campaign(arguments: list[str]) -> int:
     def see_it_through() -> None:
         """From here on, stopping would only hide what has happened."""
         nonlocal stored
+        stop_if_interrupted()
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         stored = True
 
     token = store.before_commit.set(see_it_through)
     try:
-        text = COMMANDS[flags.command](flags)
+        with interruptible():
+            text = COMMANDS[flags.command](flags)
     except KeyboardInterrupt:
         print("\nStopped. Nothing was changed.", file=sys.stderr)
         return 130
