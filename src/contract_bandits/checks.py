@@ -36,6 +36,9 @@ class SettingError(UserError):
     def __str__(self) -> str:
         return f"{self.key}: {self.complaint}"
 
+    def within(self, prefix: str) -> "SettingError":
+        return SettingError(prefix + self.key, self.complaint)
+
 
 def explain(error: ValidationError) -> SettingError:
     """The first of pydantic's findings, as one short sentence."""

@@ -1,11 +1,14 @@
 """Writing files so that a reader, a crash or a full disk never meets half of one."""
 
+import itertools
 import os
 import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
+
+from contract_bandits.checks import UserError
 
 
 @contextmanager
@@ -24,6 +27,19 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def is_clutter(path: PurePath) -> bool:
+    """Whether it is hidden, or something that a file manager or an open spreadsheet leaves in a folder."""
+    return any(re.match(r"\.[^.]|~\$|__MACOSX$|(?i:thumbs\.db|desktop\.ini)$", part) for part in path.parts)
+
+
+def visible_files(folder: Path, most: int) -> list[Path]:
+    """Those of its subfolders too, in order."""
+    found = (path for path in folder.rglob("*") if not is_clutter(path.relative_to(folder)) and path.is_file())
+    if len(files := sorted(itertools.islice(found, most + 1))) > most:
+        raise UserError(f"{folder} is past the limit of {most:,} files")
+    return files
 
 
 def shown(path: Path) -> Path:

@@ -26,7 +26,6 @@ def interruptible() -> Iterator[None]:
     if listening := on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         report = sys.unraisablehook
         signal.signal(signal.SIGINT, _remember)
-        # Objects that were cut off half way, such as an open archive, complain when they are collected.
         sys.unraisablehook = lambda lost: None if _pressed else report(lost)
     try:
         yield

@@ -12,7 +12,7 @@ from support import answer, exported, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.tables.responses import Names, read_responses
+from contract_bandits.readers.responses import Names, read_responses
 
 
 def history(*periods, times=None):

@@ -20,7 +20,7 @@ from contract_bandits.campaign.status import Standing
 from contract_bandits.campaign.terms import Amount, Terms, cents, label, money
 from contract_bandits.campaign.verdict import lift_status
 from contract_bandits.checks import UserError
-from contract_bandits.tables.text import folded
+from contract_bandits.readers.cells import folded
 
 
 class Campaign:
@@ -154,8 +154,8 @@ class Campaign:
         with self._facts() as ledger:
             return ledger.correct(offer_id, outcome)
 
-    def _apply_results(self, path: Path, change: Callable[[Ledger, str, str], bool]) -> int:
-        rows, changed = sheets.read_results(path, self._first_terms), 0
+    def _apply_results(self, path: Path, sheet: str | None, change: Callable[[Ledger, str, str], bool]) -> int:
+        rows, changed = sheets.read_results(path, self._first_terms, sheet), 0
         with self._facts() as ledger:
             for row in rows:
                 with sheets.at_line(path, row.line):
@@ -163,17 +163,17 @@ class Campaign:
                     changed += change(ledger, row.id, row.outcome)
         return changed
 
-    def record_csv(self, path: str | Path) -> int:
-        """Record all of a file with the columns id and outcome, or none of it. Returns how many were new."""
-        return self._apply_results(Path(path), Ledger.record)
+    def record_csv(self, path: str | Path, sheet: str | None = None) -> int:
+        """Record all of a table with the columns id and outcome, or none of it. Returns how many were new."""
+        return self._apply_results(Path(path), sheet, Ledger.record)
 
-    def correct_csv(self, path: str | Path) -> int:
+    def correct_csv(self, path: str | Path, sheet: str | None = None) -> int:
         """The same, but it replaces what conflicts."""
-        return self._apply_results(Path(path), Ledger.correct)
+        return self._apply_results(Path(path), sheet, Ledger.correct)
 
-    def import_csv(self, path: str | Path) -> int:
+    def import_csv(self, path: str | Path, sheet: str | None = None) -> int:
         """Add all of a file of earlier offers, or none of it. Returns how many were new."""
-        (rows, has_ids), added = sheets.read_offers(Path(path), self._first_terms), 0
+        (rows, has_ids), added = sheets.read_offers(Path(path), self._first_terms, sheet), 0
         with self._facts() as ledger:
             if rows and not has_ids and not ledger.find(rows[0].id) and ledger.has_prefix(sheets.UNNAMED):
                 raise UserError(

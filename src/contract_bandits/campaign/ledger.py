@@ -12,7 +12,7 @@ from contract_bandits.campaign import store
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.checks import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
-from contract_bandits.tables.text import folded
+from contract_bandits.readers.cells import folded
 
 UNSTATED = -1  # A payment that a file of results leaves out.
 ENTRIES = """

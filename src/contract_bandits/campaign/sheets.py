@@ -1,4 +1,4 @@
-"""The CSV files that a campaign reads: agents, results and earlier offers."""
+"""The tables that a campaign reads: agents, results and earlier offers."""
 
 import hashlib
 import logging
@@ -17,9 +17,11 @@ from contract_bandits.campaign.offering import Request
 from contract_bandits.campaign.terms import Terms, cents, label, share
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.headed import Columns, column_key, is_total, read_columns
-from contract_bandits.tables.numbers import bare, parse_numbers
-from contract_bandits.tables.text import folded, is_unicode
+from contract_bandits.readers.cells import folded
+from contract_bandits.readers.containers.files import sources
+from contract_bandits.readers.containers.sheets import is_unicode
+from contract_bandits.readers.tables.headed import Columns, column_key, is_total, read_columns
+from contract_bandits.readers.values.numbers import bare, parse_numbers
 
 UNNAMED = "import-"
 AGENT_COLUMNS = ("agent", "agent id", "id")  # The first that a list of agents has.
@@ -47,13 +49,15 @@ def at_line(path: Path, line: int) -> Iterator[None]:
 class Sheet:
     """A table that may have a column of payments for each outcome."""
 
-    def __init__(self, path: Path, terms: Terms, required: list[str]) -> None:
+    def __init__(self, path: Path, terms: Terms, required: list[str], sheet: str | None) -> None:
         self.path, self.terms, loose = path, terms, list(map(column_key, terms.names))
         # Names that differ only in spaces and underscores must be written exactly.
         twins = [folded(name) for name in terms.names if loose.count(column_key(name)) > 1]
         exact = {*twins, *(f"pay_{name}" for name in twins)}
         wanted = f"the column(s) {' and '.join(required)}"
-        self.columns, self.lines = read_columns(path, lambda names: set(required) <= set(names), wanted, exact)
+        self.columns, self.lines = read_columns(
+            path, lambda names: set(required) <= set(names), wanted, exact, sheet=sheet
+        )
         self.prefixed = [column_key(f"pay_{name}", exact) for name in terms.names]
         # An outcome's plain name will do, unless that column means something else.
         taken = {"id", "outcome", "state", *self.prefixed}
@@ -124,7 +128,7 @@ class Sheet:
 
 def _seconds(cells: list[str]) -> Floats:
     """Since 1970, taking a time without a zone for UTC."""
-    from contract_bandits.tables import stamps  # pandas is slow to import.
+    from contract_bandits.readers.values import stamps  # pandas is slow to import.
 
     try:
         if all(bare(cell) and len(cell) != len("20260331") for cell in cells if cell):
@@ -137,7 +141,9 @@ def _seconds(cells: list[str]) -> Floats:
 
 def _warn_of_code_page(path: Path, names: Iterable[str | None]) -> None:
     """A name that is misread once would make a second segment or agent."""
-    if (name := next((name for name in names if name and not name.isascii()), None)) and not is_unicode(path):
+    if (name := next((name for name in names if name and not name.isascii()), None)) and not is_unicode(
+        sources(path)[0]
+    ):
         _log.warning("%s is not UTF-8, so a name was read as Western European: %r. Check that it is right.", path, name)
 
 
@@ -152,18 +158,18 @@ def _arm(arm: str, chance: str, payments: list[int]) -> tuple[bool | None, float
     return control, probability
 
 
-def read_results(path: Path, terms: Terms) -> list[Row]:
+def read_results(path: Path, terms: Terms, sheet_name: str | None) -> list[Row]:
     """The rows that have an outcome."""
-    sheet = Sheet(path, terms, ["id", "outcome"])
+    sheet = Sheet(path, terms, ["id", "outcome"], sheet_name)
     payments = sheet.stated_payments()
     return [
         row for row in map(Row, sheet.lines, sheet.columns["id"], sheet.columns["outcome"], payments) if row.outcome
     ]
 
 
-def read_offers(path: Path, terms: Terms) -> tuple[list[Row], bool]:
+def read_offers(path: Path, terms: Terms, sheet_name: str | None) -> tuple[list[Row], bool]:
     """The rows, and whether the file gave them ids."""
-    sheet = Sheet(path, terms, ["outcome"])
+    sheet = Sheet(path, terms, ["outcome"], sheet_name)
     payments, lines, outcomes = sheet.payments(), sheet.lines, sheet.columns["outcome"]
     # Without ids, the contents name the rows, so that importing a file again adds nothing.
     digest = hashlib.sha256(repr((payments, [folded(cell) for cell in outcomes])).encode()).hexdigest()[:8]

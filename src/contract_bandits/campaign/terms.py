@@ -9,7 +9,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from contract_bandits.checks import UserError
-from contract_bandits.tables.text import folded
+from contract_bandits.readers.cells import folded
 
 Amount = float | int | str | Decimal
 LEARNERS = ("outcome_bayes", "outcome_gp", "hgpucb")  # The second is the first one's earlier name.

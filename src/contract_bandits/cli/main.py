@@ -18,6 +18,7 @@ COMMANDS = {
     "figures": ("run:figures", "run what is missing, then draw every figure and write the report"),
     "plot": ("results:plot", "draw the logs under a folder"),
     "status": ("results:status", "count finished, unfinished and failed episodes under a folder"),
+    "inspect": ("inspection:inspect", "show how a file of prices or charging sessions is understood"),
     "campaign": ("campaign.commands:campaign", "learn a contract from real agents"),
 }
 
@@ -52,6 +53,8 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
+        if not embedded:  # What was cut off half way is collected only now, and would complain.
+            sys.unraisablehook = lambda _: None
         print("\nStopped. Finished work is kept; the same command goes on from there.", file=sys.stderr)
         return 130
     finally:

@@ -1,5 +1,6 @@
 """The episodes that a Hydra job stands for, checked before any job starts."""
 
+import contextlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from contract_bandits.cli.folders import default_out, require_writable
 from contract_bandits.cli.schema import RunConfig
-from contract_bandits.experiment.components import TARGET
-from contract_bandits.experiment.fingerprint import is_file, short_hash
+from contract_bandits.experiment.components import TARGET, folder_settings, target_of
+from contract_bandits.experiment.fingerprint import folders_in, is_file, short_hash
 from contract_bandits.experiment.job import Job
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.setup import Setup
@@ -49,13 +50,22 @@ def _name(config: DictConfig, group: str) -> str:
     return config.hydra.runtime.choices.get(group) or str(config[group].get(TARGET)).rpartition(".")[2]
 
 
-def _anchored(value: Any) -> Any:
+def _anchored(value: Any, folders: bool = False) -> Any:
     """`value` with the names of files made absolute, since the job will run in another folder."""
     if isinstance(value, dict):
-        return {key: item if key == TARGET else _anchored(item) for key, item in value.items()}
+        return {
+            key: item if key == TARGET else _anchored(item, _takes_folder(value, key)) for key, item in value.items()
+        }
     if isinstance(value, list):
-        return [_anchored(item) for item in value]
-    return str(Path(value).expanduser().absolute()) if isinstance(value, str) and is_file(value) else value
+        return [_anchored(item, folders) for item in value]
+    named = isinstance(value, str) and (is_file(value) or (folders and folders_in(value)))
+    return str(Path(value).expanduser().absolute()) if named else value
+
+
+def _takes_folder(config: dict[str, Any], key: str) -> bool:
+    with contextlib.suppress(Exception):  # A bad target is reported, with its key, when it is built.
+        return bool(folders_in(config[key])) and key in folder_settings(target_of(config))
+    return False
 
 
 class Checker:

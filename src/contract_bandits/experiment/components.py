@@ -20,7 +20,7 @@ def explained(group: str) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise SettingError(f"{group}.{error.key}", error.complaint) from None
+        raise error.within(f"{group}.") from None
     except UserError:
         raise
     except (Exception, SystemExit) as error:
@@ -40,6 +40,11 @@ def target_of(config: Config) -> Callable[..., Any]:
 def part_settings(target: Any) -> tuple[str, ...]:
     """The settings in which it takes whole lists or dicts of targets. Any other class gets those as plain data."""
     return getattr(target, "part_settings", ())
+
+
+def folder_settings(target: Any) -> tuple[str, ...]:
+    """The settings that may name folders of input files. In any other, a folder's name is only a word."""
+    return getattr(target, "folder_settings", ())
 
 
 def _built(key: str, value: Any, deep: bool) -> Any:

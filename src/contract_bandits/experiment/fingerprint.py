@@ -5,12 +5,15 @@ import hashlib
 import importlib.util
 import inspect
 import json
+import os
 import sys
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from contract_bandits.experiment.components import TARGET, part_settings, target_of
+from contract_bandits.experiment.components import TARGET, folder_settings, part_settings, target_of
+from contract_bandits.files import visible_files
+from contract_bandits.readers.limits import MAX_FILES
 
 
 def short_hash(value: Any) -> str:
@@ -23,6 +26,11 @@ def fingerprint(value: Any) -> Any:
         marks = {str(key): item if key == TARGET else fingerprint(item) for key, item in value.items()}
         if TARGET in value:
             marks["_code_"] = _code_marks(target := target_of(value))
+            for key in folder_settings(target):
+                if files := [
+                    path for folder in folders_in(value.get(key)) for path in visible_files(folder, MAX_FILES)
+                ]:
+                    marks[f"_files of {key}_"] = [_file_hash(path) for path in files]
             for key in part_settings(target):
                 if isinstance(parts := value.get(key), dict) and TARGET not in parts:
                     marks[f"_order of {key}_"] = list(map(str, parts))
@@ -40,6 +48,11 @@ def is_file(name: str) -> bool:
         return Path(name).expanduser().is_file()
     except (OSError, RuntimeError):  # Text that cannot be a path at all.
         return False
+
+
+def folders_in(value: Any) -> list[Path]:
+    names = [name for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)]
+    return [Path(path) for path in map(os.path.expanduser, names) if os.path.isdir(path)]  # noqa: PTH112 - It never raises.
 
 
 def _file_hash(path: Path) -> str:

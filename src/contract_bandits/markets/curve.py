@@ -9,8 +9,8 @@ from pydantic import Field
 from contract_bandits.checks import Count, NonNegative, Positive, SettingError, UserError, checked
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.protocol import Floats, Money, Optimum
-from contract_bandits.tables.numbers import Decimal
-from contract_bandits.tables.responses import Names, read_responses
+from contract_bandits.readers.responses import Names, read_responses
+from contract_bandits.readers.values.numbers import Decimal
 
 Whole = Annotated[int, Field(ge=0)]
 # More points follow the file more closely, and so follow its noise.

@@ -1,10 +1,7 @@
 """V2G on an aggregator's own prices and charging records."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,25 +10,17 @@ from pydantic import Field
 from contract_bandits.checks import NonNegative, Positive, SettingError, Unit, checked
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.protocol import Floats, Ints, Money, Optimum
-from contract_bandits.tables.numbers import Decimal
+from contract_bandits.readers.containers.sheets import SheetChoice
+from contract_bandits.readers.gathering import Paths
+from contract_bandits.readers.sessions.options import EnergyUnit
+from contract_bandits.readers.values.durations import DurationUnit
+from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.v2g.answer import answer
 from contract_bandits.v2g.charging.plan import MAX_STEPS, Efficiency
 from contract_bandits.v2g.drivers import Drivers, solve_with_and_without
-from contract_bandits.v2g.example_data import example_prices, example_sessions
+from contract_bandits.v2g.inputs import read_inputs
 from contract_bandits.v2g.pool import Stay, solve_pool
-from contract_bandits.v2g.prices import load_prices
-from contract_bandits.v2g.sessions import EnergyUnit, load_sessions
 from contract_bandits.v2g.stays import price_windows
-
-MAX_STAYS = 500_000
-
-
-@contextmanager
-def _keys_begin_with(prefix: str) -> Iterator[None]:
-    try:
-        yield
-    except SettingError as error:
-        raise SettingError(prefix + error.key, error.complaint) from None
 
 
 class DataV2GMarket(KnownMarket):
@@ -40,19 +29,22 @@ class DataV2GMarket(KnownMarket):
     conf/env/v2g_market.yaml explains the settings. The files are read at once, and solved when needed.
     """
 
+    results_version = 2
+    folder_settings = ("prices", "sessions")
+
     @checked
     def __init__(
         self,
         *,
-        prices: Path | None,
+        prices: Paths | None,
         prices_column: str | int | None,
         prices_unit: str | None,
         prices_timezone: str | None,
-        prices_series: str | None,
+        prices_series: str | int | list[str | int] | None,
         prices_day_first: bool | None,
         prices_decimal: Decimal | None,
         prices_times_are_ends: bool | None,
-        sessions: Path | None,
+        sessions: Paths | None,
         sessions_arrival: str | int | None,
         sessions_departure: str | int | None,
         sessions_energy: str | int | None,
@@ -77,6 +69,13 @@ class DataV2GMarket(KnownMarket):
         tiers_kwh: Annotated[list[Positive], Field(min_length=1, max_length=9)],
         tier_values: list[NonNegative] | None,
         time_limit: NonNegative,
+        prices_sheet: SheetChoice | None = None,
+        prices_period_minutes: int | None = None,
+        sessions_sheet: SheetChoice | None = None,
+        sessions_duration: str | int | None = None,
+        sessions_duration_unit: DurationUnit | None = None,
+        sessions_meter_start: str | int | None = None,
+        sessions_meter_stop: str | int | None = None,
     ) -> None:
         if (np.diff(tiers_kwh) <= 0).any():
             raise SettingError("tiers_kwh", "should be in rising order")
@@ -88,27 +87,33 @@ class DataV2GMarket(KnownMarket):
             raise SettingError(
                 "max_stay_hours", f"gives more than the limit of {MAX_STEPS:,} steps of {step_minutes} minutes"
             )
-        with _keys_begin_with("prices_"):
-            options = (prices_column, prices_unit, prices_timezone, prices_series, prices_day_first, prices_decimal)
-            tariff = example_prices() if prices is None else load_prices(prices, *options, prices_times_are_ends)
-        with _keys_begin_with("sessions_"):
-            columns = sessions_arrival, sessions_departure, sessions_energy, sessions_unit
-            spelling = sessions_timezone, sessions_day_first, sessions_decimal
-            all_options = *columns, *spelling
-            records = example_sessions() if sessions is None else load_sessions(sessions, *all_options)
-        if len(records.arrivals) > MAX_STAYS:
-            raise SettingError("sessions", f"{len(records.arrivals):,} stays are past the limit of {MAX_STAYS:,}")
+        price_options = {
+            "sheet": prices_sheet,
+            "column": prices_column,
+            "series": prices_series,
+            "unit": prices_unit,
+            "timezone": prices_timezone,
+            "day_first": prices_day_first,
+            "decimal": prices_decimal,
+            "times_are_ends": prices_times_are_ends,
+            "period_minutes": prices_period_minutes,
+        }
+        session_options = {
+            "sheet": sessions_sheet,
+            "arrival": sessions_arrival,
+            "departure": sessions_departure,
+            "duration": sessions_duration,
+            "duration_unit": sessions_duration_unit,
+            "energy": sessions_energy,
+            "meter_start": sessions_meter_start,
+            "meter_stop": sessions_meter_stop,
+            "unit": sessions_unit,
+            "timezone": sessions_timezone,
+            "day_first": sessions_day_first,
+            "decimal": sessions_decimal,
+        }
         by_weekday = align == "weekday" or prices is None or sessions is None
-        for key, path, zone, clock, times in (
-            ("prices_timezone", prices, prices_timezone, tariff.wall, tariff.starts),
-            ("sessions_timezone", sessions, sessions_timezone, records.wall, records.arrivals),
-        ):
-            if by_weekday and path is not None and zone is None and np.array_equal(clock, times):
-                raise SettingError(
-                    key,
-                    f"{path.name} is in UTC, but stays are laid by the local time of day; set the local zone, "
-                    "such as Europe/Amsterdam",
-                )
+        tariff, records = read_inputs(prices, price_options, sessions, session_options, by_weekday)
         windows, notes = price_windows(tariff, records, by_weekday, 60 * step_minutes, 3600 * max_stay_hours)
         self.currency, self.notes = tariff.currency, [*tariff.notes, *records.notes, *notes]
         if self.currency != "EUR":

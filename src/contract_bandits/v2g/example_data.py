@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from contract_bandits.v2g.prices import Prices
-from contract_bandits.v2g.sessions import Sessions
+from contract_bandits.readers.prices.reading import Prices
+from contract_bandits.readers.sessions.reading import Sessions
 
 # EUR per kWh for each hour of a winter-like day: a cheap night and an evening peak over three times as dear.
 DAY = [0.09, 0.08, 0.07, 0.07, 0.07, 0.08, 0.11, 0.16, 0.18, 0.15, 0.13, 0.12]

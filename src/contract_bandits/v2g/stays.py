@@ -6,9 +6,9 @@ import numpy as np
 
 from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.zones import period
-from contract_bandits.v2g.prices import Prices
-from contract_bandits.v2g.sessions import Sessions
+from contract_bandits.readers.prices.reading import Prices
+from contract_bandits.readers.sessions.reading import Sessions
+from contract_bandits.readers.values.zones import period
 
 WEEK = 7 * 86400
 

@@ -113,7 +113,7 @@ def _pending(flags: Flags) -> str:
 def _record(flags: Flags) -> str:
     live = Campaign(flags.file)
     if flags.csv is not None and flags.id is None:
-        return f"Recorded {live.record_csv(flags.csv):,} new outcome(s)."
+        return f"Recorded {live.record_csv(flags.csv, flags.sheet):,} new outcome(s)."
     if flags.csv is not None or flags.outcome is None:
         raise UserError("give either ID and OUTCOME, or --csv RESULTS")
     return "Recorded." if live.record(flags.id, flags.outcome) else "Already recorded; nothing changed."
@@ -122,7 +122,7 @@ def _record(flags: Flags) -> str:
 def _correct(flags: Flags) -> str:
     live = Campaign(flags.file)
     if flags.csv is not None and flags.id is None and not flags.pending:
-        return f"Corrected {live.correct_csv(flags.csv):,} offer(s)."
+        return f"Corrected {live.correct_csv(flags.csv, flags.sheet):,} offer(s)."
     if flags.csv is not None or flags.id is None or flags.pending == (flags.outcome is not None):
         raise UserError("give ID and OUTCOME, or ID and --pending, or --csv RESULTS")
     return "Corrected." if live.correct(flags.id, flags.outcome) else "It is so already; nothing changed."
@@ -138,7 +138,7 @@ def _cancel(flags: Flags) -> str:
 
 
 def _import(flags: Flags) -> str:
-    return f"Imported {Campaign(flags.file).import_csv(flags.csv):,} new offer(s)."
+    return f"Imported {Campaign(flags.file).import_csv(flags.csv, flags.sheet):,} new offer(s)."
 
 
 def _export(flags: Flags) -> str:

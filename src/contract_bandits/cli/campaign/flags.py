@@ -72,14 +72,17 @@ def parser() -> argparse.ArgumentParser:
     for recorder in (record, correct):
         recorder.add_argument("id", metavar="ID", nargs="?")
         recorder.add_argument("outcome", metavar="OUTCOME", nargs="?")
-        recorder.add_argument("--csv", metavar="RESULTS", type=Path, help="with the columns id and outcome")
+        recorder.add_argument("--csv", metavar="RESULTS", type=Path, help="CSV or a workbook, with id and outcome")
     correct.add_argument("--pending", action="store_true", help="the offer has no outcome yet")
     cancel = command("cancel", "withdraw offers that no agent saw, all of them or none")
     cancel.add_argument("ids", metavar="ID", nargs="*")
     cancel.add_argument("--csv", metavar="OFFERS", type=Path, help="with the column id")
-    command("import", "add earlier offers").add_argument(
-        "csv", metavar="OFFERS", type=Path, help="with the columns outcome, pay_NAME and, if you have ids, id"
+    earlier = command("import", "add earlier offers")
+    earlier.add_argument(
+        "csv", metavar="OFFERS", type=Path, help="CSV or a workbook, with outcome, pay_NAME and, if you have ids, id"
     )
+    for reader in (record, correct, earlier):
+        reader.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, if several fit")
     command("export", "print every offer and its history as CSV; redirect it with > to save it")
     status = command("status", "show the verdict, the spend and what has been learned")
     status.add_argument("--plot", metavar="IMAGE", type=Path, help="also draw it, as .png, .pdf or .svg")

@@ -7,7 +7,11 @@ from pathlib import Path
 
 from contract_bandits.checks import UserError
 from contract_bandits.files import as_cell
-from contract_bandits.tables.text import folded, read_rows
+from contract_bandits.readers import limits
+from contract_bandits.readers.cells import Rows, folded
+from contract_bandits.readers.containers.files import sources
+from contract_bandits.readers.containers.sheets import named_sheets, sheets_of
+from contract_bandits.readers.questions import listed
 
 MAX_TITLE_LINES = 30
 
@@ -36,17 +40,43 @@ def _unescaped(cell: str) -> str:
     return cell[1:] if as_cell(cell[1:]) == cell else cell
 
 
+def _sheets(path: Path, alone: bool, wanted: str | None) -> list[Rows]:
+    if path.is_dir():
+        raise UserError(f"{path} is not a file")
+    source, *others = sources(path)
+    if others:
+        raise UserError(f"{path} holds {len(others) + 1} files; unpack it and give one at a time")
+    sheets = sheets_of(source, alone)
+    if wanted is not None:
+        return named_sheets(source.name, sheets, wanted)
+    return [rows for rows in sheets if not rows.hidden] or sheets
+
+
 def read_columns(
-    path: Path, is_header: Callable[[list[str]], bool], wanted: str, exact: Collection[str] = (), alone: bool = False
+    path: Path,
+    is_header: Callable[[list[str]], bool],
+    wanted: str,
+    exact: Collection[str] = (),
+    alone: bool = False,
+    sheet: str | None = None,
 ) -> tuple[Columns, list[int]]:
     """The cells under each `column_key`, and each row's line. `wanted` describes the header, for a message."""
-    rows, lines, _ = read_rows(path, alone)
-    top = [_keys(row, exact) for row in rows[:MAX_TITLE_LINES]]
-    first, header = next(((at, names) for at, names in enumerate(top) if is_header(names)), (0, []))
-    if not header:
-        raise UserError(f"{path} needs a header line with {wanted}; its first line has {rows[0][:10]}")
+    sheets, headed = _sheets(path, alone, sheet), []
+    for table in sheets:
+        top = (_keys(row, exact) for row in table.cells[:MAX_TITLE_LINES])
+        headed += [(table, at, names) for at, names in enumerate(top) if is_header(names)][:1]
+    if not headed:
+        raise UserError(f"{path} needs a header line with {wanted}; its first line has {sheets[0].cells[0][:10]}")
+    if len(headed) > 1:
+        raise UserError(
+            f"{path} has several sheets with {wanted}: {listed([table.sheet for table, *_ in headed])}. Keep one, "
+            "or choose one with --sheet in a campaign's record, correct or import"
+        )
+    ((table, first, header),) = headed
+    rows, lines = table.cells, table.lines
+    limits.require_within(str(path), len(header) * len(rows), limits.MAX_TEXT_CELLS, "cells")
     body = [(row, line) for row, line in zip(rows[first + 1 :], lines[first + 1 :], strict=True) if row != rows[first]]
-    for name in {name for name in header if name and header.count(name) > 1}:
+    for name in (name for name, count in Counter(header).items() if name and count > 1):
         raise UserError(f"{path} has the column {name!r} twice")
     for line in (line for row, line in body if any(row[len(header) :])):
         raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")

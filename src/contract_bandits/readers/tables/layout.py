@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from pathlib import Path
 from typing import NamedTuple
 
-from contract_bandits.checks import UserError
-from contract_bandits.tables.numbers import bare
-from contract_bandits.tables.stamps import is_stamp
-from contract_bandits.tables.text import Rows
+from contract_bandits.readers import limits
+from contract_bandits.readers.cells import Rows, Unrelated
+from contract_bandits.readers.values.numbers import bare
+from contract_bandits.readers.values.stamps import is_stamp
 
 UNIT_CELL = re.compile(r"[\[(].*|\S*/\w*wh\w?|[km]?wh|utc|cet\S*", re.IGNORECASE)
+MAX_ANCHORS = 50
 
 
 class Layout(NamedTuple):
@@ -22,14 +22,17 @@ class Layout(NamedTuple):
 
 def looks_like_time(cell: str) -> bool:
     """A date in words or figures, Unix time, or a spreadsheet's day number."""
-    return is_stamp(cell) or re.fullmatch(r"\d{10}|\d{13}|[45]\d{4}([.,]\d+)?", cell) is not None
+    return is_stamp(cell) or re.fullmatch(r"\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?|[45]\d{4}([.,]\d+)?", cell) is not None
 
 
-def find_layout(path: Path, table: Rows) -> Layout:
+def find_layout(name: str, table: Rows) -> Layout:
     rows = table.cells
-    anchors = _time_positions(rows)
+    if table.title is not None:
+        return Layout(table.title, rows[0], list(range(1, len(rows))), [])
+    limits.require_within(name, max(map(len, rows)), limits.MAX_COLUMNS, "columns")
+    anchors = _time_positions(rows)[:MAX_ANCHORS]
     if not anchors:
-        raise UserError(f"{path} has no rows with a date that can be read, such as 2024-05-03 17:00")
+        raise Unrelated(f"{name} has no rows with a date that can be read, such as 2024-05-03 17:00")
 
     def dated(index: int) -> bool:
         return index < len(rows) and any(at < len(rows[index]) and looks_like_time(rows[index][at]) for at in anchors)
@@ -40,7 +43,7 @@ def find_layout(path: Path, table: Rows) -> Layout:
     # A title may hold a date too, but then neither a number nor a run of dated rows goes with it.
     starts = (i for i in range(len(rows)) if dated(i) and (numeric(i) or all(dated(i + k) for k in (1, 2, 3))))
     if (first := next(starts, None)) is None:
-        raise UserError(f"{path} has no rows with both a date and a number")
+        raise Unrelated(f"{name} has no rows with both a date and a number")
     end = next(i for i in reversed(range(len(rows))) if dated(i)) + 1
     # Take in data at either end whose date is damaged, so that it is reported and not passed over.
     while first > 1 and numeric(first - 1) and len(rows[first - 1]) == len(rows[first]):
@@ -48,7 +51,10 @@ def find_layout(path: Path, table: Rows) -> Layout:
     while end < len(rows) and rows[end][min(*anchors, len(rows[end]) - 1)][:1].isdigit():
         end += 1
     above = rows[:first]
-    body = [i for i in range(first, end) if rows[i] not in above and not rows[i][0].startswith("#")]
+    repeated = set(map(tuple, above))
+    body = [i for i in range(first, end) if tuple(rows[i]) not in repeated and not rows[i][0].startswith("#")]
+    if not body:
+        raise Unrelated(f"{name} has only comments")
     header, width = _header(above, min(anchors)), Counter(len(rows[i]) for i in body).most_common(1)[0][0]
     if table.separator == " " and header and len(header[-1]) != width:
         header = []  # Spaces split names and times alike, so the names cannot be matched to columns.

@@ -1,14 +1,15 @@
 """Numbers with either decimal mark, thousands separators and currency signs."""
 
+import contextlib
 import re
 from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
-from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.text import folded
+from contract_bandits.readers.cells import Exact, folded
+from contract_bandits.readers.questions import Question
 
 Decimal = Literal[".", ","]
 MISSING = frozenset(["", "-", "--", "–", "—", "n/a", "n/e", "na", "nan", "null", "none", "#n/a", "#nv", "n.a."])
@@ -22,12 +23,19 @@ def bare(cell: str) -> str | None:
     """The sign, digits and marks of a number, or None if `cell` is not one."""
     if _PLAIN.fullmatch(cell):
         return cell
+    if len(cell) > 100:
+        return None
     text = _SIGNS.sub("", folded(cell).replace("−", "-").replace("–", "-")).strip().replace("- ", "-")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):
         text = "-" + text[:-1]
     return text if _NUMBER.fullmatch(text) else None
+
+
+def _written(cell: str) -> str | None:
+    """An exact cell has no spelling, and says nothing about that of the others."""
+    return None if isinstance(cell, Exact) else bare(cell)
 
 
 def _evidence(numbers: Iterable[str | None]) -> str | None:
@@ -50,21 +58,23 @@ def parse_numbers(cells: list[str], decimal: Decimal | None, context: Iterable[s
     Where the column cannot tell 1.234 from 1234, the `context` (the table's other cells) decides, and
     then whether the caller knows the values to be `below_thousand`.
     """
-    numbers = [bare(cell) for cell in cells]
+    numbers = [_written(cell) for cell in cells]
     mark = decimal or _evidence(numbers)
     if mark is None:
         example = next((number for number in numbers if number and re.search("[.,]", number)), None)
-        mark = _evidence(map(bare, context)) if example else "."
+        mark = _evidence(map(_written, context)) if example else "."
         if mark is None and example:
-            if not below_thousand:
-                raise SettingError(
-                    "decimal", f"{example!r} may have a decimal mark or a thousands separator; set '.' or ','"
-                )
             mark = "," if "," in example else "."
+            if not below_thousand:
+                complaint = f"{example!r} may have a decimal mark or a thousands separator; set '.' or ','"
+                raise Question("decimal", complaint, [mark])
     assert mark is not None
     other = "," if mark == "." else "."
     values = np.full(len(cells), np.nan)
     for row, number in enumerate(numbers):
+        if isinstance(cell := cells[row], Exact):
+            with contextlib.suppress(ValueError):
+                values[row] = float(cell)
         if number is None or number.count(mark) > 1:
             continue
         if other in number:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.questions import Question
 
 MONTHS = {
     name: number
@@ -47,6 +47,10 @@ ABBREVIATIONS = {
     "eest": 180,
 }
 ABBREVIATIONS |= {
+    "aest": 600,
+    "aedt": 660,
+    "nzst": 720,
+    "nzdt": 780,
     "est": -300,
     "edt": -240,
     "cst": -360,
@@ -74,11 +78,18 @@ _RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IG
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
 )
+# What programs write, and how we would: a zone's name after its offset, as JavaScript and Java add it; the year last,
+# as in C.
+_RESPELLED = (
+    (re.compile(r"(?<=\d)( ?(?:gmt|utc)?[+-]\d\d:?\d\d|z) ?[(\[].*[)\]]$", re.IGNORECASE), r"\1"),
+    (re.compile(r"^(\w{3} \w{3}) +(\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"), r"\1 \2 \4 \3"),
+)
+MAX_LENGTH = 200
 
 
 def split_range(cell: str) -> tuple[str, str]:
     """The two ends of "start - end"; the second is empty if there is one time only."""
-    start, *end = _RANGE.split(cell, maxsplit=1)
+    start, *end = _RANGE.split(cell, maxsplit=1) if len(cell) < MAX_LENGTH else [cell]
     return start, end[0] if end else ""
 
 
@@ -86,7 +97,13 @@ def match_stamp(cell: str) -> re.Match[str] | None:
     if compact := _COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = compact.groups("")
         cell = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
-    return STAMP.fullmatch(cell) if len(cell) < 80 else None
+    if len(cell) >= MAX_LENGTH:
+        return None
+    if (match := STAMP.fullmatch(cell)) or ":" not in cell:
+        return match
+    for pattern, spelling in _RESPELLED:
+        cell = pattern.sub(spelling, cell)
+    return STAMP.fullmatch(cell)
 
 
 def is_stamp(cell: str) -> bool:
@@ -120,10 +137,16 @@ class Stamps:
     year_first: np.ndarray
     dotted: bool
 
+    @property
+    def lacks_century(self) -> bool:
+        """Whether the years are written like 0015. The year 0001 is no date, but stands for a missing one."""
+        years = self.fields[self.year_first, 0]
+        return bool((years > 1).any() and not (years >= 100).any())
+
     def wall(self, day_first: bool) -> Floats:
         """Clock readings as seconds since 1970; NaN where there is no such date."""
         a, b, c = self.fields.T
-        year = np.where(self.year_first, a, np.where(c < 100, c + 2000, c))
+        year = np.where(self.year_first, a + 2000 * self.lacks_century, np.where(c < 100, c + 2000, c))
         month, day = (np.where(self.year_first | day_first, b, a), np.where(self.year_first, c, a if day_first else b))
         valid = (year >= 1970) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
         months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("datetime64[M]")
@@ -139,10 +162,10 @@ def _fields(cell: str) -> tuple[float, ...]:
     if match is None:
         return (np.nan, np.nan, np.nan, True, True, np.nan, np.nan)
     a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
-    if not (a.isdigit() and b.isdigit()):
-        word, day = (b, a) if a.isdigit() else (a, b)
+    if not (a.isdecimal() and b.isdecimal()):
+        word, day = (b, a) if a.isdecimal() else (a, b)
         year, day = (day, c) if len(day) == 4 else (c if len(c) == 4 else f"20{c:0>2}", day)
-        a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdigit() else "0"
+        a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdecimal() else "0"
     east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
     return (int(a), int(b), int(c), len(a) == 4, len(a) == 4 or match["mark"] == ".", clock_seconds(match), east)
 
@@ -158,17 +181,25 @@ def parse_stamps(cells: list[str]) -> Stamps:
 
 
 def numbers_as_stamps(values: Floats) -> list[str] | None:
-    """Unix seconds or milliseconds, or a spreadsheet's day numbers, as text; None if they are neither."""
-    typical = np.nanmedian(values)
+    """Unix time, or a spreadsheet's day numbers, as text; None if they are neither."""
+    typical = np.nanmedian(values) if np.isfinite(values).any() else 0
     for low, high, unit, origin, zone in (
         (9e8, 4e9, 1.0, 0, "Z"),
         (9e11, 4e12, 1e-3, 0, "Z"),
+        (9e14, 4e15, 1e-6, 0, "Z"),
+        (9e17, 4e18, 1e-9, 0, "Z"),
         (36000, 73000, 86400.0, 25569, ""),
     ):
         if low <= typical <= high:
             seconds = np.where((values >= low) & (values <= high), ((values - origin) * unit).round(), np.nan)
             return list(pd.to_datetime(seconds, unit="s").strftime(f"%Y-%m-%d %H:%M:%S{zone}").fillna(""))
     return None
+
+
+def proven_day_first(columns: list[Stamps]) -> bool | None:
+    """The order in which more of the dates exist."""
+    by_day, by_month = (sum(np.isnan(column.wall(first)).sum() for column in columns) for first in (True, False))
+    return None if by_day == by_month else bool(by_day < by_month)
 
 
 def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool) -> bool:
@@ -178,17 +209,17 @@ def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[s
     for column in columns:
         first, _, last = column.fields[~column.year_first & (column.fields[:, 2] < 100)].T
         if len(set(first)) < len(set(last)):
-            raise SettingError(
+            raise Question(
                 "day_first",
                 f"{column.cells[0]!r} may begin with the year; write years in full, "
                 "or set true or false if it ends with it",
+                [True],
             )
     by_day, by_month = (np.concatenate([column.wall(first) for column in columns]) for first in (True, False))
     if np.array_equal(by_day, by_month, equal_nan=True):
         return True
-    failures = np.isnan(by_day).sum(), np.isnan(by_month).sum()
-    if failures[0] != failures[1]:
-        return bool(failures[0] < failures[1])
+    if (proven := proven_day_first(columns)) is not None:
+        return proven
     if all(column.dotted for column in columns):
         return True
     steps = [np.diff(np.unique(wall[np.isfinite(wall)] // 86400)) for wall in (by_day, by_month)]
@@ -200,4 +231,5 @@ def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[s
         )
         return runs_on[0]
     example = [cell for column in columns for cell in column.cells][int(np.argmax(np.abs(by_day - by_month) > 0))]
-    raise SettingError("day_first", f"{example!r} can be read day first or month first; set true or false")
+    american = re.search(r"\d ?[ap]m\b", example, re.IGNORECASE)
+    raise Question("day_first", f"{example!r} can be read day first or month first; set true or false", [not american])

@@ -3,7 +3,7 @@ import pytest
 from support import reference
 
 from contract_bandits import UserError
-from contract_bandits.tables import text
+from contract_bandits.readers import limits
 from contract_bandits.v2g import read_prices, read_sessions
 
 AMS = {"timezone": "Europe/Amsterdam"}
@@ -188,7 +188,7 @@ def test_what_is_ambiguous_or_wrong_is_named(file, content, options, message):
 
 
 def test_a_file_past_the_size_limit_is_refused(file, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 10)
+    monkeypatch.setattr(limits, "MAX_BYTES", 10)
     with pytest.raises(UserError, match="past the limit"):
         read_prices(file(LAYOUTS["plain"][0]))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from contract_bandits.checks import SettingError, UserError
 from contract_bandits.protocol import Floats
-from contract_bandits.tables.headed import Columns, column_key, is_total, read_columns
-from contract_bandits.tables.numbers import MISSING, Decimal, bare, parse_numbers
-from contract_bandits.tables.text import folded
+from contract_bandits.readers.cells import folded
+from contract_bandits.readers.tables.headed import Columns, column_key, is_total, read_columns
+from contract_bandits.readers.values.numbers import MISSING, Decimal, bare, parse_numbers
 
 PAYMENT = re.compile(r"\b(pay\w*|paid|bonus|incentive|amount|reward|voucher|price|betrag|zahlung|prämie)\b")
 OUTCOME = re.compile(

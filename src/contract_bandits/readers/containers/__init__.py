@@ -1,0 +1,1 @@
+"""From a file, or an archive or folder of them, to sheets of cells."""

@@ -1,0 +1,1 @@
+"""What single cells and headers mean: numbers, times, zones, durations and units."""

@@ -1,1 +1,0 @@
-"""Reading tables as people save them: any encoding and separator, and many spellings of numbers and times."""

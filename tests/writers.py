@@ -1,0 +1,112 @@
+"""Tables written as the readers' containers. A table is a list of rows, with the header first."""
+
+import csv
+import gzip
+import io
+import json
+import re
+import zipfile
+from datetime import date, datetime
+from pathlib import Path
+from xml.etree import ElementTree
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def as_text(rows, separator=",", decimal=".", encoding="utf-8", newline="\n"):
+    text = io.StringIO()
+    spelled = [[str(cell).replace(".", decimal) if isinstance(cell, float) else cell for cell in row] for row in rows]
+    csv.writer(text, delimiter=separator, lineterminator=newline).writerows(spelled)
+    return text.getvalue().encode(encoding)
+
+
+def _typed(cell):
+    if isinstance(cell, str) and re.fullmatch(r"\d{4}-\d\d-\d\d( [01]\d:\d\d| 2[0-3]:\d\d)?", cell):
+        return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
+    return None if cell == "" else cell
+
+
+def as_workbook(sheets, hidden=()):
+    workbook = openpyxl.Workbook()
+    workbook.remove(workbook.active)
+    for name, rows in (sheets if isinstance(sheets, dict) else {"Sheet1": sheets}).items():
+        sheet = workbook.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(list(map(_typed, row)))
+    workbook.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def records(rows):
+    return [{name: None if cell == "" else cell for name, cell in zip(rows[0], row, strict=True)} for row in rows[1:]]
+
+
+def as_json(rows):
+    return json.dumps({"updatedAt": "2020-01-01T12:00:00Z", "count": len(rows), "data": {"items": records(rows)}}).encode()
+
+
+def as_json_lines(rows):
+    return "\n".join(map(json.dumps, records(rows))).encode()
+
+
+def as_xml(rows):
+    root = ElementTree.Element("table")
+    for record in records(rows):
+        row = ElementTree.SubElement(root, "row")
+        for name, cell in record.items():
+            ElementTree.SubElement(row, re.sub(r"\W", "_", name)).text = "" if cell is None else str(cell)
+    return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
+
+
+def as_parquet(rows):
+    table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(records(rows))
+    pq.write_table(table, saved := io.BytesIO(), compression="zstd")
+    return saved.getvalue()
+
+
+def as_zip(files):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return saved.getvalue()
+
+
+def as_entsoe(*series):
+    """Each series is (start, end, minutes, prices by position), and perhaps more of its tags."""
+    parts = []
+    for start, end, minutes, prices, *tags in series:
+        points = "".join(
+            f"<Point><position>{at}</position><price.amount>{price}</price.amount></Point>"
+            for at, price in prices.items()
+        )
+        parts.append(
+            f"<TimeSeries>{''.join(tags)}<currency_Unit.name>EUR</currency_Unit.name>"
+            "<price_Measure_Unit.name>MWH</price_Measure_Unit.name>"
+            f"<Period><timeInterval><start>{start}</start><end>{end}</end></timeInterval>"
+            f"<resolution>PT{minutes}M</resolution>{points}</Period></TimeSeries>"
+        )
+    return f'<Publication_MarketDocument xmlns="urn:example">{"".join(parts)}</Publication_MarketDocument>'.encode()
+
+
+CONTAINERS = {
+    "csv": as_text,
+    "european": lambda rows: as_text(rows, ";", ",", "cp1252", "\r\n"),
+    "unicode text": lambda rows: as_text(rows, "\t", ".", "utf-16"),
+    "quoted commas": lambda rows: as_text(rows, ",", ",", "utf-8-sig"),
+    "gzip": lambda rows: gzip.compress(as_text(rows, "|")),
+    "zip": lambda rows: as_zip({"inner/data.csv": as_text(rows), "LICENSE.txt": "Free to use."}),
+    "workbook": as_workbook,
+    "json": as_json,
+    "json lines": as_json_lines,
+    "xml": as_xml,
+    "parquet": as_parquet,
+}
+
+
+def saved(content, name="file"):
+    (path := Path(name)).parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
