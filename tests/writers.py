@@ -45,7 +45,9 @@ def records(rows):
 
 
 def as_json(rows):
-    return json.dumps({"updatedAt": "2020-01-01T12:00:00Z", "count": len(rows), "data": {"items": records(rows)}}).encode()
+    return json.dumps(
+        {"updatedAt": "2020-01-01T12:00:00Z", "count": len(rows), "data": {"items": records(rows)}}
+    ).encode()
 
 
 def as_json_lines(rows):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pytest
-from writers import CONTAINERS, saved
+from writers import CONTAINERS, as_text, saved
 
 from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions
@@ -44,9 +44,13 @@ def series(rng):
     days = []
     for day in (middle + timedelta(shift) for shift in range(-rng.randint(0, 2), rng.randint(1, 2))):
         first, last = (datetime.combine(one, time(), zone).astimezone(UTC) for one in (day, day + timedelta(1)))
-        edges = [first + timedelta(minutes=minutes * n) for n in range((last - first) // timedelta(minutes=minutes) + 1)]
+        edges = [
+            first + timedelta(minutes=minutes * n) for n in range((last - first) // timedelta(minutes=minutes) + 1)
+        ]
         local = [edge.astimezone(zone) for edge in edges]
-        days.append([Slot(local[n - 1], local[n], n, minutes, round(rng.uniform(-50, 400), 2)) for n in range(1, len(local))])
+        days.append(
+            [Slot(local[n - 1], local[n], n, minutes, round(rng.uniform(-50, 400), 2)) for n in range(1, len(local))]
+        )
     return name, days
 
 
@@ -102,6 +106,7 @@ LAYOUTS = {
     ),
     "wide": wide,
 }
+NUMBERED = ["hour ending", "counted", "by the clock", "hour and part", "counted hour and part"]
 SPELLINGS = ["%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d", "%d %b %Y", "%Y/%m/%d"]
 
 
@@ -111,6 +116,8 @@ def price_trial(seed):
     zone, days = series(rng)
     layout, spelling = rng.choice(list(LAYOUTS)), rng.choice(SPELLINGS)
     container = rng.choice(list(CONTAINERS))
+    if (layout, zone) == ("to 00:00", "America/Santiago"):  # Its 00:00 could be any of three times.
+        layout = "to 24:00"
     pieces = [days] if rng.random() < 0.6 else [days[at : at + rng.randint(1, 2)] for at in range(len(days))]
     paths, newest_first = [], rng.random() < 0.2
     for number, piece in enumerate(pieces):
@@ -118,7 +125,10 @@ def price_trial(seed):
         rows = rows[::-1] if newest_first else rows
         paths.append(saved(CONTAINERS[container]([header, *rows]), f"{seed}/{number}"))
     options = {"timezone": zone} | ({"unit": "EUR/MWh"} if container == "xml" else {})
-    truth = {"times_are_ends": "ends" in layout or "to " in layout or "ending" in layout, "day_first": spelling[1] != "m"}
+    truth = {
+        "times_are_ends": "ends" in layout or "to " in layout or "ending" in layout,
+        "day_first": spelling[1] != "m",
+    }
     try:
         frame, at_once = read_prices(rng.choice([paths, paths[0].parent]), **options), True
     except UserError:
@@ -133,6 +143,30 @@ def price_trial(seed):
 @pytest.mark.parametrize("batch", range(4))
 def test_prices_come_back_the_same_or_are_refused(batch):
     assert sum(map(price_trial, range(100 * batch, 100 * batch + 100))) > 70
+
+
+def cut_trial(seed):
+    rng = random.Random(seed)
+    zone, days = series(rng)
+    slots, layout = [slot for day in days for slot in day], rng.choice(NUMBERED)
+    first = rng.choice([0, rng.randrange(len(slots) - 2)])
+    slots = slots[first : rng.choice([None, rng.randrange(first + 2, len(slots))])]
+    path = saved(as_text(LAYOUTS[layout](slots, lambda day: f"{day:%Y-%m-%d}")))
+    try:
+        frame = read_prices(path, timezone=zone)
+    except UserError:
+        return False
+    truth = {(slot.start.timestamp(), slot.end.timestamp(), round(slot.price / 1000, 9)) for slot in slots}
+    read = {(row.start.timestamp(), row.end.timestamp(), round(row.price, 9)) for row in frame.itertuples()}
+    # A day that is cut to just the length of a whole one cannot be told from it. Nor can a start in the second
+    # of two equal hours be told from one in the first.
+    seems_whole = slots[-1].number in (23, 24, 46, 48, 96) and slots[-1] is not days[-1][-1]
+    assert read <= truth or seems_whole or slots[0].start.fold, (seed, zone, layout)
+    return True
+
+
+def test_numbered_days_that_are_cut_short_give_no_other_values():
+    assert sum(map(cut_trial, range(200))) > 120
 
 
 def hms(length):
@@ -172,7 +206,9 @@ def test_sessions_come_back_the_same(seed):
     rows = []
     for (at, lasts), wh in zip(stays, energies, strict=True):
         end = {key.replace("Start", "End"): cell for key, cell in spell((at + lasts).astimezone(zone)).items()}
-        rows.append(spell(at.astimezone(zone)) | (length(lasts) if length else end) | energy(wh, rng.randrange(40_000, 50_000)))
+        rows.append(
+            spell(at.astimezone(zone)) | (length(lasts) if length else end) | energy(wh, rng.randrange(40_000, 50_000))
+        )
     content = rng.choice(list(CONTAINERS.values()))([list(rows[0]), *(list(row.values()) for row in rows)])
     frame = read_sessions(saved(content), timezone=name)
     assert list(zip(frame["arrival"], frame["departure"] - frame["arrival"], strict=True)) == stays

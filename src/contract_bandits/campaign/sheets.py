@@ -21,6 +21,7 @@ from contract_bandits.readers.cells import folded
 from contract_bandits.readers.containers.files import sources
 from contract_bandits.readers.containers.sheets import is_unicode
 from contract_bandits.readers.tables.headed import Columns, column_key, is_total, read_columns
+from contract_bandits.readers.values import stamps
 from contract_bandits.readers.values.numbers import bare, parse_numbers
 
 UNNAMED = "import-"
@@ -128,8 +129,6 @@ class Sheet:
 
 def _seconds(cells: list[str]) -> Floats:
     """Since 1970, taking a time without a zone for UTC."""
-    from contract_bandits.readers.values import stamps  # pandas is slow to import.
-
     try:
         if all(bare(cell) and len(cell) != len("20260331") for cell in cells if cell):
             cells = stamps.numbers_as_stamps(parse_numbers(cells, None, (), below_thousand=False)) or cells

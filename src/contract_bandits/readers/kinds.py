@@ -8,6 +8,7 @@ import numpy as np
 from contract_bandits.readers.cells import Unrelated
 from contract_bandits.readers.containers.sheets import ALL
 from contract_bandits.readers.gathering import Files
+from contract_bandits.readers.prices.columns import named_prices
 from contract_bandits.readers.prices.table import holds_prices
 from contract_bandits.readers.sessions.energy import named_energy
 from contract_bandits.readers.sessions.lengths import duration_columns
@@ -30,6 +31,6 @@ def _is_sessions(table: DatedTable) -> bool:
         return not holds_prices(table) and bool(any(named_energy(table)) or duration_columns(table))
     first, second = (parse_stamps(column.cells[:200]).wall(True) for column in table.times[:2])
     regular = len(np.unique(np.nan_to_num(second - first))) <= 3
-    if holds_prices(table):
-        return holds_sessions(table) and not regular
-    return not (np.abs(second - first) <= 3600).all() or (holds_sessions(table) and not regular)
+    if holds_sessions(table) and not (regular and named_prices(table)):
+        return True
+    return not holds_prices(table) and not (np.abs(second - first) <= 3600).all()

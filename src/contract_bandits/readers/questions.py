@@ -108,5 +108,7 @@ def _hydra_value(value: Any) -> str:
         return "null" if value is None else str(value).lower()
     if re.fullmatch(r"(?!(?:true|false|null|inf|nan)$)[a-z][\w/.+-]*", value, re.IGNORECASE | re.ASCII):
         return value
+    # Names are compared without regard to the kind of space, and no terminal should get a control character.
+    value = "".join(filter(str.isprintable, " ".join(value.split())))
     value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)  # Or OmegaConf would take it for an interpolation.
     return '"' + re.sub(r'(\\*)("|\Z)', lambda end: 2 * end[1] + end[2].replace('"', '\\"'), value) + '"'

@@ -7,9 +7,10 @@ from typing import Any
 
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Exact, Rows, text_cell
+from contract_bandits.readers.values.stamps import MADE_WORDS, has_time_of_day, is_stamp
 
 Cells = dict[str, str]
-DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{2,4}|(?:19|20)\d{6}(?!\d)|\d{10}")
+UNIX_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 SERIES = "series"  # The column that tells apart like records from different places.
 
 
@@ -42,8 +43,13 @@ def record_sheets(name: str, tree: Any) -> list[Rows]:
 def _inherited(records: list[tuple[Cells, Cells]]) -> list[str]:
     """What the enclosing records add, such as an area or a currency. Their dates count if these have none."""
     contexts = {id(outer): outer for _, outer in records}.values()
-    dated = any(DATE.match(cell) for own, _ in records[:100] for cell in own.values())
-    times = {key for outer in contexts for key, cell in outer.items() if dated and DATE.match(cell)}
+    dated = any(_is_time(cell) for own, _ in records[:100] for cell in own.values())
+    times = {
+        key
+        for outer in itertools.islice(contexts, 100)
+        for key, cell in outer.items()
+        if _is_time(cell) and (dated or has_time_of_day(cell) or MADE_WORDS.search(key))
+    }
     return list(dict.fromkeys(key for outer in contexts for key in outer if key not in times))
 
 
@@ -82,12 +88,16 @@ class _Finder:
             yield f"{prefix}values", columns, depth + 1
 
 
+def _is_time(cell: str) -> bool:
+    return is_stamp(cell) or UNIX_TIME.fullmatch(cell) is not None
+
+
 def _short(name: str) -> str:
     return text_cell(name[-limits.MAX_NAME :])
 
 
 def _is_label(key: str, cell: str) -> bool:
-    return bool(not re.fullmatch(r"[\d.,+-]*", cell) or DATE.fullmatch(cell) or (cell and key.lower().endswith("id")))
+    return bool(not re.fullmatch(r"[\d.,+-]*", cell) or _is_time(cell) or (cell and key.lower().endswith("id")))
 
 
 def _cell(value: Any) -> str:
@@ -107,7 +117,7 @@ def _as_records(node: Any, header: Any = None) -> list[Any]:
         return records
     if not isinstance(node, dict) or not node:
         return []
-    if all(map(DATE.match, node)):
+    if all(map(_is_time, node)):
         return [{"time": key} | (item if isinstance(item, dict) else {"value": item}) for key, item in node.items()]
     first = next(iter(node.values()))
     if (

@@ -67,7 +67,7 @@ def main() -> int:
         return TOO_LARGE
     except BaseException as error:  # A panic in calamine is no `Exception`.
         print(f"\n{error}", file=sys.stderr)
-        return DAMAGED
+        return TOO_LARGE if "limit exceeded" in str(error) else DAMAGED
 
 
 if __name__ == "__main__":

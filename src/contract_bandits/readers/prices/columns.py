@@ -19,15 +19,19 @@ def _has_fractions(column: Column) -> bool:
     return any(re.search(r"[.,]0*[1-9]", cell) for cell in column.sample)
 
 
+def named_prices(table: DatedTable) -> list[Column]:
+    return [
+        column
+        for column in table.numeric
+        if unit_in(column.name) or (column.says(PRICE_WORDS) and not column.says(NOT_PRICES))
+    ]
+
+
 def price_column(table: DatedTable, wanted: str | int | None) -> Column:
     if wanted is not None:
         return pick(table.others, wanted, "column")
     numeric = table.numeric
-    named = [
-        column
-        for column in numeric
-        if unit_in(column.name) or (column.says(PRICE_WORDS) and not column.says(NOT_PRICES))
-    ]
+    named = named_prices(table)
     found = named or [column for column in numeric if not column.says("kwh|mwh") and not column.says(NOT_PRICES)]
     if not numeric or any(column.says(SESSION_WORDS) for column in table.times + table.others):
         raise Unrelated(

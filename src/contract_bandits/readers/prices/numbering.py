@@ -23,7 +23,8 @@ def numbered_ends(
     days: Floats, periods: Periods, by_clock: Floats, second: np.ndarray, priced: np.ndarray, zone: tzinfo
 ) -> tuple[Floats, np.ndarray, np.ndarray]:
     """When each period ends; which rows were counted; and for which the file does not show the way."""
-    lengths, by_count = day_lengths(days, zone), zones.midnights(days, zone) + periods.ends
+    lengths, midnights = day_lengths(days, zone), zones.midnights(days, zone)
+    by_count, by_clock = midnights + periods.ends, np.where(by_clock == midnights, np.nan, by_clock)
     changes = [(days == day) & (priced | (lengths > DAY)) for day in np.unique(days[lengths != DAY])]
     changes = [rows for rows in changes if rows.any()]
     ways = []

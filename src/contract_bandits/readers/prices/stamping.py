@@ -52,7 +52,8 @@ def hint_of_ends(wall: Floats, seconds: Floats) -> str | None:
         whole_days = last - first > DAY / 2 and (last - first + step + HOUR) % DAY <= 2 * HOUR
         if opens_late or (first % HOUR == step and last % HOUR == 0 and whole_days):
             raise ends_or_starts(runs)
-    elif opens_late and closes_day:  # So does a day of the next zone to the west, in times that open the hour.
+    # By the hour, so does a day of the next zone to the west. And the clocks may have skipped the first time.
+    if closes_day and first % DAY in (step, step + HOUR):
         raise ends_or_starts(runs)
     return None
 

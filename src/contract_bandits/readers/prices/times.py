@@ -1,6 +1,5 @@
 """Placing each row of a price table in time."""
 
-import re
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
@@ -17,9 +16,8 @@ from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import END_WORDS, START_WORDS, has_clock
 from contract_bandits.readers.values import zones
 from contract_bandits.readers.values.periods import DAY, read_periods
-from contract_bandits.readers.values.stamps import CLOCK, clock_seconds, parse_stamps, split_range
+from contract_bandits.readers.values.stamps import CLOCK, MADE_WORDS, clock_seconds, parse_stamps, split_range
 
-MADE_WORDS = re.compile(r"creat|updat|publi|modif|fetch|download|export")
 Basis = Literal["stated", "hinted", "assumed"]  # How it is known whether times open or close their intervals.
 
 
@@ -165,11 +163,11 @@ def _numbered(
     periods = read_periods(
         labels.name, labels.words, cells, days, day_lengths(days, zone), options.period_minutes, are_ends
     )
-    # Hours from 0 that are said to close their intervals: hour 0 is the last of the day before.
-    early = periods.lengths * bool(options.times_are_ends and not periods.from_one)
-    rows = rows.assign(
-        day=days, end=periods.ends - early, stated=periods.lengths, flagged=rows["flagged"] | periods.again
-    )
+    early = bool(options.times_are_ends and not periods.from_one)
+    if early:  # Hour 0 is then the last of the day before.
+        ends = periods.ends - periods.lengths
+        days, periods = days - DAY * (ends == 0), periods._replace(ends=np.where(ends == 0, DAY, ends))
+    rows = rows.assign(day=days, end=periods.ends, stated=periods.lengths, flagged=rows["flagged"] | periods.again)
     rows = _readable(table, start, rows, "end")
     rows = _rising(rows.assign(wall=rows["day"] + rows["end"]), rows["day"] + rows["end"])
     ends, repeated, second = _placed(rows, zone, closing=True)
@@ -191,6 +189,6 @@ def _numbered(
     minutes = " and ".join(f"{length / 60:g}" for length in rows["stated"].unique())
     table.account.notes.append(
         f"{labels.name!r} numbers periods of {minutes} minutes, and number {periods.from_one:d} "
-        f"{'ends' if early.any() else 'starts'} at midnight."
+        f"{'ends' if early else 'starts'} at midnight."
     )
     return rows

@@ -6,6 +6,7 @@ import numpy as np
 
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.questions import Question
+from contract_bandits.readers.sessions.lengths import duration_columns
 from contract_bandits.readers.sessions.options import EnergyUnit, SessionOptions
 from contract_bandits.readers.tables.columns import Column, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
@@ -78,7 +79,8 @@ def _columns(table: DatedTable, options: SessionOptions) -> list[Column]:
     if len(found) == 1 or (meters and not found):
         return found or meters
     problem = "several columns fit" if found else "no column name fits (for readings, set meter_start and meter_stop)"
-    raise which_column("energy", problem, found, sorted(possible, key=lambda column: column.says(r"\b(id|no|nr|pk)\b")))
+    unlikely = [*duration_columns(table), *(column for column in possible if column.says(r"\b(id|no|nr|pk)\b"))]
+    raise which_column("energy", problem, found, sorted(possible, key=unlikely.__contains__))
 
 
 def _unit(table: DatedTable, columns: list[Column]) -> EnergyUnit:

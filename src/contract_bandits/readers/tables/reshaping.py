@@ -9,7 +9,7 @@ from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.tables.layout import looks_like_time
 from contract_bandits.readers.values.numbers import bare
 from contract_bandits.readers.values.periods import LABEL
-from contract_bandits.readers.values.stamps import CLOCK, clock_seconds, is_stamp, match_stamp, split_range
+from contract_bandits.readers.values.stamps import CLOCK, MADE_WORDS, has_time_of_day, is_stamp
 
 DATE_PARTS = (
     r"year|yyyy|yr|jahr|jaar|añ?o|anno|année|år|rok|vuosi",
@@ -17,7 +17,6 @@ DATE_PARTS = (
     r"day|dd|tag|dag|d[ií]a|giorno|jour|dzień|päivä",
 )
 DATE_IN_TEXT = re.compile(r"(?<![\d.])(\d{4}-\d\d-\d\d|\d\d?([-./])\d\d?\2\d{4})(?!\d|[ T-]+\d\d?:)")
-MADE_WORDS = re.compile(r"export|creat|generat|updat|print|publi|download|emisi|erstellt|stand\b|as of", re.IGNORECASE)
 RANGE = re.compile(r"\d\d? ?[-–] ?\d\d?")
 MIN_LABELS = 23  # The hours of the shortest day.
 MAX_TITLE_ROWS = 60
@@ -27,7 +26,7 @@ def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
     """Cells keep their positions, except in a table of whole days."""
     sample = rows.cells[:MAX_TITLE_ROWS] + rows.cells[MAX_TITLE_ROWS :: len(rows.cells) // 40 + 1]
     figures = [row for row in sample if any(map(bare, row))]
-    if sum(any(map(_has_time_of_day, row)) for row in figures) > len(figures) / 2:
+    if sum(any(map(_is_moment, row)) for row in figures) > len(figures) / 2:
         return rows
     dated = sum(any(map(is_stamp, row)) for row in figures) > len(figures) / 2
     if not dated and (parts := _date_parts(rows.cells, figures)):
@@ -37,9 +36,8 @@ def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
     return rows if dated or rows.title is not None else _dated_by_title(rows, notes)
 
 
-def _has_time_of_day(cell: str) -> bool:
-    match = match_stamp(split_range(cell)[0])
-    return bool(clock_seconds(match)) if match else len(cell) >= 10 and looks_like_time(cell)
+def _is_moment(cell: str) -> bool:
+    return has_time_of_day(cell) if is_stamp(cell) else len(cell) >= 10 and looks_like_time(cell)
 
 
 def _is_date(year: str, month: str, day: str) -> bool:
@@ -82,7 +80,7 @@ def _day_header(row: list[str]) -> dict[int, str]:
     """The labels by position, if the row names the parts of a day in their order."""
     if len(row) < MIN_LABELS or any(map(is_stamp, row[:10])):
         return {}
-    cells = [re.sub(r" ?[\[(].*", "", cell[: limits.MAX_NAME]) for cell in row]
+    cells = [re.sub(r"^.*[^\W\d]\.(?=\w)| ?[\[(].*", "", cell[: limits.MAX_NAME]) for cell in row]
     clocks = {at: cell for at, cell in enumerate(cells) if CLOCK.fullmatch(cell) or RANGE.fullmatch(cell)}
     if len(set(clocks.values())) >= MIN_LABELS:
         return clocks
@@ -153,7 +151,7 @@ def _title_date(title: list[list[str]]) -> str | None:
     for row in title:
         for before, cell in zip(["", *row], row, strict=False):
             if not MADE_WORDS.search(cell if any(map(str.isalpha, cell)) else before):
-                whole = is_stamp(cell) and not _has_time_of_day(cell)
+                whole = is_stamp(cell) and not _is_moment(cell)
                 dates |= {cell} if whole else {match[1] for match in DATE_IN_TEXT.finditer(cell)}
     return dates.pop() if len(dates) == 1 else None
 

@@ -102,8 +102,9 @@ def _lengths_by_day(name: str, counts: Floats, days: Floats, day_lengths: Floats
     distinct, first, which = np.unique(days, return_index=True, return_inverse=True)
     tops, steps = np.zeros(len(distinct)), np.full(len(distinct), np.nan)
     np.fmax.at(tops, which, counts)
-    for step in STEPS:
-        steps[(60 * step * tops == day_lengths[first]) | (60 * step * tops == DAY)] = 60 * step
+    present = np.bincount(np.unique(np.column_stack([which, np.nan_to_num(counts)]), axis=0)[:, 0].astype(int))
+    for step in 60 * np.array(STEPS):
+        steps[((step * tops == day_lengths[first]) | (step * tops == DAY)) & (step * present >= DAY - HOUR)] = step
     if np.isnan(steps).all():
         raise _which_length(name, 25 * 60 / max(tops.max(), 1))
     before = np.fmin.accumulate(steps)

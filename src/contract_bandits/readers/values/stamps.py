@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.questions import Question
@@ -85,6 +84,10 @@ _RESPELLED = (
     (re.compile(r"^(\w{3} \w{3}) +(\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"), r"\1 \2 \4 \3"),
 )
 MAX_LENGTH = 200
+# Beside these, a time says when the data was written and not what it is about.
+MADE_WORDS = re.compile(
+    r"export|creat|generat|updat|modif|fetch|print|publi|download|emisi|erstellt|stand\b|as of", re.IGNORECASE
+)
 
 
 def split_range(cell: str) -> tuple[str, str]:
@@ -108,6 +111,12 @@ def match_stamp(cell: str) -> re.Match[str] | None:
 
 def is_stamp(cell: str) -> bool:
     return match_stamp(split_range(cell)[0]) is not None
+
+
+def has_time_of_day(cell: str) -> bool:
+    """Other than midnight."""
+    match = match_stamp(split_range(cell)[0])
+    return match is not None and bool(clock_seconds(match))
 
 
 def clock_seconds(match: re.Match[str]) -> float:
@@ -192,7 +201,8 @@ def numbers_as_stamps(values: Floats) -> list[str] | None:
     ):
         if low <= typical <= high:
             seconds = np.where((values >= low) & (values <= high), ((values - origin) * unit).round(), np.nan)
-            return list(pd.to_datetime(seconds, unit="s").strftime(f"%Y-%m-%d %H:%M:%S{zone}").fillna(""))
+            texts = np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()
+            return ["" if text == "NaT" else text.replace("T", " ") + zone for text in texts]
     return None
 
 
