@@ -13,6 +13,10 @@ MAX_NESTING = 32
 MAX_NAME = 300  # Characters of a header or label that are looked at.
 
 
+def past(name: str, limit: int, what: str) -> UserError:
+    return UserError(f"{name} is past the limit of {limit:,} {what}; keep only what is needed")
+
+
 def require_within(name: str, count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise UserError(f"{name} is past the limit of {limit:,} {what}; keep only what is needed")
+        raise past(name, limit, what)

@@ -26,7 +26,7 @@ def json_sheets(name: str, text: str) -> list[Rows]:
         hint = "; was the download cut off?" if not text[error.pos :].strip() or "Unterminated" in error.msg else ""
         raise UserError(f"{name}, line {error.lineno}: damaged JSON ({error.msg}){hint}") from None
     except RecursionError:
-        raise UserError(f"{name} is past the limit of {limits.MAX_NESTING} levels of nesting") from None
+        raise limits.past(name, limits.MAX_NESTING, "levels of nesting") from None
     if len(documents) > 1 and all(isinstance(page, list) and page and isinstance(page[0], dict) for page in documents):
         documents = [[record for page in documents for record in page]]
     return record_sheets(name, documents[0] if len(documents) == 1 else documents)

@@ -56,6 +56,7 @@ def _inherited(records: list[tuple[Cells, Cells]]) -> list[str]:
 class _Finder:
     def __init__(self, name: str) -> None:
         self.name, self.copied = name, 0
+        self.names: dict[str, str] = {}
         self.places: dict[str, list[tuple[Cells, Cells]]] = {}  # Each record's own cells, and those around it.
 
     def visit(self, records: list[Any], path: str, outer: Cells, depth: int) -> None:
@@ -79,7 +80,10 @@ class _Finder:
         for key, value in record.items():
             name = prefix + key if key.isascii() and len(prefix) + len(key) < 100 else _short(prefix + key)
             if not isinstance(value, dict | list):
-                own[name] = _cell(value)
+                # One copy of each name, however many records have it.
+                own[self.names.setdefault(name, name)] = _cell(value)
+                if len(self.names) > limits.MAX_COLUMNS:
+                    raise limits.past(self.name, limits.MAX_COLUMNS, "columns")
             elif inner := _as_records(value, record.get("columns")):
                 yield name, inner, depth + 1
             elif isinstance(value, dict):

@@ -1,8 +1,10 @@
 """Telling a file's kind by its contents, since names lie."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 
+from contract_bandits.checks import UserError
 from contract_bandits.readers.cells import Rows, Unrelated, folded
 from contract_bandits.readers.containers import text
 from contract_bandits.readers.containers.files import ZIP, Source
@@ -20,7 +22,12 @@ SheetChoice = str | int | list[str | int]
 
 def sheets_of(source: Source, alone: bool = False) -> list[Rows]:
     """Those that hold anything. With `alone`, a table may have a single column, so spaces separate nothing."""
-    if not (sheets := [rows for rows in _sheets(source, alone) if rows.cells]):
+    sheets = None
+    with contextlib.suppress(MemoryError):  # Leaving the block frees what was read.
+        sheets = [rows for rows in _sheets(source, alone) if rows.cells]
+    if sheets is None:
+        raise UserError(f"{source.name} is past the limit of this machine's memory; keep only what is needed")
+    if not sheets:
         raise Unrelated(f"{source.name} is empty")
     return sheets
 

@@ -60,6 +60,7 @@ def text_rows(name: str, text: str, alone: bool) -> Rows:
                 )
             ):
                 raise csv.Error("a quote opens here and is not closed")
+            limits.require_within(name, len(row), limits.MAX_COLUMNS, "columns")
             previous, trimmed = reader.line_num, list(map(str.strip, row))
             if any(trimmed):
                 cells.append(trimmed)

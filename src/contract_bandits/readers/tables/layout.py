@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, Unrelated
 from contract_bandits.readers.values.numbers import bare
 from contract_bandits.readers.values.stamps import is_stamp
@@ -29,7 +28,6 @@ def find_layout(name: str, table: Rows) -> Layout:
     rows = table.cells
     if table.title is not None:
         return Layout(table.title, rows[0], list(range(1, len(rows))), [])
-    limits.require_within(name, max(map(len, rows)), limits.MAX_COLUMNS, "columns")
     anchors = _time_positions(rows)[:MAX_ANCHORS]
     if not anchors:
         raise Unrelated(f"{name} has no rows with a date that can be read, such as 2024-05-03 17:00")
