@@ -8,6 +8,7 @@ env:
   prices: null
   prices_sheet: null # A name, a position from 1, a list, or all.
   prices_column: null # A name, part of one, or a position from 1.
+  prices_time: null # The column of times, if the wrong one is taken.
   prices_unit: null # Such as EUR/MWh or ct/kWh.
   prices_timezone: null # An IANA name such as Europe/Amsterdam.
   prices_series: null # The country or zone, where the rows hold several.

@@ -37,6 +37,44 @@ def entries(make):
 KINDS = {
     "compact date and hour": (lines("Giorno;Ora;EUR/MWh", "20240619;{n};{p}"), ROME),
     "date and hour run together": (lines("datetime,EUR/MWh", "20240619{h:02},{p}"), ROME),
+    "date and hour in one cell": (lines("Date (HE),EUR/MWh", "06/19/2024 {n:02},{p}"), ROME),
+    "whole numbers with a point": (lines("Day,Hour,EUR/MWh", "20240619.0,{n}.0,{p}"), ROME),
+    "tagged lines": (
+        lines("C,Made,2024/06/18,14:05:10,1\nH,Date,Hour Ending,EUR/MWh\nH,Date,HE,Number", "D,2024-06-19,{n},{p}")
+        + "\nT,24",
+        ROME,
+    ),
+    "unnamed Unix time": (
+        as_text(
+            [["Aeg", "Kuupäev", "EUR/MWh"], *([int(TIMES[h].timestamp()), f"19.06.2024 {h}:00", p] for h, p in HOURS)]
+        ),
+        {},
+    ),
+    "a start after another time": (
+        as_text([["market", "startTime", "EUR/MWh"], *([ISO[h + 1], ISO[h][:-2] + "1Z", p] for h, p in HOURS)]),
+        {},
+    ),
+    "a chosen time": (as_text([["a", "b", "EUR/MWh"], *([ISO[h + 1], ISO[h], p] for h, p in HOURS)]), {"time": "b"}),
+    "ends in UTC": (
+        as_text(
+            [
+                ["Interval", "GMTIntervalEnd", "EUR/MWh"],
+                *([f"2024-06-19 {h + 1}:00", ISO[h + 1][:-1], p] for h, p in HOURS),
+            ]
+        ),
+        {},
+    ),
+    "ends beside ranges": (
+        as_text(
+            [
+                ["dtime", "period", "EUR/MWh"],
+                *([ISO[h + 1], f"{TIMES[h]:%H:%M} - {TIMES[h + 1]:%H:%M}", p] for h, p in HOURS),
+            ]
+        ),
+        {},
+    ),
+    "an odd run between": (as_text([*TABLE[:5], ["2024-06-19T01:02:34Z", 999.5], *TABLE[5:]]), {}),
+    "parts of a nodal price": (lines("Date,Hour,Losses EUR/MWh,LBMP EUR/MWh", "2024-06-19,{n},1.5,{p}"), ROME),
     "hour labels": (lines("Day,Hour,EUR/MWh", "2024-06-19,H{n},{p}"), ROME),
     "hour before date": (lines("Hour,Date,EUR/MWh", "{n},2024-06-19,{p}"), ROME),
     "midnight and hour": (lines("Date,HE,EUR/MWh", "2024-06-19T00:00:00,{n},{p}"), ROME),
@@ -178,6 +216,16 @@ def test_hours_are_counted_or_named_by_the_clock_on_a_day_of_change(day, labels)
     frame = read_prices(numbered(day, labels), **ROME)
     assert frame["start"][0] == pd.Timestamp(day, tz="Europe/Rome")
     assert hours_of(frame) == list(frame["price"]) == list(range(len(labels)))
+
+
+def test_a_letter_in_a_stamp_marks_the_repeated_hour():
+    rows = (f"27.10.2024 {hour}:00:00;{price}" for price, hour in enumerate(["00", "01", "2A", "2B", "03"]))
+    assert hours_of(read_prices(saved("\n".join(["Zeit von [CET/CEST];EUR/kWh", *rows])))) == [0, 1, 2, 3, 4]
+
+
+def test_a_long_day_in_the_wrong_zone_says_so():
+    with pytest.raises(UserError, match="timezone: 2024-04-07 has more hours"):
+        read_prices(numbered("2024-04-07", range(1, 51), "Period"), period_minutes=30, **ROME)
 
 
 def test_a_long_day_with_24_hours_has_lost_the_repeated_one():

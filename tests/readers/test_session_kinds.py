@@ -20,6 +20,7 @@ IN, OUT = "2024-06-19T16:30:00Z", "2024-06-20T05:45:00Z"  # 18:30 and 07:45 in O
 RECORD = {
     "start_date_time": IN[:-1],
     "end_date_time": OUT[:-1],
+    "location": {"time_zone": "Europe/Oslo"},
     "cdr_token": {"uid": "A1"},
     "charging_periods": [{"start_date_time": f"2024-06-19T1{h}:40:00Z", "dimensions": [{"volume": 4}]} for h in (6, 7)],
     "total_cost": {"excl_vat": 4.5},
@@ -36,6 +37,11 @@ KINDS = {
     "charging and idle": (f"Start,Charging time,Idle time,kWh\n{IN},2:00:00,11:15:00,12.5", {}),
     "parked throughout": (f"Start,Charging time,Parking time,kWh\n{IN},2:00:00,13:15:00,12.5", {}),
     "the end of charging": (f"Start,Charge end,Connected time,kWh\n{IN},2024-06-19T18:00Z,13:15:00,12.5", {}),
+    "idle after the end of charging": (
+        f"Plug in,Charging end,Idle time (min),kWh\n{IN},2024-06-19T18:30Z,675,12.5",
+        {},
+    ),
+    "only the end is named": (f"Created,Finished,Energy (kWh),MID energy (kWh),kWh limit\n{IN},{OUT},12.5,0,60", {}),
     "two pairs of times": (
         f"Charging start,Charging end,Connection start,Connection end,kWh\n{OUT},{OUT},{IN},{OUT},12.5",
         {},
@@ -89,6 +95,15 @@ def test_what_is_no_duration_is_not_read_as_one(text):
 def test_a_duration_is_time_that_passes_also_when_the_clocks_change():
     frame = read_sessions(saved("Start,Duration,kWh\n2024-10-26 22:00,10:00:00,5"), **OSLO)
     assert frame["departure"][0] == pd.Timestamp("2024-10-27 07:00", tz="Europe/Oslo")
+
+
+def test_a_duration_shows_a_stay_of_days_where_the_end_has_no_date():
+    frame = read_sessions(saved("Date,Start,End,Duration,kWh\n2024-06-19,18:30,07:45,37:15,5"), **OSLO)
+    assert frame["departure"][0] == pd.Timestamp(OUT) + timedelta(days=1)
+
+
+def test_a_tariff_is_no_power():
+    assert "power_kw" not in read_sessions(saved(f"Start,End,kWh,cost_kw\n{IN},{OUT},5,0.2"))
 
 
 def test_time_charging_is_used_for_want_of_better_and_says_so():

@@ -35,6 +35,11 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def comparable(text: str) -> str:
+    """A name as a message shows it, and so as it may be pasted back."""
+    return "".join(filter(str.isprintable, folded(text)))
+
+
 def cleaned(text: str) -> str:
     for old, new in CLEANED.items():
         text = text.replace(old, new)

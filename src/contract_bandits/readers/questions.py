@@ -1,8 +1,10 @@
 """What a file leaves open, gathered into one message."""
 
+import gc
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -54,7 +56,8 @@ def settle(attempt: Callable[[Options], Result], options: Options) -> Result:
     problems = []
     for _ in range(MAX_ATTEMPTS):
         try:
-            result = attempt(options)
+            with _without_collection():
+                result = attempt(options)
         except Question as question:
             if first := asked.get(question.key):  # The answer did not work.
                 answers = [answer for answer in first.answers if answer != getattr(options, question.key)]
@@ -76,6 +79,18 @@ def settle(attempt: Callable[[Options], Result], options: Options) -> Result:
                 return result
             break
     raise Unsettled(list(asked.values()), problems)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Rows are millions of lists without cycles. Searching them again and again would take longer than reading."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def together(errors: Sequence[UserError]) -> UserError:

@@ -70,6 +70,7 @@ class DataV2GMarket(KnownMarket):
         tier_values: list[NonNegative] | None,
         time_limit: NonNegative,
         prices_sheet: SheetChoice | None = None,
+        prices_time: str | int | None = None,
         prices_period_minutes: int | None = None,
         sessions_sheet: SheetChoice | None = None,
         sessions_duration: str | int | None = None,
@@ -90,6 +91,7 @@ class DataV2GMarket(KnownMarket):
         price_options = {
             "sheet": prices_sheet,
             "column": prices_column,
+            "time": prices_time,
             "series": prices_series,
             "unit": prices_unit,
             "timezone": prices_timezone,

@@ -35,8 +35,9 @@ def record_sheets(name: str, tree: Any) -> list[Rows]:
         rows = [
             [own.get(key, "") for key in names] + [outer.get(key, "") for key in inherited] for own, outer in records
         ]
+        place = " and ".join(paths[:2]) + " and more" * (len(paths) > 2)
         if names:
-            sheets.append(Rows([header, *rows], list(range(len(rows) + 1)), "record", ",", "", paths[0] or "top level"))
+            sheets.append(Rows([header, *rows], list(range(len(rows) + 1)), "record", ",", "", place or "top level"))
     return sheets
 
 

@@ -12,6 +12,7 @@ from contract_bandits.readers.values.units import MAIN_UNITS, PriceUnit, unit_in
 
 PRICE_WORDS = re.compile(r"price|preis|prijs|prix|pris|preci|prezz|cena|hinta|tarif|spot|lmp|\brrp\b|day.?ahead")
 NOT_PRICES = re.compile(r"\b[kmg]wh?\b|^(id|index|nr|no|row|#|year|month|day|week|hour|period|interval)$")
+PARTS = re.compile(r"congestion|\bloss(es)?\b|component")  # Of a nodal price.
 SESSION_WORDS = re.compile(r"arriv|plug|session")
 
 
@@ -32,6 +33,7 @@ def price_column(table: DatedTable, wanted: str | int | None) -> Column:
         return pick(table.others, wanted, "column")
     numeric = table.numeric
     named = named_prices(table)
+    named = [column for column in named if not column.says(PARTS)] or named
     found = named or [column for column in numeric if not column.says("kwh|mwh") and not column.says(NOT_PRICES)]
     if not numeric or any(column.says(SESSION_WORDS) for column in table.times + table.others):
         raise Unrelated(
@@ -42,7 +44,9 @@ def price_column(table: DatedTable, wanted: str | int | None) -> Column:
     doubtful = not named and not any(map(_has_fractions, found)) and any(map(_has_fractions, numeric))
     if found and not doubtful and all(column.cells == found[0].cells for column in found):
         return found[0]
-    ranked = sorted(numeric, key=lambda column: (column not in named, not _has_fractions(column), column not in found))
+    ranked = sorted(
+        numeric, key=lambda one: (one not in named, not _has_fractions(one), one not in found, not one.says("total"))
+    )
     problem = "several columns that may be the price" if found else "no column named like a price"
     raise which_column("column", f"{table.account.short_name} has {problem}", ranked, [])
 
@@ -56,12 +60,15 @@ def price_unit_of(table: DatedTable, column: Column, given: str | None) -> tuple
     if unit is None:
         problem = f"the column {column.name!r} names no unit" if given is None else f"{given!r} is not a unit"
         sizes = np.abs(table.numbers(column, None, below_thousand=True))
-        likely = f"{named or 'EUR'}/{'kWh' if (sizes < 3).sum() > (sizes >= 3).sum() else 'MWh'}"
+        small, named = (sizes < 3).sum() > (sizes >= 3).sum(), named or ("USD" if column.says("dollar") else "EUR")
+        likely = f"{named}/MWh" if not small and not column.says("kwh") else f"{named}{' ct' * (not small)}/kWh"
         raise Question("unit", f"{problem}; set one such as EUR/MWh, USD/kWh or ct/kWh", [likely])
     if stated and stated.per_kwh != unit.per_kwh:
         notes.append(f"The file says {stated.text}, but the unit was set to {given}.")
     if given is None and not stated:
         notes.append(f"The file names no unit; {table.publisher.name} gives its prices per MWh.")
+    if unit.text.startswith("$"):
+        notes.append("The $ was taken as US dollars; a unit such as SGD/MWh changes that.")
     currency = unit.currency or (stated and stated.currency) or named
     if currency is None and re.match("c|¢", unit.text):
         notes.append(

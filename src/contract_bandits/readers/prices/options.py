@@ -7,6 +7,7 @@ from contract_bandits.readers.gathering import FileOptions
 
 class PriceOptions(FileOptions):
     column: str | int | None = None
+    time: str | int | None = None
     series: str | int | list[str | int] | None = None
     unit: str | None = None
     times_are_ends: bool | None = None

@@ -45,7 +45,7 @@ def read_prices(path: Paths, **options: Any) -> pd.DataFrame:
     """One row per priced interval: start, end (UTC), price (per kWh) and currency. A gap has no row.
 
     `path` is a file, an archive, a folder or a list of those. The options settle what the files leave open: sheet,
-    column, series, unit, timezone, day_first, decimal, times_are_ends and period_minutes, as in docs/files.md.
+    column, time, series, unit, timezone, day_first, decimal, times_are_ends and period_minutes, as in docs/files.md.
     `attrs["notes"]` says what was read and how, and a price that had to be continued through its hour also raises a
     warning.
     """

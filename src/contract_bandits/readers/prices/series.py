@@ -3,7 +3,7 @@
 import re
 
 from contract_bandits.readers import limits
-from contract_bandits.readers.cells import folded
+from contract_bandits.readers.cells import comparable
 from contract_bandits.readers.gathering import OtherSeries
 from contract_bandits.readers.prices.columns import PRICE_WORDS
 from contract_bandits.readers.prices.stamping import REPEAT_WORDS
@@ -14,7 +14,7 @@ from contract_bandits.readers.tables.time_columns import ZONE_WORDS, has_clock
 from contract_bandits.readers.values.units import unit_in
 
 AREA_WORDS = re.compile(r"region|area|zone|node|country|settlement ?point|location|\bhub\b")
-CODE_WORDS = re.compile(r"\b(id|code|number|sequence)\b|node|zone|area")
+CODE_WORDS = re.compile(r"\b(id|code|number|sequence|intervention)\b|node|zone|area")
 MAX_LABELS = 20  # Columns that are tried.
 
 
@@ -77,14 +77,16 @@ def _values(column: Column) -> list[str]:
 
 def _marked(table: DatedTable, mark: str) -> DatedTable | None:
     """The rows with that value, or else with the only value of which it is a part."""
-    labels, text = series_labels(table), folded(mark)
-    found = [(column, {cell for cell in set(column.cells) if folded(cell) == text}) for column in labels + table.others]
+    labels, text = series_labels(table), comparable(mark)
+    found = [
+        (column, {cell for cell in set(column.cells) if comparable(cell) == text}) for column in labels + table.others
+    ]
     found += [
-        (column, {cell for cell in set(column.cells) if re.search(rf"\b{re.escape(text)}\b", folded(cell))})
+        (column, {cell for cell in set(column.cells) if re.search(rf"\b{re.escape(text)}\b", comparable(cell))})
         for column in labels
     ]
     for column, cells in found:
-        if len(set(map(folded, cells))) == 1:
+        if len(set(map(comparable, cells))) == 1:
             return table.take([row for row, cell in enumerate(column.cells) if cell in cells])
     return None
 

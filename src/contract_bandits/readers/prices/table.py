@@ -13,7 +13,8 @@ from contract_bandits.readers.prices import intervals
 from contract_bandits.readers.prices.columns import SESSION_WORDS, price_column, price_unit_of
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.series import areas, one_series, series_labels
-from contract_bandits.readers.prices.times import Basis, Timed, time_columns, timed_rows
+from contract_bandits.readers.prices.time_choice import time_columns
+from contract_bandits.readers.prices.times import Basis, Timed, timed_rows
 from contract_bandits.readers.tables.columns import matching
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.values.numbers import MISSING
@@ -69,6 +70,12 @@ def read_table(table: DatedTable, options: PriceOptions) -> Part:
 
 def _priced_intervals(timed: Timed, account: Account) -> pd.DataFrame:
     rows = timed.rows.sort_values(["time", "price"], kind="stable")
+    # Real-time markets add the odd run between two regular ones.
+    odd, steps = rows["time"] % intervals.SHORTEST > 0, rows["time"].diff()
+    if 0 < odd.mean() < 0.2 and ((steps > 0) & (steps < intervals.SHORTEST)).any():
+        account.notes.append(f"{odd.sum():,} row(s) between the regular steps were left out.")
+        account.leave_out("a time between the regular steps", rows["line"][odd])
+        rows = rows[~odd]
     repeats = rows["time"].duplicated()
     for line in rows["line"][repeats & (rows["price"].diff().abs() > 0)]:
         raise UserError(

@@ -16,11 +16,11 @@ ID = r"([ .]?(id|pk|nr|no|number|name))?$"
 LABELS = {
     "driver": (
         (
-            rf"(driver|user|customer|client|member|account|nutzer|kunden?|gebruiker|bruker){ID}",
+            rf"(driver|user|customer|client|member|participant|account|nutzer|kunden?|gebruiker|bruker){ID}",
             r"(vehicle|car|\bev|fahrzeug)( ?id)?$|contract id|\bvin\b",
             r"id ?tag|rfid|token.uid|auth id|card|karte|badge|\btag\b id",
         ),
-        r"type|count|\bof\b|model|status|credit|payment",
+        r"type|\bcount\b|country|\bof\b|model|status|credit|payment",
     ),
     "site": (
         (
@@ -36,13 +36,16 @@ FIGURES = {
         (rf"(?=.*({SOC})).*(start|arriv|initial|begin|plug.?in|before|anfang)", rf"^({SOC})\W*$"),
         r"wh\b|target|request|depart",
     ),
-    "capacity_kwh": ((r"capacit|kapazit|battery size|batteriegr",), r"\b[km]?w\b|\bah\b|station|charger"),
+    "capacity_kwh": (
+        (r"(batter|energy).*(capacit|size)|batteriegr|\bcar kwh", r"capacit|kapazit"),
+        r"\b[km]?w\b|\bah\b|station|charger",
+    ),
     "power_kw": (
         (
             r"(?=.*(power|leistung|vermogen|puissance|\bk?w\b)).*(max|rated|nominal|nenn|peak|rating)",
             r"power|leistung|\bkw\b",
         ),
-        r"av(era)?g|mean|mittl|durchschn|\bmin|wh\b|factor|type",
+        r"av(era)?g|mean|mittl|durchschn|\bmin|wh\b|factor|type|cost|price|tarif|\bper\b",
     ),
 }
 LARGEST = {"arrival_soc": 1.0, "capacity_kwh": 2000.0, "power_kw": 5000.0}  # A value past it is unknown.

@@ -13,9 +13,10 @@ from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import METER_WORDS
 from contract_bandits.readers.values.units import unit_in
 
-ENERGY = re.compile(r"[eé]nerg|k ?wh|\bm?wh\b|verbr[au]|lademenge|deliver|cons[uo]m|volume")
+ENERGY = re.compile(r"[eé]nerg|k ?wh|\bm?wh\b|watt.?h|verbr[au]|lademenge|deliver|cons[uo]m|volume")
 LOOKALIKES = re.compile(
     r"request|estimat|expect|planned|meter|reading|z(ä|ae)hler|capacit|kapazit|cost|price|\bsoc\b|\bper\b"
+    r"|limit|\bcar kwh"
 )
 BEFORE = re.compile(r"start|begin|anfang|initial|before|d[ée]but")
 AFTER = re.compile(r"stop|\bend|ende\b|final|after|\beind|\bfin\b")
@@ -34,7 +35,8 @@ def named_energy(table: DatedTable) -> tuple[list[Column], list[Column]]:
     pair = [[column for column in readings if column.says(side)] for side in (BEFORE, AFTER)]
     meters = [pair[0][0], pair[1][0]] if len(pair[0]) == len(pair[1]) == 1 and pair[0] != pair[1] else []
     found = [column for column in amounts(table) if column.says(ENERGY) and not column.says(LOOKALIKES)]
-    return [column for column in found if column not in meters], meters
+    found = [column for column in found if column not in meters]
+    return [column for column in found if any(re.search("[1-9]", cell) for cell in column.sample)] or found, meters
 
 
 def energy_of(table: DatedTable, options: SessionOptions) -> Floats:
@@ -79,8 +81,11 @@ def _columns(table: DatedTable, options: SessionOptions) -> list[Column]:
     if len(found) == 1 or (meters and not found):
         return found or meters
     problem = "several columns fit" if found else "no column name fits (for readings, set meter_start and meter_stop)"
-    unlikely = [*duration_columns(table), *(column for column in possible if column.says(r"\b(id|no|nr|pk)\b"))]
-    raise which_column("energy", problem, found, sorted(possible, key=unlikely.__contains__))
+    ids = [column for column in possible if column.says(r"\b(id|no|nr|pk)\b")]
+    unlikely = ids + duration_columns(table)
+    ranked = sorted(found, key=lambda column: not column.says("total|deliver|consum|charged"))
+    question = which_column("energy", problem, ranked, sorted(possible, key=unlikely.__contains__))
+    raise question if len(ids) < len(possible) else Question(question.key, question.complaint, [])
 
 
 def _unit(table: DatedTable, columns: list[Column]) -> EnergyUnit:

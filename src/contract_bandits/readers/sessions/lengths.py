@@ -1,4 +1,4 @@
-"""How long each stay lasted, in exports that give no end."""
+"""How long each stay lasted, by the durations that an export gives."""
 
 import re
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.questions import Question
 from contract_bandits.readers.sessions.options import SessionOptions
-from contract_bandits.readers.tables.columns import Column
+from contract_bandits.readers.tables.columns import Column, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import DURATION_WORDS, is_span
 from contract_bandits.readers.values.durations import SECONDS, DurationUnit, unit_named, written_duration
@@ -17,6 +17,7 @@ NOT_LENGTHS = re.compile(r"cost|price|fee\b|limit|request|estimat|expect|planned
 CHARGING = re.compile(r"charg|\blad|\blaad")
 IDLE = re.compile(r"idle|park|block|overstay|standzeit")
 MAX_SECONDS = 10 * 366 * 86400  # Past this it is no duration.
+ROUNDING = 120  # Seconds by which two records of one length may differ.
 TYPICAL_STAY = 4 * 3600
 
 
@@ -40,24 +41,41 @@ def duration_columns(table: DatedTable) -> list[Column]:
     return [column for column in named if not column.says(NOT_LENGTHS) and (column.is_numeric or _is_written(column))]
 
 
-def longest_length(
-    table: DatedTable, columns: list[Column], options: SessionOptions, only_if_plain: bool = False
-) -> Length | None:
+def stated_length(table: DatedTable, options: SessionOptions) -> Length:
+    if options.duration is not None:
+        return _length(table, pick(table.others, options.duration, "duration"), options)
+    columns = duration_columns(table)
+    if all(column.says("idle") for column in columns):
+        problem = "there is no end, and no column is named like a duration"
+        raise which_column("duration", problem, possible_durations(table), [])
+    return _longest(table, columns, options, [])
+
+
+def longer_length(table: DatedTable, until_end: Length, options: SessionOptions) -> Length:
+    """`until_end`, unless durations show that cars stayed longer. Those whose unit is open are not worth a question."""
+    columns = [column for column in duration_columns(table) if _is_written(column) or unit_named(column.words)]
+    longest = _longest(table, columns, options, [until_end])
+    return longest if (longest.seconds > until_end.seconds + ROUNDING).mean() > 0.1 else until_end
+
+
+def _longest(table: DatedTable, columns: list[Column], options: SessionOptions, known: list[Length]) -> Length:
     """A car is plugged in at least as long as it charges, so the longest is the stay; or that and the idle time."""
-    if only_if_plain:  # An end is there already, and no question is worth it.
-        columns = [column for column in columns if _is_written(column) or unit_named(column.words)]
-    lengths = {column: _seconds(table, column, options) for column in columns}
-    if not lengths:
-        return None
-    totals = {column: np.nansum(seconds) for column, seconds in lengths.items()}
-    busy = max([column for column in lengths if not column.says(IDLE)] or lengths, key=totals.__getitem__)
-    idle = next((column for column in lengths if column.says(IDLE) and column is not busy), None)
-    if idle is None or not busy.says(CHARGING):
-        return Length(repr(busy.name), lengths[busy], busy.says(CHARGING))
+    idle = [column for column in columns if column.says(IDLE)]
+    others = known + [_length(table, column, options) for column in columns if column not in idle]
+    if not others:
+        return _length(table, idle[0], options)
+    busy = max(others, key=lambda length: (np.nansum(length.seconds), not length.charging_only))
+    if not idle or not busy.charging_only:
+        return busy
+    after = _length(table, idle[0], options)
     # Parking time is the whole stay in some exports, and what follows the charging in others.
-    if not idle.says("idle") and (lengths[idle] < lengths[busy] - 60).mean() < 0.05:
-        return Length(repr(idle.name), lengths[idle], False)
-    return Length(f"{busy.name!r} plus {idle.name!r}", lengths[busy] + np.nan_to_num(lengths[idle]), False)
+    if not idle[0].says("idle") and (after.seconds < busy.seconds - ROUNDING).mean() < 0.05:
+        return after
+    return Length(f"{busy.name} plus {after.name}", busy.seconds + np.nan_to_num(after.seconds), False)
+
+
+def _length(table: DatedTable, column: Column, options: SessionOptions) -> Length:
+    return Length(repr(column.name), _seconds(table, column, options), column.says(CHARGING) and not column.says(IDLE))
 
 
 def _seconds(table: DatedTable, column: Column, options: SessionOptions) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from contract_bandits.checks import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
-from contract_bandits.readers.sessions.lengths import Length, duration_columns, longest_length, possible_durations
+from contract_bandits.readers.sessions.lengths import Length, duration_columns, longer_length, stated_length
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, choices, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
@@ -24,13 +24,13 @@ ARRIVAL = (
     r"start|begin|d[ée]but|ini[cz]io|\b(von|from|fra|van)\b",
 )
 DEPARTURE = (
-    r"depart|plug(ged)?.?out|unplug|disconnect|abfahrt|vertrek|(connect|plug|park).*\b(end|stop)|\bend.*(connect|park)",
+    r"depart|plug(ged)?.?out|unplug|unlatch|disconnect|abfahrt|vertrek"
+    r"|(connect|plug|park).*\b(end|stop)|\bend.*(connect|park)",
     r"\bend|ende\b|\bfin|stop|eind|slutt?\b|\b(bis|to|til|tot)\b",
 )
 ENDS = re.compile(r"\b(end|ended|stop|fin|until|eind\w*)\b|ende\b")
 PLANNED = re.compile(r"request|estimat|expect|planned|meter|reading")
 CHARGING = re.compile(r"charg(e|ing)\b|\blade|\blaad")
-SHORTER = 120  # Seconds by which an end may precede the stay's stated length, and still be rounding.
 
 
 class Stays(NamedTuple):
@@ -52,7 +52,7 @@ def named_times(columns: list[Column], patterns: tuple[str, ...]) -> list[Column
 
 def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
     arrival = _arrival(table, options)
-    departure, length = _departure(table, arrival, options)
+    departure = _departure(table, arrival, options)
     columns = [arrival, departure] if departure else [arrival]
     stamps = [column.stamps() for column in columns]
     day_first = table.day_first(stamps, options.day_first, consecutive=False)
@@ -61,31 +61,30 @@ def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
         raise UserError(f"{table.account.name} has dates but no clock times in {choices(columns)}")
     given = None if options.timezone is None else zones.zone_named(options.timezone)
     start = _instants(table, arrival, stamps[0], walls[0], given, np.zeros(len(walls[0]), dtype=bool))
-    flaws, repeated = {"no readable arrival": np.isnan(walls[0])}, start.repeated
-    table.account.used["arrival"] = repr(arrival.name)
-    if departure:
+    flaws, repeated, used = {"no readable arrival": np.isnan(walls[0])}, start.repeated, table.account.used
+    used["arrival"] = repr(arrival.name)
+    if departure is None:
+        length = stated_length(table, options)
+    else:
         one_date = departure.name.split()[0] == arrival.name.split()[0]
-        if one_date and np.array_equal(stamps[0].fields, stamps[1].fields):
+        if one_date := one_date and np.array_equal(stamps[0].fields, stamps[1].fields):
             walls[1] += DAY * (walls[1] < walls[0])  # The stay ran past midnight.
         end = _instants(table, departure, stamps[1], walls[1], given, walls[1] < walls[0])
-        if length and (start.utc + length.seconds > end.utc + SHORTER).mean() > 0.1:
-            table.account.notes.append(
-                f"{departure.name!r} ends the charging, so {length.name} gave the time plugged in."
-            )
-            departure = None
-    if departure:
-        ends, repeated, flaws["no readable departure"] = end.utc, repeated | end.repeated, np.isnan(walls[1])
-        table.account.used["departure"] = repr(departure.name)
-    else:
-        assert length is not None
-        ends, flaws["no readable duration"] = start.utc + length.seconds, np.isnan(length.seconds)
-        table.account.used["duration"] = length.name
+        length = Length(repr(departure.name), end.utc - start.utc, departure.says(CHARGING))
+        # An end without a date of its own cannot show a stay of more than a day.
+        if options.departure is None and (length.charging_only or one_date):
+            length = longer_length(table, length, options)
+        if length.name == repr(departure.name):
+            repeated, flaws["no readable departure"] = repeated | end.repeated, np.isnan(walls[1])
+            used["departure"] = length.name
+        else:
+            table.account.notes.append(f"{departure.name!r} ends too soon, so {length.name} gave the time plugged in.")
+    if "departure" not in used:
+        flaws["no readable duration"], used["duration"] = np.isnan(length.seconds), length.name
         if length.charging_only:
             table.account.notes.append(f"{length.name} may be the time charging; cars may have been plugged in longer.")
-    flaws |= {
-        "a time that the clocks skipped": np.isnan(start.utc + ends),
-        "departure before arrival": ends < start.utc,
-    }
+    ends = start.utc + length.seconds
+    flaws |= {"a time that the clocks skipped": np.isnan(ends), "departure before arrival": ends < start.utc}
     return Stays(start.utc, ends, _local_clock(table, start.utc, walls[0], given), flaws, repeated)
 
 
@@ -94,29 +93,25 @@ def _arrival(table: DatedTable, options: SessionOptions) -> Column:
         return pick(table.times, options.arrival, "arrival")
     if len(found := named_times(table.times, ARRIVAL)) == 1:
         return found[0]
-    if not found and len(table.times) == 1 and not table.times[0].says(ENDS):
-        return table.times[0]
+    ends = named_times(table.times, DEPARTURE)
+    if not found and len(rest := [column for column in table.times if column not in ends]) == 1:
+        return rest[0]
     raise which_column("arrival", "several columns fit" if found else "no column name fits", found, table.times)
 
 
-def _departure(table: DatedTable, arrival: Column, options: SessionOptions) -> tuple[Column | None, Length | None]:
-    """Both, where the end may be that of charging only."""
-    later, spans = [column for column in table.times if column is not arrival], duration_columns(table)
-    if options.duration is not None:
-        return None, longest_length(table, [pick(table.others, options.duration, "duration")], options)
+def _departure(table: DatedTable, arrival: Column, options: SessionOptions) -> Column | None:
+    """None where a duration stands for it."""
+    later = [column for column in table.times if column is not arrival]
+    if options.duration is not None or not (later or options.departure):
+        return None
     if options.departure is not None:
-        return pick(later or table.times, options.departure, "departure"), None
-    found = named_times(later, DEPARTURE)
+        return pick(later, options.departure, "departure")
+    found, spans = named_times(later, DEPARTURE), duration_columns(table)
     if len(found) == 1 and (has_clock(found[0]) or not spans):
-        doubtful = found[0].says(CHARGING) and spans
-        return found[0], longest_length(table, spans, options, only_if_plain=True) if doubtful else None
+        return found[0]
     if spans and len(found) < 2:
-        return None, longest_length(table, spans, options)
-    if later:
-        raise which_column("departure", "several columns fit" if found else "no column name fits", found, later)
-    raise which_column(
-        "duration", "there is no end, and no column is named like a duration", possible_durations(table), []
-    )
+        return None
+    raise which_column("departure", "several columns fit" if found else "no column name fits", found, later)
 
 
 def _wall(column: Column, stamps: Stamps, day_first: bool) -> Floats:
@@ -143,7 +138,8 @@ def _instants(
     table: DatedTable, column: Column, stamps: Stamps, wall: Floats, given: tzinfo | None, second: np.ndarray
 ) -> zones.Instants:
     zone, clock = table.zone(column, given)
-    groups = list(_zones_by_row(table).items()) if table.stated_zone(column) is None else []
+    settled = table.publisher.zone_is_certain or table.stated_zone(column)
+    groups = [] if settled else list(_zones_by_row(table).items())
     rest = ~np.any([np.zeros(len(wall), dtype=bool), *(rows for _, rows in groups)], axis=0)
     utc, repeated = np.empty(len(wall)), np.empty(len(wall), dtype=bool)
     for place, rows in [(zone, rest), *groups]:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_bandits.readers.cells import folded
+from contract_bandits.readers.cells import comparable
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.values.numbers import MISSING, bare
 from contract_bandits.readers.values.stamps import Stamps, parse_stamps
@@ -26,7 +26,7 @@ class Column:
     @cached_property
     def words(self) -> str:
         """The name in lower case, split at underscores and at changes of case."""
-        return folded(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", self.name))
+        return comparable(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", self.name))
 
     def says(self, pattern: str | re.Pattern[str]) -> bool:
         return re.search(pattern, self.words) is not None
@@ -66,21 +66,21 @@ def choices(columns: Sequence[Column]) -> str:
 
 def matching(columns: Sequence[Column], wanted: str | int) -> list[Column]:
     """By whole name, by the name before its unit or after its last dot, by position from 1, or by a part of it."""
-    text = folded(str(wanted))
+    text = comparable(str(wanted))
     return (
-        [column for column in columns if folded(column.name) == text]
-        or [column for column in columns if re.split(r" ?[\[(]", folded(column.name))[0] == text]
+        [column for column in columns if comparable(column.name) == text]
+        or [column for column in columns if re.split(r" ?[\[(]", comparable(column.name))[0] == text]
         or [column for column in columns if str(column.number) == text]
-        or [column for column in columns if folded(column.name).endswith(f".{text}")]
-        or [column for column in columns if text in folded(column.name) and not text.isdigit()]
+        or [column for column in columns if comparable(column.name).endswith(f".{text}")]
+        or [column for column in columns if text in comparable(column.name) and not text.isdigit()]
     )
 
 
 def which_column(key: str, problem: str, likely: Sequence[Column], possible: Sequence[Column]) -> Question:
     """The `likely` ones come first, but none that is `possible` is left off, since names mislead."""
     columns = list(dict.fromkeys([*likely, *possible]))
-    names = Counter(folded(column.name) for column in columns)
-    answers = [column.name if names[folded(column.name)] == 1 else column.number for column in columns]
+    names = Counter(comparable(column.name) for column in columns)
+    answers = [column.name if names[comparable(column.name)] == 1 else column.number for column in columns]
     offer = f"; choose from {choices(columns)}, or give a position from 1" if columns else ""
     return Question(key, problem + offer, answers)
 

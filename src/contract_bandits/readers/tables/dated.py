@@ -80,7 +80,7 @@ class DatedTable:
     def zone(self, column: Column, given: tzinfo | None) -> tuple[tzinfo | None, str]:
         """The zone in which its times are written, and words for it."""
         publisher = self.publisher
-        zone = self.stated_zone(column) or (None if publisher.zone_is_certain else given or zone_in(self.title))
+        zone = None if publisher.zone_is_certain else self.stated_zone(column) or given or zone_in(self.title)
         if zone is None and publisher.zone:
             return zone_named(publisher.zone), f"in {publisher.zone}, as in all {publisher.name} files"
         return zone, f"in {zone}"

@@ -9,6 +9,10 @@ from contract_bandits.readers.values.numbers import bare
 from contract_bandits.readers.values.stamps import is_stamp
 
 UNIT_CELL = re.compile(r"[\[(].*|\S*/\w*wh\w?|[km]?wh|utc|cet\S*", re.IGNORECASE)
+# Such as 2024051401 or 05/14/2024 01.
+DATE_AND_HOUR = re.compile(
+    r"((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d(?=\d\d)|\d{1,4}[-./]\d\d?[-./]\d{2,4}(?= )) ?([0-2]?\d[*x]?)"
+)
 MAX_ANCHORS = 50
 
 
@@ -21,7 +25,11 @@ class Layout(NamedTuple):
 
 def looks_like_time(cell: str) -> bool:
     """A date in words or figures, Unix time, or a spreadsheet's day number."""
-    return is_stamp(cell) or re.fullmatch(r"\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?|[45]\d{4}([.,]\d+)?", cell) is not None
+    return (
+        is_stamp(cell)
+        or DATE_AND_HOUR.fullmatch(cell) is not None
+        or re.fullmatch(r"\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?|[45]\d{4}([.,]\d+)?", cell) is not None
+    )
 
 
 def find_layout(name: str, table: Rows) -> Layout:

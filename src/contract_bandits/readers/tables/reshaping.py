@@ -1,4 +1,4 @@
-"""Tables whose rows lack a date of their own, or hold a whole day, rewritten with a date and one time a row."""
+"""Tables of other shapes, rewritten with a header, and a date and one time in each row."""
 
 import re
 from itertools import pairwise
@@ -24,6 +24,7 @@ MAX_TITLE_ROWS = 60
 
 def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
     """Cells keep their positions, except in a table of whole days."""
+    rows = _untagged(rows)
     sample = rows.cells[:MAX_TITLE_ROWS] + rows.cells[MAX_TITLE_ROWS :: len(rows.cells) // 40 + 1]
     figures = [row for row in sample if any(map(bare, row))]
     if sum(any(map(_is_moment, row)) for row in figures) > len(figures) / 2:
@@ -36,11 +37,30 @@ def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
     return rows if dated or rows.title is not None else _dated_by_title(rows, notes)
 
 
+def _untagged(rows: Rows) -> Rows:
+    """Some markets begin each line with its kind: C for comment, H or I for header, and D for data."""
+    tags = [row[0] for row in rows.cells[:1000]]
+    headers = (
+        [at for at, row in enumerate(rows.cells) if row[0] in ("H", "I")] if {"D"} < set(tags) <= set("CHIDT") else []
+    )
+    if not headers:
+        return rows
+    first = next((at for at in headers if re.search("price|rrp", " ".join(rows.cells[at]).lower())), headers[0])
+    header = rows.cells[first]
+    # A second header line at once gives types. A later one that differs begins another table.
+    end = next((at for at in headers if at > first + 1 and rows.cells[at] not in rows.cells[first : first + 2]), None)
+    kept = [first, *(at for at in range(len(rows.cells))[first:end] if rows.cells[at][0] == "D")]
+    title = " ".join(cell for row in rows.cells[: headers[0]] for cell in row[1:])
+    cells = [header, *(rows.cells[at] for at in kept[1:])]
+    return rows._replace(cells=cells, lines=[rows.lines[at] for at in kept], title=title) if kept[1:] else rows
+
+
 def _is_moment(cell: str) -> bool:
     return has_time_of_day(cell) if is_stamp(cell) else len(cell) >= 10 and looks_like_time(cell)
 
 
-def _is_date(year: str, month: str, day: str) -> bool:
+def _is_date(cells: list[str]) -> bool:
+    year, month, day = (cell.removesuffix(".0") for cell in cells)
     return bool(
         re.fullmatch(r"(19|20)\d\d", year)
         and re.fullmatch(r"0?[1-9]|1[012]|[^\W\d]{3,9}", month)
@@ -58,7 +78,7 @@ def _date_parts(rows: list[list[str]], figures: list[list[str]]) -> list[int]:
         if all(found):
             return [places[0] for places in found]
     for at in range(5):
-        if sum(len(row) > at + 3 and _is_date(*row[at : at + 3]) for row in figures) > len(figures) / 2:
+        if sum(len(row) > at + 3 and _is_date(row[at : at + 3]) for row in figures) > len(figures) / 2:
             return [at, at + 1, at + 2]
     return []
 
@@ -66,7 +86,7 @@ def _date_parts(rows: list[list[str]], figures: list[list[str]]) -> list[int]:
 def _date_joined(row: list[str], parts: list[int]) -> list[str]:
     if len(row) <= max(parts):
         return row
-    year, month, day = (row[at] for at in parts)
+    year, month, day = (row[at].removesuffix(".0") for at in parts)
     if year[:1].isdigit():
         date = f"{'20' * (len(year) == 2)}{year}-{month}-{day}"
     elif re.search(DATE_PARTS[0], folded(year)):

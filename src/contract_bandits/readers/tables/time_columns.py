@@ -7,13 +7,15 @@ from itertools import pairwise
 import numpy as np
 
 from contract_bandits.readers.tables.columns import Column
-from contract_bandits.readers.tables.layout import looks_like_time
+from contract_bandits.readers.tables.layout import DATE_AND_HOUR, looks_like_time
 from contract_bandits.readers.values.numbers import parse_numbers
 from contract_bandits.readers.values.periods import HOUR_WORDS, LABEL, PERIOD_WORDS
 from contract_bandits.readers.values.stamps import CLOCK, clock_seconds, is_stamp, match_stamp, numbers_as_stamps
 from contract_bandits.readers.values.zones import offset_in, zone_in
 
-TIME_WORDS = re.compile(r"time|date|datum|zeit|unix|epoch|start|end|stop|arriv|depart|mtu|^(ts?|index|column 1)$")
+TIME_WORDS = re.compile(
+    r"time|date|datum|zeit|unix|epoch|utc|millis|start|end|stop|arriv|depart|mtu|^(ts?|index|column 1)$"
+)
 METER_WORDS = re.compile(r"meter|reading|regist|\bvalue|z(ä|ae)hler|stand\b|compteur|energ|wh\b")
 ZONE_WORDS = re.compile(r"time ?zone|\btz\b|zeitzone|(utc|gmt) offset")
 START_WORDS = re.compile(r"start|begin|arriv|anfang|ankunft|d[ée]but|ini[cz]io|plug.?in|\b(from|von|van|fra|från)\b")
@@ -28,7 +30,6 @@ SPAN_WORDS = re.compile(
     r"|\b(time|hours|minutes) (charg|connect|plug|park|idle)|(lade|stand|park|anschluss|steck)zeit|laadtijd|lad[de]tid"
 )
 TIGHT_RANGE = re.compile(r"(?<![^ T])(\d\d?)(?::(\d\d))? ?[-–] ?(\d\d?)(?::(\d\d))?$")
-DATE_AND_HOUR = re.compile(r"((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)([0-2]\d)")
 
 
 def find_times(columns: list[Column]) -> tuple[list[Column], list[Column]]:
@@ -79,17 +80,25 @@ def _spaced_ranges(column: Column) -> Column:
 
 def _from_numbers(column: Column) -> Column:
     """Unix time, a spreadsheet's day numbers, or a date and an hour run together."""
-    if not (column.sample and column.says(TIME_WORDS) and not column.says(METER_WORDS)) or column.says(DURATION_WORDS):
+    named = column.says(TIME_WORDS) and not column.says(METER_WORDS) and not column.says(DURATION_WORDS)
+    if not (column.sample and (named or _ticks(column) or " " in column.sample[0])):
         return column
-    if all(map(DATE_AND_HOUR.fullmatch, column.sample)):
-        hours = Column("hour", column.number, [cell[8:] for cell in column.cells])
-        return replace(column, cells=[cell[:8] for cell in column.cells], periods=hours)
+    if column.mostly(DATE_AND_HOUR.fullmatch):
+        pairs = [match.groups() if (match := DATE_AND_HOUR.fullmatch(cell)) else (cell, "") for cell in column.cells]
+        hours = Column(f"{column.name} hour", column.number, [hour for _, hour in pairs])
+        return replace(column, cells=[date for date, _ in pairs], periods=hours)
     if is_span(column) and len(column.sample[0]) < 10:
         return column
     if column.is_numeric and all(map(looks_like_time, column.sample)) and not column.mostly(is_stamp):
         stamps = numbers_as_stamps(parse_numbers(column.cells, None, (), below_thousand=True))
         return replace(column, cells=stamps) if stamps else column
     return column
+
+
+def _ticks(column: Column) -> bool:
+    """Whether it is Unix time at a market's steps, whatever it is called."""
+    times = [int(cell[:10]) for cell in dict.fromkeys(column.cells[:200]) if re.fullmatch(r"1\d{9}(000)?", cell)]
+    return len(times) > 2 and all(time % 300 == 0 for time in times)
 
 
 def _date_of(cell: str) -> str | None:
@@ -180,7 +189,7 @@ def _with_numbers(date: Column, parts: list[Column]) -> Column:
         if not second[0].says(PERIOD_WORDS):
             clocks = [f"{hour}:{minute:0>2}" if hour and minute else "" for hour, minute in pairs]
             return _with_clock(date, Column(f"{first.name} {second[0].name}", second[0].number, clocks))
-        cells = [f"{hour}Q{part.lstrip('Qq')}" for hour, part in pairs]
+        cells = [f"{hour}Q{part.lstrip('Qq').removesuffix('.0')}" for hour, part in pairs]
         labels = Column(f"{first.name} {second[0].name}", first.number, cells)
     return Column(f"{date.name} {labels.name}", labels.number, date.cells, periods=labels)
 

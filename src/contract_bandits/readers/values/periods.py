@@ -68,7 +68,7 @@ def read_periods(
     # Some markets call the repeated hour 25, and list it where it happens.
     for row in np.flatnonzero((ends[1:-1] == DAY + HOUR) & (ends[:-2] <= 4 * HOUR) & (ends[2:] == ends[:-2] + HOUR)):
         ends[row + 1], again[row + 1] = ends[row], 1
-    return Periods(np.where(ends <= np.maximum(day_lengths, DAY), ends, np.nan), lengths, again == 1, origin == 1)
+    return Periods(np.where(ends <= DAY + HOUR, ends, np.nan), lengths, again == 1, origin == 1)
 
 
 @functools.lru_cache(1024)
@@ -109,4 +109,4 @@ def _lengths_by_day(name: str, counts: Floats, days: Floats, day_lengths: Floats
         raise _which_length(name, 25 * 60 / max(tops.max(), 1))
     before = np.fmin.accumulate(steps)
     after = np.fmax.accumulate(steps[::-1])[::-1]
-    return np.where(before * tops <= np.maximum(day_lengths[first], DAY), before, after)[which]
+    return np.where(before * tops <= DAY + HOUR, before, after)[which]

@@ -75,18 +75,19 @@ CLOCK = re.compile(rf"(?=\d\d?(?::| ?[ap]m)){_CLOCK}(?: ?[-–] ?\d\d?:\d\d.*)?"
 _DATE_AND_CLOCK = re.compile(r"(\d+[-./]\d+[-./]\d+)[ T](\d.*)")
 _RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IGNORECASE)
 _COMPACT = re.compile(
-    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0|[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
 )
 # What programs write, and how we would: a zone's name after its offset, as JavaScript and Java add it; the year last,
-# as in C.
+# as in C; and 2A and 2B for the repeated hour, which the order of rows tells apart.
 _RESPELLED = (
     (re.compile(r"(?<=\d)( ?(?:gmt|utc)?[+-]\d\d:?\d\d|z) ?[(\[].*[)\]]$", re.IGNORECASE), r"\1"),
     (re.compile(r"^(\w{3} \w{3}) +(\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"), r"\1 \2 \4 \3"),
+    (re.compile(r"(?<= )(0?\d)[ab](?=:\d\d)", re.IGNORECASE), r"\1"),
 )
 MAX_LENGTH = 200
 # Beside these, a time says when the data was written and not what it is about.
 MADE_WORDS = re.compile(
-    r"export|creat|generat|updat|modif|fetch|print|publi|download|emisi|erstellt|stand\b|as of", re.IGNORECASE
+    r"export|chang|creat|generat|updat|modif|fetch|print|publi|download|emisi|erstellt|stand\b|as of", re.IGNORECASE
 )
 
 
