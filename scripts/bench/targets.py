@@ -70,26 +70,38 @@ def charging() -> None:
     )
 
 
-def own_data() -> None:
-    rng, times = (
-        np.random.default_rng(0),
-        pd.date_range("2025-01-01", "2026-01-01", freq="15min", tz="Europe/Amsterdam"),
-    )
-    prices = 1000 * np.array(DAY)[times.hour] * rng.uniform(0.5, 1.2, 366)[times.day_of_year - 1] + rng.normal(
-        0, 15, len(times)
-    )
+def price_table(years: int = 1, zones: int = 17) -> pd.DataFrame:
+    """Quarter hours from 2025 on. SMARD's downloads have 17 zones."""
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2025-01-01", f"{2025 + years}-01-01", freq="15min", tz="Europe/Amsterdam")
+    prices = 1000 * np.array(DAY)[times.hour] * rng.uniform(0.5, 1.2, 366)[times.day_of_year - 1]
+    prices += rng.normal(0, 15, len(times))
     prices -= 200 * ((times.day_of_year % 9 == 0) & (abs(times.hour - 13) < 3))  # Sunny days go negative.
     spans = times[:-1].strftime("%d.%m.%Y %H:%M") + " - " + times[1:].strftime("%d.%m.%Y %H:%M")
-    zones = {f"Zone {zone} [EUR/MWh]": (prices[:-1] + zone).round(2) for zone in range(17)}  # As wide as SMARD's.
-    pd.DataFrame({"MTU (CET/CEST)": spans} | zones).to_csv("prices.csv", index=False, sep=";", decimal=",")
-    start = time.perf_counter()
-    print(f"read_prices: {len(read_prices('prices.csv', column=2)):,} rows in {time.perf_counter() - start:.2f} s")
+    columns = {f"Zone {zone} [EUR/MWh]": (prices[:-1] + zone).round(2) for zone in range(zones)}
+    return pd.DataFrame({"MTU (CET/CEST)": spans} | columns)
+
+
+def session_table(count: int) -> pd.DataFrame:
+    rng, first = np.random.default_rng(1), pd.Timestamp("2025-01-01", tz="Europe/Amsterdam")
+    arrivals = first + pd.to_timedelta(rng.uniform(0, 360, count), unit="D").round("min")
+    departures = arrivals + pd.to_timedelta(rng.gamma(2, 6, count), unit="h").round("min")
+    return pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": rng.gamma(3, 3, count).round(2)})
+
+
+def readers() -> None:
+    for years, zones in ((1, 17), (1, 3), (10, 3)):
+        (table := price_table(years, zones)).to_csv("prices.csv", index=False, sep=";", decimal=",")
+        table.to_excel("prices.xlsx", index=False)
+        for file in ("prices.csv", "prices.xlsx"):
+            start, rows = time.perf_counter(), len(read_prices(file, column=2))
+            print(f"{time.perf_counter() - start:7.2f} s  read_prices, {rows:,} rows for {zones} zones in {file}")
+
+
+def own_data() -> None:
+    price_table().to_csv("prices.csv", index=False, sep=";", decimal=",")
     for count in (2500, 10_000):
-        arrivals = times[0] + pd.to_timedelta(rng.uniform(0, 360, count), unit="D").round("min")
-        departures = arrivals + pd.to_timedelta(rng.gamma(2, 6, count), unit="h").round("min")
-        pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": rng.gamma(3, 3, count).round(2)}).to_csv(
-            f"{count}.csv", index=False
-        )
+        session_table(count).to_csv(f"{count}.csv", index=False)
         timed(
             "run",
             "env=v2g_market",
@@ -127,7 +139,7 @@ def campaigns() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (runs, plotting, charging, own_data, campaigns)}
+    benchmarks = {function.__name__: function for function in (runs, plotting, charging, readers, own_data, campaigns)}
     os.chdir(scratch := tempfile.mkdtemp())
     os.environ["CONTRACT_BANDITS_CACHE"] = scratch
     try:

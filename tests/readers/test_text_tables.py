@@ -175,6 +175,11 @@ def test_a_price_continues_only_through_an_hour_that_is_otherwise_empty(file):
         ("day,EUR/MWh\n2024-05-23,1\n2024-05-24,2\n2024-05-25,2", AMS, "steps of 5 to 60 minutes"),
         ("arrival,departure,kWh\n2024-05-23 10:00,2024-05-23 12:00,5", AMS, "does not look like a table of prices"),
         (day("24-05-13", "23:00") + "24-05-14 00:00,1", AMS, "may begin with the year"),
+        (
+            day("2024-05-23", "01:00 02:00 03:00") + "May null 23 04:00,1\n2024-05-23 05:00,1",
+            AMS,
+            "line 5: .* not a time",
+        ),
         ("", {}, "is empty"),
         (b"PK\x03\x04rest", {}, "spreadsheet"),
         (bytes(range(256)), {}, "binary"),

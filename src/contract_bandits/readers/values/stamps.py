@@ -174,7 +174,7 @@ def _fields(cell: str) -> tuple[float, ...]:
     a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
     if not (a.isdecimal() and b.isdecimal()):
         word, day = (b, a) if a.isdecimal() else (a, b)
-        year, day = (day, c) if len(day) == 4 else (c if len(c) == 4 else f"20{c:0>2}", day)
+        year, day = (day, c) if len(day) == 4 and day.isdecimal() else (c if len(c) == 4 else f"20{c:0>2}", day)
         a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdecimal() else "0"
     east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
     return (int(a), int(b), int(c), len(a) == 4, len(a) == 4 or match["mark"] == ".", clock_seconds(match), east)
