@@ -3,10 +3,10 @@
 import builtins
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Annotated, ParamSpec, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ParamSpec, Self, TypeVar
 
-from pydantic import ConfigDict, Field, ValidationError, validate_call
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, validate_call
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -58,6 +58,31 @@ def explain(error: ValidationError) -> SettingError:
     wanted = dict.fromkeys(finding["msg"].removeprefix("Input should be ") for finding in related)
     verb = "should be " if first["msg"].startswith("Input should be ") else ""
     return SettingError(key, f"{verb}{', or '.join(wanted)} (got {first['input']!r:.80})")
+
+
+class Settings(BaseModel):
+    """A small group of typed settings."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def of(cls, given: Mapping[str, object]) -> Self:
+        _require_known(given, list(cls.model_fields))
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+def _require_known(given: Mapping[str, object], known: list[str]) -> None:
+    for key in sorted(given.keys() - known):
+        raise SettingError(key, f"no such setting; choose from {', '.join(known)}")
+
+
+def split_settings(given: Mapping[str, object], *groups: type[Settings]) -> list[Any]:
+    """One object of each group, from flat keys."""
+    _require_known(given, [key for group in groups for key in group.model_fields])
+    return [group.of({key: given[key] for key in group.model_fields if key in given}) for group in groups]
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:

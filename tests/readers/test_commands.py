@@ -52,7 +52,7 @@ def test_a_program_is_told_keywords_and_what_else_is_wrong():
     path = saved("time,a\n2024-06-19 10:00,1.5\n2024-06-19 11:00,2.5\n2024-06-19 11:00,9.5\n2024-06-19 12:00,1.5")
     with pytest.raises(UserError, match=r"(?s)unit='EUR/kWh', timezone='Europe/Amsterdam'.*also.*line 4: another row"):
         read_prices(path)
-    with pytest.raises(UserError, match="timzone: no such option"):
+    with pytest.raises(UserError, match="timzone: no such setting"):
         read_prices(path, timzone="UTC")
 
 

@@ -64,9 +64,16 @@ def lift_of(records: Records, values: list[int]) -> Lift | None:
     odds = 1 / control.control_probabilities - 1
     paid = Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents)
     unpaid = Mean.of(control.profits(values), odds, control.agents)
+    possible = np.array(values) - treated.payments
+    in_cents = lift_between(paid, unpaid, (int(possible.min()), int(possible.max())), (min(values), max(values)))
+    return Lift(*(figure / 100 for figure in in_cents))
+
+
+def lift_between(paid: Mean, unpaid: Mean, paid_range: tuple[float, float], unpaid_range: tuple[float, float]) -> Lift:
+    """The ranges are those of one offer's profit."""
     time = 1 / (1 / paid.size + 1 / unpaid.size) / TIGHTEST_SCALE
     deviations = math.sqrt((1 + 1 / time) * math.log((1 + time) / MISS_CHANCE**2))
-    possible, lift = np.array(values) - treated.payments, paid.value - unpaid.value
-    down = math.hypot(paid.reach(int(possible.min()), deviations), unpaid.reach(max(values), deviations))
-    up = math.hypot(paid.reach(int(possible.max()), deviations), unpaid.reach(min(values), deviations))
-    return Lift(lift / 100, (lift - down) / 100, (lift + up) / 100)
+    lift = paid.value - unpaid.value
+    down = math.hypot(paid.reach(paid_range[0], deviations), unpaid.reach(unpaid_range[1], deviations))
+    up = math.hypot(paid.reach(paid_range[1], deviations), unpaid.reach(unpaid_range[0], deviations))
+    return Lift(lift, lift - down, lift + up)

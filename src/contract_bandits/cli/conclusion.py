@@ -1,5 +1,6 @@
 """What follows the jobs of a command: its failures, summaries and figures."""
 
+import shlex
 import sys
 from collections import defaultdict
 from pathlib import Path
@@ -18,7 +19,8 @@ def conclude(command: Command) -> int:
     list_failures(failures)
     for request in requests:
         if request.experiment is None:
-            print(summarise(_groups(request, failures)))
+            print(summarise(groups := _groups(request, failures)))
+            _report_on_fleet(groups, request.out)
         elif not any(folder in failures for job in request.jobs for folder in job.folders()):
             # Imported here because plain runs need neither Matplotlib nor its start-up time.
             from contract_bandits.report.exhibit import make_section
@@ -34,6 +36,20 @@ def conclude(command: Command) -> int:
 
         print(f"Report: {shown(write_report(requests[0].out, list(sections.values()), claims_table(sections)))}")
     return 1 if failures and not command.failures_allowed else 0
+
+
+def _report_on_fleet(groups: list[Group], out: Path) -> None:
+    """Its answer is a page, so a single run writes that without being asked."""
+    if not any("fleet" in group.metadata["market"] for group in groups):
+        return
+    if len(groups) > 1:
+        print(f"\nFor the reports, run: contract-bandits plot {shlex.quote(str(shown(out)))}")
+        return
+    from contract_bandits.report.overview import overview
+    from contract_bandits.report.page import write_report
+
+    folder = groups[0].runs[0].path.parents[1]
+    print(f"\nReport: {shown(write_report(folder / 'plots', overview(groups, folder)))}")
 
 
 def _groups(request: Request, failures: dict[Path, str]) -> list[Group]:

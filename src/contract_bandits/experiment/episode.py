@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from contract_bandits.checks import UserError
 from contract_bandits.experiment import checkpoint, log
-from contract_bandits.experiment.loop import Round, play, recommendation
+from contract_bandits.experiment.loop import Round, play, recommendation, true_profit
 from contract_bandits.experiment.serving import segments_of
 from contract_bandits.experiment.setup import Setup, generators
 from contract_bandits.markets.composite import CompositeMarket
@@ -130,7 +130,9 @@ class Episode:
             },
             "outcome_values": self.values,
             "max_payments": self.market.max_payments,
-            "optimum": None if self.optimum is None else self.optimum._asdict(),
+            "optimum": None
+            if self.optimum is None
+            else self.optimum._asdict() | true_profit(self.market, np.asarray(self.optimum.contract)),
             "money": None if money is None else money._asdict(),
             "market": self.market.describe(),
             **self._advice(agents),

@@ -67,7 +67,13 @@ def recommendation(learner: Learner, market: Market, segment: int = 0) -> dict[s
     if stated is not None and ((ends := _numbers(stated)).shape != (2,) or not ends[0] <= ends[1]):
         raise UserError(f"{name}.recommendation_interval() gave {stated!r}; it must be (low, high), or None")
     interval = None if stated is None else ends.tolist()
-    return {"contract": contract, "utility": market.expected_utility(contract), "interval": interval}
+    advice = {"contract": contract, "utility": market.expected_utility(contract), "interval": interval}
+    return advice | true_profit(market, contract)
+
+
+def true_profit(market: Market, contract: Floats) -> dict[str, float]:
+    """Empty unless the market logs one."""
+    return {key: value for key, value in market.diagnostics(contract).items() if key == "true_profit"}
 
 
 def _numbers(given: Any) -> Floats:

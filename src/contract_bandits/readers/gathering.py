@@ -3,14 +3,12 @@
 import copy
 import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePath
-from typing import Self, TypeVar
+from typing import TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-
-from contract_bandits.checks import SettingError, explain
+from contract_bandits.checks import Settings
 from contract_bandits.readers.cells import Rows, Unrelated, folded
 from contract_bandits.readers.containers.files import Source, sources
 from contract_bandits.readers.containers.sheets import ALL, SheetChoice, named_sheets, sheets_of, which_sheet
@@ -22,24 +20,13 @@ Paths = Path | list[Path]
 ASIDE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data|about)[^/\\]*$", re.IGNORECASE)
 
 
-class FileOptions(BaseModel):
+class FileOptions(Settings):
     """What a file leaves open. docs/files.md describes each."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     sheet: SheetChoice | None = None
     timezone: str | None = None
     day_first: bool | None = None
     decimal: Decimal | None = None
-
-    @classmethod
-    def of(cls, options: Mapping[str, object]) -> Self:
-        for key in sorted(options.keys() - cls.model_fields.keys()):
-            raise SettingError(key, f"no such option; choose from {', '.join(cls.model_fields)}")
-        try:
-            return cls.model_validate(options)
-        except ValidationError as error:
-            raise explain(error) from None
 
 
 class OtherSeries(Question):

@@ -10,7 +10,7 @@ from contract_bandits.checks import UserError
 from contract_bandits.report import style
 from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group, by_market, differences
-from contract_bandits.report.statistics import band, estimate, log_log_slopes
+from contract_bandits.report.statistics import band, estimate, log_log_slopes, reach_down
 
 Axis = Literal["rounds", "agents"]
 
@@ -33,26 +33,30 @@ def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "r
         raise UserError("this figure shows one market; `contract-bandits plot` on the output folder draws each")
     for number, group in enumerate(groups):
         positions = group.grid(axis)
-        totals = group.curves(quantity, axis, positions)
+        totals = group.scale * group.curves(quantity, axis, positions)
         mean, spread = band(totals / group.curves("agents", axis, positions) if quantity == "utility" else totals)
         look, marker = line_style(groups, number), "o" if len(positions) == 1 else None
         axes.plot(positions, mean, marker=marker, label=label_of(group, groups), **look)
-        axes.fill_between(positions, mean - spread, mean + spread, color=look["color"], alpha=0.2, linewidth=0)
+        down = reach_down(mean, spread) if quantity == "regret" else spread
+        axes.fill_between(positions, mean - down, mean + spread, color=look["color"], alpha=0.2, linewidth=0)
+    first = groups[0]
     axes.set_xlabel(axis.capitalize())
     axes.xaxis.set_major_formatter("{x:,g}")
     axes.locator_params(axis="x", nbins=5)
     if quantity == "regret":
-        axes.set_ylabel("Cumulative regret, all agents")
-        if not np.isfinite(groups[0].final("regret")).all():
+        axes.set_ylabel(first.labelled("Cumulative regret, all agents"))
+        if not np.isfinite(first.final("regret")).all():
             axes.text(0.5, 0.5, "This market knows no optimum", ha="center", transform=axes.transAxes)
         return
-    axes.set_ylabel("Average utility per agent" if groups[0].runs[0].knows_truth else "Average reward per agent")
-    finals = [group.average().mean() for group in groups]
-    if (optimum := groups[0].optimum) is not None:
-        axes.axhline(optimum, label=f"Optimum, {optimum:.4f}", **style.LEVEL)
+    axes.set_ylabel(first.labelled(f"Average {'utility' if first.runs[0].knows_truth else 'reward'} per agent"))
+    finals, scale = [group.scale * group.average().mean() for group in groups], first.scale
+    if first.optimum is not None:
+        optimum = scale * first.optimum
+        axes.axhline(optimum, label=f"Optimum{first.basis}, {optimum:{first.digits}}{first.unit}", **style.LEVEL)
         # The first few rounds would otherwise squeeze the part that tells the learners apart.
-        span = max(optimum - min(finals), 0.01)
-        axes.set_ylim(max(axes.get_ylim()[0], optimum - max(2.5 * span, 0.1)), max(optimum, *finals) + 0.15 * span)
+        span = max(optimum - min(finals), 0.01 * scale)
+        bottom = max(axes.get_ylim()[0], optimum - max(2.5 * span, 0.1 * scale))
+        axes.set_ylim(bottom, max(optimum, *finals) + 0.15 * span)
 
 
 def results_table(groups: list[Group]) -> pd.DataFrame:
@@ -62,8 +66,8 @@ def results_table(groups: list[Group]) -> pd.DataFrame:
             "horizon": group.length,
             "agents": f"{group.final('agents').mean():,.0f}",
             "seeds": len(group.runs),
-            "average utility": f"{estimate(group.average()):.4f}",
-            "regret": f"{estimate(group.final('regret')):.1f}"
+            "average utility": f"{estimate(group.scale * group.average()):{group.digits}}{group.unit}",
+            "regret": f"{estimate(group.scale * group.final('regret')):.1f}{group.unit}"
             if np.isfinite(group.final("regret")).all()
             else "unknown",
         }
@@ -72,7 +76,9 @@ def results_table(groups: list[Group]) -> pd.DataFrame:
 
 
 def learning_curves(groups: list[Group], *, axes: tuple[Axis, ...] = ("rounds", "agents")) -> Exhibit:
-    """Average utility and regret, in one row for each of `axes`."""
+    """Average utility and regret, in one row for each of `axes`; in one alone if every round is one agent."""
+    if all(np.array_equal(group.final("rounds"), group.final("agents")) for group in groups):
+        axes = axes[-1:]
     figure, grid = style.panels(2, len(axes))
     for row, axis in enumerate(axes):
         draw_curves(grid[2 * row], groups, "utility", axis)
@@ -109,8 +115,8 @@ def regret_growth(groups: list[Group]) -> Exhibit:
     figure, (axes,) = style.panels(1, width=5.4, height=3.4)
     draw_curves(axes, groups, "regret", "rounds")
     rounds = groups[0].grid("rounds")
-    start = groups[0].curves("regret", "rounds", rounds[:1]).mean()
-    limits = start / 2, 2 * max(group.final("regret").mean() for group in groups)
+    start = groups[0].scale * groups[0].curves("regret", "rounds", rounds[:1]).mean()
+    limits = start / 2, 2 * max(group.scale * group.final("regret").mean() for group in groups)
     for exponent, dashes, label in ((1.0, ":", "Slope 1, linear"), (0.5, "-.", "Slope 1/2")):
         axes.plot(rounds, start * rounds**exponent, color="grey", linewidth=0.8, linestyle=dashes, label=label)
     style.log_axes(axes)
@@ -130,7 +136,7 @@ def sensitivity(groups: list[Group]) -> Exhibit:
     for group in groups:
         cells.setdefault((group.algo, differences(group, groups) or "defaults"), {})[group.env] = group
     longest = max(sum(algo == name for name, _ in cells) for algo in algos)
-    columns = min(len(algos), 2)
+    columns, on_scale = min(len(algos), 2), ", on the scale of 0 to 1" * any(group.currency for group in groups)
     figure, grid = style.panels(columns, -(-len(algos) // columns), width=5.2, height=0.9 + 0.17 * longest)
     for axes, algo in zip(grid, algos, strict=False):
         rows = {variant: found for (name, variant), found in cells.items() if name == algo}
@@ -149,7 +155,7 @@ def sensitivity(groups: list[Group]) -> Exhibit:
                 label=env,
             )
         axes.set_yticks(range(len(rows)), list(rows), fontsize=7)
-        axes.set(title=style.name_of(algo), xlabel="Average utility per agent", ylim=(len(rows) - 0.5, -0.5))
+        axes.set(title=style.name_of(algo), xlabel=f"Average utility per agent{on_scale}", ylim=(len(rows) - 0.5, -0.5))
         axes.locator_params(axis="x", nbins=4)
     for axes in grid[len(algos) :]:
         axes.remove()

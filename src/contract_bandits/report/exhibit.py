@@ -28,6 +28,7 @@ class Section:
     table: pd.DataFrame | None
     groups: list[Group]
     notes: list[str] = field(default_factory=list)
+    html: str = ""  # A whole article, in place of the figure with its notes and table.
 
     def as_text(self, with_table: bool) -> str:
         table = f"\n{self.table.to_string(index=False)}" if with_table and self.table is not None else ""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from contract_bandits.report.curves import learning_curves
 from contract_bandits.report.exhibit import Section, save
+from contract_bandits.report.fleet_page import fleet_section
 from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import Group, by_market
 from contract_bandits.report.segments import by_segment, pay_over_time
@@ -24,6 +25,9 @@ def overview(groups: list[Group], folder: Path) -> list[Section]:
                 market[start : start + MAX_CURVES],
                 folder / "plots" / (f"{name}-{start // MAX_CURVES + 1}" if start else name),
             )
+            if "fleet" in facts["market"]:
+                sections.append(fleet_section(peers, stem))
+                continue
             section = save(partial(learning_curves, peers), stem, f"Market {env} ({facts['market_id']})", "", peers)
             section.notes = [
                 *facts["market"].get("notes", []),

@@ -72,15 +72,16 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
             for level in (peers[0].metadata["market"]["no_incentive_utility"], peers[0].optimum)
         )
         axes.axvline(nothing, color="grey", linewidth=0.8, linestyle=":", label="No incentive")
-        axes.axvline(best, label="Best possible", **style.LEVEL)
+        highest = f"Most{peers[0].basis}" if peers[0].basis else "Best possible"
+        axes.axvline(best, label=highest, **style.LEVEL)
         ceiling = f"{100 * (best / nothing - 1):+.1f}" if nothing > 1e-9 else "undefined"
         rows.append(
-            dict(zip(rows[-1], (peers[0].env, "Best possible", f"{agents:,.0f}", f"{best:,.0f}", ceiling), strict=True))
+            dict(zip(rows[-1], (peers[0].env, highest, f"{agents:,.0f}", f"{best:,.0f}", ceiling), strict=True))
         )
         axes.set_yticks(range(len(peers)), labels)
         axes.set(
             title=SCENARIOS.get(peers[0].env, peers[0].env),
-            xlabel=f"Net profit over {agents:,.0f} agents ({money['currency']})",
+            xlabel=f"Net profit{peers[0].basis} over {agents:,.0f} agents ({money['currency']})",
         )
         axes.invert_yaxis()
     style.legend_below(figure)

@@ -66,6 +66,35 @@ class Group:
     def optimum(self) -> float | None:
         return None if self.metadata["optimum"] is None else self.metadata["optimum"]["utility"]
 
+    @property
+    def currency(self) -> str:
+        """Empty unless the market deals in money."""
+        return self.metadata["money"]["currency"] if self.metadata["money"] else ""
+
+    @property
+    def scale(self) -> float:
+        """What turns the log's figures into those that are shown."""
+        return self.metadata["money"]["scale"] if self.metadata["money"] else 1.0
+
+    @property
+    def unit(self) -> str:
+        return f" {self.currency}".rstrip()
+
+    @property
+    def digits(self) -> str:
+        return ",.3f" if self.currency else ".4f"
+
+    @property
+    def basis(self) -> str:
+        """Words for its utility, where the market has a true profit beside it."""
+        return " by tier values" if "true_profit" in self.runs[0].totals else ""
+
+    def labelled(self, name: str) -> str:
+        return f"{name}, {self.currency}" if self.currency else name
+
+    def paid(self, contract: list[float] | Floats) -> Floats:
+        return np.multiply(contract, self.scale) + self.metadata["market"].get("base_payments", 0)
+
     def final(self, quantity: str) -> Floats:
         """Each seed's total at the end."""
         return np.array([run.totals[quantity][-1] for run in self.runs])

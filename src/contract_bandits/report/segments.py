@@ -13,7 +13,7 @@ from contract_bandits.report import style
 from contract_bandits.report.curves import draw_curves, label_of, line_style, results_table
 from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group, Run, by_market, differences
-from contract_bandits.report.statistics import band, estimate
+from contract_bandits.report.statistics import band, estimate, reach_down
 
 TIME_BINS = 120
 MAX_PANELS = 6  # Segments whose pay over time is drawn.
@@ -30,14 +30,6 @@ class Offers(NamedTuple):
     agents: Floats
     pay: Floats
     regret: Floats  # Per agent.
-
-
-def _scale(group: Group) -> float:
-    return group.metadata["money"]["scale"] if group.metadata["money"] else 1.0
-
-
-def _pay_label(group: Group) -> str:
-    return f"{PAY}, {group.metadata['money']['currency']}" if group.metadata["money"] else PAY
 
 
 def _offers(run: Run) -> Offers:
@@ -69,7 +61,7 @@ def _best_pay(group: Group) -> Floats:
     """(segments, phases); NaN where a market knows no optimum."""
     best = np.argmax(group.metadata["outcome_values"])
     rows = [[one["contract"][best] if one else np.nan for one in part["optima"]] for part in group.metadata["segments"]]
-    return _scale(group) * np.array(rows)
+    return group.scale * np.array(rows)
 
 
 def _markets(groups: list[Group]) -> list[list[Group]]:
@@ -109,19 +101,21 @@ def by_segment(groups: list[Group]) -> Exhibit:
             look: dict[str, Any] = {"color": style.colour_of(group.algo), "markersize": 4 if count <= MAX_LABELS else 2}
             look |= {"marker": "osD^v"[number % 5], "linestyle": "none"}
             beside = places + 0.5 * (number - (len(peers) - 1) / 2) / len(peers)
-            mean, spread = band(np.array([np.bincount(one.segment, one.agents * one.regret, count) for one in seeds]))
-            regrets.errorbar(beside, mean, np.nan_to_num(spread), elinewidth=0.8, **look)
+            mean, spread = band(
+                group.scale * np.array([np.bincount(one.segment, one.agents * one.regret, count) for one in seeds])
+            )
+            regrets.errorbar(beside, mean, np.nan_to_num([reach_down(mean, spread), spread]), elinewidth=0.8, **look)
             late = [np.where(one.time >= (1 - LATE_SHARE) * one.time.max(), one.segment, count) for one in seeds]
-            pays.plot(beside, _scale(group) * _mean_pay(seeds, late, count), **look)
+            pays.plot(beside, group.scale * _mean_pay(seeds, late, count), **look)
         pays.hlines(_best_pay(peers[0])[:, -1], places - 0.4, places + 0.4, label="Best contract", **style.LEVEL)
         shown = places[:: -(-count // MAX_LABELS)]
-        for axes, label in ((regrets, "Regret"), (pays, _pay_label(peers[0]))):
+        for axes, label in ((regrets, peers[0].labelled("Regret")), (pays, peers[0].labelled(PAY))):
             axes.set_xticks(shown, [names[place][:20] for place in shown], rotation=90 * (len("".join(names)) > 30))
             axes.set(ylabel=label, xlim=(-0.5, count - 0.5))
             low, high = np.nan_to_num(axes.dataLim.intervaly, posinf=0, neginf=0)
             axes.set_ylim(min(0, low), 1.08 * max(high, 1e-3))
         if not np.isfinite(peers[0].final("regret")).all():
-            regrets.set_ylabel("Regret, where the market knows it")
+            regrets.set_ylabel(peers[0].labelled("Regret where the market knows it"))
         regrets.set_title(_title(peers, groups))
         pays.set_title("Over the last fifth of the agents")
         draw_curves(totals, peers, "regret", "agents")
@@ -139,13 +133,13 @@ def _draw_pay(panels: list[Axes], peers: list[Group]) -> None:
         bins = int(min(TIME_BINS, max(len(seeds[0].time) // (4 * len(group.metadata["segments"])), 1)))
         for segment, axes in enumerate(panels):
             cells = [np.where(one.segment == segment, (bins * one.time / end).astype(int), bins) for one in seeds]
-            pay = _scale(group) * _mean_pay(seeds, cells, bins)
+            pay = group.scale * _mean_pay(seeds, cells, bins)
             times, known = (np.arange(bins) + 0.5) * end / bins, np.isfinite(pay)
             axes.plot(times[known], pay[known], label=label_of(group, peers), **line_style(peers, number))
     edges = [*longest.metadata["phase_starts"], longest.final("agents")[0]]
     for axes, best in zip(panels, _best_pay(longest), strict=False):
         axes.plot(edges, [*best, best[-1]], drawstyle="steps-post", label="Best contract", **style.LEVEL)
-        axes.set(xlabel="Agents", ylabel=_pay_label(longest))
+        axes.set(xlabel="Agents", ylabel=longest.labelled(PAY))
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_formatter("{x:,g}")
         axes.locator_params(axis="x", nbins=4)

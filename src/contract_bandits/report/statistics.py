@@ -34,6 +34,11 @@ def band(samples: Floats) -> tuple[Floats, Floats]:
     return mean, stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
 
 
+def reach_down(mean: Floats, half_width: Floats) -> Floats:
+    """For a quantity that cannot be negative, whose band Student's interval would take below zero."""
+    return np.minimum(half_width, np.maximum(mean, 0))
+
+
 def estimate(samples: ArrayLike) -> Estimate:
     mean, half_width = band(np.asarray(samples, dtype=float))
     return Estimate(float(mean), float(half_width))

@@ -7,7 +7,7 @@ from contract_bandits.experiment.components import Config, build
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging.plan import plan_charging
-from contract_bandits.v2g.paper_market import STEPS_PER_HOUR
+from contract_bandits.v2g.paper.market import STEPS_PER_HOUR
 
 
 def _plane(side: int) -> tuple[Floats, pd.DataFrame]:

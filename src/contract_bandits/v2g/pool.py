@@ -20,6 +20,11 @@ from contract_bandits.workers import available_cores, in_parallel
 
 # Raise it when the layout changes, or when a stay would be solved to other figures.
 FORMAT_VERSION = 1
+# Stored pools are found by the names that these modules were released under.
+RELEASED_NAMES = {
+    "contract_bandits.v2g.paper.market": "contract_bandits.v2g.paper_market",
+    "contract_bandits.v2g.paper.drivers": "contract_bandits.v2g.drivers",
+}
 CHUNK = 50
 # Below this, starting workers takes longer than solving.
 MIN_PARALLEL_STAYS = 300
@@ -35,7 +40,8 @@ def cache_folder() -> Path:
 
 def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
     """One row of figures for each stay. The cache's key is the solver's name and the stays themselves."""
-    digest = hashlib.sha256(f"{FORMAT_VERSION} {solver.__module__}.{solver.__name__}".encode())
+    module = RELEASED_NAMES.get(solver.__module__, solver.__module__)
+    digest = hashlib.sha256(f"{FORMAT_VERSION} {module}.{solver.__name__}".encode())
     for stay in stays:
         digest.update(repr({key: np.asarray(value).tolist() for key, value in stay.items()}).encode())
     path = cache_folder() / f"pool-{digest.hexdigest()[:20]}.npz"

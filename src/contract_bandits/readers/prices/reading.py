@@ -36,7 +36,7 @@ class Prices:
     def frame(self) -> pd.DataFrame:
         times = {"start": zones.as_times(self.starts), "end": zones.as_times(self.ends)}
         frame = pd.DataFrame({**times, "price": self.per_kwh, "currency": self.currency})
-        frame.attrs["notes"] = self.notes
+        frame.attrs.update(notes=self.notes, **zones.offsets_seen(self.starts, self.wall))
         return frame
 
 

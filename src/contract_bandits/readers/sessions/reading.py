@@ -34,7 +34,7 @@ class Sessions:
     def frame(self) -> pd.DataFrame:
         times = {"arrival": zones.as_times(self.arrivals), "departure": zones.as_times(self.departures)}
         frame = pd.DataFrame({**times, "energy_kwh": self.energy_kwh, **self.details})
-        frame.attrs.update(notes=self.notes, unusable=self.unusable)
+        frame.attrs.update(notes=self.notes, unusable=self.unusable, **zones.offsets_seen(self.arrivals, self.wall))
         return frame
 
 

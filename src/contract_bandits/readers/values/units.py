@@ -26,7 +26,8 @@ HUNDREDTHS = dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "øre", "or
 HUNDREDTHS |= dict.fromkeys(["eurocent", "eurocents", "eurct", "€ct", "€c", "c€"], "EUR")
 _MONEY = "|".join(re.escape(name) for name in sorted([*MAIN_UNITS, *HUNDREDTHS], key=len, reverse=True))
 _UNIT = re.compile(
-    rf"(?:(?<![^\W\d])(?:({_MONEY})[ -])?({_MONEY})\.? ?(?:/|per |pro |je )? ?|(?:/|per |pro ) ?)([km]) ?wh"
+    rf"(?:(?<![^\W\d])(?:({_MONEY})[ -])?({_MONEY})\.? ?(?:/|per |pro |je )? ?|(?:/|per |pro ) ?)"
+    r"([km]) ?w(?:h|/h| per h)"
 )
 
 

@@ -34,6 +34,7 @@ ZONES_BY_CURRENCY = {
     "SEK": "Europe/Stockholm",
     "USD": "America/New_York",
 }
+OFFSETS, MAX_CHANGES = "utc_offsets", 200
 NO_ZONE = "the times name no zone that is certain; set the one that they are written in"
 ONLY_UTC = "is in UTC, but stays are laid by the local time of day; set the local zone"
 
@@ -95,6 +96,19 @@ def as_times(utc: Floats) -> pd.DatetimeIndex:
 
 def wall_clock(utc: Floats, zone: tzinfo) -> Floats:
     return _seconds(as_times(utc).tz_convert(zone))
+
+
+def offsets_seen(utc: Floats, wall: Floats) -> dict[str, list[list[float]]]:
+    """For a DataFrame's `attrs`: from when on the local clock was how far ahead. Empty if it is unknown or erratic."""
+    times, ahead = np.sort(utc), (wall - utc)[np.argsort(utc)].round()
+    changes = np.flatnonzero(np.diff(ahead, prepend=np.nan) != 0)
+    known = ahead.any() and len(changes) <= MAX_CHANGES
+    return {OFFSETS: np.column_stack([times, ahead])[changes].tolist()} if known else {}
+
+
+def clock_by_offsets(utc: Floats, offsets: list[list[float]]) -> Floats:
+    since, ahead = np.array(offsets or [[0, np.nan]]).T
+    return utc + ahead[np.maximum(since.searchsorted(utc, side="right") - 1, 0)]
 
 
 def to_utc(

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from contract_bandits.protocol import Floats
-from contract_bandits.v2g.drivers import Drivers
+from contract_bandits.v2g.paper.drivers import Drivers
 
 
 def _tier_names(drivers: Drivers) -> list[str]:
@@ -56,6 +56,11 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
     )
     if best.max() < 0.005 or gain < 1e-5:
         lines.append(f"No bonus pays: {_why_no_bonus(drivers, stays_cannot)}")
+    elif (profit := drivers.true_profit(best)) <= max(drivers.true_profit(nothing), 0.0005):
+        lines.append(
+            f"By tier values one would offer {_amounts(best)}, but that does not pay: its true profit is "
+            f"{profit:.3f} {currency} per stay."
+        )
     else:
         for tier, name in enumerate(_tier_names(drivers), 1):
             lines.append(
@@ -66,7 +71,7 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
             )
         lines.append(f"With these bonuses {_results(drivers, best, currency)}.")
     truest = drivers.best_bonuses(by_true_margin=True)
-    if truest.max() >= 0.005 or best.max() >= 0.005:
+    if (truest.max() >= 0.005 or best.max() >= 0.005) and drivers.true_profit(truest) > 0:
         lines.append(
             f"Counting each stay's own margin, true profit is highest at bonuses of {_amounts(truest)}, "
             f"with {drivers.true_profit(truest):.3f} {currency} per stay."
@@ -82,8 +87,12 @@ def answer(drivers: Drivers, variants: dict[str, Drivers], currency: str, stays_
             lines.append(f"If {name}: still no stay reaches a tier.")
             continue
         bonuses = variant.best_bonuses()
+        profit, unpaid = variant.true_profit(bonuses), variant.true_profit(nothing)
+        if bonuses.max() < 0.005 or profit <= max(unpaid, 0.0005):
+            lines.append(f"If {name}: no bonus pays; true profit {unpaid:.3f} {currency} per stay with none.")
+            continue
         lines.append(
-            f"If {name}: best bonuses {_amounts(bonuses)}; true profit {variant.true_profit(bonuses):.3f} {currency} "
-            f"per stay, against {variant.true_profit(nothing):.3f} with none."
+            f"If {name}: best bonuses {_amounts(bonuses)}; true profit {profit:.3f} {currency} per stay, "
+            f"against {unpaid:.3f} with none."
         )
     return lines

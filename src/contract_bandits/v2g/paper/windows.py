@@ -1,7 +1,5 @@
 """Laying charging sessions on a price series."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from contract_bandits.checks import SettingError
@@ -9,8 +7,7 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.zones import period
-
-WEEK = 7 * 86400
+from contract_bandits.v2g import alignment
 
 
 def price_windows(
@@ -21,12 +18,9 @@ def price_windows(
     `step` and `longest` are seconds.
     """
     lengths = np.minimum(sessions.departures - sessions.arrivals, longest)
-    arrivals = np.fromiter(_by_weekday(prices, sessions.wall, lengths), float) if by_weekday else sessions.arrivals
+    arrivals = alignment.by_weekday(prices, sessions.wall, lengths) if by_weekday else sessions.arrivals
     firsts, lasts = np.ceil(arrivals / step) * step, np.floor((arrivals + lengths) / step) * step
-    # Running integrals of the price and of the priced time, so that any step can meet any interval.
-    knots = np.column_stack([prices.starts, prices.ends]).ravel()
-    spans = prices.ends - prices.starts
-    paid, priced = (np.repeat(np.append(0, values.cumsum()), 2)[1:-1] for values in (prices.per_kwh * spans, spans))
+    knots, paid, priced = alignment.running_totals(prices)
     inside = (firsts >= knots[0]) & (lasts <= knots[-1])
     too_short = (lengths < step) | (lasts <= firsts)
     outside = ~too_short & ~inside
@@ -66,14 +60,3 @@ def price_windows(
         # Rounded, so that the steps of one hour have exactly equal prices and form one block.
         windows[int(index)] = (np.diff(np.interp(edges, knots, paid)) / step).round(9)
     return windows, notes
-
-
-def _by_weekday(prices: Prices, wall: Floats, lengths: Floats) -> Iterator[float]:
-    """A time in the prices with each arrival's weekday and clock time; NaN if none. The weeks take turns."""
-    clock = np.maximum.accumulate(prices.wall)
-    for turn, (arrival, length) in enumerate(zip(wall, lengths, strict=True)):
-        readings = np.arange(clock[0] + (arrival - clock[0]) % WEEK, clock[-1] + 3600, WEEK)
-        rows = clock.searchsorted(readings, side="right") - 1
-        times = prices.starts[rows] + readings - prices.wall[rows]
-        times = times[(times < prices.ends[rows]) & (times + length <= prices.ends[-1])]
-        yield times[turn % len(times)] if len(times) else np.nan

@@ -1,0 +1,43 @@
+"""The campaign that would test a bonus on real drivers, and how large it must be."""
+
+import math
+import shlex
+from typing import Any
+
+import numpy as np
+
+from contract_bandits.campaign.lift import Mean, lift_between
+from contract_bandits.protocol import Floats
+from contract_bandits.v2g.fleet.fleet import Fleet
+
+CONTROL_SHARE = 0.2
+SIZES = np.unique([round(size, 1 - int(math.log10(size))) for size in np.geomspace(100, 1e6, 100)]).astype(int)
+LEAST_VALUE = 0.05  # Euros. A campaign pays in whole cents, so a tier must be worth several.
+
+
+def pilot(fleet: Fleet, best: dict[str, Any]) -> dict[str, Any] | None:
+    """None if no tier is worth paying for. `offers` is None if, at the assumed costs, no pilot would show a gain."""
+    values = fleet.tier_values.round(2)
+    if values.max() < max(LEAST_VALUE * fleet.euro, LEAST_VALUE):
+        return None
+    offers = _offers_needed(fleet, values, best["contract"]) if best["pays"] else None
+    names = ["declined", *(f"from_{edge:g}h" for edge in fleet.edges)]
+    words = ["contract-bandits", "campaign", "new", "pilot.db"]
+    words += [word for name, value in zip(names, values, strict=True) for word in ("--outcome", f"{name}={value:.2f}")]
+    words += [word for name, value in zip(names, values, strict=True) if not value for word in ("--unpaid", name)]
+    budget = math.ceil((offers or 1000) * (best["contract"].max() or values.max() / 2))
+    words += ["--max-payment", f"{values.max():.2f}", "--control-share", f"{CONTROL_SHARE:g}", "--budget", str(budget)]
+    return {"command": shlex.join(words), "offers": offers, "budget": budget, "control_share": CONTROL_SHARE}
+
+
+def _offers_needed(fleet: Fleet, values: Floats, contract: Floats) -> int | None:
+    """Where the campaign's interval would clear zero, if each arm showed just its expected mean and variance."""
+    contracts = np.array([contract, np.zeros(len(contract))])
+    chances, profits = fleet.drivers.outcome_probabilities(contracts), values - contracts
+    means = (chances * profits).sum(axis=1)
+    variances = (chances * (profits - means[:, None]) ** 2).sum(axis=1)
+    for size in SIZES.tolist():
+        paid, unpaid = map(Mean, means, (size * (1 - CONTROL_SHARE), size * CONTROL_SHARE), variances)
+        if lift_between(paid, unpaid, (-values.max(), values.max()), (0, values.max())).low > 0:
+            return size
+    return None

@@ -1,0 +1,1 @@
+"""The paper's model, in which the driver plans against retail margins: on its own stays, and on a user's."""
