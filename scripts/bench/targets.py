@@ -17,7 +17,7 @@ from contract_bandits.campaign import Campaign
 from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
-from contract_bandits.v2g import plan_charging, read_prices
+from contract_bandits.v2g import plan_charging, read_prices, value_stays
 from contract_bandits.v2g.example_data import DAY
 
 COMMAND = str(Path(sys.executable).with_name("contract-bandits"))
@@ -112,6 +112,19 @@ def own_data() -> None:
         )
 
 
+def fleet() -> None:
+    price_table().to_csv("prices.csv", index=False, sep=";", decimal=",")
+    prices = read_prices("prices.csv", column=2)
+    for count, settings in ((10_000, {}), (100_000, {}), (10_000, {"wear": 0}), (10_000, {"reserve_price": 0.01})):
+        (sessions := session_table(count)).to_csv("sessions.csv", index=False)
+        start = time.perf_counter()
+        value_stays(prices, sessions.rename(columns={"kWh": "energy_kwh"}), **settings)
+        print(f"{time.perf_counter() - start:7.1f} s           value_stays, {count:,} stays {settings or ''}")
+        files = ["env.prices=prices.csv", "env.prices_column=2", "env.sessions=sessions.csv"]
+        overrides = [f"env.{key}={value}" for key, value in settings.items()]
+        timed("run", "env=v2g_fleet", "algo=outcome_bayes", *files, *overrides)
+
+
 def campaigns() -> None:
     """The worst case: nearly every stored offer has payments of its own."""
     rng = np.random.default_rng(0)
@@ -139,7 +152,9 @@ def campaigns() -> None:
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (runs, plotting, charging, readers, own_data, campaigns)}
+    benchmarks = {
+        function.__name__: function for function in (runs, plotting, charging, readers, own_data, fleet, campaigns)
+    }
     os.chdir(scratch := tempfile.mkdtemp())
     os.environ["CONTRACT_BANDITS_CACHE"] = scratch
     try:

@@ -46,7 +46,7 @@ def test_the_log_the_summary_and_the_plots_go_by_segment(cli):
     status, output, _ = cli(
         "run", "--config-dir", ROOT / "docs/example", "-m", "algo=outcome_bayes,hgpucb,greedy", *common
     )
-    assert status == 0 and output.count("reluctant: [0, ") == 3
+    assert status == 0 and output.count("reluctant: median [0, ") == 3
     rounds = load_results("outputs").query("seed == 0")
     for algo in ("outcome_bayes", "greedy"):
         assert list(rounds["segment"][rounds["algo"] == algo]) == [0, 1, 2] * 30

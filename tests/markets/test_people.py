@@ -111,7 +111,7 @@ def test_offers_stay_within_the_payments_that_were_tried(cli):
     )
     paid = 2 + 18 * np.stack(load_results("outputs")["contract"])[:, 1]
     assert status == 0 and paid.min() >= 2 and paid.max() <= 4 + 1e-9
-    assert "it pays [0, 4]" in output and "The curve is uncertain" in output
+    assert "seed 0: [0, 4]" in output and "The curve is uncertain" in output
 
 
 def test_a_draw_is_another_curve_that_fits_the_counts():

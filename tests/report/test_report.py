@@ -136,3 +136,26 @@ def test_the_league_reports_each_family_apart_with_its_tail(cli):
 def test_a_run_s_summary_gives_the_check_of_fit(cli, monkeypatch):
     monkeypatch.setattr(Fixed, "check_of_fit", lambda _: "It does not fit.")
     assert "check of fit     It does not fit. (in 5 of 5 seeds)" in cli("run", "algo=fixed", "horizon=2")[1]
+
+
+def test_a_summary_in_money_has_no_bare_figure_and_shows_every_seed(cli):
+    output = cli("run", "env=thornton", "algo=grid_ucb", "horizon=30", "seeds.count=3")[1]
+    (group,) = load_groups(Path().rglob("rounds.parquet"))
+    lines = output[output.index("  average utility") : output.index("  logs")].splitlines()
+    assert all("USD" in line for line in lines) and f"{group.scale * group.average().mean():.3f} ±" in lines[0]
+    assert all(f"seed {seed}: [" in output for seed in range(3))
+    assert "median [" in cli("run", "env=thornton", "algo=grid_ucb", "horizon=30", "seeds.count=9")[1]
+    assert all("USD" in axes.get_ylabel() for axes in learning_curves([group]).figure.axes)
+
+
+@pytest.mark.parametrize(("algo", "panels"), [("zooming", 2), ("hgpucb", 4)])
+def test_rounds_get_panels_of_their_own_only_where_they_are_not_agents(cli, algo, panels):
+    cli("run", f"algo={algo}", "horizon=5", "seeds=quick")
+    assert len(learning_curves(load_groups(Path().rglob("rounds.parquet"))).figure.axes) == panels
+
+
+def test_a_band_of_regret_stops_at_zero(cli):
+    cli("run", "algo=hgpucb", "seeds.count=2", "algo.repeats=1", "horizon=2")
+    (group,) = load_groups(Path().rglob("rounds.parquet"))
+    (band,) = learning_curves([group]).figure.axes[-1].collections
+    assert estimate(group.final("regret")).low < 0 == band.get_paths()[0].vertices[:, 1].min()

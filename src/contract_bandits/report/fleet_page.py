@@ -232,7 +232,8 @@ def _pilot(pilot: Facts | None, currency: str) -> list[str]:
         tag("pre", pilot["command"], "command"),
         tag(
             "p",
-            f"Its outcomes are the tiers, at their worth above. {pilot['control_share']:.0%} of the offers carry no "
+            f"An offer is for one stay, and its outcomes are the tiers, at their worth above. "
+            f"{pilot['control_share']:.0%} of the offers carry no "
             f"bonus, as a control, and it spends at most {pilot['budget']:,} {currency}. Its size counts each stay as "
             "independent, so few drivers with many stays each need longer.",
             "note",

@@ -6,7 +6,7 @@ from contract_bandits.amounts import amount, with_interval
 from contract_bandits.v2g.fleet.bonus import advice
 from contract_bandits.v2g.fleet.findings import findings
 from contract_bandits.v2g.fleet.fleet import Fleet
-from contract_bandits.v2g.fleet.pilot import pilot
+from contract_bandits.v2g.fleet.pilot import TRIAL_SIZE, pilot
 from contract_bandits.v2g.fleet.tiers import FEWEST_DAYS
 
 Facts = dict[str, Any]
@@ -131,6 +131,6 @@ def _pilot(found: Facts, test: Facts | None) -> str:
     if test["offers"] is None:
         return (
             "At the assumed costs no pilot would show a gain. If you think that your drivers ask less, this one "
-            "would find out, in about 1,000 offers:"
+            f"would find out, in about {TRIAL_SIZE:,} offers:"
         )
-    return f"A pilot needs about {test['offers']:,} offers to show the gain, one for each stay. This starts it:"
+    return f"A pilot needs about {test['offers']:,} offers to show the gain, and up to twice that. This starts it:"

@@ -11,7 +11,10 @@ from contract_bandits.protocol import Floats
 from contract_bandits.v2g.fleet.fleet import Fleet
 
 CONTROL_SHARE = 0.2
-SIZES = np.unique([round(size, 1 - int(math.log10(size))) for size in np.geomspace(100, 1e6, 100)]).astype(int)
+SIZES = np.geomspace(50, 1e6, 400)
+LEARNING = 1.5  # A campaign must find the bonus first. In simulated ones that took half as many offers again.
+TRIAL_SIZE = 1000  # Where no gain is expected.
+PENDING = 100  # Offers that await an outcome, for which the budget must hold the largest payment.
 LEAST_VALUE = 0.05  # Euros. A campaign pays in whole cents, so a tier must be worth several.
 
 
@@ -25,9 +28,16 @@ def pilot(fleet: Fleet, best: dict[str, Any]) -> dict[str, Any] | None:
     words = ["contract-bandits", "campaign", "new", "pilot.db"]
     words += [word for name, value in zip(names, values, strict=True) for word in ("--outcome", f"{name}={value:.2f}")]
     words += [word for name, value in zip(names, values, strict=True) if not value for word in ("--unpaid", name)]
-    budget = math.ceil((offers or 1000) * (best["contract"].max() or values.max() / 2))
+    pay = fleet.drivers.outcome_probabilities(best["contract"][None])[0] @ best["contract"] or values.max() / 10
+    budget = _rounded_up(2 * (offers or TRIAL_SIZE) * (1 - CONTROL_SHARE) * pay + PENDING * values.max())
     words += ["--max-payment", f"{values.max():.2f}", "--control-share", f"{CONTROL_SHARE:g}", "--budget", str(budget)]
     return {"command": shlex.join(words), "offers": offers, "budget": budget, "control_share": CONTROL_SHARE}
+
+
+def _rounded_up(number: float) -> int:
+    """To two figures."""
+    unit = 10 ** max(int(math.log10(number)) - 1, 0)
+    return math.ceil(number / unit) * unit
 
 
 def _offers_needed(fleet: Fleet, values: Floats, contract: Floats) -> int | None:
@@ -39,5 +49,5 @@ def _offers_needed(fleet: Fleet, values: Floats, contract: Floats) -> int | None
     for size in SIZES.tolist():
         paid, unpaid = map(Mean, means, (size * (1 - CONTROL_SHARE), size * CONTROL_SHARE), variances)
         if lift_between(paid, unpaid, (-values.max(), values.max()), (0, values.max())).low > 0:
-            return size
+            return _rounded_up(LEARNING * size)
     return None

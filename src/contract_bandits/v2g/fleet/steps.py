@@ -1,6 +1,7 @@
 """Prices on the plans' own steps."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Steps:
 
     def with_reserve(self, reserve: float | Prices | None, currency: str) -> tuple["Steps", list[str]]:
         if not isinstance(reserve, Prices):
-            if reserve is not None and not 0 <= reserve < np.inf:
+            if reserve is not None and not (isinstance(reserve, Real) and 0 <= reserve < np.inf):
                 raise SettingError("reserve_price", f"should be 0 or more, or a file of prices (got {reserve})")
             return replace(self, reserve_price=np.full(len(self.price), reserve or 0.0)), []
         if reserve.currency != currency:
