@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's model on your own prices and records; see docs/your-data.md. Money is in the price file's currency.
+# The paper's model on your own prices and records; see docs/v2g.md. Money is in the price file's currency.
 defaults:
   - /shared/v2g_files@env
   - _self_

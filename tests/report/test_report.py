@@ -155,7 +155,8 @@ def test_rounds_get_panels_of_their_own_only_where_they_are_not_agents(cli, algo
 
 
 def test_a_band_of_regret_stops_at_zero(cli):
-    cli("run", "algo=hgpucb", "seeds.count=2", "algo.repeats=1", "horizon=2")
+    cli("run", "algo=hgpucb", "seeds.count=2", "horizon=2")
     (group,) = load_groups(Path().rglob("rounds.parquet"))
+    group.runs[0].totals["regret"] *= 0.01
     (band,) = learning_curves([group]).figure.axes[-1].collections
     assert estimate(group.final("regret")).low < 0 == band.get_paths()[0].vertices[:, 1].min()

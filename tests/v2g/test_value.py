@@ -87,6 +87,13 @@ def test_a_stay_done_by_hand():
     )
 
 
+def test_at_one_negative_price_a_car_wastes_energy_by_taking_turns():
+    drawing = np.arange(49)  # Of the 48 steps. Each moves 2.75 kWh.
+    fed = np.minimum(0.95**2 * (2.75 * drawing - 10), 2.75 * (48 - drawing)).max()
+    (stay,) = value_stays(series([-0.1] * 12), stays((0, 12, 10)), wear=0).itertuples()
+    assert (stay.v2g_cost, stay.discharged_kwh) == pytest.approx((-0.1 * (10 + fed / 0.95**2 - fed), fed))
+
+
 def test_an_idle_car_earns_the_reserve_price_on_its_whole_power():
     (stay,) = value_stays(series([0.1] * 4), stays((0, 4, 0)), reserve_price=0.02).itertuples()
     assert (stay.v2g_cost, stay.arbitrage_cost, stay.discharged_kwh) == pytest.approx((-0.02 * 11 * 4, 0, 0))

@@ -33,23 +33,19 @@ def _programme(stay: Batch) -> tuple[Floats, Floats]:
     limit, lowest, highest = stay.power[0] * hours, stay.lowest.item(), stay.highest.item()
     either = np.flatnonzero(pays_to_waste(buy, sell, eta))
     drawn, fed, held, before = np.arange(4 * steps).reshape(4, steps)
-    after, draws = before + 1, 4 * steps + 1 + np.arange(len(either))
+    # How many of those steps have drawn so far. A binary for each would make countless equal branches.
+    after, count = before + 1, 4 * steps + 2 + np.arange(len(either))
     rows = _Rows()
     rows.add(0, 0, (after, 1), (before, -1), (drawn, -eta), (fed, 1 / eta))
     rows.add(-np.inf, limit, (drawn, 1), (fed, 1), (held, hours))
-    rows.add(-np.inf, 0, (drawn[either], 1), (draws, -limit[either]))
-    rows.add(-np.inf, limit[either], (fed[either], 1), (draws, limit[either]))
+    rows.add(-np.inf, 0, (drawn[either], 1 / limit[either]), (count, -1), (count - 1, 1))
+    rows.add(-np.inf, 1, (fed[either], 1 / limit[either]), (count, 1), (count - 1, -1))
     for level in (before, after) if reserve_price.any() else ():
         rows.add(lowest, np.inf, (level, 1), (held, -RESERVE_HOURS / eta))
         rows.add(-np.inf, highest, (level, 1), (held, RESERVE_HOURS * eta))
-    low, high, cost, whole = np.zeros((4, 4 * steps + 1 + len(either)))
-    high[drawn], high[fed], high[held], high[draws], whole[draws] = (
-        limit,
-        limit,
-        stay.power[0] * (reserve_price > 0),
-        1,
-        1,
-    )
+    low, high, cost, whole = np.zeros((4, 4 * steps + 2 + len(either)))
+    high[drawn], high[fed], high[held] = limit, limit, stay.power[0] * (reserve_price > 0)
+    high[count], whole[count] = 1 + np.arange(len(either)), 1
     low[after], high[after] = lowest, highest
     low[[before[0], after[-1]]] = high[[before[0], after[-1]]] = stay.initial.item(), stay.final.item()
     cost[drawn], cost[fed], cost[held] = buy, -sell, -reserve_price * hours
