@@ -144,6 +144,7 @@ def test_a_summary_in_money_has_no_bare_figure_and_shows_every_seed(cli):
     lines = output[output.index("  average utility") : output.index("  logs")].splitlines()
     assert all("USD" in line for line in lines) and f"{group.scale * group.average().mean():.3f} ±" in lines[0]
     assert all(f"seed {seed}: [" in output for seed in range(3))
+    assert set(load_summary("outputs")["scale"]) == {group.scale}
     assert "median [" in cli("run", "env=thornton", "algo=grid_ucb", "horizon=30", "seeds.count=9")[1]
     assert all("USD" in axes.get_ylabel() for axes in learning_curves([group]).figure.axes)
 

@@ -117,22 +117,25 @@ def test_v2g_stops_paying_where_the_report_says(own):
     ("settings", "why"),
     [
         ({"import_fee": 0.25}, "the fees take what it earns"),
+        ({"hours": (0.2, 0.4)}, "too little spare time"),
         ({"wear": 0.3}, "to cover wear of 0.30"),
         ({"prices": [0.1] * 504}, "too little spare time or change in price"),
     ],
 )
 def test_where_v2g_does_not_pay_the_answer_says_why_and_calls_no_bonus_best(own, cli, settings, why):
     own(**settings)
-    status, output, _ = cli(*RUN, *FILES, *(f"env.{key}={value}" for key, value in settings.items() if key != "prices"))
+    status, output, _ = cli(
+        *RUN, *FILES, *(f"env.{key}={value}" for key, value in settings.items() if key in ("wear", "import_fee"))
+    )
     page = next(Path("out").rglob("report.html")).read_text()
     assert status == 0 and "V2G does not pay here" in output and why in output and why in page
     assert "no bonus pays" in output and not re.search("best bonus", output + page, re.IGNORECASE)
 
 
 def test_reluctant_drivers_get_no_best_bonus_but_a_pilot_may_test_them(own):
-    answer = facts(own(inconvenience=20))
+    answer = facts(own(inconvenience=5))
     assert not answer["bonus"]["best"]["pays"] and not any(answer["bonus"]["best"]["contract"])
-    assert answer["pilot"]["offers"] is None and "no pilot would show a gain" in answer["words"]["pilot"]
+    assert answer["pilot"]["share_of_costs"] < 1 and "no pilot would show a gain" in answer["words"]["pilot"]
 
 
 def test_only_surprises_in_unpublished_prices_cost_anything(own):
@@ -147,15 +150,33 @@ def test_only_surprises_in_unpublished_prices_cost_anything(own):
 def test_in_kroner_the_answer_is_the_same_but_larger(own):
     euros, kroner = own(), own(11 * np.array(DAY * 21), "NOK")
     assert kroner.optimum().utility == pytest.approx(euros.optimum().utility, rel=1e-4)
-    assert kroner.money().scale == pytest.approx(11 * euros.money().scale) and "wear=0.55" in str(kroner.fleet.notes)
+    assert kroner.money().scale == pytest.approx(11 * euros.money().scale) and "wear=0.55" in str(kroner.fleet.cautions)
     with pytest.raises(UserError, match=r"no default in TRY.*wear=.*inconvenience=.*extra_hour_cost="):
         own(currency="TRY")
 
 
 def test_a_tier_of_a_handful_is_merged_or_flagged(own):
     agents = own(tiers_hours=[1, 1.25, 8, 15.5])
-    assert agents.fleet.edges == (1, 8) and str(agents.fleet.notes).count("was merged") == 2
+    assert agents.fleet.edges == (1, 8) and "merged at 1.25 and 15.5 hours" in agents.fleet.merges[0]
     assert "rests on a handful" in str(own(tiers_hours=[15.5]).describe()["notes"])
+
+
+def test_sessions_in_utc_take_their_time_of_day_from_the_prices(own):
+    own(hours=(1, 9))  # Until 04:00 in UTC, and so 21:00 in Los Angeles.
+    Path("s.csv").write_text(Path("s.csv").read_text().replace(":00,", ":00Z,"))
+    agents = market(
+        "v2g_fleet", prices="p.csv", sessions="s.csv", prices_timezone="America/Los_Angeles", segments="kind"
+    )
+    assert agents.names == ["daytime"]
+
+
+def test_a_fleet_can_change_and_be_plotted(own, cli):
+    parts = [f"+env@env.{side}=v2g_fleet" for side in ("before", "after")]
+    assert (
+        cli("run", "env=change", *RUN[2:], *parts, "env.after.inconvenience=0.5", "env.at=10")[0]
+        == 0
+        == cli("plot", "out")[0]
+    )
 
 
 def test_a_car_year_counts_only_names_that_can_be_one_car(own):
@@ -181,7 +202,6 @@ def test_sites_or_kinds_are_segments(own, cli, by, names):
     [
         ("env.segments=site", "env.segments: the sessions have no column of sites"),
         ("env.tiers_hours=[6,2]", "env.tiers_hours: should rise"),
-        ("env.tiers_hours=[50]", "env.tiers_hours: no stay reaches"),
         ("env.efficiency=95", "env.efficiency: should be"),
         ("env.reserve_price=-1", "env.reserve_price: should be"),
         ("env.reserve_price=p.csv", "env.reserve_timezone=Europe/Amsterdam"),
@@ -198,7 +218,12 @@ def test_the_report_opens_with_the_files_and_ends_with_a_campaign_that_starts(cl
     status, output, _ = cli(*RUN)
     assert status == 0 and cli("run", "algo=fixed", "horizon=2", "out=out")[0] == 0 and cli("plot", "out")[0] == 0
     for page in (Path(output.split("Report: ")[1].strip()).read_text(), Path("out/plots/report.html").read_text()):
-        order = ["A plugged-in car is worth", "What your files show", "on assumed driver costs", "campaign new"]
+        order = [
+            "With made-up prices and sessions, a",
+            "What the made-up example shows",
+            "on assumed driver costs",
+            "campaign new",
+        ]
         assert sorted(order, key=page.index) == order and "January 2025 to March 2025" in page
     assert page.index("campaign new") < page.index("Market highlow")
     command = html.unescape(re.search(r'class="command">(.*?)<', page)[1])
@@ -217,4 +242,4 @@ def test_real_files_run_from_one_command(cli, name, more):
     prices = reference("data/prices/smard_hourly_2024-04-29_to_05-13.csv")
     files = [f"env.prices={prices}", f"env.sessions={reference(f'data/charging-sessions/{name}.csv')}"]
     status, output, _ = cli(*RUN, *files, "env.prices_column=Niederlande", *more)
-    assert status == 0 and "April 2024 and May 2024" in output and "laid on these by weekday" in output
+    assert status == 0 and "April 2024 and May 2024" in output and "on the prices by weekday" in output

@@ -152,6 +152,11 @@ def test_true_profit_matches_drivers_simulated_one_by_one():
     assert drivers.true_profit(bonuses) == pytest.approx((joins * (margin - bonus)).mean(), abs=0.008)
 
 
+def test_a_bonus_that_loses_in_truth_is_not_called_best():
+    notes = " ".join(market("v2g_market", tier_values=[20, 20], inconvenience=5).describe()["notes"])
+    assert "but that does not pay" in notes and "best bonus" not in notes.lower()
+
+
 def test_when_drivers_are_too_reluctant_the_answer_says_so():
     assert "No bonus pays: the drivers' inconvenience" in " ".join(
         market("v2g_market", inconvenience=50).describe()["notes"]

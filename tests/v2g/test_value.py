@@ -121,6 +121,19 @@ def test_a_file_s_own_figures_win_over_the_default_car():
     assert found["v2g_cost"][0] == pytest.approx(alike["v2g_cost"][0])
 
 
+def test_a_stated_capacity_is_kept_while_the_energy_fits_and_an_unstated_one_stays_plausible():
+    sessions = stays((0, 12, 38), (0, 12, 30), capacity_kwh=[40, np.nan], arrival_soc=[np.nan, 0.9])
+    assert (
+        value_stays(series([0.1] * 12), sessions)
+        .attrs["notes"][-1]
+        .endswith("2 arrive emptier, to make room for their energy.")
+    )
+
+
+def test_a_price_per_megawatt_as_the_reserve_price_is_doubted():
+    assert "implausible" in value_stays(series([0.1] * 2), stays((0, 2, 1)), reserve_price=20).attrs["notes"][0]
+
+
 def test_a_car_that_arrives_below_the_least_charge_goes_no_lower():
     found = value_stays(series([0.9, 0.1]), stays((0, 2, 1), arrival_soc=[0.1]))
     assert found["discharged_kwh"][0] == 0 and found["v2g_cost"][0] == pytest.approx(0.1)
@@ -162,7 +175,8 @@ def test_the_default_wear_suits_the_currency_or_is_asked_for():
         (stays((0, 2, 1)), {"align": "weekday"}, "prices_timezone: is needed"),
         (stays((50, 52, 1)), {}, "align=weekday"),
         (stays((0, 2, np.nan)), {}, "row 0 has no energy"),
-        (stays((0, 2, 1), arrival_soc=[50]), {}, "arrival_soc should lie"),
+        (stays((0, 2, 1), arrival_soc=[50]), {}, "arrival_soc should be a number"),
+        (stays((0, 2, 1), arrival_soc=["50%"]), {}, "arrival_soc should be a number"),
         (stays((0, 2, 1)).assign(arrival=pd.Timestamp("2024-06-03")), {}, "a time with a zone"),
         ("sessions.csv", {}, "should be a DataFrame"),
     ],

@@ -22,8 +22,8 @@ THIN_NOTE = "* It rests on a handful of stays or days."
 Chart = Callable[[Callable[[], Exhibit], str, str], str]
 
 
-def fleet_section(groups: list[Group], stem: Path) -> Section:
-    """`groups` share one market. Its charts are saved beside `stem`."""
+def fleet_section(groups: list[Group], stem: Path, variant: str) -> Section:
+    """`groups` share one market, which `variant` tells from others. Its charts are saved beside `stem`."""
     facts, saved = groups[0].metadata["market"]["fleet"], list[Section]()
     found, words = facts["found"], facts["words"]
 
@@ -33,11 +33,12 @@ def fleet_section(groups: list[Group], stem: Path) -> Section:
 
     pays = found["beyond_smart"]["stay"][0] >= found["nothing"]
     parts = [
-        tag("h1", "What a plugged-in car is worth"),
+        tag("h1", "What a plugged-in car is worth" + f" ({variant})" * bool(variant)),
         tag("p", words["worth"], "box"),
         tag("p", words["verdict"], "box good" if pays else "box bad"),
         tag("p", f"{words['period']} Brackets and bars are 95 % intervals from resampling days.", "note"),
-        tag("h2", "What your files show"),
+        tag("p", " ".join(facts["cautions"]), "note"),
+        tag("h2", "What the made-up example shows" if len(found["made_up"]) == 2 else "What your files show"),
         *_steps(found, words, chart),
         *_holders(found, chart),
         *_limits(found, words, chart),
@@ -48,7 +49,7 @@ def fleet_section(groups: list[Group], stem: Path) -> Section:
         tag("p", words["pilot"]),
         *_pilot(facts["pilot"], found["currency"]),
         "<details><summary>How the files were read</summary>",
-        *(tag("p", note, "note") for note in [*facts["read"], _settings(found)]),
+        *(tag("p", note, "note") for note in [*facts["as_read"], _settings(found)]),
         "</details>",
     ]
     saved[0].html = "\n".join(parts)
@@ -73,7 +74,8 @@ def _steps(found: Facts, words: Facts, chart: Chart) -> list[str]:
     )
     year = "A car-year needs a week of sessions, and a column that tells their drivers apart."
     if usage:
-        year = "A car-year is {stays_a_year:,.0f} stays, as for your {drivers:,} driver(s) over {days:,.0f} days."
+        year = "A car-year is {stays_a_year:,.0f} stays, as for {drivers:,} driver(s) over {days:,.0f} days."
+        year += " Another {shared:,} name(s) are often plugged in twice at once, and left out." * bool(usage["shared"])
         year = year.format(**usage)
     return [
         chart(partial(charts.steps_figure, found), "steps", "From uncontrolled charging, step by step"),
@@ -103,8 +105,8 @@ def _holders(found: Facts, chart: Chart) -> list[str]:
         *parts,
         tag(
             "p",
-            f"The best tenth of the stays hold {found['top_stays']['share']:.0%} of it, and the best "
-            f"{days['count']} of {found['days']} days hold {days['share']:.0%}.",
+            f"The best tenth of the stays hold {found['top_stays']['share']:.0%} of it, and "
+            f"{days['share']:.0%} comes from {days['count']} of the {found['days']} day(s).",
         ),
         _side_by_side(
             chart(partial(charts.groups_figure, found, "hours"), "hours", "By length. Pale bars rest on a handful."),
@@ -134,7 +136,7 @@ def _limits(found: Facts, words: Facts, chart: Chart) -> list[str]:
 
 
 def _contract(contract: list[float]) -> str:
-    return " / ".join(f"{pay:,.2f}" for pay in contract[1:])
+    return "/".join(f"{pay:,.2f}" for pay in contract[1:])
 
 
 def _offer(name: str, best: Facts) -> list[str]:
@@ -169,6 +171,7 @@ def _bonus(facts: Facts) -> list[str]:
         ),
         tag("p", facts["words"]["bonus"]),
         table(["Tier", "Stays", f"Worth, {currency} a stay", "An hour", *["Bonus"] * best["pays"]], rows),
+        *(tag("p", note, "note") for note in facts["merged"]),
         tag(
             "p",
             "The true profit counts each stay's own worth, and is a mean over all stays, whether they join or not."
@@ -192,8 +195,8 @@ def _learning(groups: list[Group], bonus: Facts, chart: Chart) -> list[str]:
         [
             label_of(group, groups),
             f"{group.final('agents').mean():,.0f}",
-            f"{estimate(group.final('true_profit')):,.0f}",
-            f"{estimate(most * group.final('agents') - group.final('true_profit')):,.0f}",
+            f"{estimate(group.final('true_profit')):z,.2f}",
+            f"{estimate(most * group.final('agents') - group.final('true_profit')):z,.2f}",
         ]
         for group in groups
     )
@@ -201,7 +204,11 @@ def _learning(groups: list[Group], bonus: Facts, chart: Chart) -> list[str]:
     draw = partial(charts.learning_figure, groups, most, best["unpaid_profit"], pays)
     return [
         tag("h3", "What learning it costs"),
-        tag("p", f"A learner sees only which tier each stay ends in. Its cost is against {against}; ± is over seeds."),
+        tag(
+            "p",
+            "A learner sees only which tier each stay ends in. The cost is the true profit that it forgoes, "
+            f"against {against}. ± is a 95 % interval over seeds.",
+        ),
         chart(draw, "learning", "Profit while learning"),
         table(["Learner", "Stays", f"True profit, {currency}", f"Cost of learning, {currency}"], rows),
         f"<details><summary>The bonus that each seed ends with</summary>{_endings(groups)}</details>",

@@ -77,6 +77,7 @@ def _totals(episode: Finished) -> dict[str, Any]:
         "mean_utility": sums["expected_utility"] / agents.sum(),
         "total_regret": sums["regret"],
         **({"total_true_profit": sums["true_profit"]} if "true_profit" in sums else {}),
+        **(episode.metadata["money"] or {}),
         "optimal_utility": np.nan if optimum is None else optimum["utility"],
         "recommended": np.array(advice["contract"]),
         "recommended_utility": np.nan if advice["utility"] is None else advice["utility"],

@@ -137,6 +137,12 @@ def _flat(config: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def variant_of(market: list[Group], groups: list[Group]) -> str:
+    """The settings that tell the market from its namesakes among `groups`."""
+    namesakes = [group for group in groups if group.config["algo"] == market[0].config["algo"]]
+    return differences(market[0], namesakes).replace("env.", "")
+
+
 def differences(group: Group, peers: list[Group]) -> str:
     """What tells `group` from the `peers` with the same learner and market names; empty if there are none."""
     own = _flat(group.config)

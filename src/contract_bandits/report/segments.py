@@ -12,7 +12,7 @@ from contract_bandits.protocol import Floats, Ints
 from contract_bandits.report import style
 from contract_bandits.report.curves import draw_curves, label_of, line_style, results_table
 from contract_bandits.report.exhibit import Exhibit
-from contract_bandits.report.runs import Group, Run, by_market, differences
+from contract_bandits.report.runs import Group, Run, by_market, variant_of
 from contract_bandits.report.statistics import band, estimate, reach_down
 
 TIME_BINS = 120
@@ -73,8 +73,7 @@ def _markets(groups: list[Group]) -> list[list[Group]]:
 
 def _title(peers: list[Group], groups: list[Group]) -> str:
     """The market's name, with the settings that tell it from its namesakes."""
-    namesakes = [group for group in groups if group.config["algo"] == peers[0].config["algo"]]
-    variant = differences(peers[0], namesakes).replace("env.", "")
+    variant = variant_of(peers, groups)
     return peers[0].env + (f" ({variant})" if variant else "")
 
 

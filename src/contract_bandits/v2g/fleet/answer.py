@@ -6,7 +6,7 @@ from contract_bandits.amounts import amount, with_interval
 from contract_bandits.v2g.fleet.bonus import advice
 from contract_bandits.v2g.fleet.findings import findings
 from contract_bandits.v2g.fleet.fleet import Fleet
-from contract_bandits.v2g.fleet.pilot import TRIAL_SIZE, pilot
+from contract_bandits.v2g.fleet.pilot import pilot
 from contract_bandits.v2g.fleet.tiers import FEWEST_DAYS
 
 Facts = dict[str, Any]
@@ -15,7 +15,7 @@ FORMAT_VERSION = 1  # Of what a log's metadata holds under `fleet`.
 
 def answer(fleet: Fleet) -> Facts:
     found, bonus = findings(fleet), advice(fleet)
-    test = pilot(fleet, bonus["best"])
+    test = pilot(fleet)
     words = {
         "worth": _worth(found),
         "verdict": _verdict(found),
@@ -26,10 +26,11 @@ def answer(fleet: Fleet) -> Facts:
         "pilot": _pilot(found, test),
     }
     thin = [tier["name"] for tier in bonus["tiers"] if tier["thin"]]
-    cautions = [f"The tier of {name} rests on a handful of stays or days." for name in thin]
-    notes = [*fleet.notes, *cautions, *(text for text in words.values() if text), *([test["command"]] if test else [])]
+    on_tiers = [*fleet.merges, *(f"The tier of {name} rests on a handful of stays or days." for name in thin)]
+    notes = [*fleet.as_read, *fleet.cautions, *on_tiers, *filter(None, words.values())]
     facts = {"format_version": FORMAT_VERSION, "found": found, "bonus": bonus, "pilot": test, "words": words}
-    return {"notes": notes, "fleet": facts | {"read": fleet.notes}}
+    facts |= {"as_read": fleet.as_read, "cautions": fleet.cautions, "merged": fleet.merges}
+    return {"notes": notes + ([test["command"]] if test else []), "fleet": facts}
 
 
 def _worth(found: Facts) -> str:
@@ -39,9 +40,11 @@ def _worth(found: Facts) -> str:
     year = ""
     if usage := found["usage"]:
         year = f", or about {usage['stays_a_year'] * steps['all']['stay'][0]:,.0f} {currency} a car-year"
+    fee = found["tariff"]["import_fee"]
+    opening = f"With made-up {' and '.join(found['made_up'])}, a" if found["made_up"] else "A"
     return (
-        f"A plugged-in car is worth {with_interval(steps['all']['stay'], f'{currency} a stay')}{year}. "
-        f"Each stay has {', '.join(parts)} and {last}."
+        f"{opening} plugged-in car is worth {with_interval(steps['all']['stay'], f'{currency} a stay')}{year}. "
+        f"That is {', '.join(parts)} and {last}, with {f'an import fee of {fee:g}' if fee else 'no import fee set'}."
     )
 
 
@@ -72,14 +75,13 @@ def _verdict(found: Facts) -> str:
 def _period(found: Facts) -> str:
     months = found["months"]
     span = " and ".join(months) if len(months) <= 2 else f"{len(months)} months from {months[0]} to {months[-1]}"
-    text = f"The prices under the {found['stays']:,} stays cover {found['days']:,} day(s) in {span}."
+    text = f"This rests on {found['stays']:,} of {found['sessions']:,} stays, on prices from {span}. "
+    text += f"They arrive on {found['days']:,} day(s)."
     if found["days"] < FEWEST_DAYS:
         text += " That is too few days for intervals."
     if len({month.split()[0] for month in months}) < 12:
         text += " Other seasons may differ a lot, and neither the intervals nor a car-year allow for that."
-    return (
-        text + " The stays are from another period, and were laid on these by weekday and time." * found["by_weekday"]
-    )
+    return text
 
 
 def _foresight(found: Facts) -> str:
@@ -88,7 +90,10 @@ def _foresight(found: Facts) -> str:
         return "Every stay ends within the day-ahead prices that were published at plug-in."
     lost = [
         f"{max(1 - sight[f'{key}_by_forecast'] / sight[key], 0):.0%} of {name}"
-        for key, name in (("all", "the value"), ("v2g", "V2G's part"))
+        for key, name in (
+            ("all", "the value" + " before reserve" * ("reserve" in found["steps"])),
+            ("v2g", "V2G's part"),
+        )
         if sight[key] >= found["nothing"]
     ]
     return (
@@ -127,10 +132,11 @@ def _bonus(found: Facts, bonus: Facts) -> str:
 
 def _pilot(found: Facts, test: Facts | None) -> str:
     if test is None:
-        return "No tier is worth enough to run a pilot on."
-    if test["offers"] is None:
-        return (
-            "At the assumed costs no pilot would show a gain. If you think that your drivers ask less, this one "
-            f"would find out, in about {TRIAL_SIZE:,} offers:"
-        )
-    return f"A pilot needs about {test['offers']:,} offers to show the gain, and up to twice that. This starts it:"
+        return "No pilot is worth running: the tiers are worth too little to pay for."
+    weeks, opening = max(test["offers"] / found["stays_a_week"], 1), "A"
+    if (share := test["share_of_costs"]) < 1:
+        opening = f"At the assumed costs no pilot would show a gain. If drivers ask {share:.0%} of them, a"
+    return (
+        f"{opening} pilot needs about {test['offers']:,} offers to show the gain, which is {weeks:,.0f} week(s) of "
+        "these stays, and may need twice that. This starts it:"
+    )

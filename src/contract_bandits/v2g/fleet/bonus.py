@@ -39,10 +39,9 @@ def advice(fleet: Fleet) -> dict[str, Any]:
     chances = drivers.by_stay(contract := best["contract"])
     profits: Floats = (chances * (drivers.worth - contract[1:])).sum(axis=1)
     variants = {}
-    for key, name in (("inconvenience", "Joining costs"), ("extra_hour_cost", "An extra hour costs")):
+    for key, name in (("inconvenience", "Joining costs everyone"), ("extra_hour_cost", "An extra hour costs")):
         for factor, words in ((0.5, "half"), (2, "twice")):
-            keys = [key, "inconvenience_sd"] if key == "inconvenience" else [key]
-            costs = drivers.costs.model_copy(update={one: factor * getattr(drivers.costs, one) for one in keys})
+            costs = drivers.costs.times(factor, key)
             variants[f"{name} {words} as much"] = best_bonus(fleet, replace(drivers, costs=costs))
     return {
         "baseline": fleet.programme.baseline,

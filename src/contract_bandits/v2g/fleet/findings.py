@@ -26,19 +26,24 @@ def findings(fleet: Fleet) -> dict[str, Any]:
     gains |= {"reserve": costs.arbitrage - costs.v2g} if fleet.planner.steps.reserve_price.any() else {}
     beyond_smart, gains["all"] = costs.smart - costs.v2g, costs.uncontrolled - costs.v2g
     rows = np.sort(np.random.default_rng(0).permutation(len(stays))[:SAMPLE])
-    usage, clock = _usage(fleet), fleet.sessions.wall[stays.session]
+    usage, clock = _usage(fleet), fleet.clock
     edges = [0, *HOURS]
     groups = {
         "hours": (np.searchsorted(HOURS, stays.hours, side="right"), tiers.tier_names(tuple(edges))),
-        "arrival": (np.searchsorted(ARRIVALS, clock % DAY / 3600, side="right"), [f"{h:02}" for h in (0, *ARRIVALS)]),
+        "arrival": (
+            np.searchsorted(ARRIVALS, clock % DAY / 3600, side="right"),
+            [f"{h} to {h + 3}" for h in (0, *ARRIVALS)],
+        ),
     }
     return {
         "currency": fleet.currency,
         "nothing": NOTHING * fleet.euro,
         "stays": len(stays),
+        "sessions": len(fleet.sessions.arrivals),
+        "stays_a_week": 7 * len(fleet.sessions.arrivals) / (np.ptp(fleet.sessions.wall // DAY) + 1),
         "days": days.count,
         "months": _months(stays),
-        "by_weekday": fleet.by_weekday,
+        "made_up": fleet.made_up,
         "hours": stays.hours.mean(),
         "energy_kwh": fleet.sessions.energy_kwh[stays.session].mean(),
         "discharged_kwh": costs.discharged_kwh.mean(),
@@ -64,10 +69,8 @@ def findings(fleet: Fleet) -> dict[str, Any]:
 
 
 def _months(stays: Stays) -> list[str]:
-    return [
-        f"{month:%B %Y}"
-        for month in pd.to_datetime(np.unique(stays.clock.astype("datetime64[s]").astype("datetime64[M]")))
-    ]
+    ends = np.append(stays.clock, stays.clock + 3600 * stays.hours - 1).astype("datetime64[s]")
+    return [f"{month:%B %Y}" for month in pd.to_datetime(np.unique(ends.astype("datetime64[M]")))]
 
 
 def _usage(fleet: Fleet) -> dict[str, float] | None:
@@ -82,7 +85,8 @@ def _usage(fleet: Fleet) -> dict[str, float] | None:
     counts = at_once.size()[at_once.mean() <= MOST_OVERLAP]
     if counts.empty:
         return None
-    return {"drivers": len(counts), "days": days, "stays_a_year": counts.mean() * 365.25 / days}
+    usage = {"drivers": len(counts), "shared": at_once.ngroups - len(counts), "days": days}
+    return usage | {"stays_a_year": counts.mean() * 365.25 / days}
 
 
 def _top_share(values: Floats) -> dict[str, float]:

@@ -50,16 +50,25 @@ class Fleet:
         if self.by_weekday and timing.align == "auto" and _in_utc(read):
             read_inputs(files, options, needs_local_clock=True)  # It asks for the zones, unless they are set.
         given = reserve if isinstance(reserve, float) else read.reserve
-        steps, on_reserve = Steps.of(self.prices, timing.step_minutes).with_reserve(given, self.currency)
+        steps, on_reserve = Steps.of(self.prices, timing.step_minutes).with_reserve(given, self.prices)
         self.planner = Planner(steps, tariff.checked(), self.car.efficiency)
-        self.euro = euro_size(self.currency, tariff)
+        self.euro = euro_size(self.prices)
         self.stays, on_stays = lay_out(self.prices, steps, self.sessions, self.car, timing)
-        self.edges, on_tiers = tiers.merged(self.programme.tiers_hours, self.stays.hours)
-        self.notes = [*self.prices.notes, *self.sessions.notes, *on_reserve, *on_money, *on_stays, *on_tiers]
+        self.edges, self.merges = tiers.merged(self.programme.tiers_hours, self.stays.hours)
+        self.made_up = [name for name in ("prices", "sessions") if files[name] is None]
+        on_file = [note.replace("Prices:", "Reserve prices:") for note in read.reserve.notes] if read.reserve else []
+        self.as_read = [*self.prices.notes, *self.sessions.notes, *on_file]
+        self.cautions = [*on_stays, *on_reserve, *on_money]
 
     @cached_property
     def days(self) -> Days:
         return Days(self.stays.clock // DAY)
+
+    @property
+    def clock(self) -> Floats:
+        """The drivers' local time at arrival. For sessions in UTC, the prices may know it."""
+        in_utc = np.array_equal(self.sessions.wall, self.sessions.arrivals)
+        return self.stays.clock if in_utc else self.sessions.wall[self.stays.session]
 
     @cached_property
     def costs(self) -> Costs:
@@ -97,7 +106,7 @@ class Fleet:
     def labels(self, by: str) -> np.ndarray | None:
         """Each stay's site or kind; None if the files name no sites."""
         if by == "kind":
-            return tiers.kinds(self.sessions.wall[self.stays.session], self.stays.hours)
+            return tiers.kinds(self.clock, self.stays.hours)
         return (
             tiers.sites(self.sessions.details["site"][self.stays.session]) if "site" in self.sessions.details else None
         )

@@ -2,15 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field
 
 from contract_bandits.checks import NonNegative, Positive, SettingError, Settings, Unit
+from contract_bandits.readers.prices.reading import Prices
 
 # Round figures that size the defaults, which are in euros. They are not exchange rates.
 EURO_SIZES = {"EUR": 1, "USD": 1, "GBP": 1, "CHF": 1, "AUD": 1.6, "CAD": 1.5, "NZD": 1.8, "SGD": 1.5}
 EURO_SIZES |= {"BAM": 2, "BGN": 2, "PLN": 4, "RON": 5, "BRL": 6, "DKK": 7.5, "CNY": 8, "NOK": 11, "SEK": 11}
 EURO_SIZES |= {"MXN": 20, "ZAR": 20, "CZK": 25, "INR": 100, "ISK": 150, "JPY": 160, "HUF": 400, "KRW": 1500}
 EURO_DEFAULTS = {"wear": 0.05, "inconvenience": 1.0, "inconvenience_sd": 0.5, "extra_hour_cost": 0.5}
+USUAL_PRICE = 0.1  # Euros per kWh.
 MAX_TIERS = 9
 
 
@@ -49,6 +52,11 @@ class DriverCosts(Settings):
     extra_hour_cost: Positive
     max_extra_hours: Annotated[float, Field(ge=0, le=24)] = 3
 
+    def times(self, factor: float, key: str) -> Self:
+        """For every driver alike, so the spread of the inconvenience goes with its mean."""
+        keys = [key, "inconvenience_sd"] if key == "inconvenience" else [key]
+        return self.model_copy(update={one: factor * getattr(self, one) for one in keys})
+
 
 class Programme(Settings):
     tiers_hours: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_TIERS)] = (2, 6, 12)
@@ -68,6 +76,6 @@ def with_money(settings: dict[str, Any], currency: str, keys: tuple[str, ...]) -
     return settings | filled, notes
 
 
-def euro_size(currency: str, tariff: Tariff) -> float:
-    """About what a euro is in the currency, to tell which amounts are too small to matter."""
-    return EURO_SIZES.get(currency) or tariff.wear / EURO_DEFAULTS["wear"] or 1.0
+def euro_size(prices: Prices) -> float:
+    """About what a euro is in their currency, to tell which amounts are too small to matter."""
+    return EURO_SIZES.get(prices.currency) or float(np.abs(prices.per_kwh).mean()) / USUAL_PRICE or 1.0

@@ -13,7 +13,7 @@ from contract_bandits.v2g.alignment import by_weekday
 from contract_bandits.v2g.fleet.settings import Car, Timing
 from contract_bandits.v2g.fleet.steps import Steps
 
-FULLEST_KNOWN = 0.9  # A car that arrives fuller than this says little about its capacity.
+LARGEST_GUESS = 120  # kWh. If a stated charge on arrival would need a larger battery, that charge is wrong.
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ def lay_out(prices: Prices, steps: Steps, sessions: Sessions, car: Car, timing: 
         notes += [f"{count:,} stay(s) {reason} and were left out."] if (count := (rows & usable).sum()) else []
         usable &= ~rows
     if not usable.any():
-        mend = "Use a longer price file without gaps." if moved else "Set align=weekday to lay them on another period."
+        elsewhere = not moved and not inside.any()
+        mend = "Set align=weekday to lay them on it." if elsewhere else "Use a longer price file without gaps."
         raise SettingError(
             "prices",
             f"no stay can be planned: the prices cover {period(prices.starts[0], prices.ends[-1])} and the sessions "
@@ -97,13 +98,15 @@ def _cars(kwh: Floats, hours: Floats, known: dict[str, Floats], car: Car) -> tup
     given = {key: known.get(key, np.full(len(kwh), np.nan)) for key in defaults}
     charge, capacity, power = (np.where(np.isfinite(given[key]), given[key], defaults[key]) for key in defaults)
     gain = car.efficiency * kwh  # Chargers meter the grid's side.
-    grows = np.isfinite(given["arrival_soc"]) & ~np.isfinite(given["capacity_kwh"]) & (charge <= FULLEST_KNOWN)
-    fitted = np.maximum(capacity, gain / (1 - np.where(grows, charge, np.minimum(charge, car.min_charge))))
+    sized = np.isfinite(given["capacity_kwh"])
+    grows = np.isfinite(given["arrival_soc"]) & ~sized & (gain < (1 - charge) * LARGEST_GUESS)
+    emptiest = np.where(grows, charge, np.where(sized, 0, np.minimum(charge, car.min_charge)))
+    fitted = np.maximum(capacity, gain / (1 - emptiest))
     initial = np.minimum(charge * fitted, fitted - gain)
     flat_out = kwh > power * hours * (1 + 1e-9)
     counts = {
         "have their own charge on arrival": np.isfinite(given["arrival_soc"]),
-        "have their own capacity": np.isfinite(given["capacity_kwh"]),
+        "have their own capacity": sized,
         "have their own power": np.isfinite(given["power_kw"]),
         "arrive emptier, to make room for their energy": initial < charge * fitted - 1e-9,
         "got a larger battery": fitted > capacity,

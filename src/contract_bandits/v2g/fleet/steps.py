@@ -10,6 +10,9 @@ from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.values.zones import period
 from contract_bandits.v2g.alignment import running_totals
+from contract_bandits.v2g.fleet.settings import euro_size
+
+IMPLAUSIBLE = 0.5  # Euros for a kW of reserve in every hour.
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,15 @@ class Steps:
         means = _means(prices, np.arange(origin, prices.ends[-1] + length, length))
         return cls(origin, length, means, np.zeros(len(means)))
 
-    def with_reserve(self, reserve: float | Prices | None, currency: str) -> tuple["Steps", list[str]]:
+    def with_reserve(self, reserve: float | Prices | None, prices: Prices) -> tuple["Steps", list[str]]:
+        """With cautions about it."""
+        currency = prices.currency
         if not isinstance(reserve, Prices):
             if reserve is not None and not (isinstance(reserve, Real) and 0 <= reserve < np.inf):
                 raise SettingError("reserve_price", f"should be 0 or more, or a file of prices (got {reserve})")
-            return replace(self, reserve_price=np.full(len(self.price), reserve or 0.0)), []
+            doubt = f"A reserve price of {reserve} for one kW and hour is implausible. Divide a price per MW by 1,000."
+            notes: list[str] = [doubt] if reserve and reserve > IMPLAUSIBLE * euro_size(prices) else []
+            return replace(self, reserve_price=np.full(len(self.price), reserve or 0.0)), notes
         if reserve.currency != currency:
             raise SettingError("reserve_price", f"is in {reserve.currency}, but the prices are in {currency}")
         edges = (self.origin + self.length * np.arange(len(self.price) + 1)).astype(float)
@@ -38,12 +45,11 @@ class Steps:
         if (lacking := np.isnan(means[priced]).mean()) == 1:
             covers = period(reserve.starts[0], reserve.ends[-1])
             raise SettingError("reserve_price", f"covers {covers}, but the prices cover {period(*edges[[0, -1]])}")
-        notes = [note.replace("Prices:", "Reserve prices:", 1) for note in reserve.notes]
-        notes += [f"{lacking:.1%} of the prices' period has no reserve price, and earns none."] * bool(lacking)
+        notes = [f"{lacking:.1%} of the prices' period has no reserve price, and earns none."] * bool(lacking)
         return replace(self, reserve_price=np.maximum(np.nan_to_num(means), 0)), notes
 
     def without_reserve(self) -> "Steps":
-        return self.with_reserve(None, "")[0]
+        return replace(self, reserve_price=np.zeros(len(self.price)))
 
     def span(self, starts: Floats, seconds: Floats) -> tuple[Ints, Ints]:
         """The first step of each stretch of time, and the one after its last."""

@@ -34,17 +34,15 @@ def merged(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], 
     if (np.diff(edges) < QUARTER).any():
         raise SettingError("tiers_hours", "should rise by at least a quarter of an hour each")
     if hours.max() + 1e-9 < edges[0]:
-        raise SettingError("tiers_hours", f"no stay reaches {edges[0]:g} hours; the longest has {hours.max():.2f}")
-    notes = []
+        return (0.0,), [f"No stay lasts {edges[0]:g} hours, so all stays make one tier."]
+    wanted = edges
     while len(edges) > 1:
         counts = np.bincount(tier_of(hours, edges), minlength=len(edges) + 1)[1:]
         if counts[thin := len(edges) - 1 - int(counts[::-1].argmin())] >= FEWEST_STAYS:
             break
-        notes.append(
-            f"The tier of {tier_names(edges)[thin]} has only {counts[thin]} stay(s), and was merged with its neighbour."
-        )
         edges = tuple(edge for number, edge in enumerate(edges) if number != max(thin, 1))
-    return edges, notes
+    dropped = " and ".join(f"{edge:g}" for edge in wanted if edge not in edges)
+    return edges, [f"Tiers were merged at {dropped} hours, as one had under {FEWEST_STAYS} stays."] * bool(dropped)
 
 
 def extra_hours(hours: Floats, edges: tuple[float, ...], most: float) -> Floats:

@@ -47,7 +47,7 @@ def value_stays(
                 raise SettingError(key, "is needed to lay stays by the local time of day; set one such as Europe/Oslo")
     reserve: Any = read_prices(Path(reserve_price)) if isinstance(reserve_price, str | Path) else reserve_price
     reserve = _prices(reserve, "reserve_price", None) if isinstance(reserve, pd.DataFrame) else reserve
-    steps, on_reserve = Steps.of(tariff_prices, timing.step_minutes).with_reserve(reserve, tariff_prices.currency)
+    steps, on_reserve = Steps.of(tariff_prices, timing.step_minutes).with_reserve(reserve, tariff_prices)
     stays, on_stays = lay_out(tariff_prices, steps, records, car, timing)
     costs = Planner(steps, tariff.checked(), car.efficiency).costs(stays)
     frame = pd.DataFrame(
@@ -108,6 +108,8 @@ def _sessions(frame: pd.DataFrame, zone: str | None) -> Sessions:
     for row in np.flatnonzero(~((kwh >= 0) & np.isfinite(kwh)) | (departures < arrivals)).tolist():
         raise SettingError("sessions", f"row {frame.index[row]} has no energy of 0 or more, or ends before it begins")
     for key, values in details.items():
-        if ((values < 0) | (values > LARGEST[key]) | ((values == 0) & (key != "arrival_soc"))).any():
-            raise SettingError("sessions", f"{key} should lie between 0 and {LARGEST[key]:g}, or be missing")
+        if (np.isnan(values) & frame[key].notna()).any() or (
+            (values < 0) | (values > LARGEST[key]) | ((values == 0) & (key != "arrival_soc"))
+        ).any():
+            raise SettingError("sessions", f"{key} should be a number between 0 and {LARGEST[key]:g}, or be missing")
     return Sessions(arrivals, departures, _local_clock(frame, "arrival", arrivals, zone), kwh, {}, [], details)
