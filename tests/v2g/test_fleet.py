@@ -3,12 +3,13 @@
 import html
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import average_utility, market, reference
+from support import FIXTURES, average_utility, market, reference
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
@@ -168,6 +169,12 @@ def test_sessions_in_utc_take_their_time_of_day_from_the_prices(own):
         "v2g_fleet", prices="p.csv", sessions="s.csv", prices_timezone="America/Los_Angeles", segments="kind"
     )
     assert agents.names == ["daytime"]
+
+
+def test_the_fleet_s_facts_of_format_1_give_a_report(cli):
+    Path("old/seed-0").mkdir(parents=True)
+    shutil.copy(FIXTURES / "log-1-fleet-1.parquet", "old/seed-0/rounds.parquet")
+    assert cli("plot", "old")[0] == 0 and "worth 2.15 EUR a stay" in Path("old/plots/report.html").read_text()
 
 
 def test_a_fleet_can_change_and_be_plotted(own, cli):

@@ -9,7 +9,7 @@ from contract_bandits.cli.command import Command, Request
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import ERROR_NAME
 from contract_bandits.files import shown
-from contract_bandits.report.runs import Group, load_groups
+from contract_bandits.report.runs import Group, is_fleet, load_groups
 from contract_bandits.report.summary import summarise
 
 
@@ -40,7 +40,7 @@ def conclude(command: Command) -> int:
 
 def _report_on_fleet(groups: list[Group], out: Path) -> None:
     """Its answer is a page, so a single run writes that without being asked."""
-    if not any("fleet" in group.metadata["market"] for group in groups):
+    if not any(map(is_fleet, groups)):
         return
     if len(groups) > 1:
         print(f"\nFor the reports, run: contract-bandits plot {shlex.quote(str(shown(out)))}")

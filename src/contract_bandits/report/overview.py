@@ -8,7 +8,7 @@ from contract_bandits.report.curves import learning_curves
 from contract_bandits.report.exhibit import Section, save
 from contract_bandits.report.fleet_page import fleet_section
 from contract_bandits.report.profit import profit_boxes
-from contract_bandits.report.runs import Group, by_market, variant_of
+from contract_bandits.report.runs import Group, by_market, is_fleet, variant_of
 from contract_bandits.report.segments import by_segment, pay_over_time
 from contract_bandits.report.summary import group_lines
 
@@ -25,7 +25,7 @@ def overview(groups: list[Group], folder: Path) -> list[Section]:
                 market[start : start + MAX_CURVES],
                 folder / "plots" / (f"{name}-{start // MAX_CURVES + 1}" if start else name),
             )
-            if "fleet" in facts["market"]:
+            if is_fleet(peers[0]):
                 sections.append(fleet_section(peers, stem, variant_of(peers, groups)))
                 continue
             section = save(partial(learning_curves, peers), stem, f"Market {env} ({facts['market_id']})", "", peers)
