@@ -162,6 +162,15 @@ def test_a_tier_of_a_handful_is_merged_or_flagged(own):
     assert "rests on a handful" in str(own(tiers_hours=[15.5]).describe()["notes"])
 
 
+def test_a_file_in_utc_from_another_period_is_asked_for_its_zone(own):
+    own()
+    Path("s.csv").write_text(Path("s.csv").read_text().replace("2024-", "2019-").replace(":00,", ":00Z,"))
+    files = {"prices": "p.csv", "sessions": "s.csv", "prices_timezone": "UTC"}
+    with pytest.raises(UserError, match=r"sessions_timezone: s\.csv is in UTC"):
+        market("v2g_fleet", **files)
+    assert "by weekday" in market("v2g_fleet", **files, sessions_timezone="UTC").fleet.cautions[0]
+
+
 def test_sessions_in_utc_take_their_time_of_day_from_the_prices(own):
     own(hours=(1, 9))  # Until 04:00 in UTC, and so 21:00 in Los Angeles.
     Path("s.csv").write_text(Path("s.csv").read_text().replace(":00,", ":00Z,"))

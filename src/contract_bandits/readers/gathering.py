@@ -71,15 +71,14 @@ class Files:
         found = [pair for pair in found if fits(pair[1])] or found
         # A lone record is the wrapping of a list, with its period and totals.
         found = [pair for pair in found if pair[0].line_word != "record" or len(pair[1].lines) > 1] or found
+        others = [rows for rows, _ in dated if all(rows is not chosen for chosen, _ in found)]
         if len(found) > 1 and wanted is None:
-            offered = [rows for rows, _ in found] + [rows for rows, _ in dated if all(rows is not f for f, _ in found)]
+            offered = [rows for rows, _ in found] + others
             question = which_sheet(f"{source.short_name} has several tables", offered, f", a list of them, or {ALL}")
             alike = len({tuple(table.account.columns) for _, table in found}) == 1
             raise Question(question.key, question.complaint, [ALL] * alike + list(question.answers))
         tables = [_fresh(table) for _, table in found]
-        if passed := [
-            rows.sheet for rows, _ in dated if rows.line_word == "row" and all(rows is not f for f, _ in found)
-        ]:
+        if passed := [rows.sheet for rows in others if rows.line_word == "row"]:
             tables[0].account.notes.append(f"The sheet(s) {listed(passed, 20)} were not read.")
         return tables
 

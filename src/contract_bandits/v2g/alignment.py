@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
+from contract_bandits.readers.sessions.reading import Sessions
+from contract_bandits.readers.values.zones import period
 
 WEEK = 7 * 86400
 
@@ -13,6 +16,14 @@ def running_totals(prices: Prices) -> tuple[Floats, Floats, Floats]:
     spans = prices.ends - prices.starts
     paid, priced = (np.repeat(np.append(0, values.cumsum()), 2)[1:-1] for values in (prices.per_kwh * spans, spans))
     return np.column_stack([prices.starts, prices.ends]).ravel(), paid, priced
+
+
+def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str) -> SettingError:
+    return SettingError(
+        "prices",
+        f"no stay can be planned: the prices cover {period(prices.starts[0], prices.ends[-1])} and the sessions "
+        f"{period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
+    )
 
 
 def by_weekday(prices: Prices, wall: Floats, lengths: Floats) -> Floats:

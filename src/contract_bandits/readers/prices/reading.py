@@ -30,6 +30,11 @@ class Prices:
     notes: list[str]
     accounts: list[Account] = field(default_factory=list)
 
+    @property
+    def in_utc(self) -> bool:
+        """Whether no other local clock is known."""
+        return np.array_equal(self.wall, self.starts)
+
     def gaps(self) -> list[tuple[float, float]]:
         return [(self.ends[at], self.starts[at + 1]) for at in np.flatnonzero(self.starts[1:] > self.ends[:-1])]
 

@@ -56,7 +56,8 @@ def one_series(table: DatedTable, wanted: str | int | list[str | int] | None) ->
     if (labels := series_labels(chosen)) and len(priced := [one for one in _values(labels[0]) if _unit(one)]) == 1:
         table.account.notes.append(f"Only the series {priced[0]!r} is in a unit of price, and was read.")
         marks, chosen = marks + priced, _marked(chosen, priced[0]) or chosen
-    if series_labels(chosen):
+        labels = series_labels(chosen)
+    if labels:
         raise Question("series", *_choices(chosen, "the file holds several series", marks))
     if marks:
         table.account.used["series"] = listed(marks)

@@ -31,6 +31,11 @@ class Sessions:
     details: dict[str, np.ndarray] = field(default_factory=dict)  # Those of the optional columns that the files have.
     accounts: list[Account] = field(default_factory=list)
 
+    @property
+    def in_utc(self) -> bool:
+        """Whether no other local clock is known."""
+        return np.array_equal(self.wall, self.arrivals)
+
     def frame(self) -> pd.DataFrame:
         times = {"arrival": zones.as_times(self.arrivals), "departure": zones.as_times(self.departures)}
         frame = pd.DataFrame({**times, "energy_kwh": self.energy_kwh, **self.details})

@@ -46,12 +46,11 @@ def _untagged(rows: Rows) -> Rows:
     if not headers:
         return rows
     first = next((at for at in headers if re.search("price|rrp", " ".join(rows.cells[at]).lower())), headers[0])
-    header = rows.cells[first]
     # A second header line at once gives types. A later one that differs begins another table.
     end = next((at for at in headers if at > first + 1 and rows.cells[at] not in rows.cells[first : first + 2]), None)
     kept = [first, *(at for at in range(len(rows.cells))[first:end] if rows.cells[at][0] == "D")]
     title = " ".join(cell for row in rows.cells[: headers[0]] for cell in row[1:])
-    cells = [header, *(rows.cells[at] for at in kept[1:])]
+    cells = [rows.cells[at] for at in kept]
     return rows._replace(cells=cells, lines=[rows.lines[at] for at in kept], title=title) if kept[1:] else rows
 
 

@@ -53,7 +53,6 @@ def advice(fleet: Fleet) -> dict[str, Any]:
                 "value": days.mean_of(fleet.worth, own == number),
                 "per_hour": fleet.worth[own == number].sum() / hours[own == number].sum(),
                 "thin": tiers.is_thin(days.which[own == number]),
-                "ending": chances[:, number - 1].mean(),
             }
             for number, name in enumerate(tiers.tier_names(fleet.edges), 1)
         ],
@@ -63,6 +62,6 @@ def advice(fleet: Fleet) -> dict[str, Any]:
         "segments": {
             name: best_bonus(fleet, drivers.take(rows))
             | {"stays": int(rows.sum()), "thin": tiers.is_thin(days.which[rows])}
-            for name, rows in fleet.segments().items()
+            for name, rows in fleet.segments.items()
         },
     }

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.values.periods import DAY
 from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.fleet import Fleet
-from contract_bandits.v2g.fleet.planner import DAY, Planner, published_until
+from contract_bandits.v2g.fleet.planner import Planner, published_until
 from contract_bandits.v2g.fleet.stays import Stays
 
 NOTHING = 0.01  # Euros a stay, below which V2G counts as not paying.
@@ -63,7 +64,7 @@ def findings(fleet: Fleet) -> dict[str, Any]:
         "sample": len(rows),
         "fee": _decline(fleet, stays.take(rows), "import_fee", FEES),
         "wear": _decline(fleet, stays.take(rows), "wear", WEARS),
-        "unhindered": _gains(fleet.planner.without_reserve(import_fee=0, export_fee=0), stays.take(rows)).mean(),
+        "unhindered": _gain_without_fees(fleet, rows),
         "foresight": _foresight(fleet, rows),
     }
 
@@ -104,7 +105,6 @@ def _groups(fleet: Fleet, labels: np.ndarray, order: list[str] | None = None) ->
                 {
                     "name": str(name),
                     "stays": int(rows.sum()),
-                    "smart": (costs.uncontrolled - costs.smart)[rows].mean(),
                     "gain": days.mean_of(gain, rows),
                     "share": gain[rows].sum() / (gain.sum() or 1),
                     "thin": tiers.is_thin(days.which[rows]),
@@ -116,6 +116,12 @@ def _groups(fleet: Fleet, labels: np.ndarray, order: list[str] | None = None) ->
 def _gains(planner: Planner, stays: Stays) -> Floats:
     costs = planner.costs(stays, "other tariffs")
     return costs.smart - costs.arbitrage
+
+
+def _gain_without_fees(fleet: Fleet, rows: np.ndarray) -> float:
+    if not (fleet.planner.tariff.import_fee or fleet.planner.tariff.export_fee):
+        return (fleet.costs.smart - fleet.costs.arbitrage)[rows].mean()
+    return _gains(fleet.planner.without_reserve(import_fee=0, export_fee=0), fleet.stays.take(rows)).mean()
 
 
 def _decline(fleet: Fleet, stays: Stays, key: str, euros: tuple[float, ...]) -> dict[str, Any]:

@@ -10,10 +10,11 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.gathering import Paths
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
+from contract_bandits.readers.values.periods import DAY
 from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.drivers import Drivers
 from contract_bandits.v2g.fleet.example import example_prices, example_sessions
-from contract_bandits.v2g.fleet.planner import DAY, Costs, Planner
+from contract_bandits.v2g.fleet.planner import Costs, Planner
 from contract_bandits.v2g.fleet.resampling import Days
 from contract_bandits.v2g.fleet.settings import (
     EURO_DEFAULTS,
@@ -27,7 +28,7 @@ from contract_bandits.v2g.fleet.settings import (
 )
 from contract_bandits.v2g.fleet.stays import goes_by_weekday, lay_out
 from contract_bandits.v2g.fleet.steps import Steps
-from contract_bandits.v2g.inputs import FILE_PREFIXES, Inputs, read_inputs
+from contract_bandits.v2g.inputs import FILE_PREFIXES, read_inputs
 
 
 class Fleet:
@@ -46,9 +47,10 @@ class Fleet:
         settings, on_money = with_money(settings, self.currency, tuple(EURO_DEFAULTS))
         groups = split_settings(settings, Car, Tariff, Timing, DriverCosts, Programme)
         self.car, tariff, timing, self.driver_costs, self.programme = groups
-        self.by_weekday = goes_by_weekday(self.prices, self.sessions, timing)
-        if self.by_weekday and timing.align == "auto" and _in_utc(read):
-            read_inputs(files, options, needs_local_clock=True)  # It asks for the zones, unless they are set.
+        both: dict[str, Prices | Sessions] = {"prices_timezone": self.prices, "sessions_timezone": self.sessions}
+        lacks_zone = any(one.in_utc and options.get(key) is None for key, one in both.items())
+        if timing.align == "auto" and lacks_zone and goes_by_weekday(self.prices, self.sessions, timing):
+            read_inputs(files, options, needs_local_clock=True)  # It asks for the zones.
         given = reserve if isinstance(reserve, float) else read.reserve
         steps, on_reserve = Steps.of(self.prices, timing.step_minutes).with_reserve(given, self.prices)
         self.planner = Planner(steps, tariff.checked(), self.car.efficiency)
@@ -67,8 +69,7 @@ class Fleet:
     @property
     def clock(self) -> Floats:
         """The drivers' local time at arrival. For sessions in UTC, the prices may know it."""
-        in_utc = np.array_equal(self.sessions.wall, self.sessions.arrivals)
-        return self.stays.clock if in_utc else self.sessions.wall[self.stays.session]
+        return self.stays.clock if self.sessions.in_utc else self.sessions.wall[self.stays.session]
 
     @cached_property
     def costs(self) -> Costs:
@@ -111,6 +112,7 @@ class Fleet:
             tiers.sites(self.sessions.details["site"][self.stays.session]) if "site" in self.sessions.details else None
         )
 
+    @cached_property
     def segments(self) -> dict[str, np.ndarray]:
         """The stays of each, the largest first."""
         if self.programme.segments is None:
@@ -120,12 +122,3 @@ class Fleet:
         return dict(
             sorted(((str(name), labels == name) for name in sorted(set(labels))), key=lambda item: -item[1].sum())
         )
-
-
-def _in_utc(read: Inputs) -> bool:
-    prices, sessions = read.prices, read.sessions
-    return bool(
-        prices
-        and sessions
-        and (np.array_equal(prices.wall, prices.starts) or np.array_equal(sessions.wall, sessions.arrivals))
-    )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.checks import checked
-from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.composite import CompositeMarket, Phase
-from contract_bandits.protocol import Floats, Ints, Market, Money
+from contract_bandits.protocol import Floats, Ints, Market
 from contract_bandits.readers.gathering import Paths
 from contract_bandits.v2g.fleet.answer import answer
 from contract_bandits.v2g.fleet.drivers import Drivers
 from contract_bandits.v2g.fleet.fleet import Fleet
+from contract_bandits.v2g.tiered import TieredMarket
 
 
 @checked
@@ -26,7 +26,7 @@ def _fleet(
     return Fleet(prices, sessions, reserve_price, settings)
 
 
-class FleetMarket(KnownMarket):
+class FleetMarket(TieredMarket):
     """Outcomes are declining and the tiers. conf/env/v2g_fleet.yaml explains the settings.
 
     The files are read at once, and solved when needed.
@@ -39,7 +39,7 @@ class FleetMarket(KnownMarket):
     def __new__(cls, **settings: Any) -> Any:
         """With `segments`, a market of another class, since the episode loop tells segments by that."""
         fleet = _fleet(**settings)
-        parts = {name: cls._of(fleet, rows) for name, rows in fleet.segments().items()}
+        parts = {name: cls._of(fleet, rows) for name, rows in fleet.segments.items()}
         return SegmentedFleet(fleet, parts) if parts else cls._of(fleet, None)
 
     def __init__(self, **settings: Any) -> None:
@@ -49,37 +49,22 @@ class FleetMarket(KnownMarket):
     def _of(cls, fleet: Fleet, rows: np.ndarray | None) -> "FleetMarket":
         market = object.__new__(cls)
         market.fleet, market.rows = fleet, rows
+        market.currency, market.tier_count = fleet.currency, len(fleet.edges)
         return market
 
     @cached_property
     def drivers(self) -> Drivers:
         return self.fleet.drivers if self.rows is None else self.fleet.drivers.take(self.rows)
 
-    @cached_property
-    def scale(self) -> float:
-        return float(self.fleet.tier_values.max()) or 1.0
-
     @property
-    def outcome_values(self) -> Floats:
-        return self.fleet.tier_values / self.scale
-
-    @property
-    def max_payments(self) -> Floats:
-        """No bonus exceeds its tier's value, and declining is unpaid."""
-        return self.outcome_values
-
-    def outline(self) -> tuple[Floats, Floats]:
-        stand_in = np.append(0.0, np.ones(len(self.fleet.edges)))
-        return stand_in, stand_in
+    def tier_values(self) -> Floats:
+        return self.fleet.tier_values
 
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
         return self.drivers.sample(contract * self.scale, agents, rng)
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
         return self.drivers.outcome_probabilities(contracts * self.scale)
-
-    def money(self) -> Money:
-        return Money(self.fleet.currency, self.scale)
 
     def diagnostics(self, contract: Floats) -> dict[str, float]:
         return {"true_profit": float(self.drivers.true_profits(np.asarray(contract)[None] * self.scale)[0])}
@@ -97,7 +82,7 @@ class SegmentedFleet(CompositeMarket):
     """The tiers have the same values in every segment, as a learner must be told one list of them."""
 
     def __init__(self, fleet: Fleet, parts: dict[str, FleetMarket]) -> None:
-        shares = np.array([np.mean(rows) for rows in fleet.segments().values()])
+        shares = np.array([np.mean(rows) for rows in fleet.segments.values()])
         markets: dict[str, Market] = dict(parts)
         super().__init__(markets, list(parts), [Phase(0, shares, tuple(parts.values()))], in_turn=False)
         self.fleet = fleet

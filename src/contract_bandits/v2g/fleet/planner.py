@@ -9,6 +9,7 @@ import numpy as np
 
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.v2g.charging.dispatch import Batch, smart, uncontrolled
 from contract_bandits.v2g.charging.dispatch_exact import cheapest, pays_to_waste
 from contract_bandits.v2g.fleet.settings import Tariff
@@ -16,7 +17,7 @@ from contract_bandits.v2g.fleet.stays import Stays
 from contract_bandits.v2g.fleet.steps import Steps
 from contract_bandits.workers import available_cores, in_parallel
 
-DAY, PUBLISHED = 86400, 13 * 3600  # Day-ahead markets publish tomorrow's prices at about 13:00.
+PUBLISHED = 13 * HOUR  # Day-ahead markets publish tomorrow's prices at about 13:00.
 STEPS_IN_A_CHUNK = 8000  # Of all its stays. More is quicker, until a chunk outgrows the processor's cache.
 # Rough seconds for a step of a stay: plain, with reserve, and where wasting energy pays. They only choose between one
 # process and several, whose start takes a few seconds.

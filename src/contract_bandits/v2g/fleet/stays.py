@@ -4,12 +4,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
-from contract_bandits.readers.values.zones import period
-from contract_bandits.v2g.alignment import by_weekday
+from contract_bandits.v2g.alignment import by_weekday, no_stay_fits
 from contract_bandits.v2g.fleet.settings import Car, Timing
 from contract_bandits.v2g.fleet.steps import Steps
 
@@ -72,18 +70,14 @@ def lay_out(prices: Prices, steps: Steps, sessions: Sessions, car: Car, timing: 
     if not usable.any():
         elsewhere = not moved and not inside.any()
         mend = "Set align=weekday to lay them on it." if elsewhere else "Use a longer price file without gaps."
-        raise SettingError(
-            "prices",
-            f"no stay can be planned: the prices cover {period(prices.starts[0], prices.ends[-1])} and the sessions "
-            f"{period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
-        )
+        raise no_stay_fits(prices, sessions, notes, mend)
     if cut := (usable & (recorded > seconds)).sum():
         notes.append(f"{cut:,} stay(s) count for their first {timing.max_stay_hours:g} hours only.")
     rows = np.flatnonzero(usable)
     starts, hours = starts[rows], seconds[rows] / 3600
     at = prices.starts.searchsorted(starts, side="right") - 1
     clock = starts + (prices.wall - prices.starts)[at]
-    if not moved and np.array_equal(prices.wall, prices.starts):  # Prices in UTC; the sessions may know the zone.
+    if not moved and prices.in_utc:  # The sessions may know the zone.
         clock = sessions.wall[rows]
     known = {
         key: sessions.details[key][rows].astype(float) for key in sessions.details if key not in ("driver", "site")

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from contract_bandits.checks import NonNegative, Positive, SettingError, Unit, checked
-from contract_bandits.markets.base import KnownMarket
-from contract_bandits.protocol import Floats, Ints, Money, Optimum
+from contract_bandits.protocol import Floats, Ints, Optimum
 from contract_bandits.readers.gathering import Paths
 from contract_bandits.v2g.charging.plan import MAX_STEPS, Efficiency
 from contract_bandits.v2g.example_data import example_prices, example_sessions
@@ -18,9 +17,10 @@ from contract_bandits.v2g.paper.answer import answer
 from contract_bandits.v2g.paper.drivers import Drivers, solve_with_and_without
 from contract_bandits.v2g.paper.windows import price_windows
 from contract_bandits.v2g.pool import Stay, solve_pool
+from contract_bandits.v2g.tiered import TieredMarket
 
 
-class DataV2GMarket(KnownMarket):
+class DataV2GMarket(TieredMarket):
     """Each session is planned against the prices of its own hours; outcomes are tiers of kWh discharged.
 
     conf/env/v2g_market.yaml explains the settings. The files are read at once, and solved when needed.
@@ -102,6 +102,7 @@ class DataV2GMarket(KnownMarket):
                 "whole steps, and were cut to that."
             )
         self.wear, self.break_even_ratio = wear, sell_factor / (buy_factor * efficiency**2)
+        self.tier_count = len(tiers_kwh)
         self._preferences = tiers_kwh, tier_values, inconvenience, inconvenience_sd
 
     def _drivers_with(self, wear: float) -> Drivers:
@@ -116,22 +117,9 @@ class DataV2GMarket(KnownMarket):
     def drivers(self) -> Drivers:
         return self._drivers_with(self.wear)
 
-    @cached_property
-    def scale(self) -> float:
-        return float(self.drivers.values.max()) or 1.0
-
     @property
-    def outcome_values(self) -> Floats:
-        return self.drivers.values / self.scale
-
-    @property
-    def max_payments(self) -> Floats:
-        """A bonus above its tier's value can only lose, and declining is unpaid."""
-        return self.outcome_values
-
-    def outline(self) -> tuple[Floats, Floats]:
-        stand_in = np.append(0.0, np.ones(len(self._preferences[0])))
-        return stand_in, stand_in
+    def tier_values(self) -> Floats:
+        return self.drivers.values
 
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
         return self.drivers.sample(contract * self.scale, agents, rng)
@@ -142,9 +130,6 @@ class DataV2GMarket(KnownMarket):
     def solve(self) -> Optimum:
         contract = self.drivers.best_bonuses() / self.scale
         return Optimum(contract, self.expected_utility(contract), exact=False)
-
-    def money(self) -> Money:
-        return Money(self.currency, self.scale)
 
     def diagnostics(self, contract: Floats) -> dict[str, float]:
         return {"true_profit": self.drivers.true_profit(contract * self.scale)}

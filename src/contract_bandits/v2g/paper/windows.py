@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from contract_bandits.checks import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
@@ -47,11 +46,7 @@ def price_windows(
             if by_weekday
             else "Set env.align=weekday to lay the stays on another period."
         )
-        raise SettingError(
-            "prices",
-            f"no stay can be planned: the prices cover {period(knots[0], knots[-1])} and the sessions "
-            f"{period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
-        )
+        raise alignment.no_stay_fits(prices, sessions, notes, mend)
     if cut := (usable & (sessions.departures - sessions.arrivals > longest)).sum():
         notes.append(f"{cut:,} stay(s) were planned over their first {longest / 3600:g} hours only.")
     windows = {}
