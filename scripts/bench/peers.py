@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from contract_bandits import Learner, Offer, Problem
 from contract_bandits.gp.kernels import RBF, Arcsin
-from contract_bandits.gp.search import screening_points
+from contract_bandits.gp.screen import screening_points
 from contract_bandits.protocol import Floats, Ints
 
 REPEATS, BETA, MAX_VARIANCE = 5, 2.0, 0.25

@@ -7,7 +7,8 @@ from support import market, start
 
 from contract_bandits import Problem
 from contract_bandits.gp.kernels import RBF, Arcsin
-from contract_bandits.gp.posterior import Posterior
+from contract_bandits.gp.posterior import FEW, Posterior
+from contract_bandits.gp.screen import Screen
 from contract_bandits.learners.gpucb import GPUCB, HeteroscedasticGPUCB
 
 
@@ -50,6 +51,7 @@ def test_mean_variance_and_beta_equal_the_dense_formulas(lam, m, beta):
     contracts = rng.random((25, m))[rng.integers(25, size=250)]
     counts = rng.multinomial([5] * 248 + [3, 1], rng.dirichlet(np.ones(m)))
     contracts[-1] = 0.5  # A lone agent at a new contract gives no variance.
+    counts[1:3] = np.eye(m)[0]  # Nor do these, whose contracts come again later.
     learner = HeteroscedasticGPUCB(Problem(values, np.ones(m)), rng, regulariser=lam, beta=beta)
     for rounds, (contract, count) in enumerate(zip(contracts, counts, strict=True), 1):
         learner.tell(contract, count)
@@ -67,11 +69,44 @@ def test_the_homoscedastic_ablation_equals_the_dense_formulas():
     rounds = list(rounds)
     contracts = np.array([row.contract for row in rounds])
     rewards = [row.outcome_counts @ (agents.outcome_values - row.contract) / 5 for row in rounds]
-    probes = learner.posterior.probes
-    mean, variance, beta = dense(learner.posterior.kernel, contracts, rewards, np.full(300, 0.2 / 5), probes, 0.5, 1.0)
-    assert learner.posterior.at_probes()[0] == pytest.approx(mean, abs=1e-8)
-    assert learner.posterior.at_probes()[1] ** 2 == pytest.approx(variance, abs=1e-8)
-    assert learner.posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
+    posterior = learner.posterior
+    mean, variance, beta = dense(arcsin, contracts, rewards, np.full(300, 0.2 / 5), posterior.places, 0.5, 1.0)
+    assert posterior.mean == pytest.approx(mean, abs=1e-8)
+    assert posterior.deviation(posterior.variance) ** 2 == pytest.approx(variance, abs=1e-8)
+    assert posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_order_of_changes_leaves_the_places_and_the_screen_as_the_dense_formulas_have_them(seed):
+    """Past the sizes at which arrays get spare room, with every kind of update and readings at odd times."""
+    rng = np.random.default_rng(seed)
+    m, lam = int(rng.integers(2, 7)), rng.uniform(0.3, 2)
+    posterior, screen = Posterior(Arcsin(), lam, rng.random((7, m))), Screen(np.ones(m), rng)
+    points, targets, noise = np.empty((0, m)), np.empty(0), np.empty(0)
+    for step in range(400):
+        row, target, kind = int(rng.integers(max(len(points), 1))), rng.normal(), rng.random() if step else 0
+        if kind < 0.45:
+            points, targets = np.vstack([points, rng.random(m)]), np.append(targets, target)
+            noise = np.append(noise, rng.choice([0.001, 0.05, 1e30], p=[0.2, 0.7, 0.1]))
+            posterior.observe(len(points) - 1, points[-1], target, noise[-1])
+        elif kind < 0.75:
+            targets[row], noise[row] = target, rng.choice([noise[row], rng.uniform(0.001, 0.1)])
+            posterior.observe(row, points[row], target, noise[row])
+        elif kind < 0.85:
+            targets[row], others = target, rng.integers(len(points), size=rng.choice([0, 3, 3, 3, 50]))
+            noise[others] *= rng.uniform(0.5, 2, len(others))
+            posterior.revise_all(row, target, noise, 0.0)
+        elif kind < 0.9:
+            posterior.move_probes(rng.permutation(7)[:3], rng.random((3, m)))
+        else:
+            at = np.vstack([posterior.places, screen.points[::9]])
+            mean, variance, beta = dense(arcsin, points, targets, noise, at, lam, 1.0)
+            screened = screen.moments(posterior)
+            assert np.append(posterior.mean, screened[0][::9]) == pytest.approx(mean, abs=1e-8)
+            deviation = np.append(posterior.deviation(posterior.variance), screened[1][::9])
+            assert deviation**2 == pytest.approx(variance, abs=1e-8)
+            assert posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
+    assert len(points) > 2 * FEW
 
 
 def test_the_noise_tolerance_keeps_the_posterior_within_its_stated_error():
@@ -92,18 +127,17 @@ def test_the_arcsin_kernel_is_that_of_an_erf_network_with_half_the_variances():
     assert Arcsin()(x, x) == pytest.approx(hidden @ hidden.T / 400_000, abs=0.005)
 
 
-@pytest.mark.parametrize("kernel", [Arcsin(), RBF()])
+@pytest.mark.parametrize("kernel", [Arcsin(), Arcsin(weight_variance=3, bias_variance=0.2, variance=2), RBF()])
 def test_the_acquisition_s_gradient_matches_finite_differences(kernel):
     rng = np.random.default_rng(1)
     posterior, x = Posterior(kernel, 0.7, np.empty((0, 3))), rng.random((5, 3))
-    for point in rng.random((12, 3)):
-        posterior.add_point(point, 0.05)
-    posterior.condition(rng.random(12), rng.uniform(0.01, 0.1, 12))
+    for row, point in enumerate(rng.random((12, 3))):
+        posterior.observe(row, point, rng.random(), rng.uniform(0.01, 0.1))
     differences = [
         np.dot([1, 2], np.subtract(posterior.predict(x + step), posterior.predict(x - step))) / 2e-6
         for step in 1e-6 * np.eye(3)
     ]
-    assert posterior.upper_bound_gradient(x, 2.0) == pytest.approx(np.transpose(differences), abs=1e-6)
+    assert posterior.upper_bound(x, 2.0)[1] == pytest.approx(np.transpose(differences), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,10 @@ import pytest
 from scipy.optimize import minimize
 from support import average_utility, market, start
 
+from contract_bandits import Problem
+from contract_bandits.experiment import checkpoint
+from contract_bandits.learners.gpucb import HeteroscedasticGPUCB
+
 TOLERANCE = 0.1  # Of βσ at the maximiser; docs/performance.md states it.
 
 
@@ -14,7 +18,9 @@ def brute_force(posterior, beta, m, rng):
     points = np.clip(rng.uniform(-0.5, 1.2, (20_000, m)), 0, 1) * rng.random((20_000, 1)) ** rng.integers(
         2, size=(20_000, 1)
     )
-    points = np.unique(points, axis=0)
+    # Any corner, and the middle of any edge or face, can be a peak.
+    lattice = rng.choice([0, 0.5, 1], (20_000 * (m > 5), m), p=[0.6, 0.2, 0.2])
+    points = np.unique(np.vstack([points, lattice]), axis=0)
     peaks = [
         minimize(lambda x: -acquisition(x)[0], x, bounds=[(0, 1)] * m)
         for x in points[np.argsort(-acquisition(points))[:40:8]]
@@ -31,13 +37,15 @@ def brute_force(posterior, beta, m, rng):
         ("hgpucb_rbf", None, {}),
         ("hgpucb", 5, {}),
         ("hgpucb", 6, {}),
+        ("hgpucb", 2, {"beta": "theory"}),
+        ("hgpucb", 3, {}),  # Ten outcomes.
     ],
 )
 def test_the_posted_contract_is_within_tolerance_of_a_brute_force_maximum(algo, index, settings):
     agents, rng = market("highlow") if index is None else market("suite", index=index), np.random.default_rng(0)
-    learner, rounds = start(algo, agents, 1000, **settings)
+    learner, rounds = start(algo, agents, 500 if index in (2, 3) else 1000, **settings)
     for number, _ in enumerate(rounds, 1):
-        if number in (3, 10, 30, 100, 200, 500, 1000):
+        if number in (3, 10, 30, 100, 200, 301, 402, 500, 1000):
             contract = learner.ask().contract
             best, width, acquisition = brute_force(learner.posterior, learner.diagnostics()["beta"], len(contract), rng)
             assert best - acquisition(contract)[0] <= TOLERANCE * width
@@ -56,6 +64,32 @@ def test_past_max_contracts_only_known_ones_are_posted():
     with pytest.warns(UserWarning, match="max_contracts=4"):
         rounds = list(start("hgpucb", market("highlow"), 50, max_contracts=4)[1])
     assert len({row.contract.tobytes() for row in rounds}) == 4
+
+
+@pytest.mark.parametrize("most", [1, 3, 2000])
+@pytest.mark.filterwarnings("ignore:max_contracts")
+def test_history_that_paid_more_than_the_bounds_is_learnt_from_but_never_posted(most):
+    problem = Problem([0, 1], [0, 0.2])
+    learner = HeteroscedasticGPUCB(problem, np.random.default_rng(0), max_contracts=most)
+    learner.tell(np.array([0, 0.3]), np.array([0, 500]))
+    for _ in range(30):
+        contract, agents = learner.ask()
+        assert (contract <= problem.max_payments).all()
+        learner.tell(contract, np.array([agents, 0]))
+    assert learner.posterior.predict(np.array([[0, 0.3]]))[0] == pytest.approx(0.7, abs=0.02)
+    assert (learner.recommend() <= problem.max_payments).all()
+
+
+def test_a_checkpoint_with_many_contracts_goes_on_to_the_last_bit(tmp_path):
+    agents = market("suite", index=2)
+    (learner, rounds), twin = start("hgpucb", agents, 260, beta="theory"), start("hgpucb", agents, 1, beta="theory")[0]
+    for number, row in enumerate(rounds, 1):
+        if number == 170:
+            checkpoint.save(tmp_path / "c.npz", learner, 1)
+            assert checkpoint.restore(tmp_path / "c.npz", twin, 1) == 1 and len(twin.agents) > 128
+        elif number > 170:
+            assert twin.ask().contract.tolist() == row.contract.tolist() and twin.diagnostics() == learner.diagnostics()
+            twin.tell(row.contract, row.outcome_counts)
 
 
 def test_the_main_job_averages_at_least_0_435():

@@ -1,5 +1,6 @@
 """Covariance functions, with the gradients that the acquisition search needs."""
 
+import math
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -34,22 +35,31 @@ class Arcsin:
         self.scale = 2 * variance / np.pi
 
     def _norms(self, x: Floats) -> Floats:
-        return 1 + self.bias_variance + self.weight_variance * np.einsum("ij,ij->i", x, x)
+        return 1 + self.bias_variance + self.weight_variance * np.vecdot(x, x)
 
-    def _cosines(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        inverse_norms = self._norms(x)[:, None] ** -0.5 * self._norms(y) ** -0.5
-        return (self.weight_variance * (x @ y.T) + self.bias_variance) * inverse_norms, inverse_norms
+    def _features(self, x: Floats) -> Floats:
+        """(σ_v·x, σ_b) over the root of its norm, so that k is the arcsin of one matrix product: (a, m + 1)."""
+        features = np.empty((len(x), x.shape[1] + 1))
+        features[:, :-1], features[:, -1] = x, math.sqrt(self.bias_variance / self.weight_variance)
+        features *= np.sqrt(self.weight_variance / self._norms(x))[:, None]
+        return features
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
-        return self.scale * np.arcsin(self._cosines(x, y)[0])
+        values = self._features(x) @ self._features(y).T
+        np.arcsin(values, out=values)
+        values *= self.scale
+        return values
 
     def diagonal(self, x: Floats) -> Floats:
         return self.scale * np.arcsin(1 - 1 / self._norms(x))
 
     def weighted_gradient(self, x: Floats, y: Floats, weights: Floats) -> Floats:
-        cosines, inverse_norms = self._cosines(x, y)
-        slopes = self.scale * self.weight_variance * weights / np.sqrt(1 - cosines * cosines)
-        return (slopes * inverse_norms) @ y - x * ((slopes * cosines).sum(axis=1) / self._norms(x))[:, None]
+        own, others = self._features(x), self._features(y)
+        cosines = own @ others.T
+        pull = (weights / np.sqrt(1 - cosines * cosines)) @ others
+        tangent = (pull - own * np.vecdot(own, pull)[:, None])[:, :-1]
+        # The last feature is σ_b over the root of the norm.
+        return tangent * (own[:, -1:] * (self.scale * math.sqrt(self.weight_variance / self.bias_variance)))
 
     def diagonal_gradient(self, x: Floats) -> Floats:
         norms = self._norms(x)[:, None]
@@ -64,7 +74,7 @@ class RBF:
         self.length, self.variance = length, variance
 
     def __call__(self, x: Floats, y: Floats) -> Floats:
-        squares = np.einsum("ij,ij->i", x, x)[:, None] + np.einsum("ij,ij->i", y, y) - 2 * (x @ y.T)
+        squares = np.vecdot(x, x)[:, None] + np.vecdot(y, y) - 2 * (x @ y.T)
         return self.variance * np.exp(-0.5 / self.length**2 * np.maximum(squares, 0.0))
 
     def diagonal(self, x: Floats) -> Floats:

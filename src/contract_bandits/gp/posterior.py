@@ -1,143 +1,213 @@
 """A GP posterior over merged observations whose noise may all change from one round to the next."""
 
+import functools
 import math
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg.blas import daxpy, dger
+from scipy.linalg.lapack import dpotrf, dtrtri
 
+from contract_bandits.gp.buffers import SPARE, with_room
 from contract_bandits.gp.kernels import Kernel
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Ints
 
 # Relative to the prior variance; below it rounding in K could break the factorisation.
 MIN_NOISE = 1e-12
 MIN_VARIANCE = 1e-18
-# Refactoring after this many rank-one updates, or n if that is more, stops rounding from adding up.
+# Up to this many points, refactoring is cheaper than finding out what has changed, and arrays have no spare room.
+FEW = 64
+# Refactoring after this many rank-one updates, or 2n if that is more, stops rounding from adding up.
 REFACTOR_EVERY = 200
+# A noise that falls to less than this share at once would lose its digits in a rank-one update.
+STEEPEST_FALL = 1e-4
 
 
 class Posterior:
-    """The paper's μ and σ, kept up to date at a set of `probes` and available anywhere by `predict`.
+    """The paper's μ and σ: kept up to date at `places`, which are the probes and then the points, and available
+    anywhere by `predict`. `variance` is λσ².
 
-    Changing one noise value or adding one point costs O(n²) and is exact; changing many refactors.
+    Adding a point or revising one costs O(n²) and is exact; revising many refactors.
     """
 
     state_fields = (
-        "points",
-        "gram",
-        "root",
+        "places",
+        "targets",
         "noise",
         "weights",
-        "log_det",
-        "probes",
+        "root",
         "cross",
-        "probe_prior",
-        "probe_variance",
+        "prior",
+        "mean",
+        "variance",
+        "log_det",
         "updates",
+        "news",
     )
 
     def __init__(self, kernel: Kernel, regulariser: float, probes: Floats) -> None:
-        self.kernel, self.regulariser = kernel, regulariser
+        self.kernel, self.regulariser, self.probes = kernel, regulariser, len(probes)
         self.min_noise = MIN_NOISE * float(kernel.diagonal(np.ones((1, probes.shape[1])))[0])
-        self.points = np.empty((0, probes.shape[1]))
-        self.gram, self.root = np.empty((0, 0)), np.empty((0, 0), order="F")
-        self.noise, self.weights = np.empty(0), np.empty(0)
-        self.log_det = 0.0  # log det(K + D) - log det(D), which merging leaves unchanged
-        self.probes, self.cross = probes.copy(), np.empty((0, len(probes)))
-        self.probe_prior = kernel.diagonal(probes)
-        self.probe_variance = self.probe_prior.copy()
+        self.places, self.prior = probes.copy(), kernel.diagonal(probes)
+        self.mean, self.variance = np.zeros(len(probes)), self.prior.copy()
+        self.targets, self.noise, self.weights = np.empty(0), np.empty(0), np.empty(0)
+        self.root, self.cross = np.empty((0, 0)), np.empty((0, len(probes)))  # W and k(points, places), with room.
+        self.log_det: float | None = 0.0  # log det(K + D) - log det(D), or None until it is read off a fresh W.
         self.updates = 0
+        # (a, c) for each change of (K + D)⁻¹ by -c·aaᵀ since a reader left an empty list here; None if it lost track.
+        self.news: list[tuple[Floats, float]] | None = None
 
-    def add_point(self, point: Floats, noise_variance: float) -> None:
-        """Make room for observations at `point`. The mean takes them in at the next `condition`."""
-        n, noise = len(self.points), max(self.regulariser * noise_variance, self.min_noise)
-        self.points = np.vstack([self.points, point])
-        column = self.kernel(self.points, point[None])[:, 0]
-        half = self.root @ column[:n]
-        pivot = max(column[n] - half @ half, 0.0) + noise
-        row = np.append(-(half @ self.root), 1.0) / math.sqrt(pivot)
-        root, gram = np.zeros((n + 1, n + 1), order="F"), np.empty((n + 1, n + 1))
-        root[:n, :n], root[n] = self.root, row
-        gram[:n, :n], gram[n], gram[:, n] = self.gram, column, column
-        self.root, self.gram = root, gram
-        self.noise, self.weights = np.append(self.noise, noise), np.append(self.weights, 0.0)
-        self.cross = np.vstack([self.cross, self.kernel(point[None], self.probes)])
-        self.probe_variance -= (row @ self.cross) ** 2
-        self.log_det += math.log(pivot / noise)
+    @property
+    def points(self) -> Floats:
+        return self.places[self.probes :]
 
-    def condition(self, targets: Floats, noise_variances: Floats, tolerance: float = 0.0) -> None:
-        """Set every merged observation. A noise within the relative `tolerance` of the old one stays."""
-        noise = np.maximum(self.regulariser * noise_variances, self.min_noise)
-        changed = (np.abs(noise - self.noise) > tolerance * noise).nonzero()[0]
-        self.updates += len(changed)
-        n = len(noise)
-        if len(changed) > 1 + n // 16 or self.updates > max(REFACTOR_EVERY, n):
-            self._refactor(noise)
+    def observe(self, index: int, point: Floats, target: float, noise_variance: float) -> None:
+        """Replace the observation at `index`, or add one at `point` if that is the next free index."""
+        noise = max(self.regulariser * noise_variance, self.min_noise)
+        if index < len(self.noise):
+            self._revise(index, target, noise)
         else:
-            for index in changed.tolist():
-                self._change_noise(index, noise[index])
-        self.weights = (self.root @ targets) @ self.root
+            self._add(point, target, noise)
 
-    def _refactor(self, noise: Floats) -> None:
-        # I + D^-½ K D^-½ has no eigenvalue below 1, however close or heavily repeated the points are.
-        scale = noise**-0.5
-        scaled = self.gram * scale * scale[:, None]
-        scaled.flat[:: len(noise) + 1] += 1.0
-        factor, failed = lapack.dpotrf(scaled.T, lower=True, overwrite_a=True)
+    def _add(self, point: Floats, target: float, noise: float) -> None:
+        n, log_det, width = len(self.noise), self._log_det(), len(self.places)
+        self.places = np.concatenate([self.places, point[None]])
+        row = self.kernel(point[None], self.places)[0]
+        column, root = row[self.probes : width], self.root[:n, :n]
+        half = root @ column
+        mean, variance = float(column @ self.weights), max(float(row[-1] - half @ half), 0.0)
+        pivot, direction = variance + noise, np.append(-(half @ root), 1.0)
+
+        spare = 0 if n < FEW else SPARE
+        self.root, self.cross = (
+            with_room(self.root, n + 1, n + 1, spare),
+            with_room(self.cross, n + 1, width + 1, spare),
+        )
+        self.root[n, : n + 1] = direction / math.sqrt(pivot)
+        self.cross[n, : width + 1], self.cross[:n, width] = row, column
+        self.targets, self.noise = np.append(self.targets, target), np.append(self.noise, noise)
+        self.weights, self.prior = np.append(self.weights, 0.0), np.append(self.prior, row[-1])
+        self.mean, self.variance = np.append(self.mean, mean), np.append(self.variance, variance)
+        covariance = self._times_cross(direction, n)
+        covariance[-1] = variance  # This direction gives the unit vector times the pivot.
+        self._spread(direction, covariance, (target - mean) / pivot, -1 / pivot)
+        self.log_det = log_det + math.log(pivot / noise)
+
+    def revise_all(self, index: int, target: float, noise_variances: Floats, tolerance: float) -> None:
+        """Replace one observation and every noise. Past FEW points, a noise within the relative `tolerance` stays."""
+        noise = np.maximum(self.regulariser * noise_variances, self.min_noise)
+        if len(noise) > FEW:
+            changed = np.flatnonzero(np.abs(noise - self.noise) > tolerance * noise).tolist()
+            if len(changed) <= 1 + len(noise) // 16:
+                self._revise(index, target, noise.item(index) if index in changed else self.noise.item(index))
+                for other in changed:
+                    self._revise(other, self.targets.item(other), noise.item(other))
+                return
+        self.targets[index], self.noise = target, noise
+        self._refactor()
+
+    def _revise(self, index: int, target: float, noise: float) -> None:
+        """Potter's square-root form of the Sherman-Morrison formula."""
+        n, old_noise, rise = len(self.noise), self.noise.item(index), target - self.targets.item(index)
+        if not ((change := noise - old_noise) or rise):
+            return
+        log_det, self.targets[index] = self._log_det(), target
+        self.updates += 1
+        if self.updates > max(REFACTOR_EVERY, 2 * n) or noise < STEEPEST_FALL * old_noise:
+            self.noise[index] = noise
+            return self._refactor()
+        root = self.root[:n]
+        column = root[:, index].copy()
+        padded = column.dot(root)
+        direction = padded[:n]
+        # The lower bound is the exact value at a point that the others already determine.
+        ratio = max(1 + change * padded.item(index), min(noise / old_noise, 1.0))
+        if change:
+            dger(-change / (ratio + math.sqrt(ratio)), padded, column, 1, 1, root.T, 1, 1, 1)  # In place.
+        effect = self._times_cross(direction, index)
+        self._spread(direction, effect, (rise - change * self.weights.item(index)) / ratio, change / ratio)
+        self.noise[index], self.log_det = noise, log_det + math.log(ratio * old_noise / noise)
+
+    def _times_cross(self, direction: Floats, index: int) -> Floats:
+        """a·k(points, places), for an a such that (K + D)a is the unit vector at `index`. That spares reading K."""
+        if len(direction) <= FEW:
+            return direction.dot(self.cross)
+        at_points = -self.noise * direction
+        at_points[index] += 1.0
+        if at_points[index] < STEEPEST_FALL:  # A huge noise has cancelled the digits.
+            at_points[index] = self.variance[self.probes + index] / self.noise[index]
+        return np.concatenate([direction @ self.cross[: len(direction), : self.probes], at_points])
+
+    def _spread(self, direction: Floats, effect: Floats, step: float, loss: float) -> None:
+        """α moves by `step` along `direction`, and (K + D)⁻¹ loses `loss` times its outer product."""
+        daxpy(direction, self.weights, len(direction), step)  # Each adds to its second argument in place.
+        daxpy(effect, self.mean, len(effect), step)
+        if loss:
+            daxpy(effect * effect, self.variance, len(effect), loss)
+            if self.news is not None:
+                self.news.append((direction.copy(), loss))
+                if len(self.news) > len(direction) // 2:  # Starting afresh is then as cheap.
+                    self.news = None
+
+    def _refactor(self) -> None:
+        n, cross = len(self.noise), self.cross
+        if n > FEW:
+            cross = cross[:n, : self.probes + n]
+        matrix = cross[:, self.probes :].copy()
+        daxpy(self.noise, matrix.ravel(), n, 1.0, 0, 1, 0, n + 1)  # Along the diagonal.
+        factor, failed = dpotrf(matrix.T, 0, 1, 1)
         if failed:
             raise np.linalg.LinAlgError("the kernel matrix is not positive semi-definite")
-        self.log_det = 2 * float(np.log(factor.diagonal()).sum())
-        self.root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0] * scale
-        half = self.root @ self.cross
-        self.probe_variance = self.probe_prior - np.einsum("ij,ij->j", half, half)
-        self.noise, self.updates = noise, 0
+        self.root = root = dtrtri(factor, 0, 0, 1)[0].T
+        half, whitened = root.dot(cross), root.dot(self.targets)
+        self.weights, self.mean = whitened.dot(root), whitened.dot(half)
+        self.variance = self.prior - _ones(n).dot(half * half)
+        self.log_det, self.updates, self.news = None, 0, None
 
-    def _change_noise(self, index: int, noise: float) -> None:
-        """Potter's square-root form of the Sherman-Morrison formula."""
-        change, column = noise - self.noise[index], self.root[:, index].copy()
-        # The lower bound is the exact value at a point that the others already determine.
-        ratio = max(1 + change * (column @ column), min(noise / self.noise[index], 1.0))
-        inverse_row = column @ self.root
-        step = -change / (ratio + math.sqrt(ratio))
-        self.root = blas.dger(step, column, inverse_row, a=self.root, overwrite_a=True)
-        self.probe_variance += change / ratio * (inverse_row @ self.cross) ** 2
-        self.log_det += math.log(ratio * self.noise[index] / noise)
-        self.noise[index] = noise
+    def _log_det(self) -> float:
+        if self.log_det is None:
+            pivots = self.root.diagonal()
+            self.log_det = -float(np.add.reduce(np.log(pivots * pivots * self.noise)))
+        return self.log_det
 
-    def move_probes(self, where: slice, points: Floats) -> None:
-        cross, prior = self.kernel(self.points, points), self.kernel.diagonal(points)
-        self.probes[where], self.cross[:, where], self.probe_prior[where] = points, cross, prior
-        self.probe_variance[where] = prior - ((self.root @ cross) ** 2).sum(axis=0)
+    def move_probes(self, where: Ints, probes: Floats) -> None:
+        cross, prior = self.kernel(probes, self.points), self.kernel.diagonal(probes)
+        self.places[where], self.cross[: len(self.noise), where], self.prior[where] = probes, cross.T, prior
+        self.mean[where], self.variance[where], _ = self.moments(cross, prior)
 
-    def add_probe(self, point: Floats) -> None:
-        self.probes = np.vstack([self.probes, point])
-        self.cross = np.hstack([self.cross, np.empty((len(self.points), 1))])
-        self.probe_prior, self.probe_variance = (np.append(self.probe_prior, 0), np.append(self.probe_variance, 0))
-        self.move_probes(slice(-1, None), point[None])
+    def deviation(self, variance: Floats, times: float = 1.0) -> Floats:
+        """σ, `times` over."""
+        return np.sqrt(np.maximum(variance, MIN_VARIANCE)) * (times / math.sqrt(self.regulariser))
 
-    def _deviation(self, variance: Floats) -> Floats:
-        return np.sqrt(np.maximum(variance, MIN_VARIANCE) / self.regulariser)
+    def at_place(self, place: int) -> tuple[float, float]:
+        """μ and σ."""
+        return self.mean.item(place), math.sqrt(max(self.variance.item(place), MIN_VARIANCE) / self.regulariser)
 
-    def at_probes(self) -> tuple[Floats, Floats]:
-        """μ and σ at every probe."""
-        return self.weights @ self.cross, self._deviation(self.probe_variance)
-
-    def _moments(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        cross = self.kernel(x, self.points)
-        half = cross @ self.root.T
-        variance = self.kernel.diagonal(x) - np.einsum("ij,ij->i", half, half)
-        return cross @ self.weights, self._deviation(variance), half
+    def moments(self, cross: Floats, prior: Floats) -> tuple[Floats, Floats, Floats]:
+        """μ, λσ² and Wk at each x, from k(x, points) and k(x, x)."""
+        n = len(self.noise)
+        half = cross @ self.root[:n, :n].T
+        return cross @ self.weights, prior - np.vecdot(half, half), half
 
     def predict(self, x: Floats) -> tuple[Floats, Floats]:
         """μ and σ at each row of `x`."""
-        return self._moments(x)[:2]
+        mean, variance, _ = self.moments(self.kernel(x, self.points), self.kernel.diagonal(x))
+        return mean, self.deviation(variance)
 
-    def upper_bound_gradient(self, x: Floats, beta: float) -> Floats:
-        """The gradient of μ + βσ at each row of `x`."""
-        _, deviation, half = self._moments(x)
-        slope = (beta / (self.regulariser * deviation))[:, None]
-        through_data = self.kernel.weighted_gradient(x, self.points, self.weights - slope * (half @ self.root))
-        return through_data + 0.5 * slope * self.kernel.diagonal_gradient(x)
+    def upper_bound(self, x: Floats, beta: float) -> tuple[Floats, Floats, Floats]:
+        """μ + βσ, its gradient, and σ, at each row of `x`."""
+        kernel, points, n = self.kernel, self.points, len(self.noise)
+        mean, variance, half = self.moments(kernel(x, points), kernel.diagonal(x))
+        deviation = self.deviation(variance)
+        slope = (beta / self.regulariser / deviation)[:, None]
+        through_data = kernel.weighted_gradient(x, points, self.weights - slope * (half @ self.root[:n, :n]))
+        return mean + beta * deviation, through_data + 0.5 * slope * kernel.diagonal_gradient(x), deviation
 
     def theoretical_beta(self, norm_bound: float, delta: float) -> float:
         """The paper's log-determinant formula for β."""
-        return math.sqrt(self.log_det - 2 * math.log(delta)) + math.sqrt(self.regulariser) * norm_bound
+        return math.sqrt(max(self._log_det(), 0.0) - 2 * math.log(delta)) + math.sqrt(self.regulariser) * norm_bound
+
+
+@functools.lru_cache(maxsize=4)
+def _ones(count: int) -> Floats:
+    """A product with them is the quickest sum over a small array."""
+    return np.ones(count)

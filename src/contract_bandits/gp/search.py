@@ -1,158 +1,129 @@
-"""Maximising μ + βσ over the continuous box: screen fixed points, then climb from the best of them."""
-
-import itertools
+"""Maximising μ + βσ over the continuous box: watch its known peaks, and search again when it changes shape."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from contract_bandits.gp.climb import climb
 from contract_bandits.gp.posterior import Posterior
+from contract_bandits.gp.screen import MIDDLE, Screen
 from contract_bandits.protocol import Floats
 
-# The peaks are climbed again once the acquisition near its maximum has changed shape by this much of βσ.
-DRIFT = 0.1
-# A climb ends when a step gains less than this much of βσ.
-CONVERGED = 1e-4
-MAX_STEPS = 30
-MAX_CORNERS = 1024
-HESSIAN_STEP = 1e-5
-STEP_LENGTHS = np.array([2.0, 1.0, 0.4, 0.1, 0.01])
-MAX_MOVE = 0.25
-
-
-def screening_points(bounds: Floats, rng: np.random.Generator) -> Floats:
-    """Points of the box, most of them on its faces, edges and corners, where σ is largest."""
-    m = len(bounds)
-    count = min(64 * m * m, 2048)
-    # A Latin hypercube that overshoots the box by a random margin, clipped back to it.
-    strata = rng.permuted(np.tile(np.arange(count), (m, 1)), axis=1).T
-    uniform = (strata + rng.random((count, m))) / count
-    below, above = rng.random((2, count, 1)) * [[[m / 2]], [[m / 8]]]
-    spread = np.clip(uniform * (1 + below + above) - below, 0.0, 1.0)
-    # The arcsin kernel varies fastest near the origin.
-    spread[::2] *= np.sqrt(rng.random((len(spread[::2]), 1)))
-    if 2**m <= MAX_CORNERS:
-        corners = np.array(list(itertools.product([0.0, 1.0], repeat=m)))
-    else:
-        corners = np.vstack([np.zeros(m), rng.random((MAX_CORNERS, m)) < rng.random((MAX_CORNERS, 1))])
-    return np.unique(np.vstack([spread, corners]) * bounds, axis=0)
-
-
-def nearest_neighbours(points: Floats, count: int) -> np.ndarray:
-    squares = (points * points).sum(axis=1)
-    distances = squares[:, None] + squares - 2 * points @ points.T
-    count = min(count, len(points) - 1)
-    return np.argpartition(distances, count, axis=1)[:, : count + 1].copy()
-
-
-def climb(posterior: Posterior, beta: float, starts: Floats, bounds: Floats) -> tuple[Floats, Floats]:
-    """Projected Newton ascent from all `starts` at once. Returns the peaks and their values."""
-    m = len(bounds)
-    points, identity = starts.copy(), np.eye(m)
-    mean, deviation = posterior.predict(points)
-    values, widths = mean + beta * deviation, max(beta, 1.0) * deviation
-    stencil = np.vstack([np.zeros(m), HESSIAN_STEP * identity])
-    active = np.arange(len(points))
-    for _ in range(MAX_STEPS):
-        x = points[active]
-        gradients = posterior.upper_bound_gradient((x[:, None] + stencil).reshape(-1, m), beta).reshape(-1, m + 1, m)
-        gradient = gradients[:, 0]
-        free = ((x > 0) | (gradient > 0)) & ((x < bounds) | (gradient < 0)) & (bounds > 0)
-        hessian = (gradients[:, 1:] - gradients[:, :1]) / HESSIAN_STEP * (free[:, :, None] & free[:, None, :])
-        curvature, axes = np.linalg.eigh(hessian)
-        along = np.einsum("kij,ki->kj", axes, gradient * free)
-        # Absolute curvatures go uphill from saddles and valleys too.
-        moves = along / np.maximum(np.abs(curvature), np.abs(along) / MAX_MOVE + 1e-12)
-        direction = np.einsum("kij,kj->ki", axes, moves) * free
-        trials = np.clip(x[:, None] + STEP_LENGTHS[:, None] * direction[:, None], 0.0, bounds)
-        mean, deviation = posterior.predict(trials.reshape(-1, m))
-        scores = (mean + beta * deviation).reshape(len(x), -1)
-        gains = scores.max(axis=1) - values[active]
-        better = gains > 0
-        points[active[better]] = trials[better, scores.argmax(axis=1)[better]]
-        values[active[better]] += gains[better]
-        # A climber far below the leader, at its present pace, is left for the next search.
-        active = active[(gains > CONVERGED * widths[active]) & (values[active] + 10 * gains >= values.max())]
-        if not len(active):
-            break
-    return points, values
+# A search is due once the acquisition near its maximum has changed shape by this much of βσ.
+DRIFT = 0.11
+# With many contracts tried, many peaks are nearly as high as the best, so a search serves one more round for each
+# so many contracts, up to the second number of rounds.
+CONTRACTS_FOR_A_ROUND, MAX_ROUNDS = 128, 3
+# A climb ends when its next step promises less than this share of the reuse tolerance, or after a step for each
+# outcome; the next search goes on from there. With hardly any reuse, it goes on to this much of βσ, or so many steps.
+CONVERGED_SHARE, FINEST, MAX_STEPS = 0.2, 1e-5, 40
+LITTLE_REUSE = 0.01
+MAX_PEAKS = 256
+SAME_PEAK = 0.03  # The distance within which two peaks are one, as a share of the largest payment.
+MAX_EFFORT = 12  # The numbers of starts grow with the outcomes, up to this many.
+GROUP = 8  # Variations of known contracts compete in groups of this size for a start.
+# A variation changes about so many payments: by a small step in this share, over m, of the cases, or else by a jump.
+CHANGED_PAYMENTS, STEP_SHARE, STEP = 2.5, 1.0, 0.2
+# The quantiles of a payment after a jump: σ peaks at the ends and the middle of an edge, and later in between.
+JUMP_QUANTILES = ([0.0, 0.3, 0.42, 0.62, 0.82, 1.0], [0.0, 0.0, MIDDLE, MIDDLE, 1.0, 1.0])
 
 
 class AcquisitionSearch:
-    """Chooses among the posterior's probes, which are laid out as [screen | peaks | observed contracts]."""
+    """Chooses among the posterior's places. Its probes are the known peaks."""
 
-    state_fields = ("reference", "rng")
+    state_fields = ("screen", "reference", "leeway", "waited", "outside", "rng")
 
     def __init__(self, bounds: Floats, reuse: float, rng: np.random.Generator) -> None:
-        self.bounds, self.reuse, self.rng = bounds, reuse, rng
-        screen = screening_points(bounds, rng)
-        self.neighbours = nearest_neighbours(screen, len(bounds) + 2)
-        self.peak_count = min(2 + 2 * len(bounds), 24)
-        self.initial_probes = np.vstack([screen, np.zeros((self.peak_count, len(bounds)))])
-        self.first_peak, self.first_observed = len(screen), len(self.initial_probes)
-        self.reference = np.empty(0)  # The acquisition at the probes when the peaks were last climbed.
+        self.bounds, self.reuse, self.rng, self.screen = bounds, reuse, rng, Screen(bounds, rng)
+        self.effort, self.peaks = min(len(bounds), MAX_EFFORT), min(3 * len(bounds) ** 3 // 2, MAX_PEAKS)
+        # The acquisition at each place after the last search, how far it may move from there, and the rounds since.
+        self.reference, self.leeway, self.waited = np.empty(0), np.empty(0), 0
+        self.outside: list[int] = []
 
-    def choose(self, posterior: Posterior, beta: float, allow_new: bool) -> tuple[int, float, float]:
-        """The probe to post, with its μ and σ."""
-        mean, deviation = posterior.at_probes()
-        widths = beta * deviation
-        values = mean + widths
-        if not allow_new:
-            choice = self.first_observed + int(values[self.first_observed :].argmax())
-        elif (
-            self.reuse == 0
-            or self._stale(values, widths)
-            or (choice := self._pick(values, widths)) < self.first_observed
-        ):
-            self._climb_peaks(posterior, beta, values)
-            mean, deviation = posterior.at_probes()
-            self.reference = mean + beta * deviation
-            choice = self._pick(self.reference, beta * deviation)
-        return choice, float(mean[choice]), float(deviation[choice])
+    def note_new_point(self, posterior: Posterior) -> None:
+        """Imported history may have paid more than the bounds. Such a contract is learnt from, but never posted."""
+        if (posterior.places[-1] > self.bounds).any():
+            self.outside.append(len(posterior.places) - 1)
 
-    def _pick(self, values: Floats, widths: Floats) -> int:
-        best, observed = int(values.argmax()), slice(self.first_observed, None)
-        close = values[observed] + self.reuse * widths[observed] >= values[best]
-        if close.any():
-            return self.first_observed + int(np.where(close, values[observed], -np.inf).argmax())
-        return best
+    def choose(self, posterior: Posterior, beta: float, allow_new: bool) -> int:
+        """The place to post."""
+        values, widths = self._acquisition(posterior, beta)
+        if not allow_new and len(self.outside) < len(posterior.points):
+            return self.peaks + int(values[self.peaks :].argmax())
+        best = int(values.argmax())
+        self.waited += 1
+        if self.reuse == 0 or self._stale(values, best):
+            self._search(posterior, beta, values)
+            values, widths = self._acquisition(posterior, beta)
+            best, self.reference, self.waited = int(values.argmax()), values, 0
+            # What is far below the maximum may move further, until it comes within its βσ.
+            self.leeway = np.maximum(DRIFT * widths, values[best] - values - widths)
+        if best >= self.peaks:
+            return best
+        tried = values[self.peaks :]
+        close = tried + self.reuse * widths[self.peaks :] >= values.item(best)
+        return self.peaks + int(np.where(close, tried, -np.inf).argmax()) if np.count_nonzero(close) else best
 
-    def _stale(self, values: Floats, widths: Floats) -> bool:
-        known = len(self.reference)
-        if known == 0:
+    def _acquisition(self, posterior: Posterior, beta: float) -> tuple[Floats, Floats]:
+        widths = posterior.deviation(posterior.variance, beta)
+        values = posterior.mean + widths
+        if self.outside:
+            values[self.outside] = -1e300
+        return values, widths
+
+    def _stale(self, values: Floats, best: int) -> bool:
+        if not (known := len(self.reference)):
             return True
-        best, values, widths = values.max(), values[:known], widths[:known]
-        change = values - self.reference
-        contenders = values + widths >= best
-        change -= change[values.argmax()]
-        return bool((contenders & (np.abs(change) > DRIFT * widths)).any())
+        if self.waited < min(1 + (known - self.peaks) // CONTRACTS_FOR_A_ROUND, MAX_ROUNDS):
+            return False
+        change = values[:known] - self.reference
+        change -= change.item(best if best < known else values[:known].argmax())
+        return bool(np.count_nonzero(np.abs(change) > self.leeway))
 
-    def _climb_peaks(self, posterior: Posterior, beta: float, values: Floats) -> None:
-        screen, observed = values[: self.first_peak], values[self.first_observed :]
-        summits = np.flatnonzero(screen >= screen[self.neighbours].max(axis=1))
-        summits = summits[np.argsort(-screen[summits], kind="stable")[: self.peak_count]]
-        leaders = self.first_observed + np.argsort(-observed, kind="stable")[: self.peak_count]
-        known = np.concatenate([np.arange(self.first_peak, self.first_observed), summits, leaders[:2]])
-        nearby = self._best_nearby(posterior, beta, posterior.probes[leaders])
-        starts = _distinct(np.vstack([posterior.probes[known], nearby]), 1e-9)
-        peaks, heights = climb(posterior, beta, starts, self.bounds)
-        peaks = _distinct(peaks[np.argsort(-heights, kind="stable")], 1e-3)
-        posterior.move_probes(
-            slice(self.first_peak, self.first_observed), peaks[np.arange(self.peak_count) % len(peaks)]
-        )
+    def _search(self, posterior: Posterior, beta: float, values: Floats) -> None:
+        """Climb from the highest peaks and from new starts. The highest of all peaks, old and new, are kept."""
+        peaks, effort, ranked = self.peaks, self.effort, np.argsort(-values, kind="stable")
+        again, places = ranked[ranked < peaks][: 2 + 2 * effort], np.minimum(posterior.places, self.bounds)
+        starts = [
+            places[again],
+            places[ranked[ranked >= peaks][:2]],
+            self._some(self.screen.summits(posterior, beta), 2 + effort),
+            self._variations(posterior, beta, places[ranked]),
+        ]
+        converged = max(CONVERGED_SHARE * self.reuse, FINEST)
+        steps = MAX_STEPS if self.reuse < LITTLE_REUSE else effort
+        found, heights = climb(posterior, beta, np.concatenate(starts), self.bounds, converged, steps)
+        candidates, heights = np.concatenate([places[:peaks], found]), np.concatenate([values[:peaks], heights])
+        heights[again] = -np.inf
+        order = np.argsort(-heights, kind="stable")
+        kept = order[np.argsort(_repeats(candidates[order], SAME_PEAK * self.bounds.max()), kind="stable")[:peaks]]
+        vacant = np.ones(peaks, bool)
+        vacant[kept[kept < peaks]] = False
+        posterior.move_probes(np.flatnonzero(vacant), candidates[kept[kept >= peaks]])
 
-    def _best_nearby(self, posterior: Posterior, beta: float, leaders: Floats) -> Floats:
-        """Late in a run the peaks lie between the best contracts, finer than the fixed screen can see."""
-        m = len(self.bounds)
-        shape = (32 * m, m)
-        moves = self.rng.standard_normal(shape) * (self.rng.random(shape) < 2 / m) * self.bounds
-        moves *= 0.2 * self.rng.random((len(moves), 1))
-        points = np.clip(leaders[np.arange(len(moves)) % len(leaders)] + moves, 0.0, self.bounds)
+    def _some(self, ranked: Floats, count: int) -> Floats:
+        """Mostly from the top. Always the very best would lead to the same peaks in every search."""
+        handicaps = np.arange(1, len(ranked) + 1) * self.rng.exponential(size=len(ranked)) ** 2
+        return ranked[np.argsort(handicaps, kind="stable")[:count]]
+
+    def _variations(self, posterior: Posterior, beta: float, ranked: Floats) -> Floats:
+        """Known contracts with a few payments changed. Peaks lie near them, finer than a fixed screen can see."""
+        m, rng, groups = len(self.bounds), self.rng, 5 * self.effort
+        size, kind, rank = rng.random((3, 2 * GROUP * groups, 1))
+        jumps = kind > STEP_SHARE / m
+        # A jump may start anywhere, while a small step is worth taking only near the top.
+        origins = ranked[(len(ranked) * np.where(jumps, rank, rank**3)[:, 0]).astype(int)]
+        changed, quantiles = rng.random((2, *origins.shape))
+        stepped = origins + STEP * size * rng.standard_normal(origins.shape) * self.bounds
+        moved = np.where(jumps, np.interp(quantiles, *JUMP_QUANTILES) * self.bounds, stepped)
+        points = np.where(changed < CHANGED_PAYMENTS / m, np.minimum(np.maximum(moved, 0.0), self.bounds), origins)
+        points = points[np.argsort((points == origins).all(axis=1), kind="stable")[: GROUP * groups]]
         mean, deviation = posterior.predict(points)
         # The best of each group, since the best overall would all be on one peak.
-        scores = (mean + beta * deviation).reshape(-1, 16)
-        return points.reshape(-1, 16, m)[np.arange(len(scores)), scores.argmax(axis=1)]
+        return points[GROUP * np.arange(groups) + (mean + beta * deviation).reshape(groups, GROUP).argmax(axis=1)]
 
 
-def _distinct(points: Floats, distance: float) -> Floats:
-    """`points` without those that lie within `distance` of an earlier one."""
-    close = np.abs(points[:, None] - points).max(axis=2) < distance
-    return points[close.argmax(axis=1) == np.arange(len(points))]
+def _repeats(points: Floats, distance: float) -> NDArray[np.bool_]:
+    """Which of `points` lie within `distance` of an earlier one."""
+    squares = np.vecdot(points, points)
+    close = squares[:, None] + squares - 2 * points @ points.T < distance**2
+    return close.argmax(axis=1) < np.arange(len(points))

@@ -1,5 +1,7 @@
 """Heteroscedastic GP-UCB (the paper's Algorithm 1) and its homoscedastic ablation."""
 
+import math
+import operator
 import warnings
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -14,8 +16,8 @@ from contract_bandits.learners.fixed import contract_in_box
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 Repeats = Annotated[int, Field(ge=1, le=1_000_000)]
-# Up to this many distinct contracts a full refactoring is cheap, so `noise_tolerance` is not used.
-EXACT_UP_TO = 64
+# Lone agents show no variance, so their contract enters the second GP with a noise so large that it teaches nothing.
+NO_FREEDOM = 1e-60
 
 
 class GPUCB(Learner):
@@ -24,6 +26,7 @@ class GPUCB(Learner):
     Rounds at one contract are merged into one observation, which leaves μ, σ and β exactly as they are.
     """
 
+    results_version = 2
     state_fields: ClassVar[tuple[str, ...]] = ("posterior", "search", "agents", "reward_sums")
 
     @checked
@@ -49,33 +52,34 @@ class GPUCB(Learner):
         if first_contract is not None:
             self.first_contract = contract_in_box("first_contract", first_contract, problem)
         self.search = AcquisitionSearch(problem.max_payments, reuse, rng)
-        self.posterior = Posterior(kernel or Arcsin(), regulariser, self.search.initial_probes)
+        self.posterior = Posterior(kernel or Arcsin(), regulariser, np.zeros((self.search.peaks, problem.outcomes)))
         self.agents, self.reward_sums = np.empty(0), np.empty(0)
+        self._rows: dict[tuple[float, ...], int] = {}
         self._latest: dict[str, float | bool | str] = {}
 
     def beta_for(self, posterior: Posterior, norm_bound: float) -> float:
         return posterior.theoretical_beta(norm_bound, self.delta) if self.beta == "theory" else self.beta
 
     def ask(self) -> Offer:
-        beta, distinct = self.beta_for(self.posterior, self.norm_bound), len(self.agents)
+        posterior, distinct = self.posterior, len(self.agents)
+        beta = self.beta_for(posterior, self.norm_bound)
         if distinct == 0:
             contract = self.first_contract
-            mean, deviation = (float(moment[0]) for moment in self.posterior.predict(contract[None]))
+            mean, deviation = (float(moment[0]) for moment in posterior.predict(contract[None]))
         else:
-            probe, mean, deviation = self.search.choose(self.posterior, beta, distinct < self.max_contracts)
-            contract = self.posterior.probes[probe]
+            place = self.search.choose(posterior, beta, distinct < self.max_contracts)
+            contract, (mean, deviation) = posterior.places[place], posterior.at_place(place)
         self._latest = {"beta": beta, "posterior_mean": mean, "posterior_sd": deviation, "distinct_contracts": distinct}
         return Offer(contract.copy(), self.repeats)
 
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:
-        contract, counts = np.asarray(contract, dtype=float), np.asarray(outcome_counts)
-        agents = int(counts.sum())
-        if agents == 0:
+        contract, counts = np.asarray(contract, dtype=float), np.asarray(outcome_counts).tolist()
+        if (agents := int(sum(counts))) == 0:
             return
-        rewards = self.values - contract
-        total = float(counts @ rewards)
-        squares = float(counts @ (rewards - total / agents) ** 2)
-        self._observe(contract, agents, total, squares, freedom=agents - 1)
+        rewards = (self.values - contract).tolist()
+        mean = math.fsum(map(operator.mul, counts, rewards)) / agents
+        squares = math.fsum([count * (reward - mean) ** 2 for count, reward in zip(counts, rewards, strict=True)])
+        self._observe(contract, agents, agents * mean, squares, freedom=agents - 1)
 
     def anticipate(self, contract: Floats, agents: int) -> None:
         """Count agents whose outcomes are still to come, so that the next `ask` may look elsewhere.
@@ -86,31 +90,29 @@ class GPUCB(Learner):
         self._observe(contract, agents, agents * mean, squares=0.0, freedom=0)
 
     def _observe(self, contract: Floats, agents: int, total: float, squares: float, freedom: int) -> None:
-        index = row_index(self.posterior.points, contract)
-        if index == len(self.agents):
-            self._add_contract(contract, agents)
-        self.agents[index] += agents
-        self.reward_sums[index] += total
-        variances, tolerance = self._reward_variances(contract, squares, freedom)
-        self.posterior.condition(self.reward_sums / self.agents, variances / self.agents, tolerance)
+        if len(self._rows) != len(self.agents):  # After a checkpoint.
+            self._rows = {tuple(point): row for row, point in enumerate(self.posterior.points.tolist())}
+        row = self._rows.setdefault(tuple(contract.tolist()), len(self.agents))
+        if is_new := row == len(self.agents):
+            self.agents, self.reward_sums = np.append(self.agents, 0.0), np.append(self.reward_sums, 0.0)
+        self.agents[row] += agents
+        self.reward_sums[row] += total
+        self._update(row, contract, self.reward_sums.item(row) / self.agents.item(row), squares, freedom)
+        if is_new:
+            self.search.note_new_point(self.posterior)
+            if len(self.agents) == self.max_contracts:
+                message = f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
+                warnings.warn(message, stacklevel=3)
 
-    def _add_contract(self, contract: Floats, agents: int) -> None:
-        self.posterior.add_point(contract, self.noise_variance / agents)
-        self.posterior.add_probe(np.minimum(contract, self.search.bounds))  # Imported history may pay more.
-        self.agents, self.reward_sums = np.append(self.agents, 0.0), np.append(self.reward_sums, 0.0)
-        if len(self.agents) == self.max_contracts:
-            message = f"max_contracts={self.max_contracts} reached: only contracts already tried will be posted"
-            warnings.warn(message, stacklevel=3)
-
-    def _reward_variances(self, contract: Floats, squares: float, freedom: int) -> tuple[Floats | float, float]:
-        """Learn from a round's sum of squared deviations. Return the variances and their tolerance."""
-        return self.noise_variance, 0.0
+    def _update(self, row: int, contract: Floats, mean: float, squares: float, freedom: int) -> None:
+        """Take in a contract's mean reward so far, and its latest round's sum of squared deviations."""
+        self.posterior.observe(row, contract, mean, self.noise_variance / self.agents.item(row))
 
     def recommend(self) -> Floats:
         """The tried contract with the best μ - σ."""
         if not len(self.agents):
             return self.first_contract.copy()
-        tried = self.posterior.probes[self.search.first_observed :]
+        tried = np.minimum(self.posterior.points, self.search.bounds)
         mean, deviation = self.posterior.predict(tried)
         return tried[(mean - deviation).argmax()].copy()
 
@@ -161,31 +163,20 @@ class HeteroscedasticGPUCB(GPUCB):
         self.noise_tolerance = noise_tolerance if self.search.reuse > 0 else 0.0
         kernel = variance_kernel or RBF(length=0.3, variance=0.05)
         self.variance_gp = Posterior(kernel, self.posterior.regulariser, np.empty((0, problem.outcomes)))
-        self.freedom, self.squares = np.empty(0), np.empty(0)  # Summed over the rounds at each contract.
+        self.freedom, self.squares = list[int](), list[float]()  # Summed over the rounds at each contract.
 
-    def _add_contract(self, contract: Floats, agents: int) -> None:
-        super()._add_contract(contract, agents)
-        self.variance_gp.add_probe(contract)
-
-    def _reward_variances(self, contract: Floats, squares: float, freedom: int) -> tuple[Floats, float]:
-        gp = self.variance_gp
-        if freedom > 0:
-            # The variance of a Gaussian sample variance is 2σ⁴/(ℓ - 1), here at the largest σ².
-            noise = 2 * self.max_variance**2
-            index = row_index(gp.points, contract)
-            if index == len(self.freedom):
-                gp.add_point(contract, noise / freedom)
-                self.freedom, self.squares = np.append(self.freedom, 0.0), np.append(self.squares, 0.0)
-            self.freedom[index] += freedom
-            self.squares[index] += squares
-            gp.condition(self.squares / self.freedom, noise / self.freedom)
-        mean, deviation = gp.at_probes()
-        upper = mean + self.beta_for(gp, self.variance_norm_bound) * deviation
-        tolerance = self.noise_tolerance if len(upper) > EXACT_UP_TO else 0.0
-        return np.minimum(np.maximum(upper, self.min_variance), self.max_variance), tolerance
-
-
-def row_index(rows: Floats, row: Floats) -> int:
-    """Where `row` is in `rows`, or where it would be appended."""
-    matches = (rows == row).all(axis=1).nonzero()[0]
-    return int(matches[0]) if len(matches) else len(rows)
+    def _update(self, row: int, contract: Floats, mean: float, squares: float, freedom: int) -> None:
+        gp, posterior = self.variance_gp, self.posterior
+        if is_new := row == len(self.freedom):
+            self.freedom.append(0)
+            self.squares.append(0.0)
+        self.freedom[row] += freedom
+        self.squares[row] += squares
+        known = self.freedom[row] or NO_FREEDOM
+        # The variance of a Gaussian sample variance is 2σ⁴/(ℓ - 1), here at the largest σ².
+        gp.observe(row, contract, self.squares[row] / known, 2 * self.max_variance**2 / known)
+        upper = gp.mean + gp.deviation(gp.variance, self.beta_for(gp, self.variance_norm_bound))
+        variances = np.minimum(np.maximum(upper, self.min_variance), self.max_variance) / self.agents
+        if is_new:
+            posterior.observe(row, contract, mean, variances.item(row))
+        posterior.revise_all(row, mean, variances, self.noise_tolerance)

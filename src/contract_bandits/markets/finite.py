@@ -63,16 +63,17 @@ class FiniteMarket(KnownMarket):
         n, m = self.production.shape[1:]
         # One row an agent: every learner meets the same agents, however it groups them into rounds.
         draws = rng.standard_normal((agents, n + 2))
-        types = self._type_cuts.searchsorted(draws[:, 0])
+        types = self._type_cuts.searchsorted(draws[:, 0]) if len(self._type_cuts) else 0
         surplus = (self.production @ contract - self.costs)[types]
         if self.cost_sd == 0:
-            surplus = choice.without_noise(surplus, (self.production @ (self._values - contract))[types])
+            utilities = (self.production @ (self._values - contract))[types]
+            surplus = choice.without_noise(np.broadcast_to(surplus, (agents, n)), utilities)
         elif self.noise == "independent":
-            surplus -= self.cost_sd * draws[:, 2:]
+            surplus = surplus - self.cost_sd * draws[:, 2:]
         else:
-            surplus += self.cost_sd * draws[:, 2:3] * np.arange(n) / n
-        outcomes = (self._outcome_cuts[types, surplus.argmax(axis=1)] < draws[:, 1:2]).sum(axis=1)
-        return np.bincount(outcomes, minlength=m)
+            surplus = surplus + self.cost_sd * draws[:, 2:3] * np.arange(n) / n
+        outcomes = np.add.reduce(self._outcome_cuts[types, surplus.argmax(1)] < draws[:, 1:2], 1)
+        return np.bincount(outcomes, None, m)
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
         total = np.zeros(contracts.shape)

@@ -46,11 +46,10 @@ def kernel_regression(
 ) -> pd.DataFrame:
     agents, rng = build(market | {"cost_sd": smoothing_sd}), np.random.default_rng(seed)
     plane, table = _plane(side)
-    posterior, rewards = Posterior(build(kernel), 1.0, np.empty((0, 2))), []
-    for contract in rng.random((contracts, 2)):
-        posterior.add_point(contract, noise_variance / repeats)
-        rewards.append(agents.sample(contract, repeats, rng) @ (agents.outcome_values - contract) / repeats)
-    posterior.condition(np.array(rewards), np.full(contracts, noise_variance / repeats))
+    posterior = Posterior(build(kernel), 1.0, np.empty((0, 2)))
+    for row, contract in enumerate(rng.random((contracts, 2))):
+        reward = agents.sample(contract, repeats, rng) @ (agents.outcome_values - contract) / repeats
+        posterior.observe(row, contract, float(reward), noise_variance / repeats)
     return table.assign(fitted=posterior.predict(plane)[0], utility=agents.utilities(plane))
 
 
