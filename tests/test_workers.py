@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from joblib.externals import loky
 
 from contract_bandits import workers
 
@@ -17,12 +18,12 @@ def test_results_come_in_order_and_each_task_is_reported_once(cores):
 def test_an_error_ends_the_workers_with_no_task_left_outside_their_queue(monkeypatch):
     unqueued = []
 
-    class Watched(workers.ProcessPoolExecutor):
+    class Watched(loky.ProcessPoolExecutor):
         def shutdown(self, **options):
             unqueued.append(self._work_ids.qsize())
             super().shutdown(**options)
 
-    monkeypatch.setattr(workers, "ProcessPoolExecutor", Watched)
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", Watched)
     with pytest.raises(ValueError, match="nonnegative"):
         workers.in_parallel(math.isqrt, [4, 9, *[-1] * 500], 2, print)
     assert unqueued == [0]

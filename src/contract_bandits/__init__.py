@@ -3,10 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from contract_bandits.checks import UserError, checked
-from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
-
 if TYPE_CHECKING:
+    from contract_bandits.checks import checked
+    from contract_bandits.mistakes import UserError
+    from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
     from contract_bandits.report.frames import load_results, load_summary
 
 __all__ = [
@@ -24,8 +24,20 @@ __all__ = [
 ]
 
 
+_HOMES = {
+    "UserError": "mistakes",
+    "checked": "checks",
+    "load_results": "report.frames",
+    "load_summary": "report.frames",
+}
+
+
 def __getattr__(name: str) -> Any:
-    """The loaders need pandas, which would slow the start of every command."""
-    if name in ("load_results", "load_summary"):
-        return getattr(importlib.import_module("contract_bandits.report.frames"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    """Each name is imported when it is first used, since every command starts here."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'protocol')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,4 +1,4 @@
-"""Typed settings, and the error that a user's mistake raises."""
+"""Typed settings. The errors were released under this module's name, so it passes them on."""
 
 import builtins
 import functools
@@ -8,6 +8,10 @@ from typing import Annotated, Any, ParamSpec, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, validate_call
 
+from contract_bandits.mistakes import SettingError as SettingError
+from contract_bandits.mistakes import UnsuitedMarket as UnsuitedMarket
+from contract_bandits.mistakes import UserError as UserError
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -16,28 +20,6 @@ NonNegative = Annotated[float, Field(ge=0)]
 Unit = Annotated[float, Field(ge=0, le=1)]
 OpenUnit = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
-
-
-class UserError(ValueError):
-    """A mistake that the user can mend. The command line prints it without a traceback."""
-
-
-class UnsuitedMarket(UserError):
-    """The learner cannot work on a market of this kind. A league leaves the pair out."""
-
-
-class SettingError(UserError):
-    """A bad value of one setting. The runner prefixes `key` with its config group."""
-
-    def __init__(self, key: str, complaint: str) -> None:
-        super().__init__(key, complaint)
-        self.key, self.complaint = key, complaint
-
-    def __str__(self) -> str:
-        return f"{self.key}: {self.complaint}"
-
-    def within(self, prefix: str) -> "SettingError":
-        return SettingError(prefix + self.key, self.complaint)
 
 
 def explain(error: ValidationError) -> SettingError:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePath
 
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 
 
 @contextmanager

@@ -6,8 +6,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tqdm import tqdm
-
 from contract_bandits.interrupts import stop_if_interrupted
 
 SECONDS_BETWEEN_LINES = 30.0
@@ -29,6 +27,8 @@ def progress(label: str, total: int, unit: str) -> Iterator[Callable[[int], obje
 def _display(label: str, total: int, unit: str) -> Iterator[Callable[[int], object]]:
     # Parallel workers share one terminal, where their bars would overwrite each other.
     if sys.stderr.isatty() and multiprocessing.parent_process() is None:
+        from tqdm import tqdm
+
         with tqdm(desc=label, total=total, unit=f" {unit}", leave=False) as bar:
             yield bar.update
         return

@@ -1,4 +1,4 @@
-"""Worker processes on this machine."""
+"""Worker processes on this machine. Joblib is imported late, since a single run needs none."""
 
 import multiprocessing
 import os
@@ -9,15 +9,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import TypeVar
 
-import joblib
-from joblib.externals.loky import ProcessPoolExecutor
-
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
 def available_cores() -> int:
     """The cores that this job was given. SLURM does not always confine a job to its share."""
+    import joblib
+
     if "SLURM_JOB_ID" in os.environ:
         return min(int(os.environ.get("SLURM_CPUS_PER_TASK", 1)), joblib.cpu_count())
     return joblib.cpu_count()
@@ -48,6 +47,8 @@ def in_parallel(
             results[number] = work(task)
             finished(task)
         return list(results.values())
+    from joblib.externals.loky import ProcessPoolExecutor
+
     executor = ProcessPoolExecutor(cores, initializer=follow_parent)
     running: dict[Future[Result], int] = {}
     try:

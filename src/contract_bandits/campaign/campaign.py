@@ -19,7 +19,7 @@ from contract_bandits.campaign.snapshot import Snapshot
 from contract_bandits.campaign.status import Standing
 from contract_bandits.campaign.terms import Amount, Terms, cents, label, money
 from contract_bandits.campaign.verdict import lift_status
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 from contract_bandits.readers.cells import folded
 
 

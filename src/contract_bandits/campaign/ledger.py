@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from contract_bandits.campaign import store
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from contract_bandits.campaign.ledger import Context, Entry, Ledger, opened
 from contract_bandits.campaign.snapshot import Snapshot
 from contract_bandits.campaign.terms import Terms, money
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 
 MAX_OFFERS_AT_ONCE = 100_000
 ARMS_STREAM = 1  # Sets the arms' random numbers apart from the learner's.

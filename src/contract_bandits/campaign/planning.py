@@ -14,8 +14,8 @@ from contract_bandits.campaign.lift import lift_of
 from contract_bandits.campaign.offering import MAX_OFFERS_AT_ONCE, fitting
 from contract_bandits.campaign.records import Records
 from contract_bandits.campaign.terms import MAX_AMOUNT, Amount, Terms, cents, share
-from contract_bandits.checks import UserError
 from contract_bandits.markets.curve import RecordedMarket
+from contract_bandits.mistakes import UserError
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats
 from contract_bandits.workers import available_cores, in_parallel

@@ -15,7 +15,7 @@ from contract_bandits.campaign.export import ARMS
 from contract_bandits.campaign.ledger import UNSTATED, Context
 from contract_bandits.campaign.offering import Request
 from contract_bandits.campaign.terms import Terms, cents, label, share
-from contract_bandits.checks import SettingError, UserError
+from contract_bandits.mistakes import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.containers.files import sources

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from contract_bandits.campaign.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 
 WAIT_SECONDS, QUIET_SECONDS = 120, 1.0
 ATTEMPT_SECONDS = 0.2  # SQLite is deaf to Ctrl-C while it waits, so it waits in short turns.

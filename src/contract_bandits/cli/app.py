@@ -8,13 +8,16 @@ from omegaconf import DictConfig
 
 from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.cli.errors import EpisodesFailed
-from contract_bandits.cli.plan import job_of, objective
+from contract_bandits.cli.startup import end_starting
 from contract_bandits.cli.streams import escape_unwritable
 from contract_bandits.workers import follow_parent
 
 
 def task(config: DictConfig) -> float:
     """Run the job's unfinished episodes, and return the figure that tuning minimises."""
+    from contract_bandits.cli.plan import job_of, objective  # Help needs none of the numerical code.
+
+    end_starting()
     follow_parent()
     escape_unwritable()
     if HydraConfig.get().verbose:

@@ -9,15 +9,13 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, open_dict
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.command import CURRENT, Command, Request
-from contract_bandits.cli.configs import allow_imports
+from contract_bandits.cli.configs import allow_imports, is_basic, is_serial
 from contract_bandits.cli.errors import Refusal, config_errors
 from contract_bandits.cli.folders import fill_out, pin_launch_folder, unresolved
-from contract_bandits.cli.launch import is_serial
 from contract_bandits.cli.resolving import as_job, settings_of, suggest_key
-from contract_bandits.cli.sweep import is_basic
+from contract_bandits.mistakes import UserError
 
 NAME = "contract_bandits"
 OVERRIDE = f"++hydra.callbacks.{NAME}._target_={__name__}.Gate"

@@ -1,13 +1,17 @@
 """What one `run` or `figures` command shares with the plug-ins that Hydra builds for it."""
 
+from __future__ import annotations
+
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig
 
-from contract_bandits.cli.schema import Experiment
-from contract_bandits.experiment.job import Job
+if TYPE_CHECKING:
+    from contract_bandits.cli.schema import Experiment
+    from contract_bandits.experiment.job import Job
 
 
 @dataclass

@@ -8,13 +8,13 @@ from typing import Any
 from hydra.core.config_loader import ConfigLoader
 from omegaconf import DictConfig
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.errors import config_errors
 from contract_bandits.cli.folders import fill_out, unresolved
 from contract_bandits.cli.overrides import GROUPS, key_of
 from contract_bandits.cli.resolving import as_job, settings_of, share_time, suggest_key
 from contract_bandits.experiment.job import Job
+from contract_bandits.mistakes import UserError
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,10 @@ from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import II, DictConfig, OmegaConf
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli.folders import launch_folder, names_an_experiment
+from contract_bandits.mistakes import UserError
+
+ALL_FIGURES = "experiment=glob(*)"
 
 
 def builtin_configs() -> Path:
@@ -42,6 +44,14 @@ def install_defaults() -> None:
     defaults = HydraConf(mode=II("multirun_if_experiment:"))
     defaults.job.name = "contract-bandits"
     ConfigStore.instance().store("config", defaults, group="hydra", provider="hydra")
+
+
+def is_serial(config: DictConfig) -> bool:
+    return config.hydra.launcher["_target_"].endswith(".BasicLauncher")
+
+
+def is_basic(sweeper: DictConfig) -> bool:
+    return sweeper["_target_"].endswith(".BasicSweeper")
 
 
 def check_user_folder(folder: Path) -> None:

@@ -9,9 +9,8 @@ from pathlib import Path
 import yaml
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import OmegaConfBaseException
-from pydantic import ValidationError
 
-from contract_bandits.checks import UserError, explain
+from contract_bandits.mistakes import UserError
 
 
 class EpisodesFailed(Exception):
@@ -36,6 +35,10 @@ class Refusal(BaseException):
 
 
 def as_mistake(error: Exception) -> UserError:
+    from pydantic import ValidationError
+
+    from contract_bandits.checks import explain
+
     if isinstance(error, UserError):
         return error
     if isinstance(error, ValidationError):

@@ -9,7 +9,7 @@ from hydra.types import RunMode
 from omegaconf import Container, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from contract_bandits.checks import SettingError
+from contract_bandits.mistakes import SettingError
 
 SWEEP_RECORD = "multirun.yaml"
 

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins import file_config_source
+from hydra._internal.hydra import Hydra
 from hydra._internal.sources_registry import SourcesRegistry
 from hydra._internal.utils import get_args_parser
+from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult
 
@@ -70,3 +72,25 @@ def files_read_once() -> Iterator[None]:
     finally:
         SourcesRegistry.instance().types["file"] = stock
         yaml_files.forget()
+
+
+@contextmanager
+def store_shared() -> Iterator[None]:
+    """Hydra copies its whole store of schemas for each config that it composes or lists, though it only reads it."""
+    ConfigStore.__deepcopy__ = lambda store, _: store  # type: ignore[attr-defined]
+    try:
+        yield
+    finally:
+        del ConfigStore.__deepcopy__  # type: ignore[attr-defined]
+
+
+@contextmanager
+def mode_known(known: bool) -> Iterator[None]:
+    """Hydra composes the whole config an extra time, only to see whether it sets `hydra.mode`."""
+    get_mode = Hydra.get_mode
+    if known:
+        Hydra.get_mode = lambda *_, **__: None  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        Hydra.get_mode = get_mode  # type: ignore[method-assign]

@@ -11,8 +11,8 @@ import pandas as pd
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from contract_bandits.checks import SettingError, UserError
 from contract_bandits.cli.errors import config_errors
+from contract_bandits.mistakes import SettingError, UserError
 from contract_bandits.readers.account import Account, agreed
 from contract_bandits.readers.gathering import Files
 from contract_bandits.readers.kinds import kind_of

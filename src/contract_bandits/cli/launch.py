@@ -16,10 +16,10 @@ from hydra.core.utils import JobReturn, JobStatus, run_job
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.command import Command
 from contract_bandits.cli.composing import Planned
+from contract_bandits.cli.configs import is_serial
 from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, config_errors
 from contract_bandits.cli.folders import SWEEP_RECORD, unresolved
 from contract_bandits.cli.handover import JobNumbers, Part, Ticket, TicketLoader
@@ -29,15 +29,12 @@ from contract_bandits.experiment.job import LOCK_NAME, OUT_OF_TIME, record_failu
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.files import shown
+from contract_bandits.mistakes import UserError
 from contract_bandits.progress import progress
 
 # SLURM refuses an array above 1,001 jobs unless its administrator allows more.
 MAX_JOBS_AT_ONCE = 1000
 WORKER_DIED = "its worker process died: it ran out of memory, crashed or was killed"
-
-
-def is_serial(config: DictConfig) -> bool:
-    return config.hydra.launcher[TARGET].endswith(".BasicLauncher")
 
 
 class Dispatcher:

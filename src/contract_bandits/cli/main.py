@@ -8,9 +8,10 @@ import sys
 import traceback
 import warnings
 
-from contract_bandits.checks import UserError
+from contract_bandits.cli.startup import collect_less
 from contract_bandits.cli.streams import discard_output, escape_unwritable
 from contract_bandits.interrupts import interruptible
+from contract_bandits.mistakes import UserError
 
 # Each command is imported only when chosen, which keeps start-up short.
 COMMANDS = {
@@ -37,6 +38,8 @@ def main(arguments: list[str] | None = None) -> int:
     if arguments[:1] in (["-sc"], ["--shell-completion"]):  # The shell asks the command's first word.
         arguments = ["run", *arguments]
     command = parser.parse_args(arguments[:1]).command
+    if not embedded:
+        collect_less()
     # Worker processes and cluster jobs inherit these, and so start no idle threads.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"

@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Override, RangeSweep, ValueType
 from hydra.errors import HydraException
 
-from contract_bandits.checks import SettingError, UserError
+from contract_bandits.mistakes import SettingError, UserError
 
 MAX_COMBINATIONS = 100_000
 # Names of folders, which must stay as they were typed.

@@ -1,7 +1,6 @@
 """From a composed config to plain, checked settings."""
 
 import contextlib
-import copy
 import difflib
 import functools
 import re
@@ -11,13 +10,13 @@ from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
-from omegaconf import MISSING, DictConfig, OmegaConf, open_dict, read_write
+from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli.errors import config_errors
 from contract_bandits.cli.folders import unresolved
 from contract_bandits.cli.schema import RunConfig
+from contract_bandits.mistakes import UserError
 
 MAX_REFERENCES = 20_000
 
@@ -54,9 +53,8 @@ def _output_dir(hydra: DictConfig, number: int | None) -> str:
 
 def settings_of(config: DictConfig) -> RunConfig:
     """The task's part of `config`, resolved."""
-    task = copy.deepcopy(config)
-    with read_write(task), open_dict(task):
-        task.pop("hydra", None)
+    task = OmegaConf.masked_copy(config, [key for key in config if key != "hydra"])  # type: ignore[misc]
+    OmegaConf.copy_cache(config, task)
     if "${hydra:job.id}" in str(task):
         raise UserError("hydra.job.id is not known until the job starts, after the checks; use ${hydra:job.num}")
     with config_errors():

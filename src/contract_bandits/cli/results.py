@@ -1,11 +1,9 @@
-"""The `plot` and `status` commands, which work from the files alone."""
+"""The `plot` and `status` commands, which work from the files alone. Each imports its work once it has its flags."""
 
 import argparse
 from collections import Counter
 from pathlib import Path
 
-from contract_bandits.experiment.results import find_logs
-from contract_bandits.experiment.status import survey
 from contract_bandits.files import shown
 
 
@@ -16,7 +14,10 @@ def _folder(command: str, arguments: list[str]) -> Path:
 
 
 def status(arguments: list[str]) -> int:
-    episodes = survey(_folder("status", arguments))
+    folder = _folder("status", arguments)
+    from contract_bandits.experiment.status import survey
+
+    episodes = survey(folder)
     counts = Counter(episode.state for episode in episodes)
     print(f"{counts['finished']} finished, {counts['unfinished']} unfinished, {counts['failed']} failed")
     for episode in episodes:
@@ -26,11 +27,12 @@ def status(arguments: list[str]) -> int:
 
 
 def plot(arguments: list[str]) -> int:
+    folder = _folder("plot", arguments)
+    from contract_bandits.experiment.results import find_logs
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
     from contract_bandits.report.runs import load_groups
 
-    folder = _folder("plot", arguments)
     sections = overview(load_groups(find_logs(folder)), folder)
     for section in sections:
         print(section.as_text(with_table=False))

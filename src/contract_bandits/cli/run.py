@@ -8,21 +8,20 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
 from hydra.errors import ConfigCompositionException
 
-from contract_bandits.checks import UserError
-from contract_bandits.cli import callback, completion, hydra_private
+from contract_bandits.cli import completion, hydra_private
 from contract_bandits.cli.app import app
 from contract_bandits.cli.command import CURRENT, Command
-from contract_bandits.cli.conclusion import conclude, list_failures
-from contract_bandits.cli.configs import allow_imports, check_user_folder, install_defaults
+from contract_bandits.cli.configs import ALL_FIGURES, allow_imports, check_user_folder, install_defaults
 from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, Refusal, as_mistake, config_errors
 from contract_bandits.cli.folders import tidy
 from contract_bandits.cli.overrides import GROUPS, key_of, parse, texts
-from contract_bandits.cli.sweep import ALL_FIGURES
+from contract_bandits.cli.startup import defer_rare_imports
+from contract_bandits.mistakes import UserError
 
 
 def run(arguments: list[str], report: bool = False) -> int:
     install_defaults()
-    with hydra_private.text_help(), hydra_private.files_read_once():
+    with hydra_private.text_help(), hydra_private.files_read_once(), hydra_private.store_shared():
         flags = hydra_private.flag_parser().parse_intermixed_args(arguments)
         options = [word for word in arguments if word not in flags.overrides]
         if flags.shell_completion:
@@ -33,6 +32,9 @@ def run(arguments: list[str], report: bool = False) -> int:
             with config_errors():
                 _call_hydra([*texts(parse(overrides)), *(word for word in options if word not in ("-m", "--multirun"))])
             return 0
+        defer_rare_imports()
+        from contract_bandits.cli.conclusion import conclude, list_failures  # Help needs none of the numerical code.
+
         if report:
             chosen = "experiment" in map(key_of, overrides)
             overrides = [*([] if chosen else [ALL_FIGURES]), "hydra/launcher=joblib", *overrides]
@@ -41,8 +43,11 @@ def run(arguments: list[str], report: bool = False) -> int:
         command = Command(texts([each for each in parsed if not each.is_hydra_override()]), import_paths, report)
         CURRENT.set(command)
         allow_imports(import_paths)
+        # Only an experiment, a config of the user's own or a setting of Hydra's can turn a run into a sweep.
+        plain = not options and not any(text.lstrip("~").startswith(("experiment", "hydra", "+")) for text in overrides)
         try:
-            _start(command, texts(parsed), options)
+            with hydra_private.mode_known(plain):
+                _start(command, texts(parsed), options)
         except EpisodesFailed as error:
             command.failures |= error.failures
         except LauncherStopped as error:
@@ -74,6 +79,8 @@ def _import_paths(flags: argparse.Namespace) -> list[str]:
 
 
 def _start(command: Command, overrides: list[str], options: list[str]) -> None:
+    from contract_bandits.cli import callback
+
     try:
         _call_hydra([*overrides, callback.OVERRIDE, *options])
     except Refusal as refusal:

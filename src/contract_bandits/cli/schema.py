@@ -9,7 +9,7 @@ from contract_bandits.protocol import HorizonUnit
 
 
 class Schema(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
 
 class Seeds(Schema):

@@ -8,27 +8,23 @@ from typing import Any
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from contract_bandits.checks import SettingError, UnsuitedMarket, UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.command import CURRENT, Command, Request
 from contract_bandits.cli.composing import Composer, Planned
+from contract_bandits.cli.configs import ALL_FIGURES, is_basic
 from contract_bandits.cli.errors import config_errors
 from contract_bandits.cli.folders import require_writable, unresolved
 from contract_bandits.cli.launch import Dispatcher
 from contract_bandits.cli.overrides import check_size, expand, key_of
 from contract_bandits.cli.resolving import as_job, settings_of, share_time
 from contract_bandits.cli.tuning import tune
-from contract_bandits.experiment.components import TARGET, explained, target_of
+from contract_bandits.experiment.components import explained, target_of
+from contract_bandits.mistakes import SettingError, UnsuitedMarket, UserError
 from contract_bandits.progress import progress
 
 MAX_EPISODES = 1_000_000
 # From this size on, checking shows its progress and starts with the last combination, where ranges go wrong.
 LONG_SWEEP = 20
-ALL_FIGURES = "experiment=glob(*)"
-
-
-def is_basic(sweeper: DictConfig) -> bool:
-    return sweeper[TARGET].endswith(".BasicSweeper")
 
 
 def sweep(context: HydraContext, task: TaskFunction, master: DictConfig) -> None:

@@ -11,7 +11,6 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
-from contract_bandits.checks import SettingError, UserError
 from contract_bandits.cli import plan
 from contract_bandits.cli.command import Command
 from contract_bandits.cli.composing import Composer, Planned
@@ -19,6 +18,7 @@ from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, as_mist
 from contract_bandits.cli.launch import Dispatcher
 from contract_bandits.cli.overrides import expand
 from contract_bandits.files import shown
+from contract_bandits.mistakes import SettingError, UserError
 
 LAUNCHER = "hydra_plugins.contract_bandits_plugins.TrialLauncher"
 RESULTS_NAME = "optimization_results.yaml"

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 from omegaconf import Container, OmegaConf
 
-from contract_bandits.checks import UserError
 from contract_bandits.cli.overrides import TEXT_KEYS
+from contract_bandits.mistakes import UserError
 
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from contract_bandits.checks import UserError
 from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.loop import Round, play, recommendation, true_profit
+from contract_bandits.experiment.rows import rounds_table
 from contract_bandits.experiment.serving import segments_of
 from contract_bandits.experiment.setup import Setup, generators
 from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Market, uses_segments
 
 MAX_ROUNDS_IN_A_PIECE = 20_000
@@ -73,7 +74,7 @@ class Episode:
         setup = self.setup
         labels = {"algo": setup.algo_name, "env": setup.env_name, "seed": self.seed, "settings_id": setup.settings_id}
         best = None if self.optimum is None else self.optimum.utility
-        return log.rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best, self.segments > 1)
+        return rounds_table(rounds, self.used["rounds"] + 1, labels, self.values, best, self.segments > 1)
 
     def _save_piece(self, rounds: list[Round]) -> None:
         table = self._table(rounds)

@@ -11,7 +11,6 @@ from pathlib import Path
 from filelock import Timeout
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.checks import UserError
 from contract_bandits.experiment import log
 from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
@@ -19,6 +18,7 @@ from contract_bandits.experiment.status import ERROR_NAME
 from contract_bandits.files import write_text
 from contract_bandits.interrupts import stop_if_interrupted
 from contract_bandits.locks import locked
+from contract_bandits.mistakes import UserError
 from contract_bandits.progress import progress
 from contract_bandits.protocol import Market
 

@@ -1,4 +1,4 @@
-"""The format of rounds.parquet, which docs/running.md describes."""
+"""Writing and reading rounds.parquet. `rows` has its columns, and docs/running.md describes it."""
 
 import base64
 import json
@@ -6,70 +6,18 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from contract_bandits.checks import UserError
-from contract_bandits.experiment.loop import Round
-from contract_bandits.experiment.serving import Part
 from contract_bandits.files import atomic_path
-from contract_bandits.protocol import Floats
+from contract_bandits.mistakes import UserError
 
 FORMAT_VERSION = 1
 LOG_NAME = "rounds.parquet"
 METADATA_KEY = b"contract_bandits"
-PART = pa.struct({"segment": pa.int64(), "agents": pa.int64(), "regret": pa.float64()})
 
 # One command reads a log several times, and need check it only once while it stays the same.
 _found_whole: set[tuple[object, ...]] = set()
-
-
-def rounds_table(
-    rounds: Sequence[Round],
-    first_round: int,
-    labels: dict[str, Any],
-    values: Floats,
-    optimum: float | None,
-    segmented: bool = False,
-) -> pa.Table:
-    """`labels` are the columns that stay constant: algo, env, seed and settings_id."""
-    count, m = len(rounds), len(values)
-    contracts = np.array([row.contract for row in rounds])
-    counts = np.array([row.outcome_counts for row in rounds])
-    agents = counts.sum(axis=1)
-    utility = np.array([row.expected_utility for row in rounds], dtype=float)
-    regret = (np.nan if optimum is None else optimum) - utility
-    if rounds[0].parts is not None:
-        regret = np.array([sum(part.regret * part.agents for part in row.parts or ()) for row in rounds]) / agents
-    offsets = np.arange(count + 1, dtype=np.int32) * m
-    columns = {name: pa.repeat(value, count) for name, value in labels.items()} | {
-        "round": np.arange(first_round, first_round + count),
-        "agents": agents,
-        "contract": pa.ListArray.from_arrays(offsets, contracts.ravel()),
-        "outcome_counts": pa.ListArray.from_arrays(offsets, counts.ravel()),
-        "reward": (counts * (values - contracts)).sum(axis=1) / agents,
-        "expected_utility": pa.array(utility, mask=np.isnan(utility)),
-        "regret": pa.array(regret, mask=np.isnan(regret)),
-    }
-    if segmented:
-        columns |= _segment_columns([row.parts or [] for row in rounds])
-    for name in dict.fromkeys(name for row in rounds for name in row.diagnostics):
-        if name in columns:
-            raise UserError(f"the diagnostic {name!r} would replace a fixed log column; rename it")
-        column = pa.array([row.diagnostics.get(name) for row in rounds])
-        # A number may be whole in one piece of a log and not in the next.
-        columns[name] = column.cast(pa.float64(), safe=False) if pa.types.is_integer(column.type) else column
-    return pa.table(columns)
-
-
-def _segment_columns(rounds: list[list[Part]]) -> dict[str, pa.Array]:
-    """A round has one `segment`, or else its `segments` say who was in it."""
-    mixed = [[part._asdict() for part in parts] if len(parts) > 1 else None for parts in rounds]
-    return {
-        "segment": pa.array([parts[0].segment if len(parts) == 1 else None for parts in rounds], pa.int64()),
-        "segments": pa.array(mixed, pa.list_(pa.field("element", PART)), from_pandas=True),
-    }
 
 
 def write(path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], metadata: dict[str, Any]) -> None:
@@ -84,7 +32,7 @@ def write(path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], 
             columns = [
                 table[field.name] if field.name in table.schema.names else pa.nulls(len(table)) for field in schema
             ]
-            writer.write_table(pa.table(columns, schema=schema))
+            writer.write_table(pa.Table.from_arrays(columns, schema=schema))
 
 
 def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[str, Any]]:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.checks import UserError
 from contract_bandits.markets.blend import mean_diagnostics
 from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Floats, Ints, Market
 
 MAX_REMEMBERED_CONTRACTS = 20_000

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from contract_bandits.checks import SettingError, Unit, checked
+from contract_bandits.checks import Unit, checked
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 

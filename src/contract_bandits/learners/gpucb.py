@@ -8,11 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, SettingError, Unit, checked
+from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, Unit, checked
 from contract_bandits.gp.kernels import RBF, Arcsin, Kernel
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.gp.search import AcquisitionSearch
 from contract_bandits.learners.fixed import contract_in_box
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 Repeats = Annotated[int, Field(ge=1, le=1_000_000)]

@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, SettingError, checked
+from contract_bandits.checks import NonNegative, checked
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 Mesh = Annotated[float, Field(ge=1e-6, le=1)]

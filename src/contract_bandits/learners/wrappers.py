@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contract_bandits.checks import Count, SettingError, checked
+from contract_bandits.checks import Count, checked
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem, uses_segments
 
 Factory = Callable[[Problem, np.random.Generator], Learner]

@@ -8,8 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from contract_bandits.checks import NonNegative, SettingError, UnsuitedMarket, UserError, checked
+from contract_bandits.checks import NonNegative, checked
 from contract_bandits.learners.grid import Mesh, mesh_caps
+from contract_bandits.mistakes import SettingError, UnsuitedMarket, UserError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 MAX_OUTCOMES = 16

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from contract_bandits.checks import Count, NonNegative, SettingError, checked
+from contract_bandits.checks import Count, NonNegative, checked
 from contract_bandits.markets.blend import Blend
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import MAX_SEGMENTS, Floats, Ints, Market, Money, Optimum
 
 GRADUAL_STEPS = 25  # Each needs a search for its best contract.

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, Positive, SettingError, UserError, checked
+from contract_bandits.checks import Count, NonNegative, Positive, checked
 from contract_bandits.markets.base import SampledMarket
+from contract_bandits.mistakes import SettingError, UserError
 from contract_bandits.protocol import Floats, Money, Optimum
 from contract_bandits.readers.responses import Names, read_responses
 from contract_bandits.readers.values.numbers import Decimal

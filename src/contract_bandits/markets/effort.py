@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
-from contract_bandits.checks import NonNegative, Positive, SettingError, Unit, checked
+from contract_bandits.checks import NonNegative, Positive, Unit, checked
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.finite import normalised
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize import linprog, minimize
+import scipy  # It loads `optimize` at the first use.
 
 from contract_bandits.protocol import Floats, Optimum
 
@@ -16,7 +16,7 @@ def cheapest_contract(
     paid_probabilities: Floats, incentives: Floats, cost_gaps: Floats, max_payments: Floats
 ) -> Floats | None:
     """Minimise the expected payment subject to `incentives @ x >= cost_gaps`; None if impossible."""
-    result = linprog(
+    result = scipy.optimize.linprog(
         paid_probabilities,
         A_ub=-incentives,
         b_ub=-cost_gaps,
@@ -48,7 +48,7 @@ def search_optimum(
         points = np.unique(points, axis=0)
         scores = np.concatenate([utilities(part) for part in np.array_split(points, len(points) // 256 + 1)])
         for start in points[np.argsort(-scores, kind="stable")[:REFINED_STARTS]]:
-            result = minimize(
+            result = scipy.optimize.minimize(
                 loss_and_gradient,
                 start,
                 jac=True,

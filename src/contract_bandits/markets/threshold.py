@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.special import ndtr
 
-from contract_bandits.checks import Positive, SettingError, Unit, checked
+from contract_bandits.checks import Positive, Unit, checked
 from contract_bandits.markets.base import SampledMarket
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
 
 

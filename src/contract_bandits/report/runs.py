@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits.experiment.arrow import floats
 from contract_bandits.experiment.results import Finished, flat_settings, read_episodes
 from contract_bandits.protocol import Floats
 
@@ -26,11 +27,11 @@ class Run:
 
 def _thinned(episode: Finished) -> Run:
     path, table, metadata = episode
-    columns = {name: table[name].to_numpy() for name in table.column_names}
+    columns = {name: floats(table[name]) for name in table.column_names}
     knows_truth = table["expected_utility"].null_count == 0
     agents, count = columns.pop("agents"), len(table)
     reward, expected = columns.pop("reward"), columns.pop("expected_utility")
-    columns |= {"utility": expected if knows_truth else reward, "agents": 1.0}
+    columns |= {"utility": expected if knows_truth else reward, "agents": np.ones(count)}
     knots = np.unique(np.round([np.geomspace(1, count, KNOTS), np.linspace(1, count, KNOTS)]).astype(int))
     totals = {name: np.cumsum(agents * column)[knots - 1] for name, column in columns.items()}
     return Run(path, metadata, totals | {"rounds": knots.astype(float)}, knows_truth)

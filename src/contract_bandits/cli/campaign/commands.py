@@ -13,11 +13,11 @@ from typing import Any
 
 from contract_bandits.campaign import Campaign, store
 from contract_bandits.campaign.terms import LEARNERS, Terms, cents, share
-from contract_bandits.checks import SettingError, UserError
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_COLUMNS, parser
 from contract_bandits.cli.streams import discard_output, print_utf8
 from contract_bandits.interrupts import interruptible, stop_if_interrupted
+from contract_bandits.mistakes import SettingError, UserError
 
 Flags = argparse.Namespace
 STORED_BUT_UNPRINTED = 3  # The exit status.

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from contract_bandits.checks import Positive, UserError, checked
+from contract_bandits.checks import Positive, checked
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.search import Advice
 from contract_bandits.learners.outcome_bayes.steady import Steady, SteadyConclusion
 from contract_bandits.learners.outcome_bayes.varied.conclusion import VariedConclusion
 from contract_bandits.learners.outcome_bayes.varied.engine import Varied
+from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
 
 MAX_OUTCOMES = 20

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from contract_bandits.checks import UserError
 from contract_bandits.files import is_clutter, visible_files
+from contract_bandits.mistakes import UserError
 from contract_bandits.readers import limits
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"

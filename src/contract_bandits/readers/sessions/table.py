@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from contract_bandits.checks import UserError
+from contract_bandits.mistakes import UserError
 from contract_bandits.readers.account import Account
 from contract_bandits.readers.cells import Unrelated
 from contract_bandits.readers.sessions.details import details_of

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from contract_bandits.checks import UserError
 from contract_bandits.files import as_cell
+from contract_bandits.mistakes import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.containers.files import sources

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, SettingError, checked
+from contract_bandits.checks import NonNegative, Positive, checked
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging import scip, shortcuts
 from contract_bandits.v2g.charging.programme import Programme

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.checks import SettingError, split_settings
+from contract_bandits.checks import split_settings
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.gathering import Paths
 from contract_bandits.readers.prices.reading import Prices

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, SettingError, Settings, Unit
+from contract_bandits.checks import NonNegative, Positive, Settings, Unit
+from contract_bandits.mistakes import SettingError
 from contract_bandits.readers.prices.reading import Prices
 
 # Round figures that size the defaults, which are in euros. They are not exchange rates.

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_bandits.checks import SettingError, split_settings
+from contract_bandits.checks import split_settings
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices, read_prices
 from contract_bandits.readers.sessions.details import FIGURES, LARGEST

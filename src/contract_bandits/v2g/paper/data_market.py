@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, SettingError, Unit, checked
+from contract_bandits.checks import NonNegative, Positive, Unit, checked
+from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Optimum
 from contract_bandits.readers.gathering import Paths
 from contract_bandits.v2g.charging.plan import MAX_STEPS, Efficiency
