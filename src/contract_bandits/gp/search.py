@@ -15,7 +15,7 @@ DRIFT = 0.11
 CONTRACTS_FOR_A_ROUND, MAX_ROUNDS = 128, 3
 # A climb ends when its next step promises less than this share of the reuse tolerance, or after a step for each
 # outcome; the next search goes on from there. With hardly any reuse, it goes on to this much of βσ, or so many steps.
-CONVERGED_SHARE, FINEST, MAX_STEPS = 0.2, 1e-5, 40
+CONVERGED_SHARE, FINEST, MAX_STEPS = 0.2, 1e-4, 40
 LITTLE_REUSE = 0.01
 MAX_PEAKS = 256
 SAME_PEAK = 0.03  # The distance within which two peaks are one, as a share of the largest payment.
