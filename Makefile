@@ -8,7 +8,7 @@ BENCH := $(VENV)-bench
 LOCK := scripts/locks/main.txt
 BENCH_LOCK := scripts/locks/bench.txt
 
-.PHONY: run figures test lint test-slurm bench lock
+.PHONY: run figures test lint test-slurm bench bench-release lock
 
 run: $(VENV)/.ready
 	$(BIN)/python -m run $(ARGS)
@@ -30,6 +30,9 @@ test-slurm: $(VENV)/.ready
 bench: $(BENCH)/.ready
 	$(BENCH)/bin/python scripts/bench/learners.py $(ARGS)
 	$(BENCH)/bin/python scripts/bench/targets.py
+
+bench-release: $(VENV)/.ready
+	$(BIN)/python scripts/bench/release.py $(ARGS)
 
 # Keeps the versions that still fit; ARGS=--upgrade takes the newest.
 COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate $(ARGS)

@@ -34,6 +34,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Each name is imported when it is first used, since every command starts here."""
+    if name in ("checks", "protocol"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'protocol')}"), name)

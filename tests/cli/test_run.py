@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from support import ROOT, logs, market
 
-from contract_bandits.cli import launch, run
+from contract_bandits.cli import conclusion, launch
 from contract_bandits.experiment import log
 
 
@@ -12,7 +12,7 @@ def planned(cli, monkeypatch):
     """The request that a command makes, checked but not run."""
     commands = []
     monkeypatch.setattr(launch.Dispatcher, "run", lambda *_: None)
-    monkeypatch.setattr(run, "conclude", lambda command: commands.append(command) or 0)
+    monkeypatch.setattr(conclusion, "conclude", lambda command: commands.append(command) or 0)
 
     def plan(*arguments):
         assert cli("run", *arguments)[:2] == (0, "")

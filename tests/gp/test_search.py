@@ -80,6 +80,20 @@ def test_history_that_paid_more_than_the_bounds_is_learnt_from_but_never_posted(
     assert (learner.recommend() <= problem.max_payments).all()
 
 
+@pytest.mark.filterwarnings("ignore:max_contracts")
+def test_a_contract_a_rounding_error_above_its_bound_is_posted_at_the_bound():
+    learner = HeteroscedasticGPUCB(Problem([0, 1], [0.3, 0.3]), np.random.default_rng(0), max_contracts=2)
+    learner.tell([0.3, 0], [50, 0])
+    learner.tell([0, 0.1 * 3], [0, 50])
+    assert learner.ask().contract.tolist() == [0, 0.3]
+
+
+@pytest.mark.parametrize("beta", [0, 1e20, 1e100])
+def test_any_beta_gives_contracts_in_the_box(beta):
+    contracts = np.array([row.contract for row in start("hgpucb", market("suite", index=1), 60, beta=beta)[1]])
+    assert ((contracts >= 0) & (contracts <= 1)).all()
+
+
 def test_a_checkpoint_with_many_contracts_goes_on_to_the_last_bit(tmp_path):
     agents = market("suite", index=2)
     (learner, rounds), twin = start("hgpucb", agents, 260, beta="theory"), start("hgpucb", agents, 1, beta="theory")[0]

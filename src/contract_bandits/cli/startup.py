@@ -2,8 +2,9 @@
 
 import atexit
 import gc
-import importlib.util
-import sys
+import importlib
+from types import ModuleType
+from typing import Any
 
 # New objects between two collections of garbage.
 WHILE_STARTING, WHILE_WORKING = 500_000, 100_000
@@ -18,19 +19,20 @@ def collect_less() -> None:
 
 
 def end_starting() -> None:
-    """Episodes may leave large arrays in garbage, so it is collected more often, among what is new alone."""
+    """Episodes may leave large arrays in garbage, so collect more often from here on, leaving the imports aside."""
     if gc.get_threshold()[0] == WHILE_STARTING:
         gc.freeze()
         gc.set_threshold(WHILE_WORKING)
 
 
+class _Deferred(ModuleType):
+    """Stands in a package for one of its modules. Importing that module, as any use of this does, replaces it."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(importlib.import_module(self.__name__), name)
+
+
 def defer_rare_imports() -> None:
-    """Each of them is then loaded when something in it is first used."""
     for name in RARELY_USED:
-        spec = None if name in sys.modules else importlib.util.find_spec(name)
-        if spec is not None and spec.loader is not None:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            sys.modules[name] = module = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            package, _, child = name.rpartition(".")
-            setattr(sys.modules[package], child, module)
+        package, _, child = name.partition(".")
+        vars(importlib.import_module(package)).setdefault(child, _Deferred(name))

@@ -6,11 +6,11 @@ from contract_bandits.gp.posterior import Posterior
 from contract_bandits.protocol import Floats
 
 FIRST_MOVE, MAX_MOVE = 0.1, 0.4
-# A climber is left where it is once this many times what its next step promises would not take it to the top.
+# A climber stops once it is further below the highest than this many times the gain that its next step promises.
 HOPE = 10.0
 FIRST_CURVATURE = 20.0  # In units of σ, over the number of outcomes: peaks are broader where there are more.
 DAMPING = 0.2  # Powell's: a step lowers the curvature along it to no less than this share.
-STUCK = 1e12  # The curvature along a payment that is pressed against its bound.
+HELD = 1e12  # Added to the curvature along a payment that presses against its bound, so that it stays there.
 
 
 def climb(
@@ -28,7 +28,10 @@ def climb(
     for number in range(steps):
         free = ((x > 0) | (gradient > 0)) & ((x < bounds) | (gradient < 0))
         uphill = gradient * free
-        direction = np.linalg.solve(curvature + STUCK * identity * ~free[:, None], uphill[..., None])[..., 0] * free
+        try:
+            direction = np.linalg.solve(curvature + HELD * identity * ~free[:, None], uphill[..., None])[..., 0] * free
+        except np.linalg.LinAlgError:  # An enormous β leaves the curvature no digits.
+            break
         promise = 0.5 * np.vecdot(uphill, direction)
         going = (promise > least_gain) & (value + HOPE * promise >= heights.max()) & (reach > 1e-7)
         if not len(going := going.nonzero()[0]):
@@ -55,7 +58,7 @@ def climb(
 def _updated(curvature: Floats, step: Floats, fall: Floats, first: bool) -> Floats:
     """The damped BFGS formula, from a step and the gradient's fall along it. A step that failed teaches as much."""
     found = np.vecdot(step, fall)
-    if first:  # The first guess has only its size to offer, and the first step knows that better.
+    if first:  # The curvature so far is a guess, so scale it up to what the first step has found.
         guessed = curvature[:, 0, 0] * np.vecdot(step, step) + 1e-300
         curvature = curvature * np.maximum(found / guessed, 1.0)[:, None, None]
     expected_fall = np.matvec(curvature, step)

@@ -23,10 +23,13 @@ STEEPEST_FALL = 1e-4
 
 
 class Posterior:
-    """The paper's μ and σ: kept up to date at `places`, which are the probes and then the points, and available
-    anywhere by `predict`. `variance` is λσ².
+    """The paper's μ and σ, available anywhere by `predict`.
 
-    Adding a point or revising one costs O(n²) and is exact; revising many refactors.
+    At the `places`, `mean` and `variance` (which is λσ²) are always up to date. The places are the `probes`, a few
+    contracts that the caller wants watched, followed by the observed points.
+
+    Adding a point or revising one costs O(n²) and is exact; revising many refactors. The BLAS calls take their flags
+    by position, which is quicker, and work in place only on contiguous doubles, as all arrays here are.
     """
 
     state_fields = (
@@ -45,7 +48,7 @@ class Posterior:
     )
 
     def __init__(self, kernel: Kernel, regulariser: float, probes: Floats) -> None:
-        self.kernel, self.regulariser, self.probes = kernel, regulariser, len(probes)
+        self.kernel, self.regulariser, self.probe_count = kernel, regulariser, len(probes)
         self.min_noise = MIN_NOISE * float(kernel.diagonal(np.ones((1, probes.shape[1])))[0])
         self.places, self.prior = probes.copy(), kernel.diagonal(probes)
         self.mean, self.variance = np.zeros(len(probes)), self.prior.copy()
@@ -53,12 +56,12 @@ class Posterior:
         self.root, self.cross = np.empty((0, 0)), np.empty((0, len(probes)))  # W and k(points, places), with room.
         self.log_det: float | None = 0.0  # log det(K + D) - log det(D), or None until it is read off a fresh W.
         self.updates = 0
-        # (a, c) for each change of (K + D)⁻¹ by -c·aaᵀ since a reader left an empty list here; None if it lost track.
+        # For one `Screen`: (a, c) for each change of (K + D)⁻¹ by -c·aaᵀ since it last looked; None to start afresh.
         self.news: list[tuple[Floats, float]] | None = None
 
     @property
     def points(self) -> Floats:
-        return self.places[self.probes :]
+        return self.places[self.probe_count :]
 
     def observe(self, index: int, point: Floats, target: float, noise_variance: float) -> None:
         """Replace the observation at `index`, or add one at `point` if that is the next free index."""
@@ -72,7 +75,7 @@ class Posterior:
         n, log_det, width = len(self.noise), self._log_det(), len(self.places)
         self.places = np.concatenate([self.places, point[None]])
         row = self.kernel(point[None], self.places)[0]
-        column, root = row[self.probes : width], self.root[:n, :n]
+        column, root = row[self.probe_count : width], self.root[:n, :n]
         half = root @ column
         mean, variance = float(column @ self.weights), max(float(row[-1] - half @ half), 0.0)
         pivot, direction = variance + noise, np.append(-(half @ root), 1.0)
@@ -88,7 +91,7 @@ class Posterior:
         self.weights, self.prior = np.append(self.weights, 0.0), np.append(self.prior, row[-1])
         self.mean, self.variance = np.append(self.mean, mean), np.append(self.variance, variance)
         covariance = self._times_cross(direction, n)
-        covariance[-1] = variance  # This direction gives the unit vector times the pivot.
+        covariance[-1] = variance  # The one entry for which this direction is not of that kind.
         self._spread(direction, covariance, (target - mean) / pivot, -1 / pivot)
         self.log_det = log_det + math.log(pivot / noise)
 
@@ -122,7 +125,7 @@ class Posterior:
         # The lower bound is the exact value at a point that the others already determine.
         ratio = max(1 + change * padded.item(index), min(noise / old_noise, 1.0))
         if change:
-            dger(-change / (ratio + math.sqrt(ratio)), padded, column, 1, 1, root.T, 1, 1, 1)  # In place.
+            dger(-change / (ratio + math.sqrt(ratio)), padded, column, 1, 1, root.T, 1, 1, 1)  # Strides 1; overwrite.
         effect = self._times_cross(direction, index)
         self._spread(direction, effect, (rise - change * self.weights.item(index)) / ratio, change / ratio)
         self.noise[index], self.log_det = noise, log_det + math.log(ratio * old_noise / noise)
@@ -134,12 +137,15 @@ class Posterior:
         at_points = -self.noise * direction
         at_points[index] += 1.0
         if at_points[index] < STEEPEST_FALL:  # A huge noise has cancelled the digits.
-            at_points[index] = self.variance[self.probes + index] / self.noise[index]
-        return np.concatenate([direction @ self.cross[: len(direction), : self.probes], at_points])
+            at_points[index] = self.variance[self.probe_count + index] / self.noise[index]
+        return np.concatenate([direction @ self.cross[: len(direction), : self.probe_count], at_points])
 
     def _spread(self, direction: Floats, effect: Floats, step: float, loss: float) -> None:
-        """α moves by `step` along `direction`, and (K + D)⁻¹ loses `loss` times its outer product."""
-        daxpy(direction, self.weights, len(direction), step)  # Each adds to its second argument in place.
+        """α moves by `step` along `direction`, and (K + D)⁻¹ loses `loss` times its outer product.
+
+        `effect` is the direction times k(points, places). New data make the loss negative, and so lower the variance.
+        """
+        daxpy(direction, self.weights, len(direction), step)  # Each adds to its second argument.
         daxpy(effect, self.mean, len(effect), step)
         if loss:
             daxpy(effect * effect, self.variance, len(effect), loss)
@@ -151,13 +157,13 @@ class Posterior:
     def _refactor(self) -> None:
         n, cross = len(self.noise), self.cross
         if n > FEW:
-            cross = cross[:n, : self.probes + n]
-        matrix = cross[:, self.probes :].copy()
-        daxpy(self.noise, matrix.ravel(), n, 1.0, 0, 1, 0, n + 1)  # Along the diagonal.
-        factor, failed = dpotrf(matrix.T, 0, 1, 1)
+            cross = cross[:n, : self.probe_count + n]
+        matrix = cross[:, self.probe_count :].copy()
+        daxpy(self.noise, matrix.ravel(), n, 1.0, 0, 1, 0, n + 1)  # The last stride walks the diagonal.
+        factor, failed = dpotrf(matrix.T, 0, 1, 1)  # Upper, with the rest zeroed, overwriting.
         if failed:
             raise np.linalg.LinAlgError("the kernel matrix is not positive semi-definite")
-        self.root = root = dtrtri(factor, 0, 0, 1)[0].T
+        self.root = root = dtrtri(factor, 0, 0, 1)[0].T  # Upper, no unit diagonal, overwriting.
         half, whitened = root.dot(cross), root.dot(self.targets)
         self.weights, self.mean = whitened.dot(root), whitened.dot(half)
         self.variance = self.prior - _ones(n).dot(half * half)

@@ -9,7 +9,8 @@ from contract_bandits.gp.posterior import Posterior
 from contract_bandits.protocol import Floats, Ints
 
 MAX_SPREAD, MAX_LATTICE = 1024, 2048
-MIDDLE = 0.42  # Of an edge, as the arcsin kernel sees it: that varies fastest near the origin.
+# Where σ tends to peak between two tried corners. It is below a half, since the arcsin kernel varies fastest near 0.
+MIDDLE = 0.42
 BLOCK = 256  # Points whose neighbours are found at once.
 
 

@@ -17,7 +17,8 @@ from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 
 Repeats = Annotated[int, Field(ge=1, le=1_000_000)]
-# Lone agents show no variance, so their contract enters the second GP with a noise so large that it teaches nothing.
+# Rounds of one agent have no degrees of freedom for a variance. This stands in for zero, so that their contract enters
+# the second GP with a noise too large to teach it anything.
 NO_FREEDOM = 1e-60
 
 
@@ -53,7 +54,9 @@ class GPUCB(Learner):
         if first_contract is not None:
             self.first_contract = contract_in_box("first_contract", first_contract, problem)
         self.search = AcquisitionSearch(problem.max_payments, reuse, rng)
-        self.posterior = Posterior(kernel or Arcsin(), regulariser, np.zeros((self.search.peaks, problem.outcomes)))
+        self.posterior = Posterior(
+            kernel or Arcsin(), regulariser, np.zeros((self.search.peak_count, problem.outcomes))
+        )
         self.agents, self.reward_sums = np.empty(0), np.empty(0)
         self._rows: dict[tuple[float, ...], int] = {}
         self._latest: dict[str, float | bool | str] = {}
@@ -71,7 +74,7 @@ class GPUCB(Learner):
             place = self.search.choose(posterior, beta, distinct < self.max_contracts)
             contract, (mean, deviation) = posterior.places[place], posterior.at_place(place)
         self._latest = {"beta": beta, "posterior_mean": mean, "posterior_sd": deviation, "distinct_contracts": distinct}
-        return Offer(contract.copy(), self.repeats)
+        return Offer(np.minimum(contract, self.search.bounds), self.repeats)
 
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:
         contract, counts = np.asarray(contract, dtype=float), np.asarray(outcome_counts).tolist()
@@ -173,9 +176,9 @@ class HeteroscedasticGPUCB(GPUCB):
             self.squares.append(0.0)
         self.freedom[row] += freedom
         self.squares[row] += squares
-        known = self.freedom[row] or NO_FREEDOM
+        degrees = self.freedom[row] or NO_FREEDOM
         # The variance of a Gaussian sample variance is 2σ⁴/(ℓ - 1), here at the largest σ².
-        gp.observe(row, contract, self.squares[row] / known, 2 * self.max_variance**2 / known)
+        gp.observe(row, contract, self.squares[row] / degrees, 2 * self.max_variance**2 / degrees)
         upper = gp.mean + gp.deviation(gp.variance, self.beta_for(gp, self.variance_norm_bound))
         variances = np.minimum(np.maximum(upper, self.min_variance), self.max_variance) / self.agents
         if is_new:
