@@ -16,6 +16,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Positive = Annotated[float, Field(gt=0)]
+Moderate = Annotated[float, Field(ge=1e-100, le=1e100)]  # Positive, and its square fits in a double too.
 NonNegative = Annotated[float, Field(ge=0)]
 Unit = Annotated[float, Field(ge=0, le=1)]
 OpenUnit = Annotated[float, Field(gt=0, lt=1)]

@@ -9,7 +9,6 @@ from scipy import stats
 
 from contract_bandits import load_summary
 from contract_bandits.learners.fixed import Fixed
-from contract_bandits.report.claims import lead_verdict
 from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.runs import load_groups
 from contract_bandits.report.statistics import Estimate, estimate, log_log_slopes
@@ -27,11 +26,12 @@ def test_the_slope_of_a_power_law_is_its_exponent():
     assert log_log_slopes(x, np.array([3 * x**0.5, x])) == pytest.approx([0.5, 1])
 
 
-@pytest.mark.parametrize(
-    ("lead", "verdict"), [(0.3, "reproduced"), (0.1, "not reproduced: no clear difference"), (-0.3, "contradicted")]
-)
-def test_a_verdict_needs_the_whole_interval(lead, verdict):
-    assert lead_verdict(Estimate(lead, 0.2)) == verdict
+def test_an_interval_shows_as_zero_only_if_it_is():
+    assert [f"{Estimate(145.7, width):+.1f}" for width in (0.26, 0.0312, 1e-14)] == [
+        "+145.7 ± 0.3",
+        "+145.7 ± 0.03",
+        "+145.7 ± 0.0",
+    ]
 
 
 def test_thinned_curves_keep_the_exact_totals(cli):
@@ -109,10 +109,16 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     status, _, errors = cli("figures", *small)
     assert status == 0, errors
     page, claims = Path("outputs/figures/report.html").read_text(), pd.read_csv("outputs/figures/claims.csv")
-    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 15
+    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 16
     assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
-    assert claims["verdict"].str.startswith("cannot be tested").sum() == 2
-    assert claims["verdict"].str.startswith("no verdict below 30 seeds").sum() == len(claims) - 2 == 9
+    kinds = claims["verdict"].str.extract(r"(cannot be tested|no verdict|illustrated only|not tested)")[0]
+    assert kinds.value_counts(dropna=False).to_dict() == {
+        "no verdict": 16,
+        "illustrated only": 4,
+        "cannot be tested": 2,
+        "not tested": 1,
+    }
+    assert "best actions: 2 without noise, 1 with it" in set(claims["ours"])
     assert "Episodes: 0 to run" in cli("figures", *small)[1]
 
 

@@ -44,6 +44,8 @@ def inspect(arguments: list[str]) -> int:
     flags = parser.parse_intermixed_args(arguments)
     settings = [match for word in flags.words if (match := OPTION.fullmatch(word)) and not Path(word).exists()]
     paths = [Path(word) for word in flags.words if word not in {match.string for match in settings}]
+    if flags.rows < 0:
+        raise UserError(f"--rows should be 0 or more, not {flags.rows}")
     if not paths:
         raise UserError("name a file, as in: contract-bandits inspect prices.csv")
     files, kinds = Files(paths), {match[1] for match in settings} - {None}

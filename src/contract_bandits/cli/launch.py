@@ -29,7 +29,7 @@ from contract_bandits.experiment.job import LOCK_NAME, OUT_OF_TIME, record_failu
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.files import shown
-from contract_bandits.mistakes import UserError
+from contract_bandits.mistakes import SettingError, UserError
 from contract_bandits.progress import progress
 
 # SLURM refuses an array above 1,001 jobs unless its administrator allows more.
@@ -143,7 +143,11 @@ class Dispatcher:
 
 def _insist_on_a_worker(launcher: DictConfig) -> None:
     """Joblib would run one job at a time in this process, where its death would end all the others."""
-    if launcher[TARGET].endswith(".JoblibLauncher") and joblib.effective_n_jobs(launcher.n_jobs) == 1:
+    if not launcher[TARGET].endswith(".JoblibLauncher"):
+        return
+    if launcher.n_jobs == 0:
+        raise SettingError("hydra.launcher.n_jobs", "should be a number of workers, or -1 for one on every core")
+    if joblib.effective_n_jobs(launcher.n_jobs) == 1:
         launcher.n_jobs, launcher.pre_dispatch, launcher.batch_size = 2, "1", "1"
 
 

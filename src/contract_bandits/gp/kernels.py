@@ -1,12 +1,16 @@
 """Covariance functions, with the gradients that the acquisition search needs."""
 
 import math
-from typing import Protocol, runtime_checkable
+from typing import Annotated, Protocol, runtime_checkable
 
 import numpy as np
+from pydantic import Field
 
-from contract_bandits.checks import Positive, checked
+from contract_bandits.checks import Moderate, checked
 from contract_bandits.protocol import Floats
+
+# With more, rounding takes the argument of the arcsin past 1.
+WeightVariance = Annotated[float, Field(ge=1e-100, le=1e12)]
 
 
 @runtime_checkable
@@ -29,7 +33,7 @@ class Arcsin:
 
     @checked
     def __init__(
-        self, *, weight_variance: Positive = 10.0, bias_variance: Positive = 1.0, variance: Positive = 1.0
+        self, *, weight_variance: WeightVariance = 10.0, bias_variance: WeightVariance = 1.0, variance: Moderate = 1.0
     ) -> None:
         self.weight_variance, self.bias_variance = weight_variance, bias_variance
         self.scale = 2 * variance / np.pi
@@ -70,7 +74,7 @@ class RBF:
     """The Gaussian kernel, variance · exp(-|x - y|² / (2 length²))."""
 
     @checked
-    def __init__(self, *, length: Positive = 0.3, variance: Positive = 1.0) -> None:
+    def __init__(self, *, length: Moderate = 0.3, variance: Moderate = 1.0) -> None:
         self.length, self.variance = length, variance
 
     def __call__(self, x: Floats, y: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, Unit, checked
+from contract_bandits.checks import Count, Moderate, OpenUnit, Positive, Unit, checked
 from contract_bandits.gp.kernels import RBF, Arcsin, Kernel
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.gp.search import AcquisitionSearch
@@ -39,7 +39,7 @@ class GPUCB(Learner):
         *,
         kernel: Kernel | None = None,
         repeats: Repeats = 5,
-        beta: NonNegative | Literal["theory"] = 2.0,
+        beta: Annotated[float, Field(ge=0, le=1e100)] | Literal["theory"] = 2.0,
         regulariser: Positive = 1.0,
         norm_bound: Positive = 1.0,
         delta: OpenUnit = 0.05,
@@ -147,7 +147,7 @@ class HeteroscedasticGPUCB(GPUCB):
         *,
         variance_kernel: Kernel | None = None,
         variance_norm_bound: Positive = 0.5,
-        max_variance: Positive = 0.25,
+        max_variance: Moderate = 0.25,
         min_variance: Positive = 1e-4,
         noise_tolerance: Annotated[float, Field(ge=0, le=0.5)] = 0.01,
         **settings: Any,

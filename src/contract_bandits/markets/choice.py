@@ -7,6 +7,7 @@ from contract_bandits.protocol import Floats
 
 # Surpluses this close count as a tie, which the principal wins; it absorbs a linear programme's error.
 TIE = 1e-9
+HOPELESS = 1000.0  # An action this many deviations behind has no chance that a double can hold.
 _STEP = 0.2
 _NODES = np.arange(-36, 37) * _STEP
 
@@ -18,7 +19,8 @@ def without_noise(surplus: Floats, principal_utility: Floats) -> Floats:
 
 def with_independent_costs(surplus: Floats, sd: float) -> Floats:
     """Integrate over the winning surplus; the trapezoid rule converges geometrically on Gaussian tails."""
-    z = ((surplus.max(axis=1, keepdims=True) - surplus) / sd)[:, :, None] + _NODES
+    gaps = np.minimum(surplus.max(axis=1, keepdims=True) - surplus, HOPELESS * sd)
+    z = (gaps / sd)[:, :, None] + _NODES
     below = ndtr(z)
     density = np.exp(-0.5 * z * z) * (below.prod(axis=1, keepdims=True) / below)
     mass = density.sum(axis=2)

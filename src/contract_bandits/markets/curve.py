@@ -31,7 +31,7 @@ class CurveMarket(SampledMarket):
         self,
         *,
         payments: list[NonNegative],
-        offered: list[Count],
+        offered: list[Annotated[Count, Field(le=10**15)]],
         accepted: list[Whole],
         value: Positive,
         currency: str = "money",

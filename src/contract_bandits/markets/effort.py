@@ -5,9 +5,12 @@ from scipy.special import ndtr
 
 from contract_bandits.checks import NonNegative, Positive, Unit, checked
 from contract_bandits.markets.base import KnownMarket
+from contract_bandits.markets.choice import HOPELESS
 from contract_bandits.markets.finite import normalised
 from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints
+
+MAX_EFFORT = 1e12  # Before it is cut to 1. The mean effort is a difference of two numbers of this size.
 
 
 class EffortMarket(KnownMarket):
@@ -29,6 +32,8 @@ class EffortMarket(KnownMarket):
         for key, row in (("idle", idle), ("diligent", diligent)):
             if len(row) != len(outcome_values):
                 raise SettingError(key, f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values")
+        if (1 + noise_sd) / curvature > MAX_EFFORT:
+            raise SettingError("curvature", f"should be at least (1 + noise_sd) / {MAX_EFFORT:g}, or no digit is left")
         self._values, self.curvature, self.noise_sd = np.array(outcome_values), curvature, noise_sd
         self.idle = normalised("idle", np.array(idle))
         self.change = normalised("diligent", np.array(diligent)) - self.idle
@@ -53,5 +58,5 @@ def _mean_positive_part(mean: Floats, sd: float) -> Floats:
     """E max(Z, 0) for Z ~ N(mean, sd²)."""
     if sd == 0:
         return np.maximum(mean, 0.0)
-    z = mean / sd
+    z = np.clip(mean, -HOPELESS * sd, HOPELESS * sd) / sd
     return mean * ndtr(z) + sd * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)

@@ -60,7 +60,7 @@ def draw_curves(axes: Axes, groups: list[Group], quantity: Literal["utility", "r
 
 
 def results_table(groups: list[Group]) -> pd.DataFrame:
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "learner": label_of(group, groups),
             "horizon": group.length,
@@ -73,6 +73,8 @@ def results_table(groups: list[Group]) -> pd.DataFrame:
         }
         for group in groups
     )
+    notes = ["; ".join(group.remarks()) for group in groups]
+    return table.assign(note=notes) if any(notes) else table
 
 
 def learning_curves(groups: list[Group], *, axes: tuple[Axis, ...] = ("rounds", "agents")) -> Exhibit:

@@ -1,7 +1,7 @@
 """A figure with its table, saved to files and ready for the report."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from contract_bandits.experiment.components import TARGET, Config, build, target_of
+from contract_bandits.experiment.components import TARGET, Config, build, explained, target_of
 from contract_bandits.files import as_cell, atomic_path, shown, write_text
 from contract_bandits.report.runs import Group
 from contract_bandits.report.style import RC
@@ -28,6 +28,7 @@ class Section:
     table: pd.DataFrame | None
     groups: list[Group]
     notes: list[str] = field(default_factory=list)
+    data: pd.DataFrame | None = None  # What was drawn, if that was a table and not logs.
     html: str = ""  # A whole article, in place of the figure with its notes and table.
 
     def as_text(self, with_table: bool) -> str:
@@ -56,10 +57,13 @@ def make_section(
     name: str, groups: list[Group], out: Path, *, title: str, caption: str, figure: Config, table: Config | None
 ) -> Section:
     """An experiment's figure, drawn from its logs or from the table that it writes first."""
-    data: object = groups
+    data = None
     if table is not None:
         (path := out / "tables" / f"{name}.parquet").parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as scratch:
+        with atomic_path(path) as scratch, explained("experiment.table"):
             target_of(table)(**{key: value for key, value in table.items() if key != TARGET}).to_parquet(scratch)
         data = pd.read_parquet(path)
-    return save(lambda: build(figure, data), out / "plots" / name, title, caption, groups)
+    section = save(
+        lambda: build(figure, groups if data is None else data), out / "plots" / name, title, caption, groups
+    )
+    return replace(section, data=data)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from contract_bandits.experiment.results import Finished, find_logs, flat_settings, read_episodes
 from contract_bandits.mistakes import UserError
-from contract_bandits.report.runs import TOTALLED_COLUMNS
+from contract_bandits.report.runs import COVER, TOTALLED_COLUMNS, cover_finished
 
 # Rows times columns. At this size the table takes ten gigabytes or more.
 MAX_VALUES = 10**9
@@ -54,7 +54,7 @@ def load_summary(folder: str | Path) -> pd.DataFrame:
     """One row for each finished episode under `folder`: its labels, the settings that vary, and its totals."""
     summaries = [
         (episode._replace(table=None), _totals(episode))
-        for episode in read_episodes(find_logs(Path(folder).expanduser()), TOTALLED_COLUMNS)
+        for episode in read_episodes(find_logs(Path(folder).expanduser()), [*TOTALLED_COLUMNS, COVER])
     ]
     episodes, totals = zip(*sorted(summaries, key=lambda pair: _order(pair[0])), strict=True)
     labels = pd.DataFrame([episode.metadata for episode in episodes])[IDENTITY]
@@ -69,7 +69,7 @@ def _order(episode: Finished) -> list[Any]:
 def _totals(episode: Finished) -> dict[str, Any]:
     table, optimum, advice = episode.table, episode.metadata["optimum"], episode.metadata["recommended"]
     agents = table["agents"].to_numpy()
-    sums = {name: float(agents @ table[name].to_numpy()) for name in table.column_names}
+    sums = {name: float(agents @ table[name].to_numpy()) for name in table.column_names if name != COVER}
     return {
         "rounds": len(agents),
         "agents": agents.sum(),
@@ -83,6 +83,7 @@ def _totals(episode: Finished) -> dict[str, Any]:
         "recommended_utility": np.nan if advice["utility"] is None else advice["utility"],
         "check_of_fit": episode.metadata.get("check_of_fit"),
         "changes_seen": len(episode.metadata.get("changes", ())),
+        **({} if (finished := cover_finished(episode)) is None else {COVER: finished}),
         "path": str(episode.path),
     }
 

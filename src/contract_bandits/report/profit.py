@@ -65,6 +65,7 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
                     "agents": f"{agents:,.0f}",
                     f"net profit, {money['currency']}": f"{estimate(profits):,.0f}",
                     "gain over no incentive, %": gain,
+                    "note": "; ".join(group.remarks()),
                 }
             )
         nothing, best = (
@@ -76,7 +77,7 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
         axes.axvline(best, label=highest, **style.LEVEL)
         ceiling = f"{100 * (best / nothing - 1):+.1f}" if nothing > 1e-9 else "undefined"
         rows.append(
-            dict(zip(rows[-1], (peers[0].env, highest, f"{agents:,.0f}", f"{best:,.0f}", ceiling), strict=True))
+            dict(zip(rows[-1], (peers[0].env, highest, f"{agents:,.0f}", f"{best:,.0f}", ceiling, ""), strict=True))
         )
         axes.set_yticks(range(len(peers)), labels)
         axes.set(

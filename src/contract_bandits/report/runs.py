@@ -13,6 +13,7 @@ from contract_bandits.protocol import Floats
 
 KNOTS = 300
 TOTALLED_COLUMNS = ["agents", "reward", "expected_utility", "regret", "true_profit"]
+COVER = "cover_finished"
 
 
 @dataclass
@@ -23,18 +24,23 @@ class Run:
     metadata: dict[str, Any]
     totals: dict[str, Floats]  # rounds, agents, utility, regret and, in some markets, true_profit
     knows_truth: bool  # If not, `utility` is the realised reward.
+    cover_finished: bool | None = None  # Only Discover-and-Cover logs it.
+
+
+def cover_finished(episode: Finished) -> bool | None:
+    return bool(episode.table[COVER][-1].as_py()) if COVER in episode.table.column_names else None
 
 
 def _thinned(episode: Finished) -> Run:
     path, table, metadata = episode
-    columns = {name: floats(table[name]) for name in table.column_names}
+    columns = {name: floats(table[name]) for name in table.column_names if name != COVER}
     knows_truth = table["expected_utility"].null_count == 0
     agents, count = columns.pop("agents"), len(table)
     reward, expected = columns.pop("reward"), columns.pop("expected_utility")
     columns |= {"utility": expected if knows_truth else reward, "agents": np.ones(count)}
     knots = np.unique(np.round([np.geomspace(1, count, KNOTS), np.linspace(1, count, KNOTS)]).astype(int))
     totals = {name: np.cumsum(agents * column)[knots - 1] for name, column in columns.items()}
-    return Run(path, metadata, totals | {"rounds": knots.astype(float)}, knows_truth)
+    return Run(path, metadata, totals | {"rounds": knots.astype(float)}, knows_truth, cover_finished(episode))
 
 
 @dataclass
@@ -104,6 +110,21 @@ class Group:
         """Each seed's mean per agent over the whole episode."""
         return self.final(quantity) / self.final("agents")
 
+    def covers_finished(self) -> int | None:
+        return None if self.runs[0].cover_finished is None else sum(bool(run.cover_finished) for run in self.runs)
+
+    def sameness(self) -> list[str]:
+        """The reason, if the seeds agree exactly and so give an interval of ± 0."""
+        first, *others = (run.totals["utility"] for run in self.runs)
+        same = others and self.runs[0].knows_truth and all(np.array_equal(first, other) for other in others)
+        return ["all seeds posted the same or equally good contracts, so there is no spread"] if same else []
+
+    def remarks(self) -> list[str]:
+        """What a reader needs in order to weigh the means."""
+        finished = self.covers_finished()
+        cover = [] if finished is None else [f"its cover finished in {finished} of {len(self.runs)} seeds"]
+        return cover + self.sameness()
+
     def objective(self) -> float:
         """What tuning minimises: the mean total regret or, where that is unknown, minus the mean per agent."""
         regret = self.final("regret").mean()
@@ -120,7 +141,7 @@ class Group:
 
 def load_groups(paths: Iterable[Path]) -> list[Group]:
     found: dict[str, dict[int, Run]] = {}
-    for run in map(_thinned, read_episodes(paths, TOTALLED_COLUMNS)):
+    for run in map(_thinned, read_episodes(paths, [*TOTALLED_COLUMNS, COVER])):
         found.setdefault(run.metadata["settings_id"], {})[run.metadata["seed"]] = run
     return [Group([runs[seed] for seed in sorted(runs)]) for runs in found.values()]
 

@@ -22,8 +22,12 @@ class Estimate(NamedTuple):
         return self.mean + self.half_width
 
     def __format__(self, spec: str) -> str:
-        spread = "" if np.isnan(self.half_width) else f" ± {self.half_width:{spec.lstrip('+')}}"
-        return f"{self.mean:{spec}}{spread}"
+        if np.isnan(self.half_width):
+            return f"{self.mean:{spec}}"
+        spread = f"{self.half_width:{spec.lstrip('+')}}"
+        if not spread.strip("0.") and self.half_width > 1e-9 * max(abs(self.mean), 1):  # ± 0 is kept for no spread.
+            spread = np.format_float_positional(self.half_width, precision=1, fractional=False)
+        return f"{self.mean:{spec}} ± {spread}"
 
 
 def band(samples: Floats) -> tuple[Floats, Floats]:

@@ -130,6 +130,8 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
     if doubts := Counter(doubt for run in group.runs if (doubt := run.metadata.get("check_of_fit"))):
         ((doubt, count),) = doubts.most_common(1)
         rows["check of fit"] = f"{doubt} (in {count} of {seeds} seeds)" if seeds > 1 else doubt
+    if remarks := group.remarks():
+        rows["note"] = f"\n{'':19}".join(remarks)
     heading = f"{group.algo}{f' ({variant})' if variant else ''} on {group.env}: {group.length}, "
     heading += f"{seeds} seeds (± is a 95 % interval)" if seeds > 1 else "1 seed"
     return [heading, *(f"  {name:17}{text}" for name, text in rows.items())]

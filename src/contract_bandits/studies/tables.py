@@ -1,13 +1,23 @@
 """The numbers behind the figures that involve no learner. Markets and kernels come as configs."""
 
+from typing import Annotated
+
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
+from contract_bandits.checks import Count, NonNegative, Positive, Unit, checked
 from contract_bandits.experiment.components import Config, build
 from contract_bandits.gp.posterior import Posterior
+from contract_bandits.learners.gpucb import Repeats
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging.plan import plan_charging
 from contract_bandits.v2g.paper.market import STEPS_PER_HOUR
+
+Natural = Annotated[int, Field(ge=0)]
+Side = Annotated[int, Field(ge=2, le=2000)]
+Points = Annotated[int, Field(ge=1, le=20_000)]
+Dimension = Annotated[int, Field(ge=1, le=1000)]
 
 
 def _plane(side: int) -> tuple[Floats, pd.DataFrame]:
@@ -15,7 +25,8 @@ def _plane(side: int) -> tuple[Floats, pd.DataFrame]:
     return contracts, pd.DataFrame(contracts, columns=["low", "high"])
 
 
-def landscape(*, market: Config, smoothing_sd: float, side: int) -> pd.DataFrame:
+@checked
+def landscape(*, market: Config, smoothing_sd: NonNegative, side: Side) -> pd.DataFrame:
     sharp, smooth = build(market), build(market | {"cost_sd": smoothing_sd})
     contracts, table = _plane(side)
     return table.assign(
@@ -25,6 +36,7 @@ def landscape(*, market: Config, smoothing_sd: float, side: int) -> pd.DataFrame
     )
 
 
+@checked
 def best_response(*, shock: float) -> pd.DataFrame:
     action = np.linspace(-1.8, 1.8, 3601)
     return pd.concat(
@@ -33,16 +45,17 @@ def best_response(*, shock: float) -> pd.DataFrame:
     )
 
 
+@checked
 def kernel_regression(
     *,
     market: Config,
-    smoothing_sd: float,
+    smoothing_sd: NonNegative,
     kernel: Config,
-    contracts: int,
-    repeats: int,
-    noise_variance: float,
-    side: int,
-    seed: int,
+    contracts: Points,
+    repeats: Repeats,
+    noise_variance: Positive,
+    side: Side,
+    seed: Natural,
 ) -> pd.DataFrame:
     agents, rng = build(market | {"cost_sd": smoothing_sd}), np.random.default_rng(seed)
     plane, table = _plane(side)
@@ -53,7 +66,10 @@ def kernel_regression(
     return table.assign(fitted=posterior.predict(plane)[0], utility=agents.utilities(plane))
 
 
-def eigenvalues(*, kernel: Config, dimensions: list[int], points: int, most: int, seed: int) -> pd.DataFrame:
+@checked
+def eigenvalues(
+    *, kernel: Config, dimensions: list[Dimension], points: Points, most: Count, seed: Natural
+) -> pd.DataFrame:
     """Nyström estimates under the uniform distribution, down to where rounding takes over."""
     rng, tables = np.random.default_rng(seed), []
     for m in dimensions:
@@ -64,6 +80,7 @@ def eigenvalues(*, kernel: Config, dimensions: list[int], points: int, most: int
     return pd.concat(tables)
 
 
+@checked
 def stay_plans(*, market: Config, stay: int) -> pd.DataFrame:
     arguments, tables = build(market).stays[stay], []
     for name, participates in (("Without V2G", False), ("With V2G", True)):
@@ -79,7 +96,8 @@ def stay_plans(*, market: Config, stay: int) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def possible_gains(*, market: Config, changes: dict[str, Config], mixed_share: float) -> pd.DataFrame:
+@checked
+def possible_gains(*, market: Config, changes: dict[str, Config], mixed_share: Unit) -> pd.DataFrame:
     """What the best contract gains over no incentive in both scenarios, under each change of settings."""
     rows = []
     for name, change in changes.items():

@@ -22,6 +22,8 @@ SHIFT_MULTIPLES = (1, 2, 4, 8)
 class DiscoverAndCover(Learner):
     """Assumes one fixed agent. Settings left at None scale with the horizon; see docs/baselines.md."""
 
+    results_version = 2
+
     @checked
     def __init__(
         self,
@@ -131,4 +133,5 @@ class DiscoverAndCover(Learner):
         return (self.contract if settled else self.oracle.contracts[self._best_query()]).copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
-        return {"phase": "commit" if self.committed else "explore", "queries": len(self.oracle.labels)}
+        phase = "commit" if self.committed else "explore"
+        return {"phase": phase, "queries": len(self.oracle.labels), "cover_finished": bool(self.regions)}

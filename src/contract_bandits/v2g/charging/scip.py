@@ -7,15 +7,22 @@ from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging.programme import Programme, SolverTimeout
 
+INFINITY = 1e20  # SCIP's own. As a time it means no limit, and as a coefficient it is refused.
+
 
 def solve(programme: Programme, seconds: float) -> tuple[Floats, Floats]:
     """The optimal charging and discharging powers."""
     p, steps = programme, len(programme.charge_gain)
     # SCIP's tolerances are absolute, so the objective is brought to the same size in any money unit.
     unit = max(np.abs(p.charge_gain).max(), np.abs(p.discharge_gain).max(), p.alpha * p.max_charge) or 1.0
+    if (largest := max(p.max_charge, p.max_discharge, p.stored, p.drained)) >= INFINITY:
+        raise UserError(
+            f"SCIP takes no number from {INFINITY:g} up, and a power, or a step's hours over its efficiency, "
+            f"is {largest:g}"
+        )
     model = Model()
     model.hideOutput()
-    model.setParam("limits/time", max(seconds, 0.0))
+    model.setParam("limits/time", min(max(seconds, 0.0), INFINITY))
     model.setParam("limits/gap", 1e-8)
     charge = [model.addVar(ub=p.max_charge) for _ in range(steps)]
     discharge = [model.addVar(ub=p.max_discharge) for _ in range(steps)]

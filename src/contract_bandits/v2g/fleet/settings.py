@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, Settings, Unit
+from contract_bandits.checks import Positive, Settings, Unit
 from contract_bandits.mistakes import SettingError
 from contract_bandits.readers.prices.reading import Prices
 
@@ -16,6 +16,10 @@ EURO_SIZES |= {"MXN": 20, "ZAR": 20, "CZK": 25, "INR": 100, "ISK": 150, "JPY": 1
 EURO_DEFAULTS = {"wear": 0.05, "inconvenience": 1.0, "inconvenience_sd": 0.5, "extra_hour_cost": 0.5}
 USUAL_PRICE = 0.1  # Euros per kWh.
 MAX_TIERS = 9
+MAX_AMOUNT = 1e9  # Far above any price, and far below what the solver takes for infinite.
+
+Amount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+Fee = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 
 
 class Car(Settings):
@@ -31,9 +35,9 @@ class Car(Settings):
 class Tariff(Settings):
     """Per kWh at the grid."""
 
-    import_fee: NonNegative = 0
-    export_fee: float = 0
-    wear: NonNegative
+    import_fee: Fee = 0
+    export_fee: Amount = 0
+    wear: Fee
 
     def checked(self) -> Self:
         if self.export_fee < -self.import_fee:

@@ -10,7 +10,7 @@ from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.values.zones import period
 from contract_bandits.v2g.alignment import running_totals
-from contract_bandits.v2g.fleet.settings import euro_size
+from contract_bandits.v2g.fleet.settings import MAX_AMOUNT, euro_size
 
 IMPLAUSIBLE = 0.5  # Euros for a kW of reserve in every hour.
 
@@ -33,8 +33,10 @@ class Steps:
         """With cautions about it."""
         currency = prices.currency
         if not isinstance(reserve, Prices):
-            if reserve is not None and not (isinstance(reserve, Real) and 0 <= reserve < np.inf):
-                raise SettingError("reserve_price", f"should be 0 or more, or a file of prices (got {reserve})")
+            if reserve is not None and not (isinstance(reserve, Real) and 0 <= reserve <= MAX_AMOUNT):
+                raise SettingError(
+                    "reserve_price", f"should be 0 to {MAX_AMOUNT:g}, or a file of prices (got {reserve})"
+                )
             doubt = f"A reserve price of {reserve} for one kW and hour is implausible. Divide a price per MW by 1,000."
             notes: list[str] = [doubt] if reserve and reserve > IMPLAUSIBLE * euro_size(prices) else []
             return replace(self, reserve_price=np.full(len(self.price), reserve or 0.0)), notes

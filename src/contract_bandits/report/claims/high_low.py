@@ -1,0 +1,95 @@
+"""The claims of section 6.1 and of the ablation, which are about the market of Table 1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from contract_bandits.report import style
+from contract_bandits.report.claims.verdicts import (
+    Claim,
+    contests,
+    groups_of,
+    judged,
+    lead_verdict,
+    other_horizon,
+    with_cover,
+)
+from contract_bandits.report.exhibit import Section
+from contract_bandits.report.runs import Group
+from contract_bandits.report.statistics import Estimate, estimate
+
+TABLE_1 = {
+    "_target_": "contract_bandits.markets.finite.FiniteMarket",
+    "production": [[0.95, 0.05], [0.2, 0.8], [0.05, 0.95]],
+    "costs": [0, 0.1, 0.2],
+    "outcome_values": [0.1, 0.8],
+    "cost_sd": 0.05,
+    "noise": "independent",
+}
+PLATEAU, TOLERANCE = 0.45, 0.01
+BASELINES = ("zooming", "discover_cover")
+
+
+def claims(sections: dict[str, Section]) -> Iterator[Claim]:
+    def by_rounds(algo: str) -> list[Group]:
+        return [group for group in groups_of(sections, "fig6a_comparison", algo) if _unit(group) == "rounds"]
+
+    yield from map(_plateau, by_rounds("hgpucb"))
+    for rival in BASELINES:
+        for ours, theirs in contests(sections, "fig6a_comparison", rival):
+            yield _lead(f"Beats {style.name_of(rival)}, at equal {_unit(ours)}", ours, theirs)
+        for ours, theirs in contests(sections, "long_horizon", rival):
+            yield _lead(f"Beats {style.name_of(rival)}, over a long horizon", ours, theirs)
+    for rival in BASELINES:
+        yield from (_falls_short(group) for group in by_rounds(rival) if group.optimum is not None)
+    for claim, experiment, rival in (
+        ("A continuous domain helps: beats UCB on a grid", "equal_agents", "grid_ucb"),
+        ("Modelling heteroscedastic noise helps", "fig7_ablation", "gpucb"),
+        ("The arcsin kernel beats RBF", "fig7_ablation", "hgpucb_rbf"),
+    ):
+        yield from (_lead(claim, *pair) for pair in contests(sections, experiment, rival))
+
+
+def _unit(group: Group) -> str:
+    return group.config["horizon_unit"]
+
+
+def _other_market(group: Group) -> str | None:
+    env = group.config["env"]
+    same = all(env.get(key) == value for key, value in TABLE_1.items()) and env.get("max_payments") in (None, [1, 1])
+    return None if same else "the claim is about the market of Table 1, env=highlow"
+
+
+def _late(group: Group) -> Estimate:
+    """The level at which a curve settles is the utility of its last fifth."""
+    ends = group.grid("rounds")[-1] * np.array([0.8, 1.0])
+    utility, agents = (np.diff(group.curves(quantity, "rounds", ends))[:, 0] for quantity in ("utility", "agents"))
+    return estimate(utility / np.where(agents > 0, agents, np.nan))
+
+
+def _plateau(group: Group) -> Claim:
+    whole, late = estimate(group.average()), _late(group)
+    whole_agrees, late_agrees = (abs(x.mean - PLATEAU) + x.half_width <= TOLERANCE for x in (whole, late))
+    verdict = f"in part: only the late rounds are within {TOLERANCE}" if late_agrees else "not reproduced"
+    ours = f"{whole:.4f} over {group.length}; {late:.4f} in the last fifth"
+    ours += "" if group.optimum is None else f"; optimum {group.optimum:.4f}"
+    objection = _other_market(group) or other_horizon(group, "rounds")
+    verdict = "reproduced" if whole_agrees else verdict
+    return judged("Average utility levels off", f"about {PLATEAU}", ours, verdict, group, objection)
+
+
+def _falls_short(group: Group) -> Claim:
+    assert group.optimum is not None
+    late = _late(group)
+    shortfall = Estimate(group.optimum - late.mean, late.half_width)
+    ours = f"{shortfall:.4f} below the optimum in the last fifth of {group.length}"
+    verdict = with_cover(lead_verdict(shortfall._replace(mean=shortfall.mean - TOLERANCE)), group)
+    claim, paper = f"{style.name_of(group.algo)} fails to converge", f"does not reach the optimum; we allow {TOLERANCE}"
+    objection = _other_market(group) or other_horizon(group, "rounds")
+    return judged(claim, paper, "; ".join([ours, *group.sameness()]), verdict, group, objection)
+
+
+def _lead(claim: str, ours: Group, theirs: Group) -> Claim:
+    lead = estimate(ours.average() - theirs.average())  # Paired: a seed is the same agents for both.
+    found = f"lead of {lead:+.4f} in average utility over {ours.length}"
+    return judged(claim, "ahead", found, with_cover(lead_verdict(lead), theirs), ours, _other_market(ours))
