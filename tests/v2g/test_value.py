@@ -126,7 +126,7 @@ def test_a_stated_capacity_is_kept_while_the_energy_fits_and_an_unstated_one_sta
     assert (
         value_stays(series([0.1] * 12), sessions)
         .attrs["notes"][-1]
-        .endswith("2 arrive emptier, to make room for their energy.")
+        .endswith("2 started emptier, to make room for their energy.")
     )
 
 

@@ -67,7 +67,8 @@ class Group:
 
     @property
     def length(self) -> str:
-        return f"{self.config['horizon']:,} {self.config['horizon_unit']}"
+        horizon, unit = self.config["horizon"], self.config["horizon_unit"]
+        return f"{horizon:,} {unit.removesuffix('s') if horizon == 1 else unit}"
 
     @property
     def optimum(self) -> float | None:

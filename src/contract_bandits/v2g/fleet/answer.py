@@ -138,5 +138,5 @@ def _pilot(found: Facts, test: Facts | None) -> str:
         opening = f"At the assumed costs no pilot would show a gain. If drivers ask {share:.0%} of them, a"
     return (
         f"{opening} pilot needs about {test['offers']:,} offers to show the gain, which is {weeks:,.0f} week(s) of "
-        "these stays, and may need twice that. This starts it:"
+        "these stays. It may need twice that, and more if the same few drivers come again and again. This starts it:"
     )

@@ -16,17 +16,18 @@ EURO_SIZES |= {"MXN": 20, "ZAR": 20, "CZK": 25, "INR": 100, "ISK": 150, "JPY": 1
 EURO_DEFAULTS = {"wear": 0.05, "inconvenience": 1.0, "inconvenience_sd": 0.5, "extra_hour_cost": 0.5}
 USUAL_PRICE = 0.1  # Euros per kWh.
 MAX_TIERS = 9
-MAX_AMOUNT = 1e9  # Far above any price, and far below what the solver takes for infinite.
+MAX_AMOUNT = 1e9  # Far above any price or power, and far below what the solver takes for infinite.
 
 Amount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+Size = Annotated[float, Field(ge=1e-100, le=MAX_AMOUNT)]
 Fee = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 
 
 class Car(Settings):
     """For whatever a file does not say about its cars."""
 
-    capacity_kwh: Positive = 60
-    power_kw: Positive = 11
+    capacity_kwh: Size = 60
+    power_kw: Size = 11
     efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.95
     min_charge: Annotated[float, Field(ge=0, le=0.9)] = 0.2
     arrival_charge: Unit = 0.5
@@ -52,9 +53,9 @@ class Timing(Settings):
 
 
 class DriverCosts(Settings):
-    inconvenience: float
-    inconvenience_sd: Positive
-    extra_hour_cost: Positive
+    inconvenience: Amount
+    inconvenience_sd: Size
+    extra_hour_cost: Size
     max_extra_hours: Annotated[float, Field(ge=0, le=24)] = 3
 
     def times(self, factor: float, key: str) -> Self:

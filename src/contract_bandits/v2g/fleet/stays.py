@@ -99,10 +99,10 @@ def _cars(kwh: Floats, hours: Floats, known: dict[str, Floats], car: Car) -> tup
     initial = np.minimum(charge * fitted, fitted - gain)
     flat_out = kwh > power * hours * (1 + 1e-9)
     counts = {
-        "have their own charge on arrival": np.isfinite(given["arrival_soc"]),
-        "have their own capacity": sized,
-        "have their own power": np.isfinite(given["power_kw"]),
-        "arrive emptier, to make room for their energy": initial < charge * fitted - 1e-9,
+        "had their own charge on arrival": np.isfinite(given["arrival_soc"]),
+        "had their own capacity": sized,
+        "had their own power": np.isfinite(given["power_kw"]),
+        "started emptier, to make room for their energy": initial < charge * fitted - 1e-9,
         "got a larger battery": fitted > capacity,
         "got the power that their energy needs, and have nothing to spare": flat_out,
     }
