@@ -113,7 +113,7 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
     kinds = claims["verdict"].str.extract(r"(cannot be tested|no verdict|illustrated only|not tested)")[0]
     assert kinds.value_counts(dropna=False).to_dict() == {
-        "no verdict": 16,
+        "no verdict": 15,
         "illustrated only": 4,
         "cannot be tested": 2,
         "not tested": 1,

@@ -38,12 +38,12 @@ def claims(sections: dict[str, Section]) -> Iterator[Claim]:
     for rival in BASELINES:
         for ours, theirs in contests(sections, "fig6a_comparison", rival):
             yield _lead(f"Beats {style.name_of(rival)}, at equal {_unit(ours)}", ours, theirs)
-        for ours, theirs in contests(sections, "long_horizon", rival):
-            yield _lead(f"Beats {style.name_of(rival)}, over a long horizon", ours, theirs)
+    for pair in contests(sections, "long_horizon", "discover_cover"):
+        yield _lead("Beats Discover-and-Cover, over a long horizon", *pair)
     for rival in BASELINES:
         yield from (_falls_short(group) for group in by_rounds(rival) if group.optimum is not None)
     for claim, experiment, rival in (
-        ("A continuous domain helps: beats UCB on a grid", "equal_agents", "grid_ucb"),
+        ("A continuous domain helps: beats grid UCB, which also has no GP", "equal_agents", "grid_ucb"),
         ("Modelling heteroscedastic noise helps", "fig7_ablation", "gpucb"),
         ("The arcsin kernel beats RBF", "fig7_ablation", "hgpucb_rbf"),
     ):
@@ -83,6 +83,7 @@ def _falls_short(group: Group) -> Claim:
     late = _late(group)
     shortfall = Estimate(group.optimum - late.mean, late.half_width)
     ours = f"{shortfall:.4f} below the optimum in the last fifth of {group.length}"
+    ours += f", with a mesh of {mesh}" if (mesh := group.config["algo"].get("mesh")) else ""
     verdict = with_cover(lead_verdict(shortfall._replace(mean=shortfall.mean - TOLERANCE)), group)
     claim, paper = f"{style.name_of(group.algo)} fails to converge", f"does not reach the optimum; we allow {TOLERANCE}"
     objection = _other_market(group) or other_horizon(group, "rounds")
