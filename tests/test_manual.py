@@ -15,9 +15,10 @@ import contract_bandits
 from contract_bandits import campaign, v2g
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n", re.MULTILINE | re.DOTALL)
+# A block, and its output if that follows at once.
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 SMALLER = {
-    r"^(python3 -m venv|source \.venv|pip install) .*|^source .*": "",  # The tests' own environment stands in.
+    r"^(python3 -m venv|source|pip install) .*": "",  # The tests' own environment stands in.
     r"^make ": f"make --dry-run -C '{ROOT}' ",
     r"^python -m run .*": r"\g<0> horizon=12 seeds.count=2",
     r"^python -m run .*experiment=league.*": r"\g<0> env.index=0",
@@ -59,14 +60,13 @@ def openings(shown):
 )
 def test_the_examples_run_and_print_what_the_page_shows(page, folder):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    blocks = BLOCK.findall(page.read_text("utf-8"))
-    for (kind, text), (next_kind, next_text) in zip(blocks, [*blocks[1:], ("", "")], strict=True):
+    for kind, text, shown in BLOCK.findall(page.read_text("utf-8")):
         if saved := re.match(r"# Save as (\S+)\n", text):
             (folder / saved[1]).write_text(text, "utf-8")
         elif kind in ("sh", "python"):
             command = ["bash", "-ec", small(text)] if kind == "sh" else [sys.executable, "-c", text]
             done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=600)
-            shown, printed = next_text if next_kind == "text" else "", done.stdout + done.stderr
+            printed = done.stdout + done.stderr
             assert done.returncode == (2 if shown.startswith("error:") else 0), f"{text}\n{printed}"
             assert not [start for start in openings(shown) if start not in printed], f"{text}\n{printed}"
 
@@ -76,7 +76,8 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
     links = re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", BLOCK.sub("", page.read_text("utf-8")))
     assert links
     for name, anchor in links:
-        assert (target := page.parent / name if name else page).exists(), name
+        target = page.parent / name if name else page
+        assert target.exists(), name
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], name
