@@ -25,7 +25,7 @@ SMALLER = {
     r"^python -m run .*env=v2g_market.*": r"\g<0> env.step_minutes=60",
     r"n_trials=\d+": "n_trials=2",
     r"^contract-bandits campaign plan .*": r"\g<0> --pilots 2",
-    r"\$\(seq \d+\)": "$(seq 1)",
+    r"\$\(seq 2 \d+\)": "2",
 }
 
 

@@ -1,9 +1,14 @@
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
 from contract_bandits import load_results, load_summary
 from contract_bandits.report.claims import verdicts
+from contract_bandits.report.claims.theory import added_regret_exponents
 from contract_bandits.report.claims.verdicts import lead_verdict
+from contract_bandits.report.runs import Group, Run
 from contract_bandits.report.statistics import Estimate, estimate
 
 
@@ -30,7 +35,7 @@ def test_a_verdict_needs_the_whole_interval(lead, verdict):
 
 
 def test_a_verdict_needs_enough_seeds(claims):
-    table = claims("fig7_ablation", "horizon=5", "seeds.count=2")
+    table = claims("fig7_ablation", "seeds.count=2")
     assert list(table["verdict"]) == ["no verdict below 3 seeds"] * 2
 
 
@@ -54,9 +59,17 @@ def test_a_claim_gets_no_verdict_on_another_market(claims, override):
     }
 
 
-def test_the_plateau_gets_no_verdict_at_another_horizon(claims):
-    verdict = claims("fig6a_comparison", "algo=hgpucb", "horizon=10").loc["Average utility levels off", "verdict"]
-    assert verdict == "no verdict: the claim is about 1,000 rounds"
+@pytest.mark.parametrize("experiment", ["fig7_ablation", "regret_growth", "long_horizon"])
+def test_a_claim_gets_no_verdict_at_another_horizon(claims, experiment):
+    found = claims(experiment, "horizon=10").query("seeds > 0")["verdict"]
+    assert len(found) == 2 and found.str.match("no verdict: this row (is about|needs at least) [0-9]+,000").all()
+
+
+@pytest.mark.parametrize("power", [0.3, 1.0])
+def test_the_growth_of_regret_is_not_hidden_by_what_the_start_cost(power):
+    rounds = np.geomspace(1, 10_000, 4001)
+    group = Group([Run(Path(), {}, {"rounds": rounds, "regret": 500 + 0.02 * rounds**power}, True)])
+    assert added_regret_exponents(group) == pytest.approx([power], abs=1e-4)
 
 
 def test_the_theorem_gets_no_verdict_without_noise(claims):
@@ -74,8 +87,9 @@ def test_scenario_1_s_lead_is_paired_and_carries_its_caveat(claims):
     lead = estimate(100 * (utility["hgpucb"] - utility["zooming"]) / utility["fixed"])
     assert row["ours"].startswith(f"lead of {lead:+.1f} points")
     assert row["verdict"] == f"{lead_verdict(lead)} on our assumed tariff, α and drivers' costs"
-    other = claims(*arguments, "env.averse_share=0.2").loc["V2G scenario 1: HGP-UCB beats Agnostic Zooming"]
-    assert other["verdict"].startswith("no verdict: in scenario 1")
+    for key, value in (("averse_share", 0.2), ("threshold", 70)):
+        found = claims(*arguments, f"env.{key}={value}", "horizon=10").query("seeds > 0")["verdict"]
+        assert len(found) == 2 and found.str.startswith(f"no verdict: in scenario 1, env.{key} is").all()
 
 
 @pytest.mark.parametrize(("horizon", "finished"), [(1000, False), (50_000, True)])

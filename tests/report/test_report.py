@@ -111,12 +111,11 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     page, claims = Path("outputs/figures/report.html").read_text(), pd.read_csv("outputs/figures/claims.csv")
     assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 16
     assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
-    kinds = claims["verdict"].str.extract(r"(cannot be tested|no verdict|illustrated only|not tested)")[0]
+    kinds = claims["verdict"].str.extract(r"(no verdict|illustrated only|not tested)")[0]
     assert kinds.value_counts(dropna=False).to_dict() == {
-        "no verdict": 15,
+        "no verdict": 20,
         "illustrated only": 4,
-        "cannot be tested": 2,
-        "not tested": 1,
+        "not tested": 2,
     }
     assert "best actions: 2 without noise, 1 with it" in set(claims["ours"])
     assert "Episodes: 0 to run" in cli("figures", *small)[1]

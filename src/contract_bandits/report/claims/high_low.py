@@ -6,6 +6,7 @@ import numpy as np
 
 from contract_bandits.report import style
 from contract_bandits.report.claims.verdicts import (
+    PAPER_HORIZON,
     Claim,
     contests,
     groups_of,
@@ -29,6 +30,11 @@ TABLE_1 = {
 PLATEAU, TOLERANCE = 0.45, 0.01
 BASELINES = ("zooming", "discover_cover")
 
+Horizon = tuple[str, int]
+# The paper's own, and as many agents as it gives its learner. Then enough for Discover-and-Cover's whole cover.
+HORIZONS = {"rounds": ("rounds", PAPER_HORIZON), "agents": ("agents", 5 * PAPER_HORIZON)}
+LONG = ("agents", 50_000)
+
 
 def claims(sections: dict[str, Section]) -> Iterator[Claim]:
     def by_rounds(algo: str) -> list[Group]:
@@ -37,17 +43,22 @@ def claims(sections: dict[str, Section]) -> Iterator[Claim]:
     yield from map(_plateau, by_rounds("hgpucb"))
     for rival in BASELINES:
         for ours, theirs in contests(sections, "fig6a_comparison", rival):
-            yield _lead(f"Beats {style.name_of(rival)}, at equal {_unit(ours)}", ours, theirs)
+            yield _lead(f"Beats {style.name_of(rival)}, at equal {_unit(ours)}", ours, theirs, HORIZONS[_unit(ours)])
     for pair in contests(sections, "long_horizon", "discover_cover"):
-        yield _lead("Beats Discover-and-Cover, over a long horizon", *pair)
+        yield _lead("Beats Discover-and-Cover, over a long horizon", *pair, LONG)
     for rival in BASELINES:
-        yield from (_falls_short(group) for group in by_rounds(rival) if group.optimum is not None)
-    for claim, experiment, rival in (
-        ("A continuous domain helps: beats grid UCB, which also has no GP", "equal_agents", "grid_ucb"),
-        ("Modelling heteroscedastic noise helps", "fig7_ablation", "gpucb"),
-        ("The arcsin kernel beats RBF", "fig7_ablation", "hgpucb_rbf"),
+        yield from _falls_short(f"{style.name_of(rival)} fails to converge", by_rounds(rival), HORIZONS["rounds"])
+    long = groups_of(sections, "long_horizon", "discover_cover")
+    yield from _falls_short("Discover-and-Cover fails to converge, over a long horizon", long, LONG)
+    for pair in contests(sections, "equal_agents", "grid_ucb"):
+        row = _lead("A continuous domain helps", *pair, HORIZONS["agents"])
+        confounded = "in part: it beats UCB on a grid, but its GP may be the reason"
+        yield row._replace(verdict=confounded) if row.verdict == "reproduced" else row
+    for claim, rival in (
+        ("Modelling heteroscedastic noise helps", "gpucb"),
+        ("The arcsin kernel beats RBF", "hgpucb_rbf"),
     ):
-        yield from (_lead(claim, *pair) for pair in contests(sections, experiment, rival))
+        yield from (_lead(claim, *pair, HORIZONS["rounds"]) for pair in contests(sections, "fig7_ablation", rival))
 
 
 def _unit(group: Group) -> str:
@@ -71,6 +82,8 @@ def _plateau(group: Group) -> Claim:
     whole, late = estimate(group.average()), _late(group)
     whole_agrees, late_agrees = (abs(x.mean - PLATEAU) + x.half_width <= TOLERANCE for x in (whole, late))
     verdict = f"in part: only the late rounds are within {TOLERANCE}" if late_agrees else "not reproduced"
+    if not late_agrees and abs(late.mean - PLATEAU) - late.half_width <= TOLERANCE:
+        verdict = "not reproduced: the interval is too wide to tell"
     ours = f"{whole:.4f} over {group.length}; {late:.4f} in the last fifth"
     ours += "" if group.optimum is None else f"; optimum {group.optimum:.4f}"
     objection = _other_market(group) or other_horizon(group, "rounds")
@@ -78,19 +91,25 @@ def _plateau(group: Group) -> Claim:
     return judged("Average utility levels off", f"about {PLATEAU}", ours, verdict, group, objection)
 
 
-def _falls_short(group: Group) -> Claim:
-    assert group.optimum is not None
-    late = _late(group)
-    shortfall = Estimate(group.optimum - late.mean, late.half_width)
-    ours = f"{shortfall:.4f} below the optimum in the last fifth of {group.length}"
-    ours += f", with a mesh of {mesh}" if (mesh := group.config["algo"].get("mesh")) else ""
-    verdict = with_cover(lead_verdict(shortfall._replace(mean=shortfall.mean - TOLERANCE)), group)
-    claim, paper = f"{style.name_of(group.algo)} fails to converge", f"does not reach the optimum; we allow {TOLERANCE}"
-    objection = _other_market(group) or other_horizon(group, "rounds")
-    return judged(claim, paper, "; ".join([ours, *group.sameness()]), verdict, group, objection)
+def _falls_short(claim: str, groups: list[Group], horizon: Horizon) -> Iterator[Claim]:
+    for group in groups:
+        if group.optimum is None:
+            continue
+        late = _late(group)
+        shortfall = Estimate(group.optimum - late.mean, late.half_width)
+        ours = "; ".join([f"{shortfall:.4f} below the optimum in the last fifth of {group.length}", *group.sameness()])
+        verdict = with_cover(lead_verdict(shortfall._replace(mean=shortfall.mean - TOLERANCE)), group)
+        verdict += f", with our mesh of {mesh}" if (mesh := group.config["algo"].get("mesh")) else ""
+        paper = _stated(f"stays below the optimum (we ask for more than {TOLERANCE})", horizon)
+        yield judged(claim, paper, ours, verdict, group, _other_market(group) or other_horizon(group, *horizon))
 
 
-def _lead(claim: str, ours: Group, theirs: Group) -> Claim:
+def _lead(claim: str, ours: Group, theirs: Group, horizon: Horizon) -> Claim:
     lead = estimate(ours.average() - theirs.average())  # Paired: a seed is the same agents for both.
-    found = f"lead of {lead:+.4f} in average utility over {ours.length}"
-    return judged(claim, "ahead", found, with_cover(lead_verdict(lead), theirs), ours, _other_market(ours))
+    found, verdict = f"lead of {lead:+.4f} in average utility over {ours.length}", lead_verdict(lead)
+    objection = _other_market(ours) or other_horizon(ours, *horizon)
+    return judged(claim, _stated("ahead", horizon), found, with_cover(verdict, theirs), ours, objection)
+
+
+def _stated(paper: str, horizon: Horizon) -> str:
+    return paper if horizon == HORIZONS["rounds"] else f"{paper}; it runs only {PAPER_HORIZON:,} rounds"

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from contract_bandits.report.claims.verdicts import Claim, groups_of, judged, lead_verdict
-from contract_bandits.report.curves import growth_exponents
+from contract_bandits.protocol import Floats
+from contract_bandits.report.claims.verdicts import PAPER_HORIZON, Claim, groups_of, judged, lead_verdict, untested
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
 from contract_bandits.report.statistics import Estimate, estimate
@@ -18,25 +18,36 @@ def claims(sections: dict[str, Section]) -> Iterator[Claim]:
     groups = groups_of(sections, "regret_growth", "hgpucb")
     yield from (_sublinear(group) for group in groups if group.optimum is not None)
     if groups:
-        paper = "the bound has no term in it"
-        yield Claim(
-            "Regret does not grow exponentially with the actions", paper, "no run varies them alone", 0, "not tested"
-        )
+        claim = "Regret does not grow exponentially with the number of actions"
+        yield untested(claim, "the bound has no term in it", "no experiment varies it alone")
     for experiment, claim, paper, describe in ILLUSTRATIONS:
         if experiment in sections and (data := sections[experiment].data) is not None:
             yield Claim(claim, paper, describe(data), 0, ILLUSTRATED)
 
 
+def added_regret_exponents(group: Group) -> Floats:
+    """Each seed's α in regret = A + c·T^α, from what the two halves of the last decade add.
+
+    The log-log slope would not do: with A > 0 it is below 1 for linear regret too.
+    """
+    ends = group.grid("rounds")[-1] * np.geomspace(0.1, 1, 3)
+    earlier, later = np.maximum(np.diff(group.curves("regret", "rounds", ends)), 1e-12).T
+    return 2 * np.log10(later / earlier)
+
+
 def _sublinear(group: Group) -> Claim:
-    slope, env = estimate(growth_exponents(group)), group.config["env"]
-    ours = f"log-log slope {slope:.2f} over the last decade of {group.length} on {group.env}"
-    verdict = (
-        lead_verdict(Estimate(1 - slope.mean, slope.half_width)) + " over these rounds; a slope cannot show the bound"
+    exponent, env, beta = estimate(added_regret_exponents(group)), group.config["env"], group.config["algo"].get("beta")
+    ours = f"A + c·T^α with α = {exponent:.2f}, over the last decade of {group.length} on {group.env}"
+    verdict = lead_verdict(Estimate(1 - exponent.mean, exponent.half_width))
+    verdict += (
+        " over these rounds, which cannot show the bound" if beta == "theory" else " here, outside the theorem's β"
     )
-    assumed = "production" in env and env.get("cost_sd", 0) > 0
-    objection = None if assumed else "the theorem is about agents with finitely many actions and noisy costs"
-    claim = f"Regret is sub-linear, β = {group.config['algo'].get('beta')}"
-    return judged(claim, "√T (log T)^(m+1)", ours, verdict, group, objection)
+    objection = None
+    if not ("production" in env and env.get("cost_sd", 0) > 0):
+        objection = "the theorem is about agents with finitely many actions and noisy costs"
+    elif group.grid("rounds")[-1] < PAPER_HORIZON:
+        objection = f"this row needs at least {PAPER_HORIZON:,} rounds"
+    return judged(f"Regret is sub-linear, β = {beta}", "√T (log T)^(m+1)", ours, verdict, group, objection)
 
 
 def _jumps(table: pd.DataFrame) -> str:

@@ -33,9 +33,13 @@ def judged(claim: str, paper: str, ours: str, verdict: str, group: Group, object
     return Claim(claim, paper, ours, len(group.runs), verdict)
 
 
-def other_horizon(group: Group, unit: str) -> str | None:
-    stated = f"{PAPER_HORIZON:,} {unit}"
-    return None if group.length == stated else f"the claim is about {stated}"
+def other_horizon(group: Group, unit: str, horizon: int = PAPER_HORIZON) -> str | None:
+    stated = f"{horizon:,} {unit}"
+    return None if group.length == stated else f"this row is about {stated}"
+
+
+def untested(claim: str, paper: str, ours: str) -> Claim:
+    return Claim(claim, paper, ours, 0, "not tested")
 
 
 def groups_of(sections: dict[str, Section], experiment: str, algo: str) -> list[Group]:

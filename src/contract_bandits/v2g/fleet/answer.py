@@ -108,7 +108,7 @@ def _limits(found: Facts) -> str:
         for key, setting, name in (("fee", "import_fee", "an import fee"), ("wear", "wear", "a wear"))
         if found[key]["stops"] is not None
     ]
-    text = f"Discharging adds less than {amount(found['nothing'])} {found['currency']} a stay from "
+    text = f"V2G stops paying, and adds less than {amount(found['nothing'])} {found['currency']} a stay, from "
     return f"{text}{', or from '.join(ends)}, in {found['currency']}/kWh." * bool(ends)
 
 
