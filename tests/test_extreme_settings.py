@@ -29,6 +29,7 @@ def works(call, *arguments, **settings):
         call(*arguments, **settings)
     except UserError as error:
         assert not re.search(r"line \d+\)$", str(error)), "a library's error, only passed on"
+        assert "0" * 40 not in str(error)
         return False
     return True
 

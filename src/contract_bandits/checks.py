@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ParamSpec, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, validate_call
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, validate_call
+from pydantic_core import PydanticCustomError
 
 from contract_bandits.mistakes import SettingError as SettingError
 from contract_bandits.mistakes import UnsuitedMarket as UnsuitedMarket
@@ -16,11 +17,25 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Positive = Annotated[float, Field(gt=0)]
-Moderate = Annotated[float, Field(ge=1e-100, le=1e100)]  # Positive, and its square fits in a double too.
 NonNegative = Annotated[float, Field(ge=0)]
 Unit = Annotated[float, Field(ge=0, le=1)]
 OpenUnit = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
+TINY, HUGE = 1e-100, 1e100  # Their squares still fit in a double.
+
+
+def between(low: float, high: float) -> AfterValidator:
+    """For limits far from 1, which pydantic would spell out digit by digit."""
+
+    def check(number: float) -> float:
+        if not low <= number <= high:
+            raise PydanticCustomError("out_of_range", f"Input should be from {low:g} to {high:g}")
+        return number
+
+    return AfterValidator(check)
+
+
+Moderate = Annotated[Positive, between(TINY, HUGE)]
 
 
 def explain(error: ValidationError) -> SettingError:

@@ -4,13 +4,12 @@ import math
 from typing import Annotated, Protocol, runtime_checkable
 
 import numpy as np
-from pydantic import Field
 
-from contract_bandits.checks import Moderate, checked
+from contract_bandits.checks import TINY, Moderate, Positive, between, checked
 from contract_bandits.protocol import Floats
 
 # With more, rounding takes the argument of the arcsin past 1.
-WeightVariance = Annotated[float, Field(ge=1e-100, le=1e12)]
+WeightVariance = Annotated[Positive, between(TINY, 1e12)]
 
 
 @runtime_checkable

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, Moderate, OpenUnit, Positive, Unit, checked
+from contract_bandits.checks import HUGE, Count, Moderate, NonNegative, OpenUnit, Positive, Unit, between, checked
 from contract_bandits.gp.kernels import RBF, Arcsin, Kernel
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.gp.search import AcquisitionSearch
@@ -39,7 +39,7 @@ class GPUCB(Learner):
         *,
         kernel: Kernel | None = None,
         repeats: Repeats = 5,
-        beta: Annotated[float, Field(ge=0, le=1e100)] | Literal["theory"] = 2.0,
+        beta: Annotated[NonNegative, between(0, HUGE)] | Literal["theory"] = 2.0,
         regulariser: Positive = 1.0,
         norm_bound: Positive = 1.0,
         delta: OpenUnit = 0.05,

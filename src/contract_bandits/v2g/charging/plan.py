@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, checked
+from contract_bandits.checks import TINY, NonNegative, Positive, between, checked
 from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging import scip, shortcuts
 from contract_bandits.v2g.charging.programme import Programme
 from contract_bandits.v2g.charging.relaxation import ENERGY_TOLERANCE
 
-Efficiency = Annotated[float, Field(ge=1e-100, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1), between(TINY, 1)]
 Objective = Literal["revenue", "bill"]
 Battery = Literal["paper", "physical"]
 MAX_STEPS = 1000

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Positive, Settings, Unit
+from contract_bandits.checks import TINY, Positive, Settings, Unit, between
 from contract_bandits.mistakes import SettingError
 from contract_bandits.readers.prices.reading import Prices
 
@@ -19,7 +19,7 @@ MAX_TIERS = 9
 MAX_AMOUNT = 1e9  # Far above any price or power, and far below what the solver takes for infinite.
 
 Amount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
-Size = Annotated[float, Field(ge=1e-100, le=MAX_AMOUNT)]
+Size = Annotated[Positive, between(TINY, MAX_AMOUNT)]
 Fee = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 
 
