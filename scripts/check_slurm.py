@@ -20,7 +20,7 @@ SWEEP = [
     "algo=hgpucb,zooming",
     "env=highlow,crowd",
     "seeds.count=2",
-    "horizon=30000",
+    "horizon=150000",
 ]
 
 
