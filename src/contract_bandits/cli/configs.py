@@ -15,6 +15,7 @@ from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import II, DictConfig, OmegaConf
 
 from contract_bandits.cli.folders import launch_folder, names_an_experiment
+from contract_bandits.experiment.components import TARGET
 from contract_bandits.mistakes import UserError
 
 ALL_FIGURES = "experiment=glob(*)"
@@ -47,11 +48,11 @@ def install_defaults() -> None:
 
 
 def is_serial(config: DictConfig) -> bool:
-    return config.hydra.launcher["_target_"].endswith(".BasicLauncher")
+    return config.hydra.launcher[TARGET].endswith(".BasicLauncher")
 
 
 def is_basic(sweeper: DictConfig) -> bool:
-    return sweeper["_target_"].endswith(".BasicSweeper")
+    return sweeper[TARGET].endswith(".BasicSweeper")
 
 
 def check_user_folder(folder: Path) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from contract_bandits.experiment.results import Finished, find_logs, flat_settings, read_episodes
 from contract_bandits.mistakes import UserError
-from contract_bandits.report.runs import COVER, TOTALLED_COLUMNS, cover_finished
+from contract_bandits.report.runs import COVER, SUMMARY_COLUMNS, cover_finished, totalled_columns
 
 # Rows times columns. At this size the table takes ten gigabytes or more.
 MAX_VALUES = 10**9
@@ -54,7 +54,7 @@ def load_summary(folder: str | Path) -> pd.DataFrame:
     """One row for each finished episode under `folder`: its labels, the settings that vary, and its totals."""
     summaries = [
         (episode._replace(table=None), _totals(episode))
-        for episode in read_episodes(find_logs(Path(folder).expanduser()), [*TOTALLED_COLUMNS, COVER])
+        for episode in read_episodes(find_logs(Path(folder).expanduser()), SUMMARY_COLUMNS)
     ]
     episodes, totals = zip(*sorted(summaries, key=lambda pair: _order(pair[0])), strict=True)
     labels = pd.DataFrame([episode.metadata for episode in episodes])[IDENTITY]
@@ -69,7 +69,7 @@ def _order(episode: Finished) -> list[Any]:
 def _totals(episode: Finished) -> dict[str, Any]:
     table, optimum, advice = episode.table, episode.metadata["optimum"], episode.metadata["recommended"]
     agents = table["agents"].to_numpy()
-    sums = {name: float(agents @ table[name].to_numpy()) for name in table.column_names if name != COVER}
+    sums = {name: float(agents @ column) for name, column in totalled_columns(episode).items()}
     return {
         "rounds": len(agents),
         "agents": agents.sum(),

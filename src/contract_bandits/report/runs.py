@@ -12,8 +12,8 @@ from contract_bandits.experiment.results import Finished, flat_settings, read_ep
 from contract_bandits.protocol import Floats
 
 KNOTS = 300
-TOTALLED_COLUMNS = ["agents", "reward", "expected_utility", "regret", "true_profit"]
 COVER = "cover_finished"
+SUMMARY_COLUMNS = ["agents", "reward", "expected_utility", "regret", "true_profit", COVER]
 
 
 @dataclass
@@ -27,13 +27,18 @@ class Run:
     cover_finished: bool | None = None  # Only Discover-and-Cover logs it.
 
 
+def totalled_columns(episode: Finished) -> dict[str, Floats]:
+    """Those of SUMMARY_COLUMNS that are summed over agents."""
+    return {name: floats(episode.table[name]) for name in episode.table.column_names if name != COVER}
+
+
 def cover_finished(episode: Finished) -> bool | None:
     return bool(episode.table[COVER][-1].as_py()) if COVER in episode.table.column_names else None
 
 
 def _thinned(episode: Finished) -> Run:
     path, table, metadata = episode
-    columns = {name: floats(table[name]) for name in table.column_names if name != COVER}
+    columns = totalled_columns(episode)
     knows_truth = table["expected_utility"].null_count == 0
     agents, count = columns.pop("agents"), len(table)
     reward, expected = columns.pop("reward"), columns.pop("expected_utility")
@@ -142,7 +147,7 @@ class Group:
 
 def load_groups(paths: Iterable[Path]) -> list[Group]:
     found: dict[str, dict[int, Run]] = {}
-    for run in map(_thinned, read_episodes(paths, [*TOTALLED_COLUMNS, COVER])):
+    for run in map(_thinned, read_episodes(paths, SUMMARY_COLUMNS)):
         found.setdefault(run.metadata["settings_id"], {})[run.metadata["seed"]] = run
     return [Group([runs[seed] for seed in sorted(runs)]) for runs in found.values()]
 

@@ -81,13 +81,17 @@ def _late(group: Group) -> Estimate:
 def _plateau(group: Group) -> Claim:
     whole, late = estimate(group.average()), _late(group)
     whole_agrees, late_agrees = (abs(x.mean - PLATEAU) + x.half_width <= TOLERANCE for x in (whole, late))
-    verdict = f"in part: only the late rounds are within {TOLERANCE}" if late_agrees else "not reproduced"
-    if not late_agrees and abs(late.mean - PLATEAU) - late.half_width <= TOLERANCE:
+    if whole_agrees:
+        verdict = "reproduced"
+    elif late_agrees:
+        verdict = f"in part: only the late rounds are within {TOLERANCE}"
+    elif abs(late.mean - PLATEAU) - late.half_width <= TOLERANCE:
         verdict = "not reproduced: the interval is too wide to tell"
+    else:
+        verdict = "not reproduced"
     ours = f"{whole:.4f} over {group.length}; {late:.4f} in the last fifth"
     ours += "" if group.optimum is None else f"; optimum {group.optimum:.4f}"
     objection = _other_market(group) or other_horizon(group, "rounds")
-    verdict = "reproduced" if whole_agrees else verdict
     return judged("Average utility levels off", f"about {PLATEAU}", ours, verdict, group, objection)
 
 
