@@ -14,11 +14,11 @@ import pyarrow.parquet as pq
 import pytest
 from omegaconf import OmegaConf
 
-from contract_bandits.cli.schema import RunConfig
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.loop import play
-from contract_bandits.experiment.serving import segments_of
+from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.setup import Setup, generators
+from contract_bandits.runner.schema import RunConfig
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"

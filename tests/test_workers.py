@@ -5,7 +5,7 @@ import math
 import pytest
 from joblib.externals import loky
 
-from contract_bandits import workers
+from contract_bandits.support import workers
 
 
 @pytest.mark.parametrize("cores", [1, 2])

@@ -14,8 +14,8 @@ from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.report.statistics import estimate
+from contract_bandits.support.workers import available_cores, in_parallel
 from contract_bandits.v2g.fleet.market import FleetMarket
-from contract_bandits.workers import available_cores, in_parallel
 
 SEEDS, STAYS, BATCH = range(30), 5000, 50
 

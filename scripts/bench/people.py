@@ -12,7 +12,6 @@ from omegaconf import OmegaConf
 from scipy import special
 
 from contract_bandits import Market, Optimum
-from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
@@ -21,6 +20,7 @@ from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.protocol import Floats, Problem
 from contract_bandits.report.statistics import estimate
+from contract_bandits.runner.configs import builtin_configs
 
 # The share that accepts, by the bonus b and by g, what is paid either way.
 SHAPES = {

@@ -17,13 +17,13 @@ import numpy as np
 from omegaconf import OmegaConf
 from scipy import special
 
-from contract_bandits.campaign.advisor import BayesAdvisor
-from contract_bandits.campaign.lift import lift_of
-from contract_bandits.campaign.records import Records
+from contract_bandits.campaign.analysis.lift import lift_of
+from contract_bandits.campaign.assignment.advisor import BayesAdvisor
+from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.cli.main import main
 from contract_bandits.protocol import Floats
+from contract_bandits.runner.configs import builtin_configs
 
 VALUE, CAP, CONTROL_SHARE = 5, 2.67, 0.1
 PILOTS, BATCH, OFFERS = 250, 25, 2000

@@ -14,9 +14,9 @@ from omegaconf import OmegaConf
 from scipy import special
 
 from contract_bandits.campaign import Campaign
-from contract_bandits.cli.configs import builtin_configs
 from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
+from contract_bandits.runner.configs import builtin_configs
 from contract_bandits.v2g import plan_charging, read_prices, value_stays
 from contract_bandits.v2g.example_data import DAY
 

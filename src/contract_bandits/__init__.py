@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from contract_bandits.checks import checked
-    from contract_bandits.mistakes import UserError
+    from contract_bandits.exceptions import UserError
     from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
     from contract_bandits.report.frames import load_results, load_summary
+    from contract_bandits.support.validation import checked
 
 __all__ = [
     "Change",
@@ -25,8 +25,8 @@ __all__ = [
 
 
 _HOMES = {
-    "UserError": "mistakes",
-    "checked": "checks",
+    "UserError": "exceptions",
+    "checked": "support.validation",
     "load_results": "report.frames",
     "load_summary": "report.frames",
 }

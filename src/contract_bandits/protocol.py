@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.mistakes import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

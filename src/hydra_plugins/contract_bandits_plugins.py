@@ -19,7 +19,7 @@ class CheckedSweeper(Sweeper):
         self.arguments = hydra_context, task_function, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from contract_bandits.cli.sweep import sweep
+        from contract_bandits.runner.sweep import sweep
 
         sweep(*self.arguments)
 
@@ -28,7 +28,7 @@ class TrialLauncher(Launcher):
     """What an adaptive sweeper such as Optuna's is given in place of the chosen launcher."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        from contract_bandits.cli.tuning import TrialContext
+        from contract_bandits.runner.tuning import TrialContext
 
         assert isinstance(hydra_context, TrialContext)
         self.run_trials = hydra_context.run_trials

@@ -10,8 +10,8 @@ from scipy.stats import binomtest, norm
 from support import answer, exported
 
 from contract_bandits import UserError
-from contract_bandits.campaign.lift import Mean, lift_of
-from contract_bandits.campaign.records import Records
+from contract_bandits.campaign.analysis.lift import Mean, lift_of
+from contract_bandits.campaign.storage.records import Records
 
 VALUES = [0, 500]
 

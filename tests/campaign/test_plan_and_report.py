@@ -8,7 +8,8 @@ import pytest
 from support import answer
 
 from contract_bandits import UserError
-from contract_bandits.campaign import Campaign, evidence
+from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.analysis import response_curves as evidence
 
 TERMS = ["--outcome", "no=0", "--outcome", "yes=5", "--unpaid", "no", "--max-payment", "3"]
 

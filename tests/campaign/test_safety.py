@@ -15,8 +15,10 @@ import pytest
 from support import COMMAND, FIXTURES, exported, rows
 
 from contract_bandits import UserError
-from contract_bandits.campaign import Campaign, offering, store
-from contract_bandits.campaign.schema import STEPS
+from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.assignment import offers as offering
+from contract_bandits.campaign.storage import database as store
+from contract_bandits.campaign.storage.schema import STEPS
 
 WRITER = """
 import json, sys
@@ -35,7 +37,8 @@ for turn in range(1000):
 """
 KILLED_IN_MIGRATION = """
 import itertools, os, sys
-from contract_bandits.campaign import Campaign, store
+from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.storage import database as store
 upgrade, steps = store.upgrade, itertools.count()
 def fatal(database, version):
     database.execute("PRAGMA cache_size = 1")  # So that pages reach the file before the commit.

@@ -12,7 +12,7 @@ from support import COMMAND, ROOT
 
 BARE = f"""
 import hydra
-from contract_bandits.cli.hydra_private import text_help
+from contract_bandits.runner.hydra_private import text_help
 
 @hydra.main({str(ROOT / "conf")!r}, "config", version_base="1.3")
 def task(config):

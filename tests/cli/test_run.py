@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from support import ROOT, logs, market
 
-from contract_bandits.cli import conclusion, launch
 from contract_bandits.experiment import log
+from contract_bandits.runner import launch
+from contract_bandits.runner import summary as conclusion
 
 
 @pytest.fixture

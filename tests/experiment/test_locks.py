@@ -8,8 +8,8 @@ import pytest
 from filelock import Timeout
 from support import setup
 
-from contract_bandits import locks
 from contract_bandits.experiment.job import Job
+from contract_bandits.support import locks
 
 # It dies holding the lease, on a host whose processes cannot be asked whether they still live.
 DEAD_NODE = """

@@ -5,13 +5,14 @@ from scipy.special import ndtr
 from support import average_utility, config, market, start
 
 from contract_bandits import Problem, UserError
-from contract_bandits.learners.outcome_bayes import OutcomeBayes, fit, kinds
+from contract_bandits.learners.outcome_bayes import OutcomeBayes, fit
+from contract_bandits.learners.outcome_bayes import hill_mixture as kinds
 from contract_bandits.learners.outcome_bayes.belief import Belief
-from contract_bandits.learners.outcome_bayes.chains import Chains
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.hmc import Chains
 from contract_bandits.learners.outcome_bayes.observations import MAX_SITES, Sites, pooled
-from contract_bandits.learners.outcome_bayes.particles import Particles
 from contract_bandits.learners.outcome_bayes.search import CLARITY_POWER, hopeful_bonus
+from contract_bandits.learners.outcome_bayes.smc import Particles
 from contract_bandits.learners.outcome_gp import OutcomeGP
 
 PROBLEM = Problem([0.1, 0.4, 0.9], [1, 1, 1])

@@ -10,9 +10,9 @@ from support import market, start
 from contract_bandits import Problem, UserError
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.outcome_bayes.belief import Draws
+from contract_bandits.learners.outcome_bayes.clustering.comparison import Comparison
+from contract_bandits.learners.outcome_bayes.clustering.table import CHANGED, WHOLE_GROUP, Odds
 from contract_bandits.learners.outcome_bayes.observations import Sites
-from contract_bandits.learners.outcome_bayes.varied.comparison import Comparison
-from contract_bandits.learners.outcome_bayes.varied.table import CHANGED, WHOLE_GROUP, Odds
 from contract_bandits.markets.composite import Changing, Mix
 from contract_bandits.markets.threshold import ThresholdMarket
 

@@ -12,14 +12,16 @@ from typing import Any, TextIO
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.campaign import export, sheets, store
-from contract_bandits.campaign.ledger import Context, Entry, Ledger, opened
-from contract_bandits.campaign.offering import MAX_OFFERS_AT_ONCE, Request, make_offers
-from contract_bandits.campaign.snapshot import Snapshot
-from contract_bandits.campaign.status import Standing
+from contract_bandits.campaign.analysis.status import Standing
+from contract_bandits.campaign.analysis.verdict import lift_status
+from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE, Request, make_offers
+from contract_bandits.campaign.assignment.snapshot import Snapshot
+from contract_bandits.campaign.spreadsheets import export
+from contract_bandits.campaign.spreadsheets import reading as sheets
+from contract_bandits.campaign.storage import database as store
+from contract_bandits.campaign.storage.ledger import Context, Entry, Ledger, opened
 from contract_bandits.campaign.terms import Amount, Terms, cents, label, money
-from contract_bandits.campaign.verdict import lift_status
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
 
 
@@ -229,16 +231,16 @@ class Campaign:
         with threadpool_limits(1):
             if image is not None:
                 # Matplotlib and pandas are slow to import.
-                from contract_bandits.campaign.evidence import profit_responses
-                from contract_bandits.report.pilot_figures import save_profits
+                from contract_bandits.campaign.analysis.response_curves import profit_responses
+                from contract_bandits.report.pilot.figures import save_profits
 
                 save_profits(image, profit_responses(standing))
             return standing.status()
 
     def report(self, path: str | Path | None = None) -> Path:
         """Write one self-contained HTML page, by default beside the campaign, and return its path."""
-        from contract_bandits.campaign.evidence import lift_over_time, take_up_responses
-        from contract_bandits.report.pilot_page import write_pilot_page
+        from contract_bandits.campaign.analysis.response_curves import lift_over_time, take_up_responses
+        from contract_bandits.report.pilot.page import write_pilot_page
 
         page, standing = self._output(path or self._path.with_suffix(".html"), ".html", ".htm"), self._standing()
         with threadpool_limits(1):
@@ -261,7 +263,7 @@ class Campaign:
 
         `take_up` gives guessed shares by payment. `columns` say how to read the `experiment`, as for `env=recorded`.
         """
-        from contract_bandits.campaign.planning import plan  # SciPy is slow to import.
+        from contract_bandits.campaign.analysis.planning import plan  # SciPy is slow to import.
 
         file = None if experiment is None else Path(experiment)
         return plan(store.read_terms(self._path), take_up or {}, file, columns, batch, max_offers, pilots)

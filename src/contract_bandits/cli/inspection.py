@@ -11,17 +11,17 @@ import pandas as pd
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from contract_bandits.cli.errors import config_errors
-from contract_bandits.mistakes import SettingError, UserError
-from contract_bandits.readers.account import Account, agreed
-from contract_bandits.readers.gathering import Files
+from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.kinds import kind_of
+from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
+from contract_bandits.readers.provenance import Account, agreed
 from contract_bandits.readers.questions import listed
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.readers.values.zones import period
+from contract_bandits.runner.errors import config_errors
 
 OPTION = re.compile(r"\+{0,2}(?:env\.)?(?:(prices|sessions)_)?(\w+=.*)", re.DOTALL)
 MOST = 10  # Of the files, gaps or lines that are named.

@@ -9,9 +9,9 @@ import traceback
 import warnings
 
 from contract_bandits.cli.startup import collect_less
-from contract_bandits.cli.streams import discard_output, escape_unwritable
-from contract_bandits.interrupts import interruptible
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
+from contract_bandits.support.interrupts import interruptible
+from contract_bandits.support.streams import discard_output, escape_unwritable
 
 # Each command is imported only when chosen, which keeps start-up short.
 COMMANDS = {

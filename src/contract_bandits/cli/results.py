@@ -4,7 +4,7 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
-from contract_bandits.files import shown
+from contract_bandits.support.files import shown
 
 
 def _folder(command: str, arguments: list[str]) -> Path:

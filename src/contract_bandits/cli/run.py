@@ -8,15 +8,15 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import env_override
 from hydra.errors import ConfigCompositionException
 
-from contract_bandits.cli import completion, hydra_private
-from contract_bandits.cli.app import app
-from contract_bandits.cli.command import CURRENT, Command
-from contract_bandits.cli.configs import ALL_FIGURES, allow_imports, check_user_folder, install_defaults
-from contract_bandits.cli.errors import EpisodesFailed, LauncherStopped, Refusal, as_mistake, config_errors
-from contract_bandits.cli.folders import tidy
-from contract_bandits.cli.overrides import GROUPS, key_of, parse, texts
 from contract_bandits.cli.startup import defer_rare_imports
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
+from contract_bandits.runner import completion, hydra_private
+from contract_bandits.runner.app import app
+from contract_bandits.runner.command import CURRENT, Command
+from contract_bandits.runner.configs import ALL_FIGURES, allow_imports, check_user_folder, install_defaults
+from contract_bandits.runner.errors import EpisodesFailed, LauncherStopped, Refusal, as_mistake, config_errors
+from contract_bandits.runner.folders import tidy
+from contract_bandits.runner.overrides import GROUPS, key_of, parse, texts
 
 
 def run(arguments: list[str], report: bool = False) -> int:
@@ -33,7 +33,7 @@ def run(arguments: list[str], report: bool = False) -> int:
                 _call_hydra([*texts(parse(overrides)), *(word for word in options if word not in ("-m", "--multirun"))])
             return 0
         defer_rare_imports()
-        from contract_bandits.cli.conclusion import conclude, list_failures  # Help needs none of the numerical code.
+        from contract_bandits.runner.summary import conclude, list_failures  # Help needs none of the numerical code.
 
         if report:
             chosen = "experiment" in map(key_of, overrides)
@@ -79,7 +79,7 @@ def _import_paths(flags: argparse.Namespace) -> list[str]:
 
 
 def _start(command: Command, overrides: list[str], options: list[str]) -> None:
-    from contract_bandits.cli import callback
+    from contract_bandits.runner import callback
 
     try:
         _call_hydra([*overrides, callback.OVERRIDE, *options])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.experiment.state import Encoder, NotPlain, decode
-from contract_bandits.files import atomic_path
+from contract_bandits.support.files import atomic_path
 
 FORMAT_VERSION = 2
 

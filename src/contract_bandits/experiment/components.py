@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from contract_bandits.mistakes import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError
 
 Config = dict[str, Any]
 TARGET, PARTIAL = "_target_", "_partial_"

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.loop import Round, play, recommendation, true_profit
+from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.rows import rounds_table
-from contract_bandits.experiment.serving import segments_of
 from contract_bandits.experiment.setup import Setup, generators
 from contract_bandits.markets.composite import CompositeMarket
-from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Market, uses_segments
 
 MAX_ROUNDS_IN_A_PIECE = 20_000

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from contract_bandits.experiment.components import TARGET, folder_settings, part_settings, target_of
-from contract_bandits.files import visible_files
 from contract_bandits.readers.limits import MAX_FILES
+from contract_bandits.support.files import visible_files
 
 
 def short_hash(value: Any) -> str:

@@ -11,16 +11,16 @@ from pathlib import Path
 from filelock import Timeout
 from threadpoolctl import threadpool_limits
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import log
 from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import ERROR_NAME
-from contract_bandits.files import write_text
-from contract_bandits.interrupts import stop_if_interrupted
-from contract_bandits.locks import locked
-from contract_bandits.mistakes import UserError
-from contract_bandits.progress import progress
 from contract_bandits.protocol import Market
+from contract_bandits.support.files import write_text
+from contract_bandits.support.interrupts import stop_if_interrupted
+from contract_bandits.support.locks import locked
+from contract_bandits.support.progress import progress
 
 LOCK_NAME = ".lock"
 OUT_OF_TIME = "the job reached its time limit too often; raise hydra.launcher.timeout_min or max_num_timeout"

@@ -9,8 +9,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from contract_bandits.files import atomic_path
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
+from contract_bandits.support.files import atomic_path
 
 FORMAT_VERSION = 1
 LOG_NAME = "rounds.parquet"

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contract_bandits.experiment.serving import MAX_REMEMBERED_CONTRACTS, CompositeServer, Part, Server
+from contract_bandits.exceptions import UserError
+from contract_bandits.experiment.market_step import MAX_REMEMBERED_CONTRACTS, CompositeServer, Part, Server
 from contract_bandits.markets.composite import CompositeMarket
-from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Floats, HorizonUnit, Ints, Learner, Market, takes_segment, uses_segments
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import log
-from contract_bandits.mistakes import UserError
 
 
 class Finished(NamedTuple):

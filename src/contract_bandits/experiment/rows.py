@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment.arrow import column_of, lists_of, numbers, repeated
 from contract_bandits.experiment.loop import Round
-from contract_bandits.experiment.serving import Part
-from contract_bandits.mistakes import UserError
+from contract_bandits.experiment.market_step import Part
 from contract_bandits.protocol import Floats
 
 PART = pa.struct({"segment": pa.int64(), "agents": pa.int64(), "regret": pa.float64()})

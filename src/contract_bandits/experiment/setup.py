@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits.exceptions import SettingError
 from contract_bandits.experiment.components import Config, build, explained, target_of
 from contract_bandits.experiment.fingerprint import fingerprint, short_hash
-from contract_bandits.experiment.serving import segments_of
-from contract_bandits.mistakes import SettingError
+from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem, uses_segments
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import log
-from contract_bandits.mistakes import UserError
 
 ERROR_NAME = "error.txt"
 

@@ -5,8 +5,8 @@ from typing import Annotated, Protocol, runtime_checkable
 
 import numpy as np
 
-from contract_bandits.checks import TINY, Moderate, Positive, between, checked
 from contract_bandits.protocol import Floats
+from contract_bandits.support.validation import TINY, Moderate, Positive, between, checked
 
 # With more, rounding takes the argument of the arcsin past 1.
 WeightVariance = Annotated[Positive, between(TINY, 1e12)]

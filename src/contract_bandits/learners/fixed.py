@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from contract_bandits.checks import Unit, checked
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import Unit, checked
 
 
 def contract_in_box(key: str, payments: list[float], problem: Problem) -> Floats:

@@ -8,13 +8,23 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import HUGE, Count, Moderate, NonNegative, OpenUnit, Positive, Unit, between, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.gp.kernels import RBF, Arcsin, Kernel
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.gp.search import AcquisitionSearch
 from contract_bandits.learners.fixed import contract_in_box
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import (
+    HUGE,
+    Count,
+    Moderate,
+    NonNegative,
+    OpenUnit,
+    Positive,
+    Unit,
+    between,
+    checked,
+)
 
 Repeats = Annotated[int, Field(ge=1, le=1_000_000)]
 # Rounds of one agent have no degrees of freedom for a variance. This stands in for zero, so that their contract enters

@@ -7,9 +7,9 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, checked
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import NonNegative, checked
 
 Mesh = Annotated[float, Field(ge=1e-6, le=1)]
 MAX_CONTRACTS = 1_000_000

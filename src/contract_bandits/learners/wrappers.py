@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contract_bandits.checks import Count, checked
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem, uses_segments
+from contract_bandits.support.validation import Count, checked
 
 Factory = Callable[[Problem, np.random.Generator], Learner]
 

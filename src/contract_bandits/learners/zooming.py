@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from contract_bandits.checks import NonNegative, checked
+from contract_bandits.exceptions import SettingError, UnsuitedMarket, UserError
 from contract_bandits.learners.grid import Mesh, mesh_caps
-from contract_bandits.mistakes import SettingError, UnsuitedMarket, UserError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import NonNegative, checked
 
 MAX_OUTCOMES = 16
 ROUNDING = 1e-9

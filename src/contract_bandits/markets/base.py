@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_bandits.markets.optimum import search_optimum
 from contract_bandits.protocol import Floats, Ints, Market, Optimum
+from contract_bandits.theory.optimum import search_optimum
 
 
 class KnownMarket(Market):

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from contract_bandits.checks import Count, NonNegative, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.blend import Blend
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import MAX_SEGMENTS, Floats, Ints, Market, Money, Optimum
+from contract_bandits.support.validation import Count, NonNegative, checked
 
 GRADUAL_STEPS = 25  # Each needs a search for its best contract.
 MAX_PHASES = 5000

@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Positive, Unit, checked
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.protocol import Floats, Ints, Optimum
+from contract_bandits.support.validation import Positive, Unit, checked
 
 
 class CrowdMarket(KnownMarket):

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, Positive, checked
+from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.markets.base import SampledMarket
-from contract_bandits.mistakes import SettingError, UserError
 from contract_bandits.protocol import Floats, Money, Optimum
 from contract_bandits.readers.responses import Names, read_responses
 from contract_bandits.readers.values.numbers import Decimal
+from contract_bandits.support.validation import Count, NonNegative, Positive, checked
 
 Whole = Annotated[int, Field(ge=0)]
 # More points follow the file more closely, and so follow its noise.

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import ndtr
 
-from contract_bandits.checks import NonNegative, Positive, Unit, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.choice import HOPELESS
 from contract_bandits.markets.finite import normalised
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.support.validation import NonNegative, Positive, Unit, checked
 
 MAX_EFFORT = 1e12  # Before it is cut to 1. The mean effort is a difference of two numbers of this size.
 

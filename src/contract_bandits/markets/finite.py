@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import ndtri
 
-from contract_bandits.checks import NonNegative, Unit, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.markets import choice
 from contract_bandits.markets.base import KnownMarket
-from contract_bandits.markets.optimum import cheapest_contract, search_optimum
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Optimum
+from contract_bandits.support.validation import NonNegative, Unit, checked
+from contract_bandits.theory.optimum import cheapest_contract, search_optimum
 
 MAX_OUTCOMES = 100
 MAX_ACTIONS = 500

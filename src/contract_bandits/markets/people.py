@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtr
 
-from contract_bandits.checks import checked
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.protocol import Floats, Optimum
+from contract_bandits.support.validation import checked
 
 OUTCOMES = (2, 2, 3, 5)
 SHAPES = ("diminishing", "rare", "any pay", "crowding out", "two kinds", "high threshold", "round numbers", "gift")

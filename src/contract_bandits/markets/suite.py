@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 from scipy.special import softmax
 
-from contract_bandits.checks import checked
 from contract_bandits.markets.finite import FiniteMarket
 from contract_bandits.protocol import Floats
+from contract_bandits.support.validation import checked
 
 OUTCOMES = (2, 3, 5, 10)
 # For each m: (family, actions, sharp noise, agent types). "ladder" actions shift mass to better outcomes,

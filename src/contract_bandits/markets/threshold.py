@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import ndtr
 
-from contract_bandits.checks import Positive, Unit, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.base import SampledMarket
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats
+from contract_bandits.support.validation import Positive, Unit, checked
 
 
 class ThresholdMarket(SampledMarket):

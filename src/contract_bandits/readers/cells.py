@@ -3,7 +3,7 @@
 import unicodedata
 from typing import NamedTuple
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 
 CLEANED = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\r\n": "\n", "\r": "\n"}
 

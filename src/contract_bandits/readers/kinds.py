@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_bandits.readers.cells import Unrelated
 from contract_bandits.readers.containers.sheets import ALL
-from contract_bandits.readers.gathering import Files
+from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.prices.columns import named_prices
 from contract_bandits.readers.prices.table import holds_prices
 from contract_bandits.readers.sessions.energy import named_energy

@@ -1,6 +1,6 @@
 """How much a reader takes. Each limit is checked before the memory that it guards is spent."""
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 
 MAX_BYTES = 100_000_000  # Of one file, once unpacked.
 MAX_TOTAL_BYTES = 250_000_000  # Of all files together, and of a workbook's parts.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from contract_bandits.mistakes import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError
 
 Options = TypeVar("Options", bound=BaseModel)
 Result = TypeVar("Result")

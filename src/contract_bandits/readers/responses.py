@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.mistakes import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.headed import Columns, column_key, is_total, read_columns

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.report import style
 from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group, by_market, differences

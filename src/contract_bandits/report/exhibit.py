@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from contract_bandits.experiment.components import TARGET, Config, build, explained, target_of
-from contract_bandits.files import as_cell, atomic_path, shown, write_text
 from contract_bandits.report.runs import Group
 from contract_bandits.report.style import RC
+from contract_bandits.support.files import as_cell, atomic_path, shown, write_text
 
 
 class Exhibit(NamedTuple):

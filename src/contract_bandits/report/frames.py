@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment.results import Finished, find_logs, flat_settings, read_episodes
-from contract_bandits.mistakes import UserError
 from contract_bandits.report.runs import COVER, SUMMARY_COLUMNS, cover_finished, totalled_columns
 
 # Rows times columns. At this size the table takes ten gigabytes or more.

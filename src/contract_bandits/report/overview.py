@@ -6,7 +6,7 @@ from pathlib import Path
 
 from contract_bandits.report.curves import learning_curves
 from contract_bandits.report.exhibit import Section, save
-from contract_bandits.report.fleet_page import fleet_section
+from contract_bandits.report.fleet.page import fleet_section
 from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import Group, by_market, is_fleet, variant_of
 from contract_bandits.report.segments import by_segment, pay_over_time

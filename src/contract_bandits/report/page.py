@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from contract_bandits.files import write_text
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.markup import page, picture, tag
+from contract_bandits.support.files import write_text
 
 # The experiments' figures and tables are wider than prose.
 WIDE = """

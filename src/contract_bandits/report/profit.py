@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.report import style
 from contract_bandits.report.curves import label_of

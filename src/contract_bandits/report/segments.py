@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import log
-from contract_bandits.mistakes import UserError
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.report import style
 from contract_bandits.report.curves import draw_curves, label_of, line_style, results_table

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.files import shown
 from contract_bandits.protocol import Floats
 from contract_bandits.report.runs import Group, by_market, differences
 from contract_bandits.report.statistics import estimate
+from contract_bandits.support.files import shown
 
 MAX_LISTED = 8  # Seeds, segments or changes.
 

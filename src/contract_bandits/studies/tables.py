@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, Positive, Unit, checked
 from contract_bandits.experiment.components import Config, build
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.learners.gpucb import Repeats
 from contract_bandits.protocol import Floats
+from contract_bandits.support.validation import Count, NonNegative, Positive, Unit, checked
 from contract_bandits.v2g.charging.plan import plan_charging
 from contract_bandits.v2g.paper.market import STEPS_PER_HOUR
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions

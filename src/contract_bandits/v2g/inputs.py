@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from contract_bandits.mistakes import SettingError, UserError
-from contract_bandits.readers.gathering import Files, Paths
+from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.questions import together

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.files import atomic_path
-from contract_bandits.locks import locked
-from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats
-from contract_bandits.workers import available_cores, in_parallel
+from contract_bandits.support.files import atomic_path
+from contract_bandits.support.locks import locked
+from contract_bandits.support.progress import progress
+from contract_bandits.support.workers import available_cores, in_parallel
 
 # Raise it when the layout changes, or when a stay would be solved to other figures.
 FORMAT_VERSION = 1

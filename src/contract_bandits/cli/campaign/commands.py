@@ -11,13 +11,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from contract_bandits.campaign import Campaign, store
+from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.storage import database as store
 from contract_bandits.campaign.terms import LEARNERS, Terms, cents, share
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_COLUMNS, parser
-from contract_bandits.cli.streams import discard_output, print_utf8
-from contract_bandits.interrupts import interruptible, stop_if_interrupted
-from contract_bandits.mistakes import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.support.interrupts import interruptible, stop_if_interrupted
+from contract_bandits.support.streams import discard_output, print_utf8
 
 Flags = argparse.Namespace
 STORED_BUT_UNPRINTED = 3  # The exit status.
@@ -65,7 +66,7 @@ def _planned_terms(flags: Flags) -> Terms:
 
 
 def _plan(flags: Flags) -> str:
-    from contract_bandits.campaign.planning import plan  # SciPy is slow to import.
+    from contract_bandits.campaign.analysis.planning import plan  # SciPy is slow to import.
 
     guesses = _pairs("--take-up", flags.take_up, "PAYMENT=SHARE, such as 2=0.6")
     columns, sizes = (

@@ -5,9 +5,9 @@ import io
 from pathlib import Path
 from typing import Any
 
-from contract_bandits.campaign.export import ARMS
-from contract_bandits.files import as_cell
-from contract_bandits.report import pilot_words as words
+from contract_bandits.campaign.spreadsheets.export import ARMS
+from contract_bandits.report.pilot import wording as words
+from contract_bandits.support.files import as_cell
 
 ENDINGS = {
     "shown": "showed a gain",

@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, OpenUnit, Positive, Unit, checked
+from contract_bandits.exceptions import SettingError, UnsuitedMarket, UserError
 from contract_bandits.learners.discover_cover.cover import Region, cover
 from contract_bandits.learners.discover_cover.oracle import ActionOracle, Queries
-from contract_bandits.markets.optimum import cheapest_contract
-from contract_bandits.mistakes import SettingError, UnsuitedMarket, UserError
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import Count, NonNegative, OpenUnit, Positive, Unit, checked
+from contract_bandits.theory.optimum import cheapest_contract
 
 MAX_OUTCOMES = 12
 # From here on half the horizon pays for a whole cover of a few actions; below, stopping early earns more.

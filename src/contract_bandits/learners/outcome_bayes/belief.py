@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.chains import Chains
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.kinds import KindsModel, Singles
+from contract_bandits.learners.outcome_bayes.hill_mixture import KindsModel, Singles
+from contract_bandits.learners.outcome_bayes.hmc import Chains
 from contract_bandits.learners.outcome_bayes.observations import Sites
-from contract_bandits.learners.outcome_bayes.particles import Particles
+from contract_bandits.learners.outcome_bayes.smc import Particles
 from contract_bandits.protocol import Floats, Problem
 
 # The prior log odds that agents maximise expected pay are a + b·log(m - 1): with many outcomes, the other model has

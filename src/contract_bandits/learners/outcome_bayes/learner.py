@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from contract_bandits.checks import Positive, checked
+from contract_bandits.exceptions import UserError
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.clustering.engine import Varied
+from contract_bandits.learners.outcome_bayes.clustering.recommendation import VariedConclusion
 from contract_bandits.learners.outcome_bayes.search import Advice
-from contract_bandits.learners.outcome_bayes.steady import Steady, SteadyConclusion
-from contract_bandits.learners.outcome_bayes.varied.conclusion import VariedConclusion
-from contract_bandits.learners.outcome_bayes.varied.engine import Varied
-from contract_bandits.mistakes import UserError
+from contract_bandits.learners.outcome_bayes.stationary import Steady, SteadyConclusion
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
+from contract_bandits.support.validation import Positive, checked
 
 MAX_OUTCOMES = 20
 # Wider than 1.96, because the samples are few and the recommendation was picked for looking good.

@@ -6,8 +6,8 @@ import numpy as np
 
 from contract_bandits.learners.outcome_bayes.belief import Draws
 from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.kinds import Singles
-from contract_bandits.learners.outcome_bayes.particles import systematic
+from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
+from contract_bandits.learners.outcome_bayes.smc import systematic
 from contract_bandits.protocol import Floats, Problem
 
 # The agents who would gain from a discovery are taken to be this share of those so far, with a head start, and

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Exact, Rows, Unrelated
 from contract_bandits.readers.containers.records import SERIES

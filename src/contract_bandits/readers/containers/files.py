@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from contract_bandits.files import is_clutter, visible_files
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
+from contract_bandits.support.files import is_clutter, visible_files
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 WORKBOOK_PARTS = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")

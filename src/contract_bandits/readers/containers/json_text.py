@@ -3,7 +3,7 @@
 import json
 import re
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Exact, Rows
 from contract_bandits.readers.containers.records import record_sheets

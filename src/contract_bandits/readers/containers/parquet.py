@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Exact, Rows, number_cell, text_cell
 from contract_bandits.readers.containers.files import Source

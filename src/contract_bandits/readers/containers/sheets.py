@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import Rows, Unrelated, folded
 from contract_bandits.readers.containers import text
 from contract_bandits.readers.containers.files import ZIP, Source

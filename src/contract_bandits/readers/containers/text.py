@@ -5,7 +5,7 @@ import csv
 import io
 import re
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, Unrelated, cleaned
 from contract_bandits.readers.containers.files import Source

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, number_cell, text_cell
 from contract_bandits.readers.containers.files import Source

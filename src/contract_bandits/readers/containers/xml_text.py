@@ -3,7 +3,7 @@
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows
 from contract_bandits.readers.containers.entsoe import entsoe_rows

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.prices.stamping import ends_or_starts
 from contract_bandits.readers.prices.table import Part

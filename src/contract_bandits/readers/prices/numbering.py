@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.placing import placed, readable, review_repeats, rising

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_bandits.checks import checked
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.account import Account, agreed, notes_of, origin
-from contract_bandits.readers.gathering import Files, Paths
+from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.prices.joining import joined
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.table import CONTINUED, HARD_CURRENCIES, holds_prices, read_table
+from contract_bandits.readers.provenance import Account, agreed, notes_of, origin
 from contract_bandits.readers.questions import settle
 from contract_bandits.readers.values import zones
+from contract_bandits.support.validation import checked
 
 
 @dataclass

@@ -4,7 +4,7 @@ import re
 
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import comparable
-from contract_bandits.readers.gathering import OtherSeries
+from contract_bandits.readers.multi_file import OtherSeries
 from contract_bandits.readers.prices.columns import PRICE_WORDS
 from contract_bandits.readers.prices.stamping import REPEAT_WORDS
 from contract_bandits.readers.questions import Question, listed

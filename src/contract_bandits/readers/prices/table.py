@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
-from contract_bandits.readers.account import Account
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import Unrelated
 from contract_bandits.readers.prices import intervals
 from contract_bandits.readers.prices.columns import SESSION_WORDS, price_column, price_unit_of
@@ -15,6 +14,7 @@ from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.series import areas, one_series, series_labels
 from contract_bandits.readers.prices.time_choice import time_columns
 from contract_bandits.readers.prices.times import Basis, Timed, timed_rows
+from contract_bandits.readers.provenance import Account
 from contract_bandits.readers.tables.columns import matching
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.values.numbers import MISSING

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.sessions.table import Part
 
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from contract_bandits.readers.gathering import FileOptions
+from contract_bandits.readers.multi_file import FileOptions
 from contract_bandits.readers.values.durations import DurationUnit
 
 EnergyUnit = Literal["kWh", "Wh", "MWh"]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from contract_bandits.mistakes import UserError
-from contract_bandits.readers.account import Account
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import Unrelated
+from contract_bandits.readers.provenance import Account
 from contract_bandits.readers.sessions.details import details_of
 from contract_bandits.readers.sessions.energy import amounts, energy_of, named_energy
 from contract_bandits.readers.sessions.lengths import duration_columns, possible_durations

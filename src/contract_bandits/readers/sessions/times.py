@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
 from contract_bandits.readers.sessions.lengths import Length, duration_columns, longer_length, stated_length

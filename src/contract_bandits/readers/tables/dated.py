@@ -7,8 +7,8 @@ from itertools import islice, zip_longest
 
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
-from contract_bandits.readers.account import Account
 from contract_bandits.readers.cells import Rows, Unrelated
+from contract_bandits.readers.provenance import Account
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.layout import find_layout
 from contract_bandits.readers.tables.publishers import Publisher, publisher_of

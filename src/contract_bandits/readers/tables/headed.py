@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from contract_bandits.files import as_cell
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.containers.files import sources
 from contract_bandits.readers.containers.sheets import named_sheets, sheets_of
 from contract_bandits.readers.questions import listed
+from contract_bandits.support.files import as_cell
 
 MAX_TITLE_LINES = 30
 

@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.tables.layout import looks_like_time

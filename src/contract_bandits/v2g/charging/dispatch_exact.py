@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging.dispatch import RESERVE_HOURS, TOLERANCE, Batch, Plans, relaxed
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import TINY, NonNegative, Positive, between, checked
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
+from contract_bandits.support.validation import TINY, NonNegative, Positive, between, checked
 from contract_bandits.v2g.charging import scip, shortcuts
 from contract_bandits.v2g.charging.programme import Programme
 from contract_bandits.v2g.charging.relaxation import ENERGY_TOLERANCE

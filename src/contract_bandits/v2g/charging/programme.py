@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 
 

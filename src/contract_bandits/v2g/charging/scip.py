@@ -3,7 +3,7 @@
 import numpy as np
 from pyscipopt import Model, quicksum
 
-from contract_bandits.mistakes import UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.charging.programme import Programme, SolverTimeout
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from contract_bandits.amounts import amount, with_interval
+from contract_bandits.support.formatting import amount, with_interval
 from contract_bandits.v2g.fleet.bonus import advice
 from contract_bandits.v2g.fleet.findings import findings
 from contract_bandits.v2g.fleet.fleet import Fleet

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.markets.optimum import search_optimum
 from contract_bandits.protocol import Floats
+from contract_bandits.theory.optimum import search_optimum
 from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.drivers import Drivers
 from contract_bandits.v2g.fleet.fleet import Fleet

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.checks import split_settings
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.gathering import Paths
+from contract_bandits.readers.multi_file import Paths
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.periods import DAY
+from contract_bandits.support.validation import split_settings
 from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.drivers import Drivers
 from contract_bandits.v2g.fleet.example import example_prices, example_sessions

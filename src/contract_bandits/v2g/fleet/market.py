@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.checks import checked
 from contract_bandits.markets.composite import CompositeMarket, Phase
 from contract_bandits.protocol import Floats, Ints, Market
-from contract_bandits.readers.gathering import Paths
+from contract_bandits.readers.multi_file import Paths
+from contract_bandits.support.validation import checked
 from contract_bandits.v2g.fleet.answer import answer
 from contract_bandits.v2g.fleet.drivers import Drivers
 from contract_bandits.v2g.fleet.fleet import Fleet

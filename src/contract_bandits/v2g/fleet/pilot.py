@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.campaign.lift import Mean, lift_between
+from contract_bandits.campaign.analysis.lift import Mean, lift_between
 from contract_bandits.protocol import Floats
 from contract_bandits.v2g.fleet.bonus import best_bonus
 from contract_bandits.v2g.fleet.drivers import Drivers

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.progress import progress
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.values.periods import DAY, HOUR
+from contract_bandits.support.progress import progress
+from contract_bandits.support.workers import available_cores, in_parallel
 from contract_bandits.v2g.charging.dispatch import Batch, smart, uncontrolled
 from contract_bandits.v2g.charging.dispatch_exact import cheapest, pays_to_waste
 from contract_bandits.v2g.fleet.settings import Tariff
 from contract_bandits.v2g.fleet.stays import Stays
 from contract_bandits.v2g.fleet.steps import Steps
-from contract_bandits.workers import available_cores, in_parallel
 
 PUBLISHED = 13 * HOUR  # Day-ahead markets publish tomorrow's prices at about 13:00.
 STEPS_IN_A_CHUNK = 8000  # Of all its stays. More is quicker, until a chunk outgrows the processor's cache.

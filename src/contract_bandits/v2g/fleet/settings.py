@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import TINY, Positive, Settings, Unit, between
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.readers.prices.reading import Prices
+from contract_bandits.support.validation import TINY, Positive, Settings, Unit, between
 
 # Round figures that size the defaults, which are in euros. They are not exchange rates.
 EURO_SIZES = {"EUR": 1, "USD": 1, "GBP": 1, "CHF": 1, "AUD": 1.6, "CAD": 1.5, "NZD": 1.8, "SGD": 1.5}

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.values.zones import period

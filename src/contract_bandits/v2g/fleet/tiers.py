@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints
 
 QUARTER = 0.25  # Drivers stay longer by whole quarters of an hour.

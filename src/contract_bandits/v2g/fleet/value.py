@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_bandits.checks import split_settings
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices, read_prices
 from contract_bandits.readers.sessions.details import FIGURES, LARGEST
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
+from contract_bandits.support.validation import split_settings
 from contract_bandits.v2g.fleet.planner import Planner
 from contract_bandits.v2g.fleet.settings import Car, Tariff, Timing, with_money
 from contract_bandits.v2g.fleet.stays import goes_by_weekday, lay_out

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import NonNegative, Positive, Unit, checked
-from contract_bandits.mistakes import SettingError
+from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints, Optimum
-from contract_bandits.readers.gathering import Paths
+from contract_bandits.readers.multi_file import Paths
+from contract_bandits.support.validation import NonNegative, Positive, Unit, checked
 from contract_bandits.v2g.charging.plan import MAX_STEPS, Efficiency
 from contract_bandits.v2g.example_data import example_prices, example_sessions
 from contract_bandits.v2g.inputs import read_inputs

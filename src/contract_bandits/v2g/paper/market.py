@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from contract_bandits.checks import Count, NonNegative, Positive, Unit, checked
+from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.finite import FiniteMarket
-from contract_bandits.mistakes import SettingError
 from contract_bandits.protocol import Floats, Ints, Money, Optimum
+from contract_bandits.support.validation import Count, NonNegative, Positive, Unit, checked
 from contract_bandits.v2g.charging.plan import Battery, Efficiency, Objective, plan_charging
 from contract_bandits.v2g.pool import Stay, solve_pool
 

@@ -1,0 +1,1 @@
+"""What the records show: the lift, the verdict and the status, and what a pilot will need."""

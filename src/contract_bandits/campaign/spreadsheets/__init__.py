@@ -1,0 +1,1 @@
+"""Tables that go into a campaign, and tables that come out of it."""

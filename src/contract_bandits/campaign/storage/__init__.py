@@ -1,0 +1,1 @@
+"""The campaign file: its SQLite tables, its transactions, and the offers in it."""

@@ -1,0 +1,37 @@
+"""Self-contained pages, from the Jinja2 templates in `templates/`. Whatever goes into one is escaped."""
+
+import base64
+import functools
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from contract_bandits.support.formatting import amount, counted, with_interval
+
+
+def _png_address(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+@functools.cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("contract_bandits.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        png_address=_png_address,
+        amount=amount,
+        counted=counted,
+        with_interval=with_interval,
+        number=format,  # As in {{ spent | number(",.2f") }}.
+    )
+    return environment
+
+
+def render(template: str, **context: object) -> Markup:
+    """Fill in a template. The result can go into another one without being escaped again."""
+    return Markup(_environment().get_template(template).render(context))

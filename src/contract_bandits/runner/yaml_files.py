@@ -1,0 +1,120 @@
+"""Reading a config file: once a command, and only if it is of a size that OmegaConf can build."""
+
+import codecs
+import functools
+import io
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import Container, OmegaConf
+
+from contract_bandits.exceptions import UserError
+from contract_bandits.runner.overrides import TEXT_KEYS
+
+MAX_BYTES = 10_000_000
+MAX_DEPTH = 32
+MAX_ALIASED_VALUES = 20_000
+MAX_INCLUDES = 500
+HEADER_LENGTH = 512  # Where Hydra looks for `# @package`.
+PlainLoader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # It leaves every value as text.
+
+
+def load(path: Path) -> tuple[str, Container]:
+    """The start of the file, and a fresh copy of its config as the command first found it."""
+    start, config = _first_reading(path.absolute())
+    return start, pickle.loads(config)
+
+
+def forget() -> None:
+    _first_reading.cache_clear()
+    check_includes.cache_clear()
+
+
+@functools.cache
+def check_includes(path: Path, root: Path) -> int:
+    """How many files the defaults list leads to under `root`, repeats included. Hydra composes each repeat anew."""
+    count, defaults = 0, _at(OmegaConf.to_container(load(path)[1]), "defaults") if path.is_file() else None
+    for entry in defaults if isinstance(defaults, list) else ():
+        for group, options in entry.items() if isinstance(entry, dict) else [("", entry)]:
+            for option in options if isinstance(options, list) else [options]:
+                name = "/".join(
+                    str(part).partition("@")[0] for part in (str(group).removeprefix("optional "), option) if part
+                )
+                included = Path(root if name.startswith("/") else path.parent, f"{name.lstrip('/')}.yaml")
+                count += 1 + check_includes(included, root)
+    if count > MAX_INCLUDES:
+        raise UserError(f"{path}: its defaults list leads to more than the limit of {MAX_INCLUDES} configs")
+    return count
+
+
+@functools.cache
+def _first_reading(path: Path) -> tuple[str, bytes]:
+    if path.stat().st_size > MAX_BYTES:
+        raise UserError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
+    data = path.read_bytes()
+    try:
+        # Windows editors add a byte-order mark, behind which Hydra would miss the header.
+        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        _check_size(text, path)
+        config = OmegaConf.load(io.StringIO(text))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UserError(f"{path}, line {line}: this is not UTF-8; save the file as that") from None
+    except yaml.YAMLError as error:
+        if "maximum nesting depth" in str(error):  # The scanner reads ahead, and has a higher limit of its own.
+            raise _too_deep(path) from None
+        raise UserError(f"{path}: " + " ".join(str(error).replace('"<unicode string>", ', "").split())) from None
+    _keep_text(config, text)
+    return text[:HEADER_LENGTH], pickle.dumps(config)  # Held in memory only: it is the quickest deep copy.
+
+
+def _too_deep(path: Path) -> UserError:
+    return UserError(f"{path} is nested more deeply than the limit of {MAX_DEPTH} levels")
+
+
+@dataclass
+class _Node:
+    anchor: str | None = None
+    values: int = 1
+    depth: int = 0
+
+
+def _check_size(text: str, path: Path) -> None:
+    """Follow the parser's events, which takes neither recursion nor a copy for each alias."""
+    open_nodes, anchored, aliased = [_Node()], dict[str | None, _Node](), 0
+    for event in yaml.parse(text, PlainLoader):
+        ended = None
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append(_Node(event.anchor))
+        elif isinstance(event, yaml.CollectionEndEvent | yaml.ScalarEvent):
+            ended = _Node(event.anchor) if isinstance(event, yaml.ScalarEvent) else open_nodes.pop()
+            anchored[ended.anchor] = ended
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in anchored:
+                raise UserError(f"{path}: the alias *{event.anchor} does not follow a complete value of that name")
+            aliased += (ended := anchored[event.anchor]).values
+        if ended is not None:
+            open_nodes[-1].values += ended.values
+            open_nodes[-1].depth = max(open_nodes[-1].depth, ended.depth + 1)
+        if len(open_nodes) - 2 + open_nodes[-1].depth > MAX_DEPTH:
+            raise _too_deep(path)
+        if aliased > MAX_ALIASED_VALUES:
+            raise UserError(f"{path}: its aliases stand for more than the limit of {MAX_ALIASED_VALUES:,} values")
+
+
+def _keep_text(config: Container, text: str) -> None:
+    """YAML reads a folder such as 2024_01_05 or 1.10 as a number."""
+    values = OmegaConf.to_container(config)
+    for key in TEXT_KEYS:
+        if isinstance(number := _at(values, key), int | float):
+            written = _at(yaml.load(text, PlainLoader), key)
+            OmegaConf.update(config, key, str(number) if written is None else written)
+
+
+def _at(tree: Any, key: str) -> Any:
+    for part in key.split("."):
+        tree = tree.get(part) if isinstance(tree, dict) else None
+    return tree
