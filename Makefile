@@ -5,10 +5,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # The peers need a newer Optuna than Hydra's sweeper allows.
 BENCH := $(VENV)-bench
+NEXT := $(VENV)-hydra-next
 LOCK := scripts/locks/main.txt
 BENCH_LOCK := scripts/locks/bench.txt
+NEXT_LOCK := scripts/locks/hydra-next.txt
 
-.PHONY: run figures test lint test-slurm bench bench-release lock
+.PHONY: run figures test lint test-slurm test-hydra-next bench bench-release lock
 
 run: $(VENV)/.ready
 	$(BIN)/python -m run $(ARGS)
@@ -27,6 +29,10 @@ lint: $(VENV)/.ready-dev
 test-slurm: $(VENV)/.ready
 	bash scripts/throwaway_slurm.sh $(BIN)/python scripts/check_slurm.py
 
+# The runner's tests on Hydra 1.4's release candidate, which pyproject.toml does not allow yet.
+test-hydra-next: $(NEXT)/.ready
+	$(NEXT)/bin/pytest -q -n auto --maxprocesses 4 tests/cli $(ARGS)
+
 bench: $(BENCH)/.ready
 	$(BENCH)/bin/python scripts/bench/learners.py $(ARGS)
 	$(BENCH)/bin/python scripts/bench/targets.py
@@ -40,8 +46,9 @@ lock: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 	$(COMPILE) --extra dev --output-file $(LOCK)
 	$(COMPILE) --extra bench --output-file $(BENCH_LOCK)
+	$(COMPILE) --extra dev --override $(NEXT_LOCK:.txt=.in) --output-file $(NEXT_LOCK)
 
-$(BIN)/python $(BENCH)/bin/python:
+$(BIN)/python $(BENCH)/bin/python $(NEXT)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
 
 $(VENV)/.ready: pyproject.toml $(LOCK) | $(BIN)/python
@@ -54,4 +61,9 @@ $(VENV)/.ready-dev: pyproject.toml $(LOCK) | $(BIN)/python
 
 $(BENCH)/.ready: pyproject.toml $(BENCH_LOCK) | $(BENCH)/bin/python
 	$(BENCH)/bin/python -m pip install --quiet --constraint $(BENCH_LOCK) --editable '.[bench]'
+	touch $@
+
+$(NEXT)/.ready: pyproject.toml $(NEXT_LOCK) | $(NEXT)/bin/python
+	$(NEXT)/bin/python -m pip install --quiet --requirement $(NEXT_LOCK)
+	$(NEXT)/bin/python -m pip install --quiet --no-deps --editable .
 	touch $@

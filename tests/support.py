@@ -8,17 +8,15 @@ import sys
 import time
 from pathlib import Path
 
-import hydra
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from omegaconf import OmegaConf
 
+from contract_bandits import compose
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.setup import Setup, generators
-from contract_bandits.runner.schema import RunConfig
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -34,10 +32,7 @@ def reference(name):
     return path
 
 
-@functools.cache
-def config(*overrides):
-    with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        return RunConfig(**OmegaConf.to_container(hydra.compose("config", list(overrides)), resolve=True))
+config = functools.cache(compose)
 
 
 def command(*arguments):

@@ -7,10 +7,12 @@ if TYPE_CHECKING:
     from contract_bandits.exceptions import UserError
     from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
     from contract_bandits.report.frames import load_results, load_summary
+    from contract_bandits.runner.notebook import ComposedConfig, compose
     from contract_bandits.support.validation import checked
 
 __all__ = [
     "Change",
+    "ComposedConfig",
     "Learner",
     "Market",
     "Money",
@@ -19,14 +21,18 @@ __all__ = [
     "Problem",
     "UserError",
     "checked",
+    "compose",
     "load_results",
     "load_summary",
 ]
 
 
-_HOMES = {
+# Where the names are that `protocol` does not have.
+_MODULES = {
+    "ComposedConfig": "runner.notebook",
     "UserError": "exceptions",
     "checked": "support.validation",
+    "compose": "runner.notebook",
     "load_results": "report.frames",
     "load_summary": "report.frames",
 }
@@ -34,11 +40,12 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Each name is imported when it is first used, since every command starts here."""
-    if name in ("checks", "protocol"):
+    if name in ("checks", "protocol"):  # Released programs may reach these modules after a bare import.
         return importlib.import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES.get(name, 'protocol')}"), name)
+    module = _MODULES.get(name, "protocol")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,7 +2,10 @@
 
 
 class UserError(ValueError):
-    """A mistake that the user can mend. The command line prints it without a traceback."""
+    """A mistake that the user can mend. The command line prints it without a traceback.
+
+    Raise it from a learner or a market of your own, with a message that names the setting and the mend.
+    """
 
 
 class UnsuitedMarket(UserError):
@@ -14,10 +17,12 @@ class SettingError(UserError):
 
     def __init__(self, key: str, complaint: str) -> None:
         super().__init__(key, complaint)
-        self.key, self.complaint = key, complaint
+        self.key = key
+        self.complaint = complaint
 
     def __str__(self) -> str:
         return f"{self.key}: {self.complaint}"
 
     def within(self, prefix: str) -> "SettingError":
+        """The same error with `prefix` before its key."""
         return SettingError(prefix + self.key, self.complaint)

@@ -19,13 +19,29 @@ MAX_SEGMENTS = 100
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that a learner may know before it starts."""
+    """All that a learner may know before it starts.
 
-    outcome_values: Floats  # (m,)
-    max_payments: Floats  # (m,); 0 marks an outcome that cannot be paid
+    Attributes:
+        outcome_values: What each outcome is worth to the principal, in [0, 1], shape (m,). A list will do.
+        max_payments: The most that may be paid for each outcome, shape (m,). 0 marks one that cannot be paid.
+        horizon: The length of the episode.
+        horizon_unit: What `horizon` counts: "rounds" or "agents".
+        segments: The number of known groups of agents, which are numbered from 0.
+
+    Raises:
+        UserError: `segments` is not a whole number from 1 to 100.
+
+    Example:
+        >>> from contract_bandits import Problem
+        >>> Problem(outcome_values=[0.1, 0.8], max_payments=[0, 1]).outcomes
+        2
+    """
+
+    outcome_values: Floats
+    max_payments: Floats
     horizon: int = 1000
     horizon_unit: HorizonUnit = "rounds"
-    segments: int = 1  # Known groups of agents, numbered from 0.
+    segments: int = 1
 
     def __post_init__(self) -> None:
         # Copies, so that lists are accepted and no learner can alter the market's arrays.
@@ -36,10 +52,21 @@ class Problem:
 
     @property
     def outcomes(self) -> int:
+        """The number of outcomes, m."""
         return len(self.outcome_values)
 
     def checked_segment(self, segment: int | None) -> int:
-        """`segment` if there is such a one. It may be left out only where there is no choice."""
+        """Check a segment's number, as a learner does with the one that it is given.
+
+        Args:
+            segment: The number, or None where the problem has only one segment.
+
+        Returns:
+            The number as an `int`.
+
+        Raises:
+            UserError: The problem has no such segment.
+        """
         if segment is None and self.segments == 1:
             return 0
         if segment is None or not (_is_whole(segment) and 0 <= segment < self.segments):
@@ -55,14 +82,25 @@ def _is_whole(number: object) -> bool:
 
 
 class Offer(NamedTuple):
-    """A contract, shape (m,), and how many agents should be offered it."""
+    """What a learner asks to be done in one round.
+
+    Attributes:
+        contract: The payment for each outcome, shape (m,).
+        agents: How many agents should be offered it.
+    """
 
     contract: Floats
     agents: int = 1
 
 
 class Optimum(NamedTuple):
-    """The best contract. `exact` is false when it comes from a non-concave search."""
+    """A market's best contract.
+
+    Attributes:
+        contract: The payment for each outcome, shape (m,).
+        utility: The principal's expected utility per agent under it.
+        exact: False if it comes from a numerical search, which may have missed a better one.
+    """
 
     contract: Floats
     utility: float
@@ -70,112 +108,232 @@ class Optimum(NamedTuple):
 
 
 class Money(NamedTuple):
-    """One unit of payment or value is worth `scale` of `currency`."""
+    """How a market's scale of 0 to 1 turns into money.
+
+    Attributes:
+        currency: Its name, such as "EUR".
+        scale: What a payment or a value of 1 is worth in it.
+    """
 
     currency: str
     scale: float
 
 
 class Change(NamedTuple):
-    """A change in how agents answer to pay. Times count the agents before it, in all segments."""
+    """A change in how agents respond to pay. Times count agents, in all segments together.
 
-    began: int  # An estimate.
+    Attributes:
+        began: An estimate of how many agents came before the change.
+        noticed: How many had come when the learner noticed it.
+        segments: The numbers of the segments that changed.
+    """
+
+    began: int
     noticed: int
     segments: tuple[int, ...]
 
 
 class Learner(ABC):
-    """Built as `Learner(problem, rng, **settings)`. It draws random numbers from `rng` alone.
+    """An algorithm that proposes contracts and learns from their outcomes. It never sees the market's truth.
 
-    To be told each agent's segment, give `ask`, `tell` and `recommend` a parameter named `segment`.
+    The runner builds a subclass as `Subclass(problem, rng, **settings)`, from a `Problem`, a NumPy generator and its
+    config. It must draw random numbers from `rng` alone. To be told each agent's segment, give `ask`, `tell` and
+    `recommend` a parameter named `segment`.
+
+    Attributes:
+        results_version: Raise it when the same settings and seed would give another log, so that old results are
+            not reused.
+        state_fields: The attributes that change while learning, for checkpoints. Without them a resumed episode
+            replays its log.
+        stays_in_box: Whether an offer above the payment bounds should fail the episode.
+
+    Example:
+        >>> import numpy as np
+        >>> from contract_bandits import Learner, Offer, Problem
+        >>> class Half(Learner):
+        ...     def __init__(self, problem, rng):
+        ...         self.contract = np.minimum(problem.outcome_values / 2, problem.max_payments)
+        ...     def ask(self):
+        ...         return Offer(self.contract)
+        ...     def tell(self, contract, outcome_counts):
+        ...         pass
+        ...     def recommend(self):
+        ...         return self.contract
+        >>> Half(Problem([0, 0.8], [1, 1]), np.random.default_rng(0)).ask().contract.tolist()
+        [0.0, 0.4]
     """
 
-    # Raise it when the same settings and seed would give another log, so old results are not reused.
     results_version: ClassVar[int] = 1
-    # The attributes that change while learning. Without them a resumed episode replays its log.
     state_fields: ClassVar[tuple[str, ...]] = ()
-    # Whether the episode loop should refuse an offer above the payment bounds.
     stays_in_box: ClassVar[bool] = True
 
     @abstractmethod
     def ask(self) -> Offer:
-        """The next offer."""
+        """Choose the next round's offer.
+
+        Returns:
+            A contract within the payment bounds, and how many agents to offer it to. The horizon may cut the last
+            round short.
+        """
 
     @abstractmethod
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:
-        """How many of the agents who were offered `contract` gave each outcome."""
+        """Learn from the outcomes of a round.
+
+        Args:
+            contract: The payment that was offered for each outcome, shape (m,).
+            outcome_counts: How many of the agents reached each outcome, shape (m,).
+        """
 
     @abstractmethod
     def recommend(self) -> Floats:
-        """The contract to use if learning stopped now."""
+        """Choose the contract to use if learning stopped now.
+
+        Returns:
+            The payment for each outcome, shape (m,), within the bounds.
+        """
 
     def recommendation_interval(self) -> tuple[float, float] | None:
-        """A 95 % interval for the utility of `recommend()`, if the learner has one."""
+        """Say how sure the learner is of what its recommendation earns.
+
+        Returns:
+            The ends of a 95 % interval for the utility of `recommend()`, or None if the learner has none.
+        """
         return None
 
     def check_of_fit(self) -> str | None:
-        """A plain sentence if the outcomes so far contradict what the learner assumes."""
+        """Test the learner's assumptions against the outcomes so far.
+
+        Returns:
+            A plain sentence for the summary if the outcomes contradict them, and otherwise None.
+        """
         return None
 
     def changes_seen(self) -> list[Change]:
-        """The changes in the market that the learner has noticed, if it looks for any."""
+        """List the changes in the market that the learner has noticed.
+
+        Returns:
+            The changes so far; none if the learner does not look for any.
+        """
         return []
 
     def diagnostics(self) -> dict[str, float | bool | str]:
-        """Extra log columns about the latest `ask`, with the same keys in every round."""
+        """Describe the latest `ask`, for the log.
+
+        Returns:
+            A value for each extra log column, with the same keys in every round. Arrays and tensors will do too.
+        """
         return {}
 
 
 def takes_segment(method: Callable[..., Any]) -> bool:
+    """Whether it has a parameter named `segment`."""
     return "segment" in inspect.signature(method).parameters
 
 
 def uses_segments(learner: Learner | type[Learner]) -> bool:
+    """Whether the learner is to be told each agent's segment."""
     return all(takes_segment(method) for method in (learner.ask, learner.tell, learner.recommend))
 
 
 class Market(ABC):
-    """Built as `Market(**settings)`. One object serves many episodes, so `sample` keeps no state."""
+    """Agents who respond to contracts, and as much of the truth about them as is known.
+
+    The runner builds a subclass as `Subclass(**settings)`, from its config. One object serves many episodes, so
+    `sample` keeps no state. Subclass `contract_bandits.markets.base.KnownMarket` if you know the probabilities of
+    the outcomes, and get the utility and the optimum for free.
+
+    Attributes:
+        results_version: Raise it when the same settings and seed would give another log, so that old results are
+            not reused.
+
+    Example:
+        >>> import numpy as np
+        >>> from contract_bandits import Market
+        >>> class Sure(Market):
+        ...     outcome_values = np.array([0.0, 1.0])
+        ...     def sample(self, contract, agents, rng):
+        ...         return np.array([0, agents] if contract[1] >= 0.3 else [agents, 0])
+        >>> Sure().sample(np.array([0, 0.5]), 10, np.random.default_rng(0)).tolist()
+        [0, 10]
+    """
 
     results_version: ClassVar[int] = 1
 
     @property
     @abstractmethod
     def outcome_values(self) -> Floats:
-        """What each outcome is worth to the principal, shape (m,)."""
+        """What each outcome is worth to the principal, in [0, 1], shape (m,)."""
 
     @property
     def max_payments(self) -> Floats:
-        """The most that may be paid for each outcome, shape (m,)."""
+        """The most that may be paid for each outcome, in [0, 1], shape (m,)."""
         return np.ones(len(self.outcome_values))
 
     @abstractmethod
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
-        """Offer `contract` to fresh agents and count their outcomes, shape (m,)."""
+        """Offer a contract to fresh agents.
+
+        Args:
+            contract: The payment for each outcome, shape (m,).
+            agents: How many agents get the offer.
+            rng: The only source of random numbers to use.
+
+        Returns:
+            How many of them reached each outcome, shape (m,).
+        """
 
     def outline(self) -> tuple[Floats, Floats]:
-        """Values and payment bounds to check a learner's settings against, before any work starts.
+        """Give what a learner's settings are checked against, before any work starts.
 
-        A market whose values are costly to compute returns stand-ins of the right length.
+        Returns:
+            The outcome values and the payment bounds. A market whose values are costly to compute returns stand-ins
+            of the right length.
         """
         return self.outcome_values, self.max_payments
 
     def expected_utility(self, contract: Floats) -> float | None:
-        """The principal's true utility per agent, if the market knows it."""
+        """Compute the principal's true utility: the expected value of an agent's outcome, less its payment.
+
+        Args:
+            contract: The payment for each outcome, shape (m,).
+
+        Returns:
+            The utility per agent, or None if the market does not know it.
+        """
         return None
 
     def optimum(self) -> Optimum | None:
-        """The best contract within the payment bounds, if the market knows it."""
+        """Find the best contract within the payment bounds, against which regret is counted.
+
+        Returns:
+            The contract with its utility, or None if the market does not know it.
+        """
         return None
 
     def money(self) -> Money | None:
-        """The currency and scale, if the market deals in money."""
+        """Say how values and payments turn into money, for summaries and figures.
+
+        Returns:
+            The currency and the scale, or None if the market does not deal in money.
+        """
         return None
 
     def diagnostics(self, contract: Floats) -> dict[str, float]:
-        """Extra log columns that depend on the contract alone."""
+        """Describe a contract, for the log.
+
+        Args:
+            contract: The payment for each outcome, shape (m,).
+
+        Returns:
+            A value for each extra log column. They may depend on the contract alone.
+        """
         return {}
 
     def describe(self) -> dict[str, Any]:
-        """JSON facts for the log's metadata. Summaries and reports print the sentences under `notes`."""
+        """Describe the market, for the log's metadata.
+
+        Returns:
+            Anything that JSON can hold. Summaries and reports print a list of sentences under the key `notes`.
+        """
         return {}

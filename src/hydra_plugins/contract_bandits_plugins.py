@@ -16,12 +16,14 @@ class CheckedSweeper(Sweeper):
     """Goes in front of the chosen sweeper, so that jobs are checked before they start and never run twice."""
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
-        self.arguments = hydra_context, task_function, config
+        self.context = hydra_context
+        self.task = task_function
+        self.sweep_config = config
 
     def sweep(self, arguments: list[str]) -> None:
         from contract_bandits.runner.sweep import sweep
 
-        sweep(*self.arguments)
+        sweep(self.context, self.task, self.sweep_config)
 
 
 class TrialLauncher(Launcher):

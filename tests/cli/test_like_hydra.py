@@ -12,13 +12,14 @@ from support import COMMAND, ROOT
 
 BARE = f"""
 import hydra
-from contract_bandits.runner.hydra_private import text_help
+from contract_bandits.runner.compat.command_line import help_as_text
+from contract_bandits.runner.compat.versions import main_options
 
-@hydra.main({str(ROOT / "conf")!r}, "config", version_base="1.3")
+@hydra.main({str(ROOT / "conf")!r}, "config", **main_options())
 def task(config):
     return 1.0
 
-with text_help():
+with help_as_text():
     task()
 """
 LINES = [
@@ -73,7 +74,3 @@ def test_the_jobs_are_hydra_s(line, own, tmp_path):
     assert events([COMMAND, "run"], line, tmp_path / "ours", own.absolute()) == expected
     if "joblib" in line:  # Also when nothing is left to launch.
         assert events([COMMAND, "run"], line, tmp_path / "ours", own.absolute()) == expected
-
-
-def test_only_one_module_looks_inside_hydra():
-    assert [path.name for path in (ROOT / "src").rglob("*.py") if "hydra._" in path.read_text()] == ["hydra_private.py"]

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from support import ROOT, logs, market
 
+from contract_bandits.cli import summary
 from contract_bandits.experiment import log
 from contract_bandits.runner import launch
-from contract_bandits.runner import summary as conclusion
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def planned(cli, monkeypatch):
     """The request that a command makes, checked but not run."""
     commands = []
     monkeypatch.setattr(launch.Dispatcher, "run", lambda *_: None)
-    monkeypatch.setattr(conclusion, "conclude", lambda command: commands.append(command) or 0)
+    monkeypatch.setattr(summary, "print_results", commands.append)
 
     def plan(*arguments):
         assert cli("run", *arguments)[:2] == (0, "")

@@ -27,20 +27,21 @@ def test_help_loads_no_numerical_library(command, tmp_path):
 
 def test_a_run_and_its_status_load_only_what_they_need(tmp_path):
     run = loaded_by(tmp_path, "run", "horizon=3", "seeds.count=2", "out=logs")
-    assert "scipy.linalg" in run and not run & {"pandas", "matplotlib", "joblib", "tqdm", "pyscipopt", "numpy.f2py"}
+    assert "scipy.linalg" in run and not run & {"pandas", "matplotlib", "joblib", "tqdm", "pyscipopt"}
     assert not loaded_by(tmp_path, "status", "logs") & {"pandas", "scipy", "hydra", "pydantic"}
 
 
-def test_a_deferred_module_is_loaded_once_however_it_is_reached(tmp_path):
+def test_a_command_leaves_the_libraries_and_the_garbage_collector_as_they_are(tmp_path):
     code = """
-from contract_bandits.cli.startup import defer_rare_imports
-defer_rare_imports()
-import numpy as np
-from numpy import polynomial
-from numpy.polynomial.polynomial import Polynomial
-from scipy import spatial
-print(Polynomial is polynomial.Polynomial is np.polynomial.Polynomial, spatial.distance.euclidean([0, 3], [4, 0]))"""
-    assert printed(code, tmp_path) == "True 5.0\n"
+import gc, sys, types
+from contract_bandits.cli.main import main
+before = gc.get_threshold(), gc.get_freeze_count()
+sys.argv = ["contract-bandits", "run", "horizon=2", "seeds=quick"]
+assert main() == 0
+import numpy, scipy
+modules = [value for value in [*vars(numpy).values(), *vars(scipy).values()] if isinstance(value, types.ModuleType)]
+print((gc.get_threshold(), gc.get_freeze_count()) == before, all(type(each) is types.ModuleType for each in modules))"""
+    assert printed(code, tmp_path).endswith("True True\n")
 
 
 def test_every_public_name_is_there_after_a_bare_import(tmp_path):

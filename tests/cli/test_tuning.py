@@ -1,11 +1,15 @@
 """Hydra's Optuna sweeper, and the objective that it minimises."""
 
 import re
+import subprocess
+import sys
 
 import pytest
+from omegaconf import OmegaConf
 from support import command, logs
 
-from contract_bandits import load_results, load_summary
+from contract_bandits import UserError, load_results, load_summary
+from contract_bandits.runner import tuning
 
 TUNE = ["run", "-m", "-cd", "own", "hydra/sweeper=optuna", "horizon=6", "seeds.count=3"]
 pytestmark = pytest.mark.usefixtures("own")
@@ -77,3 +81,39 @@ def test_a_study_in_which_every_trial_fails_lists_them():
         *TUNE, "hydra.sweeper.n_trials=1", "hydra.sweeper.max_failure_rate=1", "algo=probe", "algo.act=exit"
     )
     assert (result.returncode, result.stderr.count("failed: outputs")) == (1, 3)
+
+
+@pytest.mark.parametrize("direction", ["maximize", "[minimize,maximize]", "[maximize]"])
+def test_a_study_that_would_look_for_the_worst_trial_is_refused(direction, cli):
+    status, output, errors = cli(*TUNE, "algo.beta=interval(0.5,4)", f"hydra.sweeper.direction={direction}")
+    assert (status, output) == (2, "") and errors.startswith("error: hydra.sweeper.direction: can only be minimize")
+    assert not logs(".")
+
+
+def test_a_stored_study_that_maximises_is_refused_whatever_the_settings_say():
+    create = "import optuna; optuna.create_study(storage='sqlite:///s.db', study_name='old', direction='maximize')"
+    subprocess.run([sys.executable, "-c", create], check=True)
+    stored = ["hydra.sweeper.storage=sqlite:///s.db", "hydra.sweeper.study_name=old"]
+    result = command(*TUNE, *stored, "algo.beta=interval(0.5,4)")
+    assert result.returncode == 2 and "the stored study has direction=maximize" in result.stderr and not logs(".")
+
+
+@pytest.mark.parametrize(
+    ("settings", "key"),
+    [
+        ({"optim": {"maximize": True}}, "optim.maximize"),
+        ({"ax_config": {"experiment": {"minimize": False}}}, "ax_config.experiment.minimize"),
+    ],
+)
+def test_other_sweepers_may_not_maximise_either(settings, key):
+    with pytest.raises(UserError, match=f"hydra.sweeper.{key}: cannot be"):
+        tuning._require_minimising(OmegaConf.create(settings))
+
+
+def test_a_study_takes_words_with_accents_without_quotes(own):
+    (own / "study.yaml").write_text(
+        "defaults: [config, _self_]\nhydra: {sweeper: {params: {algo.act: 'Bodø,Tromsø'}}}", "utf-8"
+    )
+    result = command(*TUNE, "-cn", "study", "hydra.sweeper.n_trials=1", "algo=probe", "algo.note=Ålesund")
+    act, note = load_results("outputs", ["algo.act", "algo.note"]).iloc[0]
+    assert result.returncode == 0 and act in ("Bodø", "Tromsø") and note == "Ålesund"

@@ -4,12 +4,10 @@ import argparse
 import re
 import textwrap
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import OmegaConf
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.kinds import kind_of
@@ -21,7 +19,7 @@ from contract_bandits.readers.questions import listed
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.readers.values.zones import period
-from contract_bandits.runner.errors import config_errors
+from contract_bandits.runner.overrides import plain_values
 
 OPTION = re.compile(r"\+{0,2}(?:env\.)?(?:(prices|sessions)_)?(\w+=.*)", re.DOTALL)
 MOST = 10  # Of the files, gaps or lines that are named.
@@ -73,12 +71,7 @@ def inspect(arguments: list[str]) -> int:
 
 def _options(overrides: list[str]) -> dict[str, Any]:
     """In Hydra's grammar, so that what is pasted here can be pasted into a run."""
-    with config_errors():
-        parsed = OverridesParser.create().parse_overrides(overrides)
-        for override in (override for override in parsed if override.is_sweep_override()):
-            raise UserError(f"{override.input_line} has several values; write a list as key=[a,b]")
-        values = OmegaConf.create({override.key_or_group: override.value() for override in parsed})
-        return cast(dict[str, Any], OmegaConf.to_container(values, resolve=True))
+    return plain_values(overrides)
 
 
 def _printable(text: str) -> str:

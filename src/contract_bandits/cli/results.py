@@ -4,20 +4,21 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
-from contract_bandits.support.files import shown
+from contract_bandits.cli.commands import COMMANDS
+from contract_bandits.support.files import require_writable, shown
 
 
-def _folder(command: str, arguments: list[str]) -> Path:
-    parser = argparse.ArgumentParser(prog=f"contract-bandits {command}")
+def _parser(command: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"contract-bandits {command}", description=COMMANDS[command].summary)
     parser.add_argument("folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it")
-    return parser.parse_args(arguments).folder
+    return parser
 
 
 def status(arguments: list[str]) -> int:
-    folder = _folder("status", arguments)
+    flags = _parser("status").parse_args(arguments)
     from contract_bandits.experiment.status import survey
 
-    episodes = survey(folder)
+    episodes = survey(flags.folder)
     counts = Counter(episode.state for episode in episodes)
     print(f"{counts['finished']} finished, {counts['unfinished']} unfinished, {counts['failed']} failed")
     for episode in episodes:
@@ -27,14 +28,19 @@ def status(arguments: list[str]) -> int:
 
 
 def plot(arguments: list[str]) -> int:
-    folder = _folder("plot", arguments)
+    parser = _parser("plot")
+    parser.add_argument("--out", metavar="FOLDER", type=Path, help="where the figures and the report go (DIR/plots)")
+    flags = parser.parse_args(arguments)
     from contract_bandits.experiment.results import find_logs
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
     from contract_bandits.report.runs import load_groups
 
-    sections = overview(load_groups(find_logs(folder)), folder)
+    logs = find_logs(flags.folder)
+    out = flags.folder / "plots" if flags.out is None else flags.out.expanduser()
+    require_writable(out, "--out")
+    sections = overview(load_groups(logs), out)
     for section in sections:
         print(section.as_text(with_table=False))
-    print(f"Report: {shown(write_report(folder / 'plots', sections))}")
+    print(f"Report: {shown(write_report(out, sections))}")
     return 0

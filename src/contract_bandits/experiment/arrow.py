@@ -13,6 +13,7 @@ def _buffer(array: np.ndarray) -> pa.Buffer:
 
 
 def numbers(values: np.ndarray, known: np.ndarray | None = None) -> pa.Array:
+    """A column of `values`, which is null where `known` is false."""
     validity = None if known is None else _buffer(np.packbits(known, bitorder="little"))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, _buffer(values)])
 
@@ -22,11 +23,13 @@ def _offsets(count: int, length: int) -> pa.Buffer:
 
 
 def lists_of(rows: np.ndarray) -> pa.Array:
+    """A column with one list for each of `rows`."""
     items = numbers(rows.ravel())
     return pa.Array.from_buffers(pa.list_(items.type), len(rows), [None, _offsets(*rows.shape)], children=[items])
 
 
 def repeated(value: str | int, count: int) -> pa.Array:
+    """A column that has `value` in each of `count` rows."""
     if not isinstance(value, str):
         return numbers(np.full(count, value, dtype=np.int64))
     text = value.encode()
@@ -34,7 +37,7 @@ def repeated(value: str | int, count: int) -> pa.Array:
 
 
 def column_of(values: list[Any]) -> pa.Array:
-    """Numbers become floats, since one may be whole in one piece of a log and not in the next."""
+    """A column of any values. Numbers become floats, since one may be whole in one piece and not in the next."""
     if set(map(type, values)) <= {int, float, np.float64}:
         return numbers(np.array(values, dtype=float))
     column = pa.array(values)
@@ -42,7 +45,7 @@ def column_of(values: list[Any]) -> pa.Array:
 
 
 def floats(column: pa.ChunkedArray) -> Floats:
-    """NaN where a value is missing."""
+    """A column as an array, with NaN where a value is missing."""
     if column.null_count or not len(column) or column.type not in (pa.float64(), pa.int64()):
         return np.array(column.to_pylist(), dtype=float)
     return np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks], dtype=float)

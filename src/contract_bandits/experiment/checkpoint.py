@@ -24,13 +24,15 @@ def _slots(owner: object, prefix: str = "") -> Iterator[tuple[str, object, str]]
     """Each piece of state as (dotted path, the object that holds it, attribute name)."""
     for name in _own_fields(owner):
         # A field may first be set while learning.
-        if _own_fields(part := getattr(owner, name, None)):
+        part = getattr(owner, name, None)
+        if _own_fields(part):
             yield from _slots(part, f"{prefix}{name}.")
         else:
             yield prefix + name, owner, name
 
 
 def _other_attributes(owner: object) -> Iterator[object]:
+    """The values of the attributes that are not state, in `owner` and in its parts."""
     for name, value in getattr(owner, "__dict__", {}).items():
         if name not in _own_fields(owner):
             yield value
@@ -39,11 +41,12 @@ def _other_attributes(owner: object) -> Iterator[object]:
 
 
 def _is_ours(learner: object) -> bool:
-    """Our own learners are tested to resume exactly."""
+    """Whether the learner is a built-in one. Those are tested to resume exactly."""
     return type(learner).__module__.startswith("contract_bandits.")
 
 
 def _header(learner: object) -> list[Any]:
+    """What must be unchanged for a checkpoint to fit."""
     return [version("contract-bandits"), [path for path, _, _ in _slots(learner)]]
 
 
@@ -57,12 +60,13 @@ def save(path: Path, learner: object, pieces: int) -> None:
     """Store the learner as it is after `pieces` pieces of its log, if it declares a state that can be stored."""
     if not _own_fields(learner):
         return
-    encoder, generators = Encoder(), _generators(learner)
+    encoder = Encoder()
+    generators = _generators(learner)
     try:
-        values = {
-            slot: encoder.encode(generators[slot].state if slot in generators else getattr(owner, name))
-            for slot, owner, name in _slots(learner)
-        }
+        values = {}
+        for slot, owner, name in _slots(learner):
+            value = generators[slot].state if slot in generators else getattr(owner, name)
+            values[slot] = encoder.encode(value)
         if not _is_ours(learner):
             encoder.require_unshared(_other_attributes(learner))
         spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}

@@ -11,11 +11,12 @@ from typing import Any
 from contract_bandits.exceptions import SettingError, UserError
 
 Config = dict[str, Any]
-TARGET, PARTIAL = "_target_", "_partial_"
+TARGET = "_target_"
+PARTIAL = "_partial_"
 
 
 @contextmanager
-def explained(group: str) -> Iterator[None]:
+def errors_under(group: str) -> Iterator[None]:
     """Report any error in the block as a mistake in the config group `group`."""
     try:
         yield
@@ -29,6 +30,7 @@ def explained(group: str) -> Iterator[None]:
 
 
 def target_of(config: Config) -> Callable[..., Any]:
+    """Import the class or function that the config names."""
     if not isinstance(config.get(TARGET), str):
         raise SettingError(TARGET, "is required: the dotted name of a class, such as my_module.MyClass")
     try:
@@ -38,7 +40,7 @@ def target_of(config: Config) -> Callable[..., Any]:
 
 
 def part_settings(target: Any) -> tuple[str, ...]:
-    """The settings in which it takes whole lists or dicts of targets. Any other class gets those as plain data."""
+    """The settings in which `target` takes whole lists or dicts of targets. Any other gets those as plain data."""
     return getattr(target, "part_settings", ())
 
 
@@ -48,30 +50,32 @@ def folder_settings(target: Any) -> tuple[str, ...]:
 
 
 def _built(key: str, value: Any, deep: bool) -> Any:
-    """With `_partial_: true`, as in Hydra, a target becomes a function that takes its leading arguments."""
+    """`value`, built if it is a target. With `deep`, so are the targets inside its lists and dicts."""
     if deep and isinstance(value, list):
         return [_built(f"{key}[{number}]", item, deep) for number, item in enumerate(value)]
     if not isinstance(value, dict):
         return value
     if TARGET not in value:
         return {name: _built(f"{key}.{name}", item, deep) for name, item in value.items()} if deep else value
-    later = functools.partial(_build_nested, key, {name: item for name, item in value.items() if name != PARTIAL})
-    return later if value.get(PARTIAL) else later()
+    config = {name: item for name, item in value.items() if name != PARTIAL}
+    if value.get(PARTIAL):  # As in Hydra, it becomes a function that takes the target's leading arguments.
+        return functools.partial(_build_nested, key, config)
+    return _build_nested(key, config)
 
 
 def _build_nested(key: str, config: Config, *leading: object) -> Any:
-    with explained(key):
+    with errors_under(key):
         return build(config, *leading)
 
 
 def build(config: Config, *leading: object) -> Any:
     """Call the config's target with `leading` and its other keys. Nested targets are built first."""
     target = target_of(config)
-    settings = {key: _built(key, value, key in part_settings(target)) for key, value in config.items() if key != TARGET}
+    deep = part_settings(target)
+    settings = {key: _built(key, value, key in deep) for key, value in config.items() if key != TARGET}
     parameters = inspect.signature(target).parameters
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for key in settings.keys() - parameters.keys():
-            raise SettingError(
-                key, f"no such setting; choose from {', '.join(list(parameters)[len(leading) :]) or 'none'}"
-            )
+    unknown = [key for key in settings if key not in parameters]
+    if unknown and not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known = list(parameters)[len(leading) :]
+        raise SettingError(unknown[0], f"no such setting; choose from {', '.join(known) or 'none'}")
     return target(*leading, **settings)

@@ -11,12 +11,13 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from contract_bandits.experiment.components import TARGET, folder_settings, part_settings, target_of
+from contract_bandits.experiment.components import TARGET, Config, folder_settings, part_settings, target_of
 from contract_bandits.readers.limits import MAX_FILES
-from contract_bandits.support.files import visible_files
+from contract_bandits.support.folders import visible_files
 
 
 def short_hash(value: Any) -> str:
+    """Ten hexadecimal digits that stand for a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:10]
 
 
@@ -25,15 +26,7 @@ def fingerprint(value: Any) -> Any:
     if isinstance(value, dict):
         marks = {str(key): item if key == TARGET else fingerprint(item) for key, item in value.items()}
         if TARGET in value:
-            marks["_code_"] = _code_marks(target := target_of(value))
-            for key in folder_settings(target):
-                if files := [
-                    path for folder in folders_in(value.get(key)) for path in visible_files(folder, MAX_FILES)
-                ]:
-                    marks[f"_files of {key}_"] = [_file_hash(path) for path in files]
-            for key in part_settings(target):
-                if isinstance(parts := value.get(key), dict) and TARGET not in parts:
-                    marks[f"_order of {key}_"] = list(map(str, parts))
+            marks |= _target_marks(value)
         return marks
     if isinstance(value, list):
         return [fingerprint(item) for item in value]
@@ -43,7 +36,23 @@ def fingerprint(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _target_marks(config: Config) -> dict[str, list[str]]:
+    """What decides a target's results beside its settings: its code, its folders of files, the order of its parts."""
+    target = target_of(config)
+    marks = {"_code_": _code_marks(target)}
+    for key in folder_settings(target):
+        files = [path for folder in folders_in(config.get(key)) for path in visible_files(folder, MAX_FILES)]
+        if files:
+            marks[f"_files of {key}_"] = [_file_hash(path) for path in files]
+    for key in part_settings(target):
+        parts = config.get(key)
+        if isinstance(parts, dict) and TARGET not in parts:  # Hashing sorts a dict's keys.
+            marks[f"_order of {key}_"] = list(map(str, parts))
+    return marks
+
+
 def is_file(name: str) -> bool:
+    """Whether a setting's text names a file."""
     try:
         return Path(name).expanduser().is_file()
     except (OSError, RuntimeError):  # Text that cannot be a path at all.
@@ -51,8 +60,11 @@ def is_file(name: str) -> bool:
 
 
 def folders_in(value: Any) -> list[Path]:
-    names = [name for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)]
-    return [Path(path) for path in map(os.path.expanduser, names) if os.path.isdir(path)]  # noqa: PTH112 - It never raises.
+    """The folders that a setting names, by itself or in a list."""
+    items = value if isinstance(value, list) else [value]
+    # Unlike the methods of Path, these functions take any text without raising.
+    paths = [os.path.expanduser(item) for item in items if isinstance(item, str)]  # noqa: PTH111
+    return [Path(path) for path in paths if os.path.isdir(path)]  # noqa: PTH112
 
 
 def _file_hash(path: Path) -> str:
@@ -74,7 +86,8 @@ def _code_marks(target: Any) -> list[str]:
 
 def _collect_sources(name: str, own_package: str, sources: set[Path]) -> None:
     """Add the files along the dotted `name` and all that they import, leaving out installed libraries."""
-    parts, places = name.split("."), None
+    parts = name.split(".")
+    places = None
     if parts[0] == "contract_bandits" or parts[0] in sys.stdlib_module_names:
         return
     for depth, part in enumerate(parts, 1):
@@ -83,15 +96,19 @@ def _collect_sources(name: str, own_package: str, sources: set[Path]) -> None:
         if spec is None:
             return
         places = list(spec.submodule_search_locations or [])
-        if spec.has_location and spec.origin and (path := Path(spec.origin)) not in sources:
-            if parts[0] != own_package and {"site-packages", "dist-packages"} & set(path.parts):
-                return
-            sources.add(path)
-            for imported in _imported_names(path, ".".join(parts[: depth if places else depth - 1])):
-                _collect_sources(imported, own_package, sources)
+        if not (spec.has_location and spec.origin) or Path(spec.origin) in sources:
+            continue
+        path = Path(spec.origin)
+        if parts[0] != own_package and {"site-packages", "dist-packages"} & set(path.parts):
+            return
+        sources.add(path)
+        package = parts[:depth] if places else parts[: depth - 1]
+        for imported in _imported_names(path, ".".join(package)):
+            _collect_sources(imported, own_package, sources)
 
 
 def _imported_names(path: Path, package: str) -> list[str]:
+    """The dotted names that the file imports. `package` is where its relative imports start."""
     names = []
     for node in ast.walk(ast.parse(path.read_bytes() if path.suffix == ".py" else "")):
         if isinstance(node, ast.Import):

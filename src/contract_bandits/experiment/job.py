@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import sys
 import traceback
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -28,12 +29,15 @@ OUT_OF_TIME = "the job reached its time limit too often; raise hydra.launcher.ti
 
 @dataclasses.dataclass(frozen=True)
 class Job:
+    """The episodes of `setup` for `seeds`, which go under `out` and share one market."""
+
     setup: Setup
     seeds: tuple[int, ...]
     out: Path
     checkpoint_seconds: float = 2.0
 
     def folders(self) -> list[Path]:
+        """The folder of each episode."""
         return [self.setup.episode_folder(self.out, seed) for seed in self.seeds]
 
     def run(self) -> dict[Path, str]:
@@ -41,28 +45,30 @@ class Job:
         setup = self.setup
         failures: dict[Path, str] = {}
         market = functools.cache(self._market)
+        queue = deque(self.seeds)
         # Episodes that another command is running come last, by when it has probably finished them.
-        queue = [(seed, folder, False) for seed, folder in zip(self.seeds, self.folders(), strict=True)]
-        with progress(
-            f"{setup.algo_name} on {setup.env_name}", setup.horizon * len(queue), setup.horizon_unit
-        ) as advance:
+        postponed = set()
+        label = f"{setup.algo_name} on {setup.env_name}"
+        with progress(label, setup.horizon * len(queue), setup.horizon_unit) as advance:
             while queue:
-                seed, folder, wait = queue.pop(0)
+                seed = queue.popleft()
+                folder = setup.episode_folder(self.out, seed)
                 try:
                     folder.mkdir(parents=True, exist_ok=True)
-                    with locked(folder / LOCK_NAME, wait):
-                        self._run_locked(market, seed, folder, advance)
+                    with locked(folder / LOCK_NAME, wait=seed in postponed):
+                        self._run_episode(market, seed, folder, advance)
                 except Timeout:
                     print(f"another process is running {folder}; it will be waited for", file=sys.stderr)
-                    queue.append((seed, folder, True))
+                    postponed.add(seed)
+                    queue.append(seed)
                 except KeyboardInterrupt:
                     raise
                 except BaseException as error:  # A learner's sys.exit is one more way for an episode to fail.
-                    if isinstance(order := _scheduler_order(error), SystemExit):
-                        raise order from None  # The job has been requeued.
-                    if order is not None:
-                        unfinished = [path for path in self.folders() if not (path / log.LOG_NAME).exists()]
-                        return {path: record_failure(path, UserError(OUT_OF_TIME)) for path in unfinished} | failures
+                    from_scheduler = _raised_by_submitit(error)
+                    if isinstance(from_scheduler, SystemExit):  # The job has been requeued.
+                        raise from_scheduler from None
+                    if from_scheduler is not None:  # It has timed out for the last time.
+                        return self._fail_unfinished(UserError(OUT_OF_TIME)) | failures
                     failures[folder] = record_failure(folder, error)
         return failures
 
@@ -80,8 +86,8 @@ class Job:
             return error
         return market
 
-    def _run_locked(
-        self, market: Callable[[], Market | Exception], seed: int, folder: Path, advance: Callable[[int], object]
+    def _run_episode(
+        self, get_market: Callable[[], Market | Exception], seed: int, folder: Path, advance: Callable[[int], object]
     ) -> None:
         if (folder / log.LOG_NAME).exists():
             log.read(folder / log.LOG_NAME, ["round"])  # A damaged log is reported, never replaced.
@@ -89,14 +95,24 @@ class Job:
             return
         for leftover in [folder / ERROR_NAME, *folder.rglob(".*.tmp")]:
             leftover.unlink(missing_ok=True)
-        if isinstance(built := market(), Exception):
-            raise built
+        market = get_market()
+        if isinstance(market, Exception):
+            raise market
         # More threads would fight other jobs for cores, and could change the last bits of a result.
         with threadpool_limits(1):
-            Episode(self.setup, built, seed, folder).run(self.checkpoint_seconds, advance)
+            Episode(self.setup, market, seed, folder).run(self.checkpoint_seconds, advance)
+
+    def _fail_unfinished(self, error: UserError) -> dict[Path, str]:
+        unfinished = [folder for folder in self.folders() if not (folder / log.LOG_NAME).exists()]
+        return {folder: record_failure(folder, error) for folder in unfinished}
 
 
-def _scheduler_order(error: BaseException | None) -> BaseException | None:
+def has_begun(folder: Path) -> bool:
+    """Whether some process has ever taken up the episode."""
+    return (folder / LOCK_NAME).exists()
+
+
+def _raised_by_submitit(error: BaseException | None) -> BaseException | None:
     """What submitit's signal handler raised to end the job, if that lies behind `error`."""
     while error is not None:
         frames = traceback.walk_tb(error.__traceback__)
@@ -109,9 +125,14 @@ def _scheduler_order(error: BaseException | None) -> BaseException | None:
 def record_failure(folder: Path, error: BaseException) -> str:
     """Leave the cause and the traceback in the episode's folder, and return the cause."""
     stop_if_interrupted()  # Then the error is only what Ctrl-C became.
-    cause = " ".join((str(error) if isinstance(error, UserError) else f"{type(error).__name__}: {error}").split())
     if isinstance(error, SystemExit):
         cause = f"the learner or the market called sys.exit({error.code!r})"
+    elif isinstance(error, UserError):
+        cause = str(error)
+    else:
+        cause = f"{type(error).__name__}: {error}"
+    cause = " ".join(cause.split())
+    details = "".join(traceback.format_exception(error))
     with contextlib.suppress(OSError):  # The cause may be a full disk.
-        write_text(folder / ERROR_NAME, f"{cause}\n\n{''.join(traceback.format_exception(error))}")
+        write_text(folder / ERROR_NAME, f"{cause}\n\n{details}")
     return cause

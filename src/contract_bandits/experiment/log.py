@@ -15,15 +15,37 @@ from contract_bandits.support.files import atomic_path
 FORMAT_VERSION = 1
 LOG_NAME = "rounds.parquet"
 METADATA_KEY = b"contract_bandits"
+WHY_LOGS_DIFFER = (
+    "A learner or a market must draw from its `rng` alone, not from a global generator such as np.random, random or "
+    "torch; another machine or library version can also change a run."
+)
 
 # One command reads a log several times, and need check it only once while it stays the same.
 _found_whole: set[tuple[object, ...]] = set()
 
 
+def joint_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
+    """The columns of all the pieces of a log, each with a type that holds its values in all of them."""
+    try:
+        return pa.unify_schemas(schemas, promote_options="permissive")
+    except pa.ArrowException as error:
+        raise UserError(f"a diagnostic must keep one type in all rounds ({error})") from None
+
+
+def _as_json(value: Any) -> Any:
+    """For the values that `json` does not know, such as arrays and tensors."""
+    if not hasattr(value, "tolist"):
+        raise UserError(
+            f"the log's metadata cannot hold the {type(value).__name__} {value!r:.80}; "
+            "describe() and check_of_fit() may give only numbers, text, arrays, lists and dicts"
+        )
+    return value.tolist()
+
+
 def write(path: Path, schemas: Sequence[pa.Schema], tables: Iterable[pa.Table], metadata: dict[str, Any]) -> None:
     """Join `tables`, holding one at a time. The file gets its name only when it is whole."""
-    document = json.dumps({"format_version": FORMAT_VERSION} | metadata, default=lambda item: item.tolist())
-    schema = pa.unify_schemas(schemas).with_metadata({METADATA_KEY: document})
+    document = json.dumps({"format_version": FORMAT_VERSION} | metadata, default=_as_json)
+    schema = joint_schema(schemas).with_metadata({METADATA_KEY: document})
     with (
         atomic_path(path) as scratch,
         pq.ParquetWriter(scratch, schema, compression="zstd", write_page_checksum=True) as writer,
@@ -45,8 +67,9 @@ def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[s
             document = (file.schema_arrow.metadata or {})[METADATA_KEY]
             metadata = json.loads(document)
             if metadata["format_version"] <= FORMAT_VERSION:
-                facts = path.stat()
-                if (state := (path, facts.st_ino, facts.st_mtime_ns, facts.st_ctime_ns)) not in _found_whole:
+                stat = path.stat()
+                state = (path, stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns)
+                if state not in _found_whole:
                     _check_whole(file, document)
                     _found_whole.add(state)
                 return file.read(columns, use_threads=False), metadata
@@ -57,7 +80,7 @@ def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[s
 
 
 def _check_whole(file: pq.ParquetFile, document: bytes) -> None:
-    """Pages have checksums. The footer has none, but it holds the metadata and the columns' names twice."""
+    """Raise if the file is damaged. Its pages have checksums; its footer has none, but holds everything twice."""
     footer = file.metadata
     if footer.metadata[METADATA_KEY] != document:
         raise ValueError("its two copies of the metadata differ")

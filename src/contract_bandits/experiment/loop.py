@@ -5,86 +5,99 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contract_bandits.exceptions import UserError
-from contract_bandits.experiment.market_step import MAX_REMEMBERED_CONTRACTS, CompositeServer, Part, Server
-from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.experiment import answers
+from contract_bandits.experiment.market_step import MAX_CACHED_CONTRACTS, SegmentShare, market_step
 from contract_bandits.protocol import Floats, HorizonUnit, Ints, Learner, Market, takes_segment, uses_segments
 
 
 class Round(NamedTuple):
+    """One offer and what came of it."""
+
     contract: Floats
     outcome_counts: Ints
     agents: int
     expected_utility: float | None
     diagnostics: dict[str, Any]
-    parts: list[Part] | None = None  # By segment, in a composite market.
+    by_segment: list[SegmentShare] | None = None  # Only in a composite market.
+
+
+class Played(NamedTuple):
+    """How far an episode has come."""
+
+    rounds: int = 0
+    agents: int = 0
+
+    def plus(self, rounds: list[Round]) -> "Played":
+        return Played(self.rounds + len(rounds), self.agents + sum(each.agents for each in rounds))
+
+    def counted_in(self, unit: HorizonUnit) -> int:
+        return self.agents if unit == "agents" else self.rounds
+
+
+NOTHING_PLAYED = Played()
 
 
 def play(
     learner: Learner,
     market: Market,
     rng: np.random.Generator,
-    length: int,
+    horizon: int,
     unit: HorizonUnit,
-    played: tuple[int, int] = (0, 0),
+    played: Played = NOTHING_PLAYED,
 ) -> Iterator[Round]:
-    """Yield rounds until `length` more rounds or agents are used up, after the rounds and agents `played`.
-
-    `rng` is the market's.
-    """
-    aware, checked = uses_segments(learner), set[bytes]()
-    server = (
-        CompositeServer(market, rng, aware, *played) if isinstance(market, CompositeMarket) else Server(market, rng)
-    )
-    while length > 0:
-        segment = server.next_segment()
-        which = {"segment": segment} if aware else {}
-        offered, agents = learner.ask(**which)
-        contract = _numbers(offered)
-        if not (isinstance(agents, int | np.integer) and agents >= 1):
-            raise UserError(
-                f"{type(learner).__name__}.ask() asked for {agents!r} agents; it must be a whole number from 1"
-            )
+    """Yield the rounds from `played` on, until `horizon` rounds or agents are used up. `rng` is the market's."""
+    knows_segments = uses_segments(learner)
+    step = market_step(market, rng, knows_segments, played.rounds, played.agents)
+    offers = CheckedOffers(learner, market)
+    left = horizon - played.counted_in(unit)
+    while left > 0:
+        segment = step.next_segment()
+        context = {"segment": segment} if knows_segments else {}
+        contract, agents = offers.ask(context)
         if unit == "agents":
-            agents = min(agents, length)
-        if (key := contract.tobytes()) not in checked:
-            _check_contract(contract, learner, market, "ask() offered")
-            if len(checked) >= MAX_REMEMBERED_CONTRACTS:
-                checked.clear()
-            checked.add(key)
-        own_columns = dict(learner.diagnostics())
-        counts, utility, columns, parts = server.serve(contract, agents, segment)
-        learner.tell(contract.copy(), counts.copy(), **which)
-        length -= agents if unit == "agents" else 1
-        yield Round(contract, counts, agents, utility, own_columns | columns, parts)
+            agents = min(agents, left)
+        diagnostics = answers.plain_diagnostics(learner.diagnostics())
+        result = step.offer(contract, agents, segment)
+        learner.tell(contract.copy(), result.outcome_counts.copy(), **context)
+        left -= agents if unit == "agents" else 1
+        diagnostics |= result.diagnostics
+        yield Round(contract, result.outcome_counts, agents, result.expected_utility, diagnostics, result.by_segment)
+
+
+class CheckedOffers:
+    """Asks a learner for offers, and checks each distinct contract once, since most rounds repeat one."""
+
+    def __init__(self, learner: Learner, market: Market) -> None:
+        self.learner = learner
+        self.bounds = answers.as_floats(market.max_payments)
+        self._checked: dict[bytes, Floats] = {}
+
+    def ask(self, context: dict[str, int]) -> tuple[Floats, int]:
+        """The contract to post and the number of agents. `context` has the keyword arguments of `Learner.ask`."""
+        given, agents = self.learner.ask(**context)
+        key = answers.as_floats(given).tobytes()
+        if key not in self._checked:
+            if len(self._checked) >= MAX_CACHED_CONTRACTS:
+                self._checked.clear()
+            self._checked[key] = answers.checked_contract(given, self.bounds, self.learner, "ask() offered")
+        return self._checked[key].copy(), answers.checked_agents(agents, self.learner)
 
 
 def recommendation(learner: Learner, market: Market, segment: int = 0) -> dict[str, Any]:
     """The learner's contract for one segment's `market`, checked like an offer, with its utility and interval."""
-    name, which = type(learner).__name__, {"segment": segment} if uses_segments(learner) else {}
-    _check_contract(contract := _numbers(learner.recommend(**which)), learner, market, "recommend() gave")
-    stated = learner.recommendation_interval(**which if takes_segment(learner.recommendation_interval) else {})
-    if stated is not None and ((ends := _numbers(stated)).shape != (2,) or not ends[0] <= ends[1]):
-        raise UserError(f"{name}.recommendation_interval() gave {stated!r}; it must be (low, high), or None")
-    interval = None if stated is None else ends.tolist()
-    advice = {"contract": contract, "utility": market.expected_utility(contract), "interval": interval}
-    return advice | true_profit(market, contract)
+    context = {"segment": segment} if uses_segments(learner) else {}
+    bounds = answers.as_floats(market.max_payments)
+    contract = answers.checked_contract(learner.recommend(**context), bounds, learner, "recommend() gave")
+    interval_context = context if takes_segment(learner.recommendation_interval) else {}
+    interval = answers.checked_interval(learner.recommendation_interval(**interval_context), learner)
+    return {
+        "contract": contract,
+        "utility": market.expected_utility(contract),
+        "interval": interval,
+        **true_profit(market, contract),
+    }
 
 
 def true_profit(market: Market, contract: Floats) -> dict[str, float]:
-    """Empty unless the market logs one."""
+    """The market's diagnostic `true_profit` under that key; empty if it has none."""
     return {key: value for key, value in market.diagnostics(contract).items() if key == "true_profit"}
-
-
-def _numbers(given: Any) -> Floats:
-    try:
-        return np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        return np.array(np.nan)
-
-
-def _check_contract(contract: Floats, learner: Learner, market: Market, action: str) -> None:
-    bounds = np.asarray(market.max_payments)
-    ceiling = bounds + 1e-12 if learner.stays_in_box else np.finfo(float).max
-    if contract.shape != bounds.shape or not ((contract >= 0) & (contract <= ceiling)).all():
-        raise UserError(f"{type(learner).__name__}.{action} {contract}; payments must lie between 0 and {bounds}")

@@ -1,5 +1,6 @@
-"""Offering a round's contract to a market's next agents, with the truth about it."""
+"""The market's half of a round: who arrives, what they do with the contract, and the truth about it."""
 
+import itertools
 import math
 from collections import Counter
 from typing import NamedTuple
@@ -7,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.experiment.answers import plain, plain_diagnostics
 from contract_bandits.markets.blend import mean_diagnostics
 from contract_bandits.markets.composite import CompositeMarket
 from contract_bandits.protocol import Floats, Ints, Market
 
-MAX_REMEMBERED_CONTRACTS = 20_000
+MAX_CACHED_CONTRACTS = 20_000
 
 
-class Part(NamedTuple):
+class SegmentShare(NamedTuple):
     """A round's agents from one segment."""
 
     segment: int
@@ -22,80 +24,123 @@ class Part(NamedTuple):
     regret: float  # Per agent; NaN if it is unknown.
 
 
-class Served(NamedTuple):
+class StepResult(NamedTuple):
     outcome_counts: Ints
     expected_utility: float | None
     diagnostics: dict[str, float]
-    parts: list[Part] | None
+    by_segment: list[SegmentShare] | None
+
+
+class Cohort(NamedTuple):
+    """A round's agents from one segment in one phase."""
+
+    segment: int
+    market: Market
+    agents: int
 
 
 def segments_of(market: Market) -> int:
+    """How many segments it has."""
     return len(market.names) if isinstance(market, CompositeMarket) else 1
 
 
-class Server:
-    """For a market with one kind of agent, who never change."""
+class MarketStep:
+    """The step of a market with one segment, which never changes."""
 
     def __init__(self, market: Market, rng: np.random.Generator) -> None:
-        self.market, self.rng = market, rng
+        self.market = market
+        self.rng = rng
+        # The expected utility and the diagnostics, by the market's id and the contract.
         self._truths: dict[tuple[int, bytes], tuple[float | None, dict[str, float]]] = {}
 
     def next_segment(self) -> int:
+        """The segment of the next round's first agent."""
         return 0
 
-    def serve(self, contract: Floats, agents: int, segment: int) -> Served:
-        return self._offer(self.market, contract, agents)
+    def offer(self, contract: Floats, agents: int, segment: int) -> StepResult:
+        """Offer `contract` to the next `agents`, the first of whom is in `segment`."""
+        return self._sample(self.market, contract, agents)
 
-    def _offer(self, market: Market, contract: Floats, agents: int) -> Served:
-        if (key := (id(market), contract.tobytes())) not in self._truths:
-            if len(self._truths) >= MAX_REMEMBERED_CONTRACTS:
+    def _sample(self, market: Market, contract: Floats, agents: int) -> StepResult:
+        key = (id(market), contract.tobytes())
+        if key not in self._truths:
+            if len(self._truths) >= MAX_CACHED_CONTRACTS:
                 self._truths.clear()
-            self._truths[key] = market.expected_utility(contract), market.diagnostics(contract)
-        counts = np.array(market.sample(contract, agents, self.rng), dtype=np.int64)
+            utility = plain(market.expected_utility(contract))
+            self._truths[key] = utility, plain_diagnostics(market.diagnostics(contract))
+        utility, diagnostics = self._truths[key]
+        sampled = market.sample(contract, agents, self.rng)
+        counts = np.array(sampled if isinstance(sampled, np.ndarray) else plain(sampled), dtype=np.int64)
         if counts.shape != contract.shape or sum(counts.tolist()) != agents:
             raise UserError(f"{type(market).__name__}.sample() gave {counts}; it must count {agents} agents by outcome")
-        return Served(counts, *self._truths[key], None)
+        return StepResult(counts, utility, diagnostics, None)
 
 
-class CompositeServer(Server):
-    """A round has one segment if the learner is `aware` of them. Otherwise each of its agents has their own."""
+class CompositeStep(MarketStep):
+    """The step of a market with segments or phases.
+
+    For a learner that knows the segments, all of a round's agents are in one. Otherwise each has their own.
+    """
 
     market: CompositeMarket
 
     def __init__(
-        self, market: CompositeMarket, rng: np.random.Generator, aware: bool, rounds: int, agents: int
+        self, market: CompositeMarket, rng: np.random.Generator, knows_segments: bool, rounds: int, agents: int
     ) -> None:
         super().__init__(market, rng)
-        self.aware, self.rounds, self.agents = aware, rounds, agents
+        self.knows_segments = knows_segments
+        self.rounds_played = rounds
+        self.agents_played = agents
 
     def next_segment(self) -> int:
-        """That of the next round's first agent."""
-        turn = self.rounds if self.aware else self.agents
-        return int(self.market.arrivals(self.market.phase(self.agents), turn, 1, self.rng)[0])
+        turn = self.rounds_played if self.knows_segments else self.agents_played
+        phase = self.market.phase(self.agents_played)
+        return int(self.market.arrivals(phase, turn, 1, self.rng)[0])
 
-    def serve(self, contract: Floats, agents: int, segment: int) -> Served:
-        cast = self._cast(agents, segment)
-        served = [self._offer(market, contract, size) for _, market, size in cast]
-        utilities = np.array([one.expected_utility for one in served], dtype=float)
-        segments, sizes = np.array([(segment, size) for segment, _, size in cast]).T
-        optima = [math.nan if (best := self.market.best(market)) is None else best.utility for _, market, _ in cast]
-        regrets, counted = np.bincount(segments, sizes * (optima - utilities)), np.bincount(segments, sizes)
+    def offer(self, contract: Floats, agents: int, segment: int) -> StepResult:
+        cohorts = self._cohorts(agents, segment)
+        results = [self._sample(cohort.market, contract, cohort.agents) for cohort in cohorts]
+        self.rounds_played += 1
+        self.agents_played += agents
+        sizes = np.array([cohort.agents for cohort in cohorts])
+        utilities = np.array([result.expected_utility for result in results], dtype=float)
         utility = float(sizes @ utilities / agents)
-        self.rounds, self.agents = self.rounds + 1, self.agents + agents
-        return Served(
-            np.sum([one.outcome_counts for one in served], axis=0),
-            None if math.isnan(utility) else utility,
-            mean_diagnostics([one.diagnostics for one in served], sizes / agents),
-            [Part(int(one), int(counted[one]), float(regrets[one] / counted[one])) for one in np.flatnonzero(counted)],
+        return StepResult(
+            outcome_counts=np.sum([result.outcome_counts for result in results], axis=0),
+            expected_utility=None if math.isnan(utility) else utility,
+            diagnostics=mean_diagnostics([result.diagnostics for result in results], sizes / agents),
+            by_segment=self._by_segment(cohorts, sizes, utilities),
         )
 
-    def _cast(self, agents: int, first: int) -> list[tuple[int, Market, int]]:
-        """Each segment and market in the round, with its number of agents. A round may reach into new phases."""
-        start, end, cast = self.agents, self.agents + agents, []
-        cuts = [cut for cut in self.market.starts if start < cut < end] if agents > 1 else []
-        for low, high in zip([start, *cuts], [*cuts, end], strict=True):
-            phase, known = self.market.phase(low), high - low if self.aware else int(low == start)
-            others = self.market.arrivals(phase, low + known, high - low - known, self.rng)
-            sizes = Counter({first: known}) + Counter(others.tolist())
-            cast += [(segment, phase.markets[segment], size) for segment, size in sorted(sizes.items())]
-        return cast
+    def _cohorts(self, agents: int, first_segment: int) -> list[Cohort]:
+        """Who is in the next round, which may reach into new phases."""
+        start = self.agents_played
+        end = start + agents
+        new_phases = [change for change in self.market.starts if start < change < end] if agents > 1 else []
+        cohorts = []
+        for low, high in itertools.pairwise([start, *new_phases, end]):
+            phase = self.market.phase(low)
+            # How many of these agents have their segment already.
+            drawn = high - low if self.knows_segments else int(low == start)
+            others = self.market.arrivals(phase, low + drawn, high - low - drawn, self.rng)
+            sizes = Counter({first_segment: drawn}) + Counter(others.tolist())
+            cohorts += [Cohort(segment, phase.markets[segment], size) for segment, size in sorted(sizes.items())]
+        return cohorts
+
+    def _by_segment(self, cohorts: list[Cohort], sizes: Ints, utilities: Floats) -> list[SegmentShare]:
+        optima = [self.market.best(cohort.market) for cohort in cohorts]
+        best_utilities = np.array([math.nan if optimum is None else optimum.utility for optimum in optima])
+        segments = np.array([cohort.segment for cohort in cohorts])
+        regrets = np.bincount(segments, sizes * (best_utilities - utilities))
+        agents = np.bincount(segments, sizes)
+        return [
+            SegmentShare(int(segment), int(agents[segment]), float(regrets[segment] / agents[segment]))
+            for segment in np.flatnonzero(agents)
+        ]
+
+
+def market_step(market: Market, rng: np.random.Generator, knows_segments: bool, rounds: int, agents: int) -> MarketStep:
+    """The step that suits `market`, for an episode that has had so many `rounds` and `agents`."""
+    if isinstance(market, CompositeMarket):
+        return CompositeStep(market, rng, knows_segments, rounds, agents)
+    return MarketStep(market, rng)

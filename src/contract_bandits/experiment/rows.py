@@ -10,10 +10,10 @@ import pyarrow as pa
 from contract_bandits.exceptions import UserError
 from contract_bandits.experiment.arrow import column_of, lists_of, numbers, repeated
 from contract_bandits.experiment.loop import Round
-from contract_bandits.experiment.market_step import Part
+from contract_bandits.experiment.market_step import SegmentShare
 from contract_bandits.protocol import Floats
 
-PART = pa.struct({"segment": pa.int64(), "agents": pa.int64(), "regret": pa.float64()})
+SEGMENT_SHARE = pa.struct({"segment": pa.int64(), "agents": pa.int64(), "regret": pa.float64()})
 
 
 def rounds_table(
@@ -24,37 +24,66 @@ def rounds_table(
     optimum: float | None,
     segmented: bool = False,
 ) -> pa.Table:
-    """`labels` are the columns that stay constant: algo, env, seed and settings_id."""
+    """One row for each of `rounds`.
+
+    Args:
+        rounds: Some successive rounds of an episode.
+        first_round: The number of the first of them, from 1.
+        labels: The columns that stay constant: algo, env, seed and settings_id.
+        values: What each outcome is worth, shape (m,).
+        optimum: The best utility per agent, if the market knows it.
+        segmented: Whether the market has several segments, which adds their columns.
+    """
     count = len(rounds)
     contracts = np.array([row.contract for row in rounds])
-    counts = np.array([row.outcome_counts for row in rounds])
-    agents = counts.sum(axis=1)
+    outcome_counts = np.array([row.outcome_counts for row in rounds])
+    agents = outcome_counts.sum(axis=1)
     utility = np.array([row.expected_utility for row in rounds], dtype=float)
-    regret = (np.nan if optimum is None else optimum) - utility
-    if rounds[0].parts is not None:
-        regret = np.array([sum(part.regret * part.agents for part in row.parts or ()) for row in rounds]) / agents
-    columns = {name: repeated(value, count) for name, value in labels.items()} | {
+    if rounds[0].by_segment is None:
+        regret = (np.nan if optimum is None else optimum) - utility
+    else:
+        regret = np.array([_total_regret(row.by_segment or []) for row in rounds]) / agents
+    columns = {name: repeated(value, count) for name, value in labels.items()}
+    columns |= {
         "round": numbers(np.arange(first_round, first_round + count)),
         "agents": numbers(agents),
         "contract": lists_of(contracts),
-        "outcome_counts": lists_of(counts),
-        "reward": numbers((counts * (values - contracts)).sum(axis=1) / agents),
+        "outcome_counts": lists_of(outcome_counts),
+        "reward": numbers((outcome_counts * (values - contracts)).sum(axis=1) / agents),
         "expected_utility": numbers(utility, known=~np.isnan(utility)),
         "regret": numbers(regret, known=~np.isnan(regret)),
     }
     if segmented:
-        columns |= _segment_columns([row.parts or [] for row in rounds])
+        columns |= _segment_columns([row.by_segment or [] for row in rounds])
     for name in dict.fromkeys(itertools.chain.from_iterable(row.diagnostics for row in rounds)):
         if name in columns:
             raise UserError(f"the diagnostic {name!r} would replace a fixed log column; rename it")
-        columns[name] = column_of([row.diagnostics.get(name) for row in rounds])
+        columns[name] = _diagnostic_column(name, [row.diagnostics.get(name) for row in rounds])
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
-def _segment_columns(rounds: list[list[Part]]) -> dict[str, pa.Array]:
+def _total_regret(shares: list[SegmentShare]) -> float:
+    return sum(share.regret * share.agents for share in shares)
+
+
+def _segment_columns(rounds: list[list[SegmentShare]]) -> dict[str, pa.Array]:
     """A round has one `segment`, or else its `segments` say who was in it."""
-    mixed = [[part._asdict() for part in parts] if len(parts) > 1 else None for parts in rounds]
+    single = [shares[0].segment if len(shares) == 1 else None for shares in rounds]
+    mixed = [[share._asdict() for share in shares] if len(shares) > 1 else None for shares in rounds]
     return {
-        "segment": pa.array([parts[0].segment if len(parts) == 1 else None for parts in rounds], pa.int64()),
-        "segments": pa.array(mixed, pa.list_(pa.field("element", PART)), from_pandas=True),
+        "segment": pa.array(single, pa.int64()),
+        "segments": pa.array(mixed, pa.list_(pa.field("element", SEGMENT_SHARE)), from_pandas=True),
     }
+
+
+def _diagnostic_column(name: object, values: list[Any]) -> pa.Array:
+    if not isinstance(name, str):
+        raise UserError(f"the diagnostic {name!r} needs text for a name")
+    try:
+        return column_of(values)
+    except (pa.ArrowException, OverflowError):
+        kinds = sorted({type(value).__name__ for value in values if value is not None})
+        raise UserError(
+            f"the diagnostic {name!r} holds {' and '.join(kinds)}, which a log column cannot; "
+            "give a number, a bool, text or a list of numbers, of one kind in all rounds"
+        ) from None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.exceptions import SettingError
-from contract_bandits.experiment.components import Config, build, explained, target_of
+from contract_bandits.experiment.components import Config, build, errors_under, target_of
 from contract_bandits.experiment.fingerprint import fingerprint, short_hash
 from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem, uses_segments
@@ -18,6 +18,8 @@ from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Prob
 
 @dataclass(frozen=True)
 class Setup:
+    """The names and the resolved settings of a learner and a market, with the length of an episode."""
+
     algo_name: str
     algo: Config
     env_name: str
@@ -27,15 +29,18 @@ class Setup:
 
     @cached_property
     def market_id(self) -> str:
-        with explained("env"):
+        """A hash of all that decides how the market behaves."""
+        with errors_under("env"):
             return short_hash([self.env_name, fingerprint(self.env)])
 
     @cached_property
     def settings_id(self) -> str:
-        with explained("algo"):
+        """A hash of all that decides an episode's log, except its seed."""
+        with errors_under("algo"):
             return short_hash([self.algo_name, fingerprint(self.algo), self.market_id, self.horizon, self.horizon_unit])
 
     def folder(self, out: Path) -> Path:
+        """The folder of all its seeds."""
         names = [re.sub(r"[^\w.]+", "_", name)[:40] for name in (self.algo_name, self.env_name)]
         return out / "-".join([*names, self.settings_id])
 
@@ -43,18 +48,19 @@ class Setup:
         return self.folder(out) / f"seed-{seed}"
 
     def market(self) -> Market:
-        with explained("env"):
+        with errors_under("env"):
             _subclass(self.env, Market)
             return build(self.env)
 
     def learner(self, values: Floats, max_payments: Floats, rng: np.random.Generator, segments: int = 1) -> Learner:
-        with explained("algo"):
-            known = segments if uses_segments(_subclass(self.algo, Learner)) else 1
-            return build(self.algo, Problem(values, max_payments, self.horizon, self.horizon_unit, known), rng)
+        with errors_under("algo"):
+            known_segments = segments if uses_segments(_subclass(self.algo, Learner)) else 1
+            problem = Problem(values, max_payments, self.horizon, self.horizon_unit, known_segments)
+            return build(self.algo, problem, rng)
 
     def check(self, market: Market) -> None:
         """Raise now what a bad setting would raise later."""
-        with explained("env"):
+        with errors_under("env"):
             values, bounds = (np.asarray(row, dtype=float) for row in market.outline())
             for key, row in (("outcome_values", values), ("max_payments", bounds)):
                 if row.shape != (len(values),) or len(row) < 2 or not ((row >= 0) & (row <= 1)).all():
@@ -65,12 +71,13 @@ class Setup:
 
 
 def generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:
-    """The learner's and the market's. They are separate so that all learners meet the same agents."""
+    """The learner's generator and the market's. They are separate so that all learners meet the same agents."""
     learner_rng, market_rng = np.random.default_rng(seed).spawn(2)
     return learner_rng, market_rng
 
 
 def _subclass(config: Config, base: type) -> Any:
+    """The config's target, which must be a subclass of `base`."""
     target = target_of(config)
     if not (inspect.isclass(target) and issubclass(target, base)):
         raise SettingError("_target_", f"{config['_target_']} must subclass contract_bandits.{base.__name__}")

@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import log
+from contract_bandits.support.folders import require_folder, walk
+from contract_bandits.support.formatting import counted
 
 ERROR_NAME = "error.txt"
 
@@ -30,14 +32,13 @@ def episode_status(folder: Path) -> EpisodeStatus:
         _, state = log.read(max(folder.glob("partial/piece-*")), [])
     except ValueError:  # No piece yet, or the episode ended while we were looking.
         return EpisodeStatus(folder, "unfinished", "no rounds saved")
-    return EpisodeStatus(folder, "unfinished", f"{state['used']['rounds']:,} rounds saved")
+    return EpisodeStatus(folder, "unfinished", f"{counted(state['used']['rounds'], 'round')} saved")
 
 
 def survey(root: Path) -> list[EpisodeStatus]:
-    """Every launched episode has a folder from the start, so those still queued are counted too."""
-    folders = {path for path in root.rglob("seed-*") if path.is_dir()} | {
-        path.parent for path in root.rglob(log.LOG_NAME)
-    }
+    """The status of every episode under `root`. Each has a folder from its launch on, so queued ones count too."""
+    require_folder(root)
+    folders = [folder for folder, files in walk(root) if folder.name.startswith("seed-") or log.LOG_NAME in files]
     if not folders:
-        raise UserError(f"{root} holds no episodes" if root.is_dir() else f"{root} is not a folder")
+        raise UserError(f"{root} holds no episodes")
     return [episode_status(folder) for folder in sorted(folders)]

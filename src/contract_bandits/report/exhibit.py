@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,19 +10,23 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
-from contract_bandits.experiment.components import TARGET, Config, build, explained, target_of
+from contract_bandits.experiment.components import TARGET, Config, build, errors_under, target_of
 from contract_bandits.report.runs import Group
 from contract_bandits.report.style import RC
 from contract_bandits.support.files import as_cell, atomic_path, shown, write_text
 
 
 class Exhibit(NamedTuple):
+    """What a figure function returns: the figure, and the numbers in it."""
+
     figure: Figure
     table: pd.DataFrame | None = None
 
 
 @dataclass
 class Section:
+    """One figure's part of a report."""
+
     title: str
     caption: str
     png: Path
@@ -32,8 +37,11 @@ class Section:
     html: str = ""  # A whole article, in place of the figure with its notes and table.
 
     def as_text(self, with_table: bool) -> str:
-        table = f"\n{self.table.to_string(index=False)}" if with_table and self.table is not None else ""
-        return f"{self.title}: {shown(self.png)} and .pdf{table}"
+        """For a terminal: where the figure is, and perhaps its table."""
+        text = f"{self.title}: {shown(self.png)} and .pdf"
+        if with_table and self.table is not None:
+            text += f"\n{self.table.to_string(index=False)}"
+        return text
 
 
 def save(draw: Callable[[], Exhibit], stem: Path, title: str, caption: str, groups: list[Group]) -> Section:
@@ -46,10 +54,8 @@ def save(draw: Callable[[], Exhibit], stem: Path, title: str, caption: str, grou
                 figure.savefig(scratch, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
             figure.set_layout_engine("none")  # The second format reuses the first one's layout.
     if table is not None:
-        write_text(
-            Path(f"{stem}.csv"),
-            table.map(lambda cell: as_cell(cell) if isinstance(cell, str) else cell).to_csv(index=False),
-        )
+        cells = table.map(lambda cell: as_cell(cell) if isinstance(cell, str) else cell)
+        write_text(Path(f"{stem}.csv"), cells.to_csv(index=False))
     return Section(title, caption, Path(f"{stem}.png"), table, groups)
 
 
@@ -57,13 +63,16 @@ def make_section(
     name: str, groups: list[Group], out: Path, *, title: str, caption: str, figure: Config, table: Config | None
 ) -> Section:
     """An experiment's figure, drawn from its logs or from the table that it writes first."""
-    data = None
-    if table is not None:
-        (path := out / "tables" / f"{name}.parquet").parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as scratch, explained("experiment.table"):
-            target_of(table)(**{key: value for key, value in table.items() if key != TARGET}).to_parquet(scratch)
-        data = pd.read_parquet(path)
-    section = save(
-        lambda: build(figure, groups if data is None else data), out / "plots" / name, title, caption, groups
-    )
+    data = None if table is None else _write_table(table, out / "tables" / f"{name}.parquet")
+    draw = partial(build, figure, groups if data is None else data)
+    section = save(draw, out / "plots" / name, title, caption, groups)
     return replace(section, data=data)
+
+
+def _write_table(table: Config, path: Path) -> pd.DataFrame:
+    """Compute and store an experiment's table, and return it as it was stored."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    settings = {key: value for key, value in table.items() if key != TARGET}
+    with atomic_path(path) as scratch, errors_under("experiment.table"):
+        target_of(table)(**settings).to_parquet(scratch)
+    return pd.read_parquet(path)

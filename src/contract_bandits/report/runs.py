@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.experiment.arrow import floats
-from contract_bandits.experiment.results import Finished, flat_settings, read_episodes
+from contract_bandits.experiment.log import WHY_LOGS_DIFFER
+from contract_bandits.experiment.results import FinishedEpisode, flat_settings, read_episodes
 from contract_bandits.protocol import Floats
+from contract_bandits.support.formatting import counted
 
-KNOTS = 300
+KNOTS = 300  # Rounds that are kept, on a linear scale and again on a logarithmic one.
+MAX_LABEL = 80  # Characters of differing settings, past which an id is the better label.
 COVER = "cover_finished"
 SUMMARY_COLUMNS = ["agents", "reward", "expected_utility", "regret", "true_profit", COVER]
 
@@ -27,25 +30,29 @@ class Run:
     cover_finished: bool | None = None  # Only Discover-and-Cover logs it.
 
 
-def totalled_columns(episode: Finished) -> dict[str, Floats]:
+def totalled_columns(episode: FinishedEpisode) -> dict[str, Floats]:
     """Those of SUMMARY_COLUMNS that are summed over agents."""
     return {name: floats(episode.table[name]) for name in episode.table.column_names if name != COVER}
 
 
-def cover_finished(episode: Finished) -> bool | None:
+def cover_finished(episode: FinishedEpisode) -> bool | None:
+    """Whether Discover-and-Cover had finished exploring at the end; None for other learners."""
     return bool(episode.table[COVER][-1].as_py()) if COVER in episode.table.column_names else None
 
 
-def _thinned(episode: Finished) -> Run:
+def _thinned(episode: FinishedEpisode) -> Run:
     path, table, metadata = episode
     columns = totalled_columns(episode)
     knows_truth = table["expected_utility"].null_count == 0
-    agents, count = columns.pop("agents"), len(table)
-    reward, expected = columns.pop("reward"), columns.pop("expected_utility")
+    count = len(table)
+    agents = columns.pop("agents")
+    reward = columns.pop("reward")
+    expected = columns.pop("expected_utility")
     columns |= {"utility": expected if knows_truth else reward, "agents": np.ones(count)}
     knots = np.unique(np.round([np.geomspace(1, count, KNOTS), np.linspace(1, count, KNOTS)]).astype(int))
     totals = {name: np.cumsum(agents * column)[knots - 1] for name, column in columns.items()}
-    return Run(path, metadata, totals | {"rounds": knots.astype(float)}, knows_truth, cover_finished(episode))
+    totals["rounds"] = knots.astype(float)
+    return Run(path, metadata, totals, knows_truth, cover_finished(episode))
 
 
 @dataclass
@@ -57,6 +64,11 @@ class Group:
     @property
     def metadata(self) -> dict[str, Any]:
         return self.runs[0].metadata
+
+    @property
+    def folder(self) -> Path:
+        """The folder that holds a folder for each seed."""
+        return self.runs[0].path.parents[1]
 
     @property
     def algo(self) -> str:
@@ -72,8 +84,8 @@ class Group:
 
     @property
     def length(self) -> str:
-        horizon, unit = self.config["horizon"], self.config["horizon_unit"]
-        return f"{horizon:,} {unit.removesuffix('s') if horizon == 1 else unit}"
+        """Such as "1,000 rounds"."""
+        return counted(self.config["horizon"], self.config["horizon_unit"].removesuffix("s"))
 
     @property
     def optimum(self) -> float | None:
@@ -91,10 +103,12 @@ class Group:
 
     @property
     def unit(self) -> str:
+        """What follows an amount: a space and the currency, or nothing."""
         return f" {self.currency}".rstrip()
 
     @property
     def digits(self) -> str:
+        """The format of a utility per agent."""
         return ",.3f" if self.currency else ".4f"
 
     @property
@@ -103,9 +117,11 @@ class Group:
         return " by tier values" if "true_profit" in self.runs[0].totals else ""
 
     def labelled(self, name: str) -> str:
+        """An axis's or a column's `name`, with the currency."""
         return f"{name}, {self.currency}" if self.currency else name
 
     def paid(self, contract: list[float] | Floats) -> Floats:
+        """A contract from the log as the payments that are shown."""
         return np.multiply(contract, self.scale) + self.metadata["market"].get("base_payments", 0)
 
     def final(self, quantity: str) -> Floats:
@@ -117,6 +133,7 @@ class Group:
         return self.final(quantity) / self.final("agents")
 
     def covers_finished(self) -> int | None:
+        """In how many seeds Discover-and-Cover finished exploring; None for other learners."""
         return None if self.runs[0].cover_finished is None else sum(bool(run.cover_finished) for run in self.runs)
 
     def sameness(self) -> list[str]:
@@ -127,9 +144,17 @@ class Group:
 
     def remarks(self) -> list[str]:
         """What a reader needs in order to weigh the means."""
+        remarks = []
         finished = self.covers_finished()
-        cover = [] if finished is None else [f"its cover finished in {finished} of {len(self.runs)} seeds"]
-        return cover + self.sameness()
+        if finished is not None:
+            remarks.append(f"its cover finished in {finished} of {len(self.runs)} seeds")
+        restarted = sum("discarded_rounds" in run.metadata for run in self.runs)
+        if restarted:
+            remarks.append(
+                f"in {counted(restarted, 'seed')} the learner did not repeat its saved rounds when it was resumed, "
+                f"so they were discarded. {WHY_LOGS_DIFFER}"
+            )
+        return remarks + self.sameness()
 
     def objective(self) -> float:
         """What tuning minimises: the mean total regret or, where that is unknown, minus the mean per agent."""
@@ -146,6 +171,7 @@ class Group:
 
 
 def load_groups(paths: Iterable[Path]) -> list[Group]:
+    """The logs at `paths`, grouped by their settings, each group in the order of its seeds."""
     found: dict[str, dict[int, Run]] = {}
     for run in map(_thinned, read_episodes(paths, SUMMARY_COLUMNS)):
         found.setdefault(run.metadata["settings_id"], {})[run.metadata["seed"]] = run
@@ -153,13 +179,14 @@ def load_groups(paths: Iterable[Path]) -> list[Group]:
 
 
 def by_market(groups: list[Group]) -> list[list[Group]]:
+    """The groups that share each market."""
     markets: dict[str, list[Group]] = {}
     for group in groups:
         markets.setdefault(group.metadata["market_id"], []).append(group)
     return list(markets.values())
 
 
-def _flat(config: dict[str, Any]) -> dict[str, str]:
+def _settings_as_text(config: dict[str, Any]) -> dict[str, str]:
     return {
         key: f"{value:.12g}" if isinstance(value, float) else str(value) for key, value in flat_settings(config).items()
     }
@@ -179,14 +206,14 @@ def variant_of(market: list[Group], groups: list[Group]) -> str:
 
 def differences(group: Group, peers: list[Group]) -> str:
     """What tells `group` from the `peers` with the same learner and market names; empty if there are none."""
-    own = _flat(group.config)
-    others = [
-        _flat(peer.config) for peer in peers if peer is not group and (peer.algo, peer.env) == (group.algo, group.env)
-    ]
-    text = ", ".join(
-        f"{key.removeprefix('algo.')}={value}"
-        for key, value in own.items()
-        if any(other.get(key) != value for other in others)
-    )
+    namesakes = [peer for peer in peers if peer is not group and (peer.algo, peer.env) == (group.algo, group.env)]
+    if not namesakes:
+        return ""
+    own = _settings_as_text(group.config)
+    others = [_settings_as_text(peer.config) for peer in namesakes]
+    differing = [key for key in own if any(other.get(key) != own[key] for other in others)]
+    text = ", ".join(f"{key.removeprefix('algo.')}={own[key]}" for key in differing)
     # Equal configs can still differ, in an input file's contents or in code.
-    return group.metadata["settings_id"] if own in others or (others and not 0 < len(text) <= 80) else text
+    if own in others or not 0 < len(text) <= MAX_LABEL:
+        return group.metadata["settings_id"]
+    return text

@@ -1,4 +1,4 @@
-"""The Hydra application."""
+"""The `@hydra.main` application, and the task that each of its jobs runs."""
 
 import logging
 
@@ -6,7 +6,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from contract_bandits.cli.startup import end_starting
+from contract_bandits.runner.compat.versions import main_options
 from contract_bandits.runner.configs import builtin_configs
 from contract_bandits.runner.errors import EpisodesFailed
 from contract_bandits.support.streams import escape_unwritable
@@ -14,10 +14,9 @@ from contract_bandits.support.workers import follow_parent
 
 
 def task(config: DictConfig) -> float:
-    """Run the job's unfinished episodes, and return the figure that tuning minimises."""
+    """Run the job's unfinished episodes, and return the objective that tuning minimises."""
     from contract_bandits.runner.plan import job_of, objective  # Help needs none of the numerical code.
 
-    end_starting()
     follow_parent()
     escape_unwritable()
     if HydraConfig.get().verbose:
@@ -29,4 +28,4 @@ def task(config: DictConfig) -> float:
 
 
 # Not a decorator, so that `task` keeps its name and a launcher can send it to a worker by that.
-app = hydra.main(str(builtin_configs()), "config", version_base="1.3")(task)
+app = hydra.main(str(builtin_configs()), "config", **main_options())(task)

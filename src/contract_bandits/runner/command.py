@@ -1,4 +1,4 @@
-"""What one `run` or `figures` command shares with the plug-ins that Hydra builds for it."""
+"""What one `run` or `figures` command shares with the callback and the plug-ins that Hydra builds for it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class Request:
-    """A plain sweep, or one experiment with its runs."""
+    """Jobs whose results are shown together: a plain run or sweep, whose name is empty, or one experiment."""
 
     name: str
     experiment: Experiment | None
@@ -26,15 +26,17 @@ class Request:
 
 @dataclass
 class Command:
-    overrides: list[str]  # Those of the task, and not Hydra's own.
-    import_paths: list[str]
-    report: bool  # Whether this is `figures`.
+    """The state of one command, from its flags to its result."""
+
+    import_paths: list[str]  # Where users' modules are looked for.
+    writes_report: bool  # Whether this is `figures`.
 
     # Set on the way.
-    held_back: Exception | None = None  # Why Hydra was given only some of the overrides.
-    started: bool = False
+    overrides: list[str] = field(default_factory=list)  # Those of the task, and not Hydra's own.
+    withheld_because: Exception | None = None  # Why Hydra was given only some of them.
+    started: bool = False  # Whether Hydra has composed its config and reached our callback.
     chosen_sweeper: DictConfig | None = None
-    folders_to_tidy: list[Path] = field(default_factory=list)
+    new_folders: list[Path] = field(default_factory=list)  # Hydra's, to be removed if they stay empty.
 
     # The result.
     requests: dict[str, Request] = field(default_factory=dict)
@@ -42,4 +44,5 @@ class Command:
     failures_allowed: bool = False
 
 
+# Hydra builds plug-ins from configs alone, so this is how they find their command.
 CURRENT: ContextVar[Command] = ContextVar("command")

@@ -4,13 +4,11 @@ import contextlib
 import io
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 
-from hydra.core.utils import env_override
-
-from contract_bandits.cli.main import COMMANDS
-from contract_bandits.runner import hydra_private
-from contract_bandits.runner.errors import config_errors
+from contract_bandits.runner.compat.command_line import flag_parser
+from contract_bandits.runner.start import show
+from contract_bandits.support.environment import environment_set
 
 RUNNER = re.compile(r"\s*(?:\S*contract-bandits\s+(?:run|figures)|\S*python[\d.]*\s+-m\s+run)\s+(.*)", re.DOTALL)
 FIRST_WORD = re.compile(r"\s*\S*contract-bandits\s+(\S*)")
@@ -26,32 +24,38 @@ complete -o nospace -o default -F contract_bandits_completion python python3"""
 BASH_UNINSTALL = "complete -r contract-bandits python python3 2>/dev/null; unset contract_bandits_completion"
 
 
-def serve(requests: list[str], call_hydra: Callable[[list[str]], None]) -> None:
-    """`requests` is what followed --shell-completion, such as install=bash."""
+def serve(requests: list[str], commands: Iterable[str]) -> None:
+    """Answer what followed --shell-completion, such as install=bash. `commands` may follow `contract-bandits`."""
     action, _, shell = "".join(requests).partition("=")
-    line = os.environ.get("COMP_LINE", "")
-    if action != "query":
-        if action == "uninstall" and shell in ("bash", "zsh"):
-            print(BASH_UNINSTALL)
-        with config_errors():
-            call_hydra([*requests, "--shell-completion"])
-        if action == "install" and shell in ("bash", "zsh"):
-            print(BASH_FOR_PYTHON)
-    elif typed := RUNNER.fullmatch(line):
+    if action == "query":
+        _complete_line(os.environ.get("COMP_LINE", ""), requests, commands)
+        return
+    like_bash = shell in ("bash", "zsh")
+    if action == "uninstall" and like_bash:
+        print(BASH_UNINSTALL)
+    show(requests, ["--shell-completion"])
+    if action == "install" and like_bash:
+        print(BASH_FOR_PYTHON)
+
+
+def _complete_line(line: str, requests: list[str], commands: Iterable[str]) -> None:
+    if typed := RUNNER.fullmatch(line):
         # A line that is still being typed may be wrong in any way; it then has no suggestions.
         with contextlib.suppress(Exception, SystemExit), contextlib.redirect_stderr(io.StringIO()):
-            _query(typed[1], requests, call_hydra)
+            _complete_overrides(typed[1], requests)
     elif typed := FIRST_WORD.fullmatch(line):
-        print("\n".join(name for name in COMMANDS if name.startswith(typed[1])))
+        print("\n".join(name for name in commands if name.startswith(typed[1])))
 
 
-def _query(typed: str, requests: list[str], call_hydra: Callable[[list[str]], None]) -> None:
-    flags = hydra_private.flag_parser().parse_intermixed_args(typed.split())
-    places = {"-cd": flags.config_dir, "-cp": flags.config_path, "-cn": flags.config_name}
-    options = [word for flag, value in places.items() if value for word in (flag, os.path.expanduser(value))]  # noqa: PTH111
+def _complete_overrides(typed: str, requests: list[str]) -> None:
+    parsed = flag_parser().parse_intermixed_args(typed.split())
     if not typed or typed[-1].isspace():
-        flags.overrides.append("")
-    elif typed.split()[-1] not in flags.overrides:
+        parsed.overrides.append("")
+    elif typed.split()[-1] not in parsed.overrides:
         return  # A flag or its value: the shell completes files.
-    with env_override({"COMP_LINE": " ".join(["contract-bandits", "--multirun", *flags.overrides])}):
-        call_hydra([*requests, "--shell-completion", *options])
+    flags = ["--shell-completion"]
+    for flag, value in (("-cd", parsed.config_dir), ("-cp", parsed.config_path), ("-cn", parsed.config_name)):
+        if value:
+            flags += [flag, os.path.expanduser(value)]  # noqa: PTH111 - A Path would turn pkg:// into pkg:/.
+    with environment_set({"COMP_LINE": " ".join(["contract-bandits", "--multirun", *parsed.overrides])}):
+        show(requests, flags)

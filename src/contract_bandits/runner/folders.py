@@ -1,49 +1,38 @@
-"""The folder of the results, `out`, and the folders that Hydra makes for its jobs."""
+"""The folder of the results, `out`, and the launch folder, in which Hydra makes one for each job."""
 
 import contextlib
-import tempfile
 from pathlib import Path
-from typing import Any
 
 from hydra.types import RunMode
-from omegaconf import Container, DictConfig, OmegaConf
+from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from contract_bandits.exceptions import SettingError
+from contract_bandits.runner.compat import config_cache
+from contract_bandits.runner.configs import names_an_experiment, unresolved
 
 SWEEP_RECORD = "multirun.yaml"
-
-
-def unresolved(config: Container) -> Any:
-    return OmegaConf.to_container(config, resolve=False)
-
-
-def names_an_experiment(config: DictConfig) -> bool:
-    """Hydra leaves a swept group out of a sweep's own config, so the overrides are looked at too."""
-    chosen = OmegaConf.select(config, "hydra.runtime.choices.experiment")
-    swept = chosen is None and any(
-        text.lstrip("+").startswith("experiment=") for text in unresolved(config.hydra.overrides.task)
-    )
-    return swept or config.get("experiment") is not None
 
 
 def _usual_out(config: DictConfig) -> str:
     return "outputs/figures" if names_an_experiment(config) else "outputs/runs"
 
 
-def _hydra_dir(config: DictConfig) -> DictConfig:
+def _folder_settings(config: DictConfig) -> DictConfig:
+    """`hydra.run` or `hydra.sweep`, whichever applies."""
     return config.hydra.run if config.hydra.mode == RunMode.RUN else config.hydra.sweep
 
 
-def is_launch_folder(node: DictConfig) -> bool:
-    """Whether `hydra.run` or `hydra.sweep` has the folder that we chose, and not the user's."""
-    return unresolved(node)["dir"].startswith("${launch_folder:")
+def _is_launch_folder(settings: DictConfig) -> bool:
+    """Whether `hydra.run` or `hydra.sweep` has the folder that we chose, and not one of the user's."""
+    return unresolved(settings)["dir"].startswith("${launch_folder:")
 
 
 def launch_folder(name: str, otherwise: str, *, _root_: DictConfig) -> str:
-    """The folder `name` under `out`, or `otherwise` where `out` is not known before the jobs are."""
-    if pinned := OmegaConf.get_cache(_root_)[__name__].get("launch_folder"):
+    """A resolver: the folder `name` under `out`, or `otherwise` where `out` is not known before the jobs are."""
+    if pinned := config_cache.get(_root_, "launch_folder"):
         return pinned
+    if "${hydra:" in str(unresolved(_root_).get("out")):
+        return otherwise
     try:
         out = Path(str(_root_.get("out") or _usual_out(_root_))).expanduser()
     except OmegaConfBaseException:
@@ -51,41 +40,37 @@ def launch_folder(name: str, otherwise: str, *, _root_: DictConfig) -> str:
     return str(out / ".launches" / name)
 
 
-def fill_out(config: DictConfig) -> None:
-    """Put the default in place of a null `out` if another setting is built on it."""
-    if unresolved(config).get("out", "") is None and "${out}" in str(config):
-        config.out = default_out(config)
+def pin_launch_folder(config: DictConfig) -> list[Path]:
+    """Give all jobs the same launch folder. Return it and its parents, as far as they do not exist yet."""
+    settings = _folder_settings(config)
+    if not _is_launch_folder(settings):
+        return []
+    config_cache.put(config, "launch_folder", settings.dir)
+    folder = Path(settings.dir).absolute()
+    return [path for path in (folder, *folder.parents) if not path.exists()]
 
 
 def default_out(config: DictConfig) -> str:
     """Where results go if `out` is null. Whoever sets Hydra's folder expects them there."""
-    node = _hydra_dir(config)
-    return _usual_out(config) if is_launch_folder(node) or "${out}" in unresolved(node)["dir"] else str(node.dir)
+    settings = _folder_settings(config)
+    if _is_launch_folder(settings) or "${out}" in unresolved(settings)["dir"]:
+        return _usual_out(config)
+    return str(settings.dir)
 
 
-def require_writable(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise SettingError("out", f"cannot write to {out} ({error.strerror}); choose another folder") from None
+def fill_in_out(config: DictConfig) -> None:
+    """Put the default in place of a null `out`, if another setting is built on it."""
+    if unresolved(config).get("out", "") is None and "${out}" in str(config):
+        config.out = default_out(config)
 
 
-def pin_launch_folder(config: DictConfig) -> list[Path]:
-    """Fix it for all jobs, through the cache that Hydra passes on. Return it and the parents that it lacks."""
-    if not is_launch_folder(node := _hydra_dir(config)):
-        return []
-    OmegaConf.get_cache(config)[__name__]["launch_folder"] = name = node.dir
-    folder = Path(name).absolute()
-    return [path for path in (folder, *folder.parents) if not path.exists()]
-
-
-def tidy(folders: list[Path]) -> None:
-    """Hydra makes a folder for every job. Keep only those that hold something, such as a cluster's logs."""
-    if not folders:
+def remove_empty(new_folders: list[Path]) -> None:
+    """Remove what `pin_launch_folder` returned, and the jobs' folders, unless they hold such as a cluster's logs."""
+    if not new_folders:
         return
-    for path in [*folders[0].glob("*/"), *folders]:
+    launch = new_folders[0]
+    for folder in [*launch.glob("*/"), *new_folders]:
         with contextlib.suppress(OSError):
-            if path == folders[0] and [entry.name for entry in path.iterdir()] == [SWEEP_RECORD]:
-                (path / SWEEP_RECORD).unlink()
-            path.rmdir()
+            if folder == launch and [entry.name for entry in folder.iterdir()] == [SWEEP_RECORD]:
+                (folder / SWEEP_RECORD).unlink()
+            folder.rmdir()

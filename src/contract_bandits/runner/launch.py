@@ -8,99 +8,106 @@ from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-import joblib
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobReturn, JobStatus, run_job
+from hydra.core.utils import JobReturn
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.experiment.components import TARGET
-from contract_bandits.experiment.job import LOCK_NAME, OUT_OF_TIME, record_failure
+from contract_bandits.exceptions import UserError
+from contract_bandits.experiment.job import has_begun, record_failure
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.runner import plan
 from contract_bandits.runner.command import Command
-from contract_bandits.runner.composing import Planned
-from contract_bandits.runner.configs import is_serial
-from contract_bandits.runner.errors import EpisodesFailed, LauncherStopped, config_errors
-from contract_bandits.runner.folders import SWEEP_RECORD, unresolved
-from contract_bandits.runner.handover import JobNumbers, Part, Ticket, TicketLoader
-from contract_bandits.runner.hydra_private import submitted_jobs
+from contract_bandits.runner.compat import handover
+from contract_bandits.runner.compat.jobs import run_here
+from contract_bandits.runner.compat.launchers import await_cluster_jobs, insist_on_a_worker
+from contract_bandits.runner.compat.messages import config_errors
+from contract_bandits.runner.composing import PlannedJob, Shard
+from contract_bandits.runner.configs import has_basic_launcher, unresolved
+from contract_bandits.runner.errors import EpisodesFailed, LauncherStopped
+from contract_bandits.runner.folders import SWEEP_RECORD
 from contract_bandits.support.files import shown
 from contract_bandits.support.progress import progress
 
 # SLURM refuses an array above 1,001 jobs unless its administrator allows more.
 MAX_JOBS_AT_ONCE = 1000
+LOGS_WATCHED_A_SECOND = 500  # To spare a cluster's shared file system.
 WORKER_DIED = "its worker process died: it ran out of memory, crashed or was killed"
 
 
 class Dispatcher:
-    """Failed episodes end up in the command's `failures`."""
+    """Launches the jobs of one sweep. Failed episodes end up in the command's `failures`."""
 
-    def __init__(self, context: HydraContext, task: TaskFunction, master: DictConfig, command: Command) -> None:
-        self.context = HydraContext(cast(Any, TicketLoader(command.import_paths)), context.callbacks)
-        self.task, self.master, self.failures = task, master, command.failures
+    def __init__(self, context: HydraContext, task: TaskFunction, sweep_config: DictConfig, command: Command) -> None:
+        self.context = handover.launcher_context(context, command.import_paths)
+        self.task = task
+        self.sweep_config = sweep_config
+        self.failures = command.failures
 
-    def run(self, jobs: list[Planned], batch_size: int | None = None) -> None:
+    def run(self, jobs: list[PlannedJob], batch_size: int | None = None) -> None:
+        """Run `jobs` to their end, giving a parallel launcher at most `batch_size` shards at once."""
         # A swept config may choose a launcher of its own.
-        batches = [
-            (self._launch_config(settings), list(same))
-            for settings, same in itertools.groupby(jobs, lambda planned: planned.launcher)
+        by_launcher = [
+            (self._launch_config(settings), list(its_jobs))
+            for settings, its_jobs in itertools.groupby(jobs, lambda planned: planned.launcher)
         ]
-        unfinished = plan.enrol(planned.job for planned in jobs)
-        (folder := Path(self.master.hydra.sweep.dir)).mkdir(parents=True, exist_ok=True)
-        OmegaConf.save(self.master, folder / SWEEP_RECORD)
-        size, claimed = min(batch_size or MAX_JOBS_AT_ONCE, MAX_JOBS_AT_ONCE), set[Path]()
-        for config, same in batches:
-            if is_serial(config):
-                self._launch(config, [Part(planned, planned.job.seeds) for planned in same])
-                continue
-            parts = list(_parts(same, unfinished, claimed))
-            with _episodes_counted({folder for part in parts for folder in part.folders()} & unfinished):
-                for start in range(0, len(parts), size):
-                    self._launch(config, parts[start : start + size])
-            sent = {part.planned.number for part in parts}
-            for planned in same:
-                if planned.number not in sent and self.failures.keys().isdisjoint(planned.job.folders()):
-                    self._read_here(planned)
+        waiting = plan.announce(planned.job for planned in jobs)
+        sweep_folder = Path(self.sweep_config.hydra.sweep.dir)
+        sweep_folder.mkdir(parents=True, exist_ok=True)
+        OmegaConf.save(self.sweep_config, sweep_folder / SWEEP_RECORD)
+        batch_size = min(batch_size or MAX_JOBS_AT_ONCE, MAX_JOBS_AT_ONCE)
+        for config, its_jobs in by_launcher:
+            if has_basic_launcher(config):
+                self._launch(config, [planned.whole() for planned in its_jobs])
+            else:
+                waiting -= self._run_in_parallel(config, its_jobs, waiting, batch_size)
 
-    def _launch_config(self, settings: dict[str, Any]) -> DictConfig:
-        config = copy.deepcopy(self.master)
-        if settings != unresolved(config.hydra.launcher):
-            config.hydra.launcher = settings
+    def _launch_config(self, launcher: dict[str, Any]) -> DictConfig:
+        """The sweep's config with these settings for its launcher, which is built once to check them."""
+        config = copy.deepcopy(self.sweep_config)
+        if launcher != unresolved(config.hydra.launcher):
+            config.hydra.launcher = launcher
         with config_errors():
-            _insist_on_a_worker(config.hydra.launcher)
-            Plugins.instance().instantiate_launcher(self.context, self.task, config)  # To check it, before any work.
+            insist_on_a_worker(config.hydra.launcher)
+            Plugins.instance().instantiate_launcher(self.context, self.task, config)
         return config
 
-    def _read_here(self, planned: Planned) -> None:
-        """A job with nothing left to run is not worth a worker, but callbacks should still see it."""
-        config = Part(planned, planned.job.seeds).config()
-        config.hydra.job.id = planned.number
-        self._note(
-            planned.job.folders(), run_job(self.task, config, "hydra.sweep.dir", "hydra.sweep.subdir", self.context)
-        )
+    def _run_in_parallel(
+        self, config: DictConfig, jobs: list[PlannedJob], waiting: set[Path], batch_size: int
+    ) -> set[Path]:
+        """Launch the shards that have episodes among `waiting`, and return the folders of those episodes."""
+        shards = _shards_with_work(jobs, waiting)
+        launched = waiting & {folder for shard in shards for folder in shard.folders()}
+        with _progress_of(launched):
+            for start in range(0, len(shards), batch_size):
+                self._launch(config, shards[start : start + batch_size])
+        # A job with nothing left to run is not worth a worker, but callbacks should still see it.
+        sent = {shard.planned.number for shard in shards}
+        for planned in jobs:
+            folders = planned.job.folders()
+            if planned.number not in sent and self.failures.keys().isdisjoint(folders):
+                self._record_result(folders, run_here(self.task, planned.whole().config(), self.context))
+        return launched
 
-    def _launch(self, config: DictConfig, parts: list[Part]) -> None:
-        if not parts:
+    def _launch(self, config: DictConfig, shards: list[Shard]) -> None:
+        if not shards:
             return
         launcher = Plugins.instance().instantiate_launcher(self.context, self.task, config)
         try:
-            results = launcher.launch(
-                [[*part.planned.overrides, Ticket.of(part)] for part in parts], JobNumbers.of(parts)
-            )
+            results = handover.launch(launcher, shards)
         except Exception as error:
-            if isinstance(error, BrokenProcessPool) and self._outlive_death(config, parts):
+            if isinstance(error, BrokenProcessPool) and self._recover_from_dead_worker(config, shards):
                 return
-            if not (results := [_await_cluster_job(job) for job in submitted_jobs(error)]):
-                raise _stopped(error, parts) from error
-        for part, result in zip(parts, results, strict=True):
-            self._note(part.folders(), result)
+            results = await_cluster_jobs(error)
+            if not results:
+                raise _launcher_stopped(error, shards) from error
+        for shard, result in zip(shards, results, strict=True):
+            self._record_result(shard.folders(), result)
 
-    def _note(self, folders: list[Path], result: JobReturn) -> None:
+    def _record_result(self, folders: list[Path], result: JobReturn) -> None:
         for folder in folders:
             self.failures.pop(folder, None)  # An earlier job may have had the same episode.
         try:
@@ -112,90 +119,76 @@ class Dispatcher:
                 if episode_status(folder).state != "finished":
                     self.failures[folder] = record_failure(folder, error)
 
-    def _outlive_death(self, config: DictConfig, parts: list[Part]) -> bool:
-        """One worker's death ends all of joblib's. Go on, halving the episodes then running until one dies alone.
+    def _recover_from_dead_worker(self, config: DictConfig, shards: list[Shard]) -> bool:
+        """One worker's death ends all of joblib's. Go on, bisecting the episodes then running until one dies alone.
 
-        False if none was running, since then no worker may ever start.
+        Return False if none was running, since then no worker may ever start.
         """
-        running, waiting = dict[Path, Part](), list[Part]()
-        for part in parts:
-            left = {
-                folder: seed
-                for seed, folder in zip(part.seeds, part.folders(), strict=True)
-                if episode_status(folder).state != "finished"
-            }
-            begun = {folder: Part(part.planned, (left[folder],)) for folder in left if (folder / LOCK_NAME).exists()}
-            running |= begun
-            if seeds := tuple(seed for folder, seed in left.items() if folder not in begun):
-                waiting.append(Part(part.planned, seeds))
-        if not running:
+        suspects, not_begun = _split_unfinished(shards)
+        if not suspects:
             return False
-        if len(parts) == len(parts[0].seeds) == 1:
-            (folder,) = running
+        if len(shards) == 1 and len(shards[0].seeds) == 1:
+            (folder,) = shards[0].folders()
             self.failures[folder] = record_failure(folder, UserError(WORKER_DIED))
             return True
         print("warning: a worker process died. Finished episodes are kept, and the others go on.", file=sys.stderr)
-        suspects = list(running.values())
-        for batch in (suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :], waiting):
+        middle = len(suspects) // 2
+        for batch in (suspects[:middle], suspects[middle:], not_begun):
             self._launch(config, batch)
         return True
 
 
-def _insist_on_a_worker(launcher: DictConfig) -> None:
-    """Joblib would run one job at a time in this process, where its death would end all the others."""
-    if not launcher[TARGET].endswith(".JoblibLauncher"):
-        return
-    if launcher.n_jobs == 0:
-        raise SettingError("hydra.launcher.n_jobs", "should be a number of workers, or -1 for one on every core")
-    if joblib.effective_n_jobs(launcher.n_jobs) == 1:
-        launcher.n_jobs, launcher.pre_dispatch, launcher.batch_size = 2, "1", "1"
+def _shards_with_work(jobs: list[PlannedJob], waiting: set[Path]) -> list[Shard]:
+    """The jobs cut into `seeds_per_job` seeds, without the shards that are finished or that another job covers."""
+    unclaimed = set(waiting)
+    shards = []
+    for planned in jobs:
+        seeds = planned.job.seeds
+        for start in range(0, len(seeds), planned.seeds_per_job):
+            shard = Shard(planned, seeds[start : start + planned.seeds_per_job])
+            if not unclaimed.isdisjoint(shard.folders()):
+                unclaimed.difference_update(shard.folders())
+                shards.append(shard)
+    return shards
 
 
-def _await_cluster_job(job: Any) -> JobReturn:
-    try:
-        return job.results()[0]
-    except Exception as error:
-        failure = UserError(
-            OUT_OF_TIME
-            if job.state == "TIMEOUT" or "timed-out too many times" in str(error)
-            else f"job {job.job_id} ended as {job.state} without a result; see {shown(job.paths.stderr)}"
-        )
-        failure.__cause__ = error
-        lost = JobReturn([f"job {job.job_id}"], status=JobStatus.FAILED)
-        lost.return_value = failure
-        return lost
+def _split_unfinished(shards: list[Shard]) -> tuple[list[Shard], list[Shard]]:
+    """A shard for each unfinished episode that has begun, and shards for those that have not."""
+    begun: dict[Path, Shard] = {}
+    not_begun = []
+    for shard in shards:
+        seeds_left = []
+        for seed, folder in zip(shard.seeds, shard.folders(), strict=True):
+            if episode_status(folder).state == "finished":
+                continue
+            if has_begun(folder):
+                begun[folder] = Shard(shard.planned, (seed,))
+            else:
+                seeds_left.append(seed)
+        if seeds_left:
+            not_begun.append(Shard(shard.planned, tuple(seeds_left)))
+    return list(begun.values()), not_begun
 
 
-def _stopped(error: Exception, parts: list[Part]) -> LauncherStopped:
+def _launcher_stopped(error: Exception, shards: list[Shard]) -> LauncherStopped:
     cause = " ".join(str(error).split())[:400]
     return LauncherStopped(
         f"the launcher stopped ({type(error).__name__}: {cause}). Finished episodes are kept, and cluster jobs may "
-        f"still be running: see `contract-bandits status {shown(parts[0].planned.job.out)}`, "
-        "then run the command again",
-        began=any((folder / LOCK_NAME).exists() for part in parts for folder in part.folders()),
+        f"still be running: see `contract-bandits status {shown(shards[0].job.out)}`, then run the command again",
+        began=any(has_begun(folder) for shard in shards for folder in shard.folders()),
     )
 
 
-def _parts(jobs: list[Planned], unfinished: set[Path], claimed: set[Path]) -> Iterator[Part]:
-    """The jobs cut into `seeds_per_job` seeds, without the parts that are finished or that another job has."""
-    for planned in jobs:
-        for start in range(0, len(planned.job.seeds), planned.seeds_per_job):
-            part = Part(planned, planned.job.seeds[start : start + planned.seeds_per_job])
-            if work := {folder for folder in part.folders() if folder in unfinished and folder not in claimed}:
-                claimed |= work
-                yield part
-
-
 @contextmanager
-def _episodes_counted(folders: set[Path]) -> Iterator[None]:
-    """Show progress while a launcher blocks, by watching for the logs."""
+def _progress_of(folders: set[Path]) -> Iterator[None]:
+    """Show progress while a launcher blocks, by watching `folders` for their logs."""
     ended = threading.Event()
 
     def watch() -> None:
         waiting = {folder / LOG_NAME for folder in folders}
         # Ctrl-C is the main thread's to act on.
         with suppress(KeyboardInterrupt), progress("sweep", len(waiting), "episodes") as advance:
-            while not ended.wait(1 + len(waiting) / 500):
+            while not ended.wait(1 + len(waiting) / LOGS_WATCHED_A_SECOND):
                 finished = {path for path in waiting if path.exists()}
                 waiting -= finished
                 advance(len(finished))

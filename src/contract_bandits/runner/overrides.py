@@ -3,42 +3,65 @@
 import itertools
 import math
 import re
+from typing import Any, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, Override, RangeSweep, ValueType
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
 
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.runner import quoting
+from contract_bandits.runner.compat.messages import config_errors, parse_failure
+from contract_bandits.runner.configs import GROUPS, TEXT_KEYS
 
 MAX_COMBINATIONS = 100_000
-# Names of folders, which must stay as they were typed.
-TEXT_KEYS = ("out", "hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir", "hydra.job.name")
-GROUPS = ("algo", "env", "seeds", "experiment")
+
+
+def key_of(override: str) -> str:
+    """The key, without a leading + or ~."""
+    return override.partition("=")[0].lstrip("+~")
+
+
+def texts(overrides: list[Override]) -> list[str]:
+    """The overrides as text that Hydra's grammar takes."""
+    return [str(override.input_line) for override in overrides]
 
 
 def parse(overrides: list[str], loader: ConfigLoader | None = None) -> list[Override]:
-    """With a `loader`, glob() can list a group."""
-    parser, parsed = OverridesParser.create(loader), []
+    """Parse overrides as users type them. With a `loader`, glob() can list a group."""
+    parser = OverridesParser.create(loader)
+    parsed = []
     for text in overrides:
-        try:
-            (override,) = parser.parse_overrides([text])
-        except (HydraException, RecursionError) as error:
-            reason = " ".join(re.sub(r"^Error parsing override.*|See http.*|\n *\^", "", str(error)).split())
-            raise UserError(
-                f"cannot read the override {text!r:.200} ({reason:.200}); write key=value, and put a value "
-                "with commas, brackets or accents in inner quotes: \"key='value'\""
-            ) from None
-        if override.key_or_group in TEXT_KEYS and (quoted := _numbers_quoted(override)) != text:
-            (override,) = parser.parse_overrides([quoted])
+        override = _parse_one(parser, text)
+        if override.key_or_group in TEXT_KEYS:
+            override = _parse_one(parser, _with_numbers_quoted(override))
         if override.key_or_group in GROUPS and not override.is_delete():
             _require_names(override)
         parsed.append(override)
     return parsed
 
 
-def texts(overrides: list[Override]) -> list[str]:
-    return [str(override.input_line) for override in overrides]
+def plain_values(overrides: list[str]) -> dict[str, Any]:
+    """The value of each key, for commands that take settings as a run does but compose no config."""
+    parsed = parse(overrides)
+    for override in parsed:
+        if override.is_sweep_override():
+            raise UserError(f"{override.input_line} has several values; write a list as key=[a,b]")
+    with config_errors():
+        values = OmegaConf.create({override.key_or_group: override.value() for override in parsed})
+        return cast(dict[str, Any], OmegaConf.to_container(values, resolve=True))
+
+
+def _parse_one(parser: OverridesParser, text: str) -> Override:
+    try:
+        (override,) = parser.parse_overrides([quoting.with_non_ascii_quoted(text)])
+    except (HydraException, RecursionError) as error:
+        raise UserError(
+            f"cannot read the override {text!r:.200} ({parse_failure(error):.200}); {quoting.advice(text):.400}"
+        ) from None
+    return override
 
 
 def _choices(override: Override) -> list[object]:
@@ -46,52 +69,56 @@ def _choices(override: Override) -> list[object]:
     return list(value.list) if isinstance(value, ChoiceSweep) else [value]
 
 
-def _numbers_quoted(override: Override) -> str:
+def _with_numbers_quoted(override: Override) -> str:
     """The grammar reads 2024_01_05 as 20240105, and 1.10 as 1.1."""
-    key, _, typed = str(override.input_line).partition("=")
-    start, listed, end = match.groups() if (match := re.fullmatch(r"(choice\()(.*)(\))", typed)) else ("", typed, "")
-    words, values = listed.split(","), _choices(override)
-    if len(words) != len(values) or not any(isinstance(value, int | float) for value in values):
-        return str(override.input_line)
-    quoted = [
-        f"'{word.strip()}'" if isinstance(value, int | float) and "(" not in word else word
-        for word, value in zip(words, values, strict=True)
-    ]
-    return f"{key}={start}{','.join(quoted)}{end}"
+    text = str(override.input_line)
+    key, _, typed = text.partition("=")
+    in_choice = re.fullmatch(r"choice\((.*)\)", typed)
+    words = (in_choice[1] if in_choice else typed).split(",")
+    is_number = [isinstance(value, int | float) for value in _choices(override)]
+    if len(words) != len(is_number) or not any(is_number):
+        return text
+    quoted = ",".join(
+        quoting.quoted(word.strip()) if number and "(" not in word else word
+        for word, number in zip(words, is_number, strict=True)
+    )
+    return f"{key}=choice({quoted})" if in_choice else f"{key}={quoted}"
 
 
 def _require_names(override: Override) -> None:
-    """Hydra merges a list of configs into one, which only for experiments can be what was meant."""
+    """Refuse a value for a config group that is not the name of one of its configs."""
     group = override.key_or_group
     for value in _choices(override):
-        merged = isinstance(value, list) and group != "experiment"
-        if merged or value is None or isinstance(value, int | float | dict | RangeSweep):
-            mend = (
-                "for seeds 0 and 1, write seeds.first=0 seeds.count=2"
-                if group == "seeds"
-                else f"for two, write -m {group}=a,b"
-            )
-            mend = f"for none, write ~{group}" if value is None else mend
-            raise SettingError(group, f"takes the name of one config, not {override.get_value_string()}; {mend}")
+        # Hydra merges a list of configs into one, which only for experiments can be what was meant.
+        is_merged = isinstance(value, list) and group != "experiment"
+        if not (is_merged or value is None or isinstance(value, int | float | dict | RangeSweep)):
+            continue
+        if value is None:
+            mend = f"for none, write ~{group}"
+        elif group == "seeds":
+            mend = "for seeds 0 and 1, write seeds.first=0 seeds.count=2"
+        else:
+            mend = f"for two, write -m {group}=a,b"
+        raise SettingError(group, f"takes the name of one config, not {override.get_value_string()}; {mend}")
 
 
-def _size(override: Override) -> float:
-    """Without listing a range, which may be of any length."""
-    value, text = override.value(), override.input_line
+def _count_values(override: Override) -> float:
+    """How many values it sweeps over, without listing a range, which may be of any length."""
     if not override.is_sweep_override():
         return 1
     if not override.is_discrete_sweep():
-        raise UserError(f"{text} cannot be listed; use range(), or add hydra/sweeper=optuna")
+        raise UserError(f"{override.input_line} cannot be listed; use range(), or add hydra/sweeper=optuna")
+    value = override.value()
     if isinstance(value, RangeSweep):
         assert value.start is not None and value.stop is not None
         if value.step == 0:
-            raise UserError(f"{text} has a step of 0")
-        size = (value.stop - value.start) / value.step
+            raise UserError(f"{override.input_line} has a step of 0")
+        count = (value.stop - value.start) / value.step
     else:
-        size = len(list(override.sweep_iterator()))
-    if not size > 0:
-        raise UserError(f"{text} gives no values")
-    return max(size, 1)
+        count = len(list(override.sweep_iterator()))
+    if not count > 0:
+        raise UserError(f"{override.input_line} gives no values")
+    return max(count, 1)
 
 
 def check_size(combinations: float) -> None:
@@ -99,19 +126,18 @@ def check_size(combinations: float) -> None:
         raise UserError(f"the sweep has more than the limit of {MAX_COMBINATIONS:,} combinations")
 
 
+def _value_texts(override: Override) -> list[str]:
+    if not override.is_sweep_override():
+        return [override.get_value_element_as_str()]
+    values = list(override.sweep_string_iterator())
+    if override.value_type is ValueType.GLOB_CHOICE_SWEEP:  # These are files' names, which nobody has quoted.
+        return [value if value.isascii() else quoting.quoted(value) for value in values]
+    return values
+
+
 def expand(overrides: list[str], loader: ConfigLoader) -> list[list[str]]:
     """The combinations of Hydra's basic sweeper, in its order. Of two overrides of one key, the later holds."""
     latest = {override.get_key_element(): override for override in parse(overrides, loader)}
-    check_size(math.prod(map(_size, latest.values())))
-    axes = []
-    for key, override in latest.items():
-        swept = override.is_sweep_override()
-        values = override.sweep_string_iterator() if swept else [override.get_value_element_as_str()]
-        # A file's name from glob() may have letters that the grammar takes only in quotes.
-        quote = override.value_type is ValueType.GLOB_CHOICE_SWEEP
-        axes.append([f"{key}='{value}'" if quote and not value.isascii() else f"{key}={value}" for value in values])
-    return list(map(list, itertools.product(*axes)))
-
-
-def key_of(text: str) -> str:
-    return text.partition("=")[0].lstrip("+~")
+    check_size(math.prod(map(_count_values, latest.values())))
+    axes = [[f"{key}={value}" for value in _value_texts(override)] for key, override in latest.items()]
+    return [list(combination) for combination in itertools.product(*axes)]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from contract_bandits.experiment.components import TARGET, folder_settings, target_of
 from contract_bandits.experiment.fingerprint import folders_in, is_file, short_hash
@@ -15,54 +15,72 @@ from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.protocol import Market
 from contract_bandits.report.runs import load_groups
-from contract_bandits.runner.folders import default_out, require_writable
+from contract_bandits.runner.compat import config_cache
+from contract_bandits.runner.folders import default_out
 from contract_bandits.runner.schema import RunConfig
+from contract_bandits.support.files import refuse_broken_link, require_writable
+
+
+def attach(config: DictConfig, job: Job) -> None:
+    """Send `job` along with `config`, to whichever process runs it."""
+    config_cache.put(config, "job", job)
 
 
 def job_of(config: DictConfig) -> Job:
     """The job as it was at the launch, whatever has changed since or differs on the machine that runs it."""
-    return OmegaConf.get_cache(config)[__name__]["job"]
-
-
-def attach(config: DictConfig, job: Job) -> None:
-    """A config's cache is where Hydra itself keeps what was resolved at the launch. It goes with every copy."""
-    OmegaConf.get_cache(config)[__name__] = {"job": job}
+    return config_cache.get(config, "job")
 
 
 def objective(job: Job) -> float:
+    """What tuning minimises, from the logs of a finished job."""
     (group,) = load_groups(folder / LOG_NAME for folder in job.folders())
     return group.objective()
 
 
 def out_of(config: DictConfig, settings: RunConfig) -> Path:
+    """The folder of the results."""
     return Path(settings.out or default_out(config)).expanduser().absolute()
 
 
+def make_setup(config: DictConfig, settings: RunConfig) -> Setup:
+    """The learner, the market and the horizon. `settings` are those of `config`, resolved."""
+    changes_folder = config.hydra.job.chdir
+    return Setup(
+        algo_name=_name(config, "algo"),
+        algo=_with_absolute_paths(settings.algo) if changes_folder else settings.algo,
+        env_name=_name(config, "env"),
+        env=_with_absolute_paths(settings.env) if changes_folder else settings.env,
+        horizon=settings.horizon,
+        horizon_unit=settings.horizon_unit,
+    )
+
+
 def make_job(config: DictConfig, settings: RunConfig) -> Job:
-    algo, env = (_anchored(part) if config.hydra.job.chdir else part for part in (settings.algo, settings.env))
-    setup = Setup(_name(config, "algo"), algo, _name(config, "env"), env, settings.horizon, settings.horizon_unit)
+    """The setup with its seeds and its folder."""
     seeds = range(settings.seeds.first, settings.seeds.first + settings.seeds.count)
-    return Job(setup, tuple(seeds), out_of(config, settings), settings.checkpoint_seconds)
+    return Job(make_setup(config, settings), tuple(seeds), out_of(config, settings), settings.checkpoint_seconds)
 
 
 def _name(config: DictConfig, group: str) -> str:
-    """The chosen config's, or the class's if the settings come from no group."""
+    """The name of the group's chosen config, or of its class if the settings come from no such config."""
     return config.hydra.runtime.choices.get(group) or str(config[group].get(TARGET)).rpartition(".")[2]
 
 
-def _anchored(value: Any, folders: bool = False) -> Any:
-    """`value` with the names of files made absolute, since the job will run in another folder."""
+def _with_absolute_paths(value: Any, may_be_folder: bool = False) -> Any:
+    """`value` with the names of files made absolute, for a job that will run in another folder."""
     if isinstance(value, dict):
         return {
-            key: item if key == TARGET else _anchored(item, _takes_folder(value, key)) for key, item in value.items()
+            key: item if key == TARGET else _with_absolute_paths(item, _names_folder(value, key))
+            for key, item in value.items()
         }
     if isinstance(value, list):
-        return [_anchored(item, folders) for item in value]
-    named = isinstance(value, str) and (is_file(value) or (folders and folders_in(value)))
-    return str(Path(value).expanduser().absolute()) if named else value
+        return [_with_absolute_paths(item, may_be_folder) for item in value]
+    if isinstance(value, str) and (is_file(value) or (may_be_folder and folders_in(value))):
+        return str(Path(value).expanduser().absolute())
+    return value
 
 
-def _takes_folder(config: dict[str, Any], key: str) -> bool:
+def _names_folder(config: dict[str, Any], key: str) -> bool:
     with contextlib.suppress(Exception):  # A bad target is reported, with its key, when it is built.
         return bool(folders_in(config[key])) and key in folder_settings(target_of(config))
     return False
@@ -76,21 +94,24 @@ class Checker:
         self._passed: set[str] = set()
 
     def check(self, setup: Setup) -> None:
-        # Built before anything is hashed, so that an oversized file is refused and not read.
-        if (key := short_hash(repr(setup.env))) not in self._markets:
+        # The market is built before its files are hashed, so that an oversized one is refused and not read.
+        key = short_hash(repr(setup.env))
+        if key not in self._markets:
             self._markets[key] = setup.market()
         if setup.settings_id not in self._passed:
             setup.check(self._markets[key])
             self._passed.add(setup.settings_id)
 
 
-def enrol(jobs: Iterable[Job]) -> set[Path]:
-    """Say how much there is to do, and return the folders of the unfinished episodes."""
-    folders: dict[Path, None] = {}
+def announce(jobs: Iterable[Job]) -> set[Path]:
+    """Say how much there is to do. Make the folders of the unfinished episodes, and return them."""
+    folders: set[Path] = set()
     for job in jobs:
-        require_writable(job.out)
-        folders |= dict.fromkeys(job.folders())
+        require_writable(job.out, "out")
+        folders.update(job.folders())
     unfinished = {folder for folder in folders if episode_status(folder).state != "finished"}
+    for folder in sorted(unfinished):
+        refuse_broken_link(folder / LOG_NAME)
     for folder in unfinished:
         folder.mkdir(parents=True, exist_ok=True)  # `status` then counts it while it is queued.
     print(f"Episodes: {len(unfinished)} to run, {len(folders) - len(unfinished)} already finished.", flush=True)

@@ -18,6 +18,8 @@ class Seeds(Schema):
 
 
 class Experiment(Schema):
+    """A file of conf/experiment: a figure, with the runs or the table that it is drawn from."""
+
     title: str
     caption: str = ""
     position: int | None = None  # Its place in the report; without one, `figures` leaves it out.
@@ -28,6 +30,8 @@ class Experiment(Schema):
 
 
 class RunConfig(Schema):
+    """A whole config but for its `hydra` node. conf/config.yaml explains each key."""
+
     algo: dict[str, Any]
     env: dict[str, Any]
     seeds: Seeds

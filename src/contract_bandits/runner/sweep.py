@@ -9,17 +9,19 @@ from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
 from contract_bandits.exceptions import SettingError, UnsuitedMarket, UserError
-from contract_bandits.experiment.components import explained, target_of
+from contract_bandits.experiment.components import errors_under, target_of
 from contract_bandits.runner import plan
 from contract_bandits.runner.command import CURRENT, Command, Request
-from contract_bandits.runner.composing import Composer, Planned
-from contract_bandits.runner.configs import ALL_FIGURES, is_basic
-from contract_bandits.runner.errors import config_errors
-from contract_bandits.runner.folders import require_writable, unresolved
+from contract_bandits.runner.compat import config_cache
+from contract_bandits.runner.compat.callbacks import restore_sweep
+from contract_bandits.runner.compat.messages import config_errors
+from contract_bandits.runner.composing import Composer, PlannedJob
+from contract_bandits.runner.configs import ALL_FIGURES, has_basic_sweeper, unresolved
 from contract_bandits.runner.launch import Dispatcher
 from contract_bandits.runner.overrides import check_size, expand, key_of
-from contract_bandits.runner.resolving import as_job, settings_of, share_time
+from contract_bandits.runner.resolving import job_settings
 from contract_bandits.runner.tuning import tune
+from contract_bandits.support.files import require_writable
 from contract_bandits.support.progress import progress
 
 MAX_EPISODES = 1_000_000
@@ -27,39 +29,63 @@ MAX_EPISODES = 1_000_000
 LONG_SWEEP = 20
 
 
-def sweep(context: HydraContext, task: TaskFunction, master: DictConfig) -> None:
+def sweep(context: HydraContext, task: TaskFunction, sweep_config: DictConfig) -> None:
+    """Check and run the current command's sweep. The arguments are those that Hydra gives a sweeper."""
     command = CURRENT.get()
-    master.hydra.sweeper, master.hydra.overrides.task = command.chosen_sweeper, command.overrides
-    composer, dispatcher = Composer(context.config_loader, master), Dispatcher(context, task, master, command)
-    if not is_basic(master.hydra.sweeper):
-        return tune(composer, dispatcher, command)
-    batch_size = master.hydra.sweeper.max_batch_size
+    restore_sweep(sweep_config, command.chosen_sweeper, command.overrides)
+    composer = Composer(context.config_loader, sweep_config)
+    dispatcher = Dispatcher(context, task, sweep_config, command)
+    if not has_basic_sweeper(sweep_config):
+        tune(context, composer, dispatcher, command)
+        return
+    batch_size = sweep_config.hydra.sweeper.max_batch_size
     if batch_size is not None and batch_size < 1:
         raise SettingError("hydra.sweeper.max_batch_size", "should be at least 1, or null")
-    grid = Grid(composer)
-    grid.fill(command)
-    for text, refusal in grid.refusals.items():
+    grid = Grid(composer, _typed_overrides(command, composer))
+    grid.fill()
+    for reason, refusal in grid.left_out.items():
         if not grid.jobs:
             raise refusal
-        print(f"warning: some markets were left out, because {text}", file=sys.stderr)
+        print(f"warning: some markets were left out, because {reason}", file=sys.stderr)
     command.requests = grid.requests
     for request in grid.requests.values():
-        require_writable(request.out)
+        require_writable(request.out, "out")
     dispatcher.run(grid.jobs, batch_size)
 
 
+def _expand(overrides: list[str], composer: Composer) -> list[list[str]]:
+    with config_errors():
+        return expand(overrides, composer.loader)
+
+
+def _typed_overrides(command: Command, composer: Composer) -> list[str]:
+    """The command's overrides. For `figures`, all experiments are those that have a place in the report, in order."""
+    if not (command.writes_report and ALL_FIGURES in command.overrides):
+        return command.overrides
+    positions = {}
+    for (choice,) in _expand([ALL_FIGURES], composer):
+        position = OmegaConf.select(composer.compose([choice]), "experiment.position")
+        if position is not None:
+            positions[choice.removeprefix("experiment=")] = position
+    in_order = "experiment=" + ",".join(sorted(positions, key=lambda name: positions[name]))
+    return [in_order if text == ALL_FIGURES else text for text in command.overrides]
+
+
 def _params(config: DictConfig) -> list[str]:
+    """`hydra.sweeper.params` as overrides."""
     with config_errors():
         return [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
 
 
-def _fixed_for_the_sweep(config: DictConfig) -> dict[str, Any]:
-    """Hydra has built these from the sweep's own config by the time that it composes a job."""
-    sweeper = unresolved(config.hydra.sweeper)
-    return {"hydra.sweeper": sweeper | {"params": None}, "hydra.callbacks": unresolved(config.hydra.callbacks)}
+def _fixed_settings(config: DictConfig) -> dict[str, Any]:
+    """The settings from which Hydra has built objects by the time that it composes a job."""
+    return {
+        "hydra.sweeper": unresolved(config.hydra.sweeper) | {"params": None},
+        "hydra.callbacks": unresolved(config.hydra.callbacks),
+    }
 
 
-def _counted(combinations: list[list[str]]) -> Iterator[list[str]]:
+def _with_progress(combinations: list[list[str]]) -> Iterator[list[str]]:
     if len(combinations) < LONG_SWEEP:
         yield from combinations
         return
@@ -69,107 +95,115 @@ def _counted(combinations: list[list[str]]) -> Iterator[list[str]]:
             advance(1)
 
 
+def _own_overrides(line: str, chosen: list[str]) -> list[str]:
+    """The overrides in a line of an experiment's `runs`, less its settings in groups that the user has `chosen`."""
+    chosen_prefixes = tuple(f"{key_of(text)}." for text in chosen)
+    with errors_under("experiment.runs"):
+        kept = [text for text in shlex.split(line) if not text.startswith(chosen_prefixes)]
+    for text in kept:
+        if key_of(text).startswith("hydra"):
+            raise SettingError("experiment.runs", f"cannot hold {text}; put it under `hydra` in the file")
+    return kept
+
+
 class Grid:
-    """Every job of a sweep, composed and checked."""
+    """Every job of a sweep, composed and checked.
 
-    def __init__(self, composer: Composer) -> None:
-        self.composer, self.master = composer, composer.master
-        self.jobs: list[Planned] = []
+    A combination may expand into more. So its methods pass on `size`, the number of jobs that the sweep would have
+    if every combination expanded as this one does, by which a sweep that is too large is refused at once.
+    """
+
+    def __init__(self, composer: Composer, typed: list[str]) -> None:
+        self.composer = composer
+        self.typed = typed
+        self.jobs: list[PlannedJob] = []
         self.requests: dict[str, Request] = {}
-        self._params, self._fixed = _params(self.master), _fixed_for_the_sweep(self.master)
-        self.refusals: dict[str, UnsuitedMarket] = {}
+        self.left_out: dict[str, UnsuitedMarket] = {}  # By the message.
+        self._params = _params(composer.sweep_config)
+        self._fixed = _fixed_settings(composer.sweep_config)
         self._episodes = 0
-        self._seen: set[tuple[str, ...]] = set()
+        self._expanded: set[tuple[str, ...]] = set()
 
-    def fill(self, command: Command) -> None:
-        typed = [self._figures() if command.report and text == ALL_FIGURES else text for text in command.overrides]
-        combinations = self._expand([*self._params, *typed])
+    def fill(self) -> None:
+        """Compose and check every combination of the sweeper's params and the typed overrides."""
+        combinations = _expand([*self._params, *self.typed], self.composer)
         if len(combinations) >= LONG_SWEEP:
-            Grid(self.composer)._add(combinations[-1], typed, len(combinations))
-        for combination in _counted(combinations):
-            self._add(combination, typed, len(combinations))
+            Grid(self.composer, self.typed)._add(combinations[-1], len(combinations))
+        for combination in _with_progress(combinations):
+            self._add(combination, len(combinations))
 
-    def _figures(self) -> str:
-        """The experiments that have a place in the report, in its order."""
-        positions = {}
-        for (choice,) in self._expand([ALL_FIGURES]):
-            if (position := OmegaConf.select(self.composer.compose([choice]), "experiment.position")) is not None:
-                positions[choice.removeprefix("experiment=")] = position
-        return "experiment=" + ",".join(sorted(positions, key=positions.__getitem__))
-
-    def _expand(self, overrides: list[str]) -> list[list[str]]:
-        with config_errors():
-            return expand(overrides, self.composer.loader)
-
-    def _add(self, overrides: list[str], typed: list[str], peers: int, params_done: bool = False) -> None:
-        """Add one of `peers` combinations, or the further ones that its config asks for."""
-        mistake = None
-        try:
-            config = self.composer.compose(overrides)
-        except UserError as error:
-            # An experiment may choose the learner and the market that these settings are meant for.
-            outline = [text for text in overrides if not key_of(text).startswith(("algo.", "env."))]
-            if outline == overrides:
-                raise
-            config, mistake = self.composer.compose(outline), error
-        for key, value in _fixed_for_the_sweep(config).items():
+    def _add(self, overrides: list[str], size: int, params_expanded: bool = False) -> None:
+        """Add one combination, or the further ones that its config asks for."""
+        config, error = self._compose_leniently(overrides)
+        for key, value in _fixed_settings(config).items():
             if value != self._fixed[key]:
                 raise SettingError(key, f"cannot be set by a swept config; run {' '.join(overrides)} on its own")
-        if not params_done and _params(config) != self._params:
-            combinations = list(self._with_own_params(config, overrides, typed))
+        if not params_expanded and _params(config) != self._params:
+            combinations = self._expand_own_params(config, overrides)
             for combination in combinations:
-                self._add(combination, typed, peers * len(combinations), params_done=True)
-        elif mistake is not None and not OmegaConf.select(config, "experiment.runs"):
-            raise mistake
+                self._add(combination, size * len(combinations), params_expanded=True)
+        elif error is not None and not OmegaConf.select(config, "experiment.runs"):
+            raise error
         elif config.get("experiment") is None:
-            self._add_job("", config, overrides, peers)
+            self._add_job("", config, overrides, size)
         else:
-            self._add_experiment(config, overrides, peers)
+            self._add_experiment(config, overrides, size)
 
-    def _with_own_params(self, config: DictConfig, overrides: list[str], typed: list[str]) -> Iterator[list[str]]:
-        """The file's params take the place of the sweep's own. What the user typed wins over both."""
+    def _compose_leniently(self, overrides: list[str]) -> tuple[DictConfig, UserError | None]:
+        """If composing fails, give the error and a config without the learner's and the market's settings.
+
+        An experiment may yet choose the learner and the market that those settings are meant for.
+        """
+        try:
+            return self.composer.compose(overrides), None
+        except UserError as error:
+            others = [text for text in overrides if not key_of(text).startswith(("algo.", "env."))]
+            if others == overrides:
+                raise
+            return self.composer.compose(others), error
+
+    def _expand_own_params(self, config: DictConfig, overrides: list[str]) -> list[list[str]]:
+        """The combinations of a swept file's params, which replace the sweep's own. What was typed wins over both."""
         own = _params(config)
-        replaced = {key_of(text) for text in own if text not in self._params} - set(map(key_of, typed))
-        for combination in self._expand([*own, *(text for text in overrides if key_of(text) not in replaced)]):
-            if (identity := tuple(combination)) not in self._seen:
-                self._seen.add(identity)
-                yield combination
+        replaced = {key_of(text) for text in own if text not in self._params} - set(map(key_of, self.typed))
+        kept = [text for text in overrides if key_of(text) not in replaced]
+        new = []
+        for combination in _expand([*own, *kept], self.composer):
+            if tuple(combination) not in self._expanded:
+                self._expanded.add(tuple(combination))
+                new.append(combination)
+        return new
 
-    def _add_experiment(self, config: DictConfig, overrides: list[str], peers: int) -> None:
-        with as_job(config, len(self.jobs)):
-            settings = settings_of(config)
+    def _add_experiment(self, config: DictConfig, overrides: list[str], size: int) -> None:
+        with job_settings(config, len(self.jobs)) as settings:
             out = plan.out_of(config, settings)
-        share_time(config, self.master)
+        config_cache.share_time(config, self.composer.sweep_config)
         experiment = settings.experiment
         assert experiment is not None
         name = config.hydra.runtime.choices.get("experiment") or "experiment"
         self.requests.setdefault(name, Request(name, experiment, out))
-        for key, function in (("figure", experiment.figure), ("table", experiment.table)):
-            with explained(f"experiment.{key}"):
-                if function is not None:
-                    target_of(function)
-        # Choosing a group drops the line's own settings in it.
-        chosen = tuple(f"{key_of(text)}." for text in overrides)
+        with errors_under("experiment.figure"):
+            target_of(experiment.figure)
+        if experiment.table is not None:
+            with errors_under("experiment.table"):
+                target_of(experiment.table)
         for line in experiment.runs:
-            with explained("experiment.runs"):
-                kept = [text for text in shlex.split(line) if not text.startswith(chosen)]
-            for text in (text for text in kept if key_of(text).startswith("hydra")):
-                raise SettingError("experiment.runs", f"cannot hold {text}; put it under `hydra` in the file")
-            runs = self._expand([*kept, *overrides])
-            for run in _counted(runs):
+            runs = _expand([*_own_overrides(line, overrides), *overrides], self.composer)
+            for run in _with_progress(runs):
                 try:
-                    self._add_job(name, self.composer.compose(run), run, peers * len(runs))
+                    self._add_job(name, self.composer.compose(run), run, size * len(runs))
                 except UnsuitedMarket as refusal:
                     if not experiment.skip_unsuited:
                         raise
-                    self.refusals[str(refusal)] = refusal
+                    self.left_out[str(refusal)] = refusal
 
-    def _add_job(self, request: str, config: DictConfig, overrides: list[str], peers: int) -> None:
-        check_size(max(peers, len(self.jobs) + 1))
-        planned = self.composer.planned(config, overrides, len(self.jobs))
-        self._episodes += len(planned.job.seeds)
-        # Its peers are taken to have as many seeds, so that the refusal need not wait for them.
-        if max(self._episodes, peers * len(planned.job.seeds)) > MAX_EPISODES:
+    def _add_job(self, request_name: str, config: DictConfig, overrides: list[str], size: int) -> None:
+        check_size(max(size, len(self.jobs) + 1))
+        planned = self.composer.plan(config, overrides, number=len(self.jobs))
+        seeds = len(planned.job.seeds)
+        self._episodes += seeds
+        if max(self._episodes, size * seeds) > MAX_EPISODES:
             raise UserError(f"the sweep has more than the limit of {MAX_EPISODES:,} episodes (combinations × seeds)")
         self.jobs.append(planned)
-        self.requests.setdefault(request, Request(request, None, planned.job.out)).jobs.append(planned.job)
+        request = self.requests.setdefault(request_name, Request(request_name, None, planned.job.out))
+        request.jobs.append(planned.job)

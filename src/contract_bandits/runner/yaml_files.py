@@ -4,6 +4,7 @@ import codecs
 import functools
 import io
 import pickle
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import yaml
 from omegaconf import Container, OmegaConf
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.runner.overrides import TEXT_KEYS
+from contract_bandits.runner.configs import TEXT_KEYS
 
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32
@@ -23,31 +24,43 @@ PlainLoader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # It leaves every v
 
 
 def load(path: Path) -> tuple[str, Container]:
-    """The start of the file, and a fresh copy of its config as the command first found it."""
-    start, config = _first_reading(path.absolute())
-    return start, pickle.loads(config)
+    """The start of the file, for its header, and a fresh copy of its config as the command first found it."""
+    header, config = _first_reading(path.absolute())
+    return header, pickle.loads(config)
 
 
 def forget() -> None:
+    """Have the next command read the files anew."""
     _first_reading.cache_clear()
     check_includes.cache_clear()
 
 
 @functools.cache
 def check_includes(path: Path, root: Path) -> int:
-    """How many files the defaults list leads to under `root`, repeats included. Hydra composes each repeat anew."""
-    count, defaults = 0, _at(OmegaConf.to_container(load(path)[1]), "defaults") if path.is_file() else None
-    for entry in defaults if isinstance(defaults, list) else ():
-        for group, options in entry.items() if isinstance(entry, dict) else [("", entry)]:
-            for option in options if isinstance(options, list) else [options]:
-                name = "/".join(
-                    str(part).partition("@")[0] for part in (str(group).removeprefix("optional "), option) if part
-                )
-                included = Path(root if name.startswith("/") else path.parent, f"{name.lstrip('/')}.yaml")
-                count += 1 + check_includes(included, root)
+    """Count the files under `root` that the defaults list leads to, with repeats, since Hydra composes each anew."""
+    count = 0
+    for name in _default_names(path):
+        folder = root if name.startswith("/") else path.parent
+        count += 1 + check_includes(folder / f"{name.lstrip('/')}.yaml", root)
     if count > MAX_INCLUDES:
         raise UserError(f"{path}: its defaults list leads to more than the limit of {MAX_INCLUDES} configs")
     return count
+
+
+def _default_names(path: Path) -> Iterator[str]:
+    """The configs in the file's defaults list, as `option` or `group/option`, without their packages."""
+    if not path.is_file():
+        return
+    _, config = load(path)
+    defaults = _value_at(OmegaConf.to_container(config), "defaults")
+    if not isinstance(defaults, list):
+        return
+    for entry in defaults:
+        options_by_group = entry if isinstance(entry, dict) else {"": entry}
+        for group, options in options_by_group.items():
+            for option in options if isinstance(options, list) else [options]:
+                parts = [str(group).removeprefix("optional "), option]
+                yield "/".join(str(part).partition("@")[0] for part in parts if part)
 
 
 @functools.cache
@@ -55,9 +68,10 @@ def _first_reading(path: Path) -> tuple[str, bytes]:
     if path.stat().st_size > MAX_BYTES:
         raise UserError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
     data = path.read_bytes()
+    # Windows editors add a byte-order mark, behind which Hydra would miss the header.
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        # Windows editors add a byte-order mark, behind which Hydra would miss the header.
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        text = data.decode(encoding)
         _check_size(text, path)
         config = OmegaConf.load(io.StringIO(text))
     except UnicodeDecodeError as error:
@@ -77,14 +91,18 @@ def _too_deep(path: Path) -> UserError:
 
 @dataclass
 class _Node:
+    """The size of a YAML value once its aliases are expanded."""
+
     anchor: str | None = None
     values: int = 1
     depth: int = 0
 
 
 def _check_size(text: str, path: Path) -> None:
-    """Follow the parser's events, which takes neither recursion nor a copy for each alias."""
-    open_nodes, anchored, aliased = [_Node()], dict[str | None, _Node](), 0
+    """Refuse too deep or too large a file, by the parser's events: those need no recursion and copy no alias."""
+    open_nodes = [_Node()]
+    anchored: dict[str | None, _Node] = {}
+    aliased = 0
     for event in yaml.parse(text, PlainLoader):
         ended = None
         if isinstance(event, yaml.CollectionStartEvent):
@@ -95,7 +113,8 @@ def _check_size(text: str, path: Path) -> None:
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchored:
                 raise UserError(f"{path}: the alias *{event.anchor} does not follow a complete value of that name")
-            aliased += (ended := anchored[event.anchor]).values
+            ended = anchored[event.anchor]
+            aliased += ended.values
         if ended is not None:
             open_nodes[-1].values += ended.values
             open_nodes[-1].depth = max(open_nodes[-1].depth, ended.depth + 1)
@@ -106,15 +125,16 @@ def _check_size(text: str, path: Path) -> None:
 
 
 def _keep_text(config: Container, text: str) -> None:
-    """YAML reads a folder such as 2024_01_05 or 1.10 as a number."""
+    """Put back the names of folders, such as 2024_01_05 or 1.10, that YAML has read as numbers."""
     values = OmegaConf.to_container(config)
     for key in TEXT_KEYS:
-        if isinstance(number := _at(values, key), int | float):
-            written = _at(yaml.load(text, PlainLoader), key)
+        number = _value_at(values, key)
+        if isinstance(number, int | float):
+            written = _value_at(yaml.load(text, PlainLoader), key)
             OmegaConf.update(config, key, str(number) if written is None else written)
 
 
-def _at(tree: Any, key: str) -> Any:
+def _value_at(tree: Any, key: str) -> Any:
     for part in key.split("."):
         tree = tree.get(part) if isinstance(tree, dict) else None
     return tree

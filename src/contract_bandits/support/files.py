@@ -1,14 +1,14 @@
-"""Writing files so that a reader, a crash or a full disk never meets half of one."""
+"""Writing files so that a reader, a crash or a full disk never meets half of one, and naming them in messages."""
 
-import itertools
 import os
 import re
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePath
+from pathlib import Path
 
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import SettingError, UserError
 
 
 @contextmanager
@@ -25,21 +25,35 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` as UTF-8, whole or not at all."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
-def is_clutter(path: PurePath) -> bool:
-    """Whether it is hidden, or something that a file manager or an open spreadsheet leaves in a folder."""
-    return any(re.match(r"\.[^.]|~\$|__MACOSX$|(?i:thumbs\.db|desktop\.ini)$", part) for part in path.parts)
+def require_writable(folder: Path, setting: str) -> None:
+    """Make `folder`, or refuse the `setting` that chooses it if nothing can be written there."""
+    refuse_broken_link(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise SettingError(setting, f"cannot write to {folder} ({error.strerror}); choose another folder") from None
 
 
-def visible_files(folder: Path, most: int) -> list[Path]:
-    """Those of its subfolders too, in order."""
-    found = (path for path in folder.rglob("*") if not is_clutter(path.relative_to(folder)) and path.is_file())
-    if len(files := sorted(itertools.islice(found, most + 1))) > most:
-        raise UserError(f"{folder} is past the limit of {most:,} files")
-    return files
+def broken_link_at(path: Path) -> str | None:
+    """A sentence if `path` or one of its parents is a link that leads nowhere, as when its disk is not mounted."""
+    for step in (path, *path.parents):
+        if os.path.exists(step):  # noqa: PTH110 - It never raises.
+            return None
+        if step.is_symlink():
+            return f"{shown(step)} is a link to {step.readlink()}, which is missing"
+    return None
+
+
+def refuse_broken_link(path: Path) -> None:
+    """Writing there would fail, or would do again what may only be out of reach."""
+    if broken := broken_link_at(path):
+        raise UserError(f"{broken}; bring that back, or remove the link")
 
 
 def shown(path: Path) -> Path:
@@ -50,4 +64,5 @@ def shown(path: Path) -> Path:
 def as_cell(text: str) -> str:
     """`text` such that a spreadsheet will not run it as a formula. A figure such as -3.5 ± 0.2 is left."""
     risky = text.lstrip().startswith(("=", "+", "-", "@", "'")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if risky and not re.fullmatch(r"[+-]\d[\d.,]*( ± [\d.,]+)?", text) else text
+    is_figure = re.fullmatch(r"[+-]\d[\d.,]*( ± [\d.,]+)?", text)
+    return f"'{text}" if risky and not is_figure else text

@@ -4,15 +4,21 @@ from collections.abc import Sequence
 
 
 def amount(value: float) -> str:
-    """In cents, or in tenths of one below ten cents."""
-    digits = 0 if abs(value) >= 100 else 2 if abs(value) >= 0.0995 or abs(value) < 0.0005 else 3
-    return f"{round(value, digits) + 0.0:,.{digits}f}"
+    """Money to the cent; whole from 100 on, and to a tenth of a cent below ten cents."""
+    if abs(value) >= 100:
+        digits = 0
+    elif 0.0005 <= abs(value) < 0.0995:
+        digits = 3
+    else:
+        digits = 2
+    return f"{round(value, digits):z,.{digits}f}"
 
 
 def with_interval(estimate: Sequence[float | None], unit: str = "") -> str:
-    """From a value and the ends of its interval, which may be None."""
+    """Such as "0.42 EUR (0.30 to 0.55)", from a value and the ends of its interval, which may be None."""
     value, low, high = (None if figure is None else amount(figure) for figure in estimate)
-    return f"{value} {unit}".strip() + ("" if low == high else f" ({low} to {high})")
+    text = f"{value} {unit}".strip()
+    return text if low == high else f"{text} ({low} to {high})"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

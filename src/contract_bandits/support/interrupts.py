@@ -1,7 +1,7 @@
 """Ctrl-C that cannot get lost.
 
 Python raises `KeyboardInterrupt` wherever the program happens to be. A destructor then drops it, and compiled code may
-report it as an error of its own. So the signal is remembered, and long work asks after it.
+report it as an error of its own. So the signal is remembered, and long work checks for it.
 """
 
 import signal
@@ -14,6 +14,7 @@ _pressed = False
 
 
 def stop_if_interrupted() -> None:
+    """Raise `KeyboardInterrupt` if Ctrl-C was pressed in the current `interruptible` block."""
     if _pressed:
         raise KeyboardInterrupt
 
@@ -23,7 +24,8 @@ def interruptible() -> Iterator[None]:
     """After Ctrl-C, whatever error leaves the block is a `KeyboardInterrupt`."""
     global _pressed
     on_main_thread = threading.current_thread() is threading.main_thread()
-    if listening := on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    listening = on_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if listening:
         report = sys.unraisablehook
         signal.signal(signal.SIGINT, _remember)
         sys.unraisablehook = lambda lost: None if _pressed else report(lost)
@@ -34,7 +36,8 @@ def interruptible() -> Iterator[None]:
         raise
     finally:
         if listening:
-            _pressed, sys.unraisablehook = False, report
+            _pressed = False
+            sys.unraisablehook = report
             if signal.getsignal(signal.SIGINT) is _remember:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
 

@@ -32,7 +32,8 @@ def _display(label: str, total: int, unit: str) -> Iterator[Callable[[int], obje
         with tqdm(desc=label, total=total, unit=f" {unit}", leave=False) as bar:
             yield bar.update
         return
-    done, last_line = 0, time.monotonic()
+    done = 0
+    last_line = time.monotonic()
 
     def advance(count: int) -> None:
         nonlocal done, last_line

@@ -13,11 +13,11 @@ def escape_unwritable() -> None:
 
 
 def discard_output() -> None:
-    """After it has failed, so that Python does not try again as it exits."""
+    """Send standard output nowhere once it has failed, so that Python does not try again as it exits."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_utf8() -> None:
-    """For data, whose names must come back as they were."""
+    """Switch standard output to UTF-8, for data whose names must come back as they were."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")

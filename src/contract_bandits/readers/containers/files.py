@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
-from contract_bandits.support.files import is_clutter, visible_files
+from contract_bandits.support.folders import is_clutter, visible_files
 
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
 WORKBOOK_PARTS = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")

@@ -1,0 +1,18 @@
+"""The list of commands. Each is imported only when it is chosen, which keeps start-up short."""
+
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    function: str  # As module:name, under `contract_bandits.cli`. It takes the arguments and gives the exit status.
+    summary: str
+
+
+COMMANDS = {
+    "run": Entry("run:run", "run episodes; takes Hydra's overrides and flags"),
+    "figures": Entry("run:figures", "run what is missing, then draw every figure and write the report"),
+    "plot": Entry("results:plot", "draw the logs under a folder"),
+    "status": Entry("results:status", "count finished, unfinished and failed episodes under a folder"),
+    "inspect": Entry("inspection:inspect", "show how a file of prices or charging sessions is understood"),
+    "campaign": Entry("campaign.commands:campaign", "learn a contract from real agents"),
+}

@@ -1,0 +1,75 @@
+"""The JSON document in a finished log: the episode's settings, the market's truth and the learner's last word."""
+
+import functools
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from contract_bandits.experiment.answers import as_floats
+from contract_bandits.experiment.loop import recommendation, true_profit
+from contract_bandits.experiment.setup import Setup
+from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.protocol import Learner, Market, Optimum, uses_segments
+
+
+def episode_metadata(
+    setup: Setup, seed: int, learner: Learner, market: Market, optimum: Optimum | None, agents: int
+) -> dict[str, Any]:
+    """The metadata of an episode that has ended after so many `agents`. `optimum` is the market's."""
+    money = market.money()
+    best = None if optimum is None else optimum._asdict() | true_profit(market, np.asarray(optimum.contract))
+    return {
+        "algo": setup.algo_name,
+        "env": setup.env_name,
+        "seed": seed,
+        "settings_id": setup.settings_id,
+        "market_id": setup.market_id,
+        "config": {
+            "algo": setup.algo,
+            "env": setup.env,
+            "horizon": setup.horizon,
+            "horizon_unit": setup.horizon_unit,
+        },
+        "outcome_values": as_floats(market.outcome_values),
+        "max_payments": market.max_payments,
+        "optimum": best,
+        "money": None if money is None else money._asdict(),
+        "market": market.describe(),
+        **_recommendations(learner, market, agents),
+        "check_of_fit": learner.check_of_fit(),
+        "changes": [change._asdict() for change in learner.changes_seen()],
+        "versions": _versions(),
+    }
+
+
+def _recommendations(learner: Learner, market: Market, agents: int) -> dict[str, Any]:
+    """In a composite market, that for each segment as it is at the end, beside its best contract in each phase."""
+    if not isinstance(market, CompositeMarket):
+        return {"recommended": recommendation(learner, market)}
+    phases = [phase for phase in market.phases if phase.start < agents]
+    segments: list[dict[str, Any]] = []
+    for number, name in enumerate(market.names):
+        recommended = recommendation(learner, phases[-1].markets[number], number)
+        if len(market.names) > 1 and not uses_segments(learner):
+            recommended["interval"] = None  # It is for all segments together.
+        optima = [market.best(phase.markets[number]) for phase in phases]
+        segments.append(
+            {
+                "name": name,
+                "recommended": recommended,
+                "optima": [None if optimum is None else optimum._asdict() for optimum in optima],
+            }
+        )
+    return {
+        "recommended": segments[0]["recommended"],
+        "segments": segments,
+        "phase_starts": [phase.start for phase in phases],
+    }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = ("contract-bandits", "numpy", "scipy", "pyarrow", "hydra-core", "pyscipopt")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
