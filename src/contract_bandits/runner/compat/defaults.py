@@ -10,12 +10,11 @@ from pathlib import Path
 
 from hydra.conf import HydraConf
 from hydra.core.config_search_path import ConfigSearchPath
-from hydra.core.config_store import ConfigStore
 from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import II, DictConfig
 
-from contract_bandits.runner.compat.versions import register_resolver
+from contract_bandits.runner.compat.versions import register_resolver, replace_stored_config
 from contract_bandits.runner.configs import names_an_experiment
 from contract_bandits.runner.folders import launch_folder
 
@@ -39,4 +38,4 @@ def install_defaults() -> None:
     register_resolver("multirun_if_experiment", _multirun_if_experiment)
     defaults = HydraConf(mode=II("multirun_if_experiment:"))
     defaults.job.name = "contract-bandits"
-    ConfigStore.instance().store("config", defaults, group="hydra", provider="hydra")
+    replace_stored_config("hydra", "config", defaults)

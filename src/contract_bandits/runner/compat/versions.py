@@ -6,6 +6,7 @@ from typing import Any
 
 import hydra
 import hydra.utils
+from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 
@@ -23,3 +24,10 @@ def register_resolver(name: str, resolver: Callable[..., Any]) -> None:
     if "replace" not in inspect.signature(register).parameters:
         register = OmegaConf.register_new_resolver
     register(name, resolver, replace=True)
+
+
+def replace_stored_config(group: str, name: str, node: object) -> None:
+    """Replace one of Hydra's own configs. Hydra 1.4 wants to be told that this is meant."""
+    store: Callable[..., None] = ConfigStore.instance().store
+    options = {"replace": True} if "replace" in inspect.signature(store).parameters else {}
+    store(name, node, group=group, provider="hydra", **options)
