@@ -23,12 +23,14 @@ def as_text(rows, separator=",", decimal=".", encoding="utf-8", newline="\n"):
 
 
 def _typed(cell):
+    """A cell as a spreadsheet holds it: dates as dates, and nothing for an empty one."""
     if isinstance(cell, str) and re.fullmatch(r"\d{4}-\d\d-\d\d( [01]\d:\d\d| 2[0-3]:\d\d)?", cell):
         return datetime.fromisoformat(cell) if " " in cell else date.fromisoformat(cell)
     return None if cell == "" else cell
 
 
 def as_workbook(sheets, hidden=()):
+    """An xlsx file from one table, or from a dict of tables by sheet name."""
     workbook = openpyxl.Workbook()
     workbook.remove(workbook.active)
     for name, rows in (sheets if isinstance(sheets, dict) else {"Sheet1": sheets}).items():
@@ -36,8 +38,9 @@ def as_workbook(sheets, hidden=()):
         sheet.sheet_state = "hidden" if name in hidden else "visible"
         for row in rows:
             sheet.append(list(map(_typed, row)))
-    workbook.save(saved := io.BytesIO())
-    return saved.getvalue()
+    buffer = io.BytesIO()
+    workbook.save(buffer)
+    return buffer.getvalue()
 
 
 def records(rows):
@@ -45,9 +48,8 @@ def records(rows):
 
 
 def as_json(rows):
-    return json.dumps(
-        {"updatedAt": "2020-01-01T12:00:00Z", "count": len(rows), "data": {"items": records(rows)}}
-    ).encode()
+    envelope = {"updatedAt": "2020-01-01T12:00:00Z", "count": len(rows), "data": {"items": records(rows)}}
+    return json.dumps(envelope).encode()
 
 
 def as_json_lines(rows):
@@ -65,15 +67,17 @@ def as_xml(rows):
 
 def as_parquet(rows):
     table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(records(rows))
-    pq.write_table(table, saved := io.BytesIO(), compression="zstd")
-    return saved.getvalue()
+    buffer = io.BytesIO()
+    pq.write_table(table, buffer, compression="zstd")
+    return buffer.getvalue()
 
 
 def as_zip(files):
-    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in files.items():
             archive.writestr(name, content)
-    return saved.getvalue()
+    return buffer.getvalue()
 
 
 def as_entsoe(*series):
@@ -95,10 +99,10 @@ def as_entsoe(*series):
 
 CONTAINERS = {
     "csv": as_text,
-    "european": lambda rows: as_text(rows, ";", ",", "cp1252", "\r\n"),
-    "unicode text": lambda rows: as_text(rows, "\t", ".", "utf-16"),
-    "quoted commas": lambda rows: as_text(rows, ",", ",", "utf-8-sig"),
-    "gzip": lambda rows: gzip.compress(as_text(rows, "|")),
+    "european": lambda rows: as_text(rows, separator=";", decimal=",", encoding="cp1252", newline="\r\n"),
+    "unicode text": lambda rows: as_text(rows, separator="\t", encoding="utf-16"),
+    "quoted commas": lambda rows: as_text(rows, decimal=",", encoding="utf-8-sig"),
+    "gzip": lambda rows: gzip.compress(as_text(rows, separator="|")),
     "zip": lambda rows: as_zip({"inner/data.csv": as_text(rows), "LICENSE.txt": "Free to use."}),
     "workbook": as_workbook,
     "json": as_json,
@@ -109,6 +113,8 @@ CONTAINERS = {
 
 
 def saved(content, name="file"):
-    (path := Path(name)).parent.mkdir(parents=True, exist_ok=True)
+    """Write text or bytes under the current folder, and return the path."""
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path

@@ -22,6 +22,7 @@ def price_table(names=("North", "South"), columns=("Buy", "Sell")):
 
 
 def pasted(errors):
+    """The overrides that a message suggests, as a shell would split them."""
     lines = errors.splitlines()
     return shlex.split(lines[next(n for n, line in enumerate(lines) if line.startswith("Add the following")) + 1])
 
@@ -62,10 +63,8 @@ def test_inspect_shows_prices(cli):
     assert status == 0
     for fact in ["Read as prices", "EUR/MWh (EUR)", "Europe/Berlin", "4 of 60 minutes", "1 with no price: line 4"]:
         assert fact in output
-    assert (
-        "gaps          2024-06-19 10:00 to 2024-06-19 11:00 UTC" in output
-        and "2024-06-19 08:00 2024-06-19 09:00" in output
-    )
+    assert "gaps          2024-06-19 10:00 to 2024-06-19 11:00 UTC" in output
+    assert "2024-06-19 08:00 2024-06-19 09:00" in output
 
 
 def test_inspect_shows_sessions_and_no_control_characters(cli):
@@ -95,9 +94,8 @@ def test_a_campaign_takes_workbooks(cli):
         [17, 1.25, "yes", "2026-03-01 10:30"],
         [18, 0.1 + 0.2, "no", "2026-03-02"],
     ]
-    assert (
-        "Imported 2" in cli("campaign", "import", "c.db", saved(as_workbook({"Notes": [["Hi"]], "Offers": earlier})))[1]
-    )
+    workbook = saved(as_workbook({"Notes": [["Hi"]], "Offers": earlier}))
+    assert "Imported 2" in cli("campaign", "import", "c.db", workbook)[1]
     (offer,) = Campaign("c.db").offer(1)
     saved(as_workbook({name: [["id", "outcome"], [offer["id"], name]] for name in ("no", "yes")}), "r.xlsx")
     assert "'no', 'yes'" in cli("campaign", "record", "c.db", "--csv", "r.xlsx")[2]

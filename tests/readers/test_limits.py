@@ -1,6 +1,5 @@
 """Files that are too large, too deep or damaged get a message, and nothing in a file is run."""
 
-import contextlib
 import gzip
 import io
 import json
@@ -20,7 +19,7 @@ TABLE = [
     ["start", "end", "EUR/MWh", "kWh"],
     *([f"2024-06-19T1{h}:00Z", f"2024-06-19T1{h + 1}:00Z", h + 0.5, 2] for h in range(8)),
 ]
-LAUGHS = '<!DOCTYPE a [<!ENTITY a "ha"><!ENTITY b "&a;&a;"><!ENTITY c SYSTEM "secret">]><a><b>&b;&c;</b></a>'
+WITH_ENTITIES = '<!DOCTYPE a [<!ENTITY a "ha"><!ENTITY b "&a;&a;"><!ENTITY c SYSTEM "secret">]><a><b>&b;&c;</b></a>'
 
 
 def edited(workbook, old, new):
@@ -28,7 +27,7 @@ def edited(workbook, old, new):
         return as_zip({name: archive.read(name).replace(old, new) for name in archive.namelist()})
 
 
-PAST = {
+OVERSIZED = {
     "gzip": (lambda: gzip.compress(bytes(200_000)), "100,000 bytes in a file"),
     "zip": (lambda: as_zip({"a": bytes(200_000)}), "100,000 bytes in a file"),
     "together": (lambda: as_zip({str(n): gzip.compress(bytes(90_000)) for n in range(9)}), "bytes in all"),
@@ -51,12 +50,12 @@ PAST = {
 }
 
 
-@pytest.mark.parametrize("kind", PAST)
+@pytest.mark.parametrize("kind", OVERSIZED)
 def test_a_file_past_a_limit_is_refused(kind, monkeypatch):
     small = {"BYTES": 100_000, "TOTAL_BYTES": 500_000, "FILES": 50, "CELLS": 5000, "TEXT_CELLS": 10_000}
     for name, limit in small.items():
         monkeypatch.setattr(limits, f"MAX_{name}", limit)
-    make, message = PAST[kind]
+    make, message = OVERSIZED[kind]
     with pytest.raises(UserError, match=f"past the limit of .*{message}"):
         read_prices(saved(make()))
 
@@ -64,7 +63,7 @@ def test_a_file_past_a_limit_is_refused(kind, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_entities_are_not_expanded(encoding):
     with pytest.raises(UserError, match="DOCTYPE"):
-        read_prices(saved(LAUGHS.encode(encoding)))
+        read_prices(saved(WITH_ENTITIES.encode(encoding)))
 
 
 def test_a_formula_gives_its_saved_value_and_is_not_run():
@@ -82,13 +81,15 @@ def test_an_archive_writes_nothing():
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_damage_gives_a_result_or_a_message(container):
-    rng, content, refused = random.Random(0), CONTAINERS[container](TABLE), 0
+    rng = random.Random(0)
+    content = CONTAINERS[container](TABLE)
+    refused = 0
     for _ in range(15 if container == "workbook" else 60):
         damaged = bytearray(content[: rng.choice([None, rng.randrange(len(content))])])
         for at in rng.sample(range(len(damaged)), min(3, len(damaged))):
             damaged[at] = rng.choice([rng.randrange(256), *b'09,;"-:<{'])
-        refused += 1
-        with contextlib.suppress(UserError):
+        try:
             rng.choice([read_prices, read_sessions])(saved(bytes(damaged)))
-            refused -= 1
+        except UserError:
+            refused += 1
     assert refused

@@ -23,14 +23,17 @@ TABLE = [["start", "EUR/MWh"], *zip(ISO, DAY, strict=False)]
 
 
 def lines(header, row):
+    """A line for each hour. In the template `row`, h is the hour from 0, n the hour from 1, and p its price."""
     return "\n".join([header, *(row.format(h=h, n=h + 1, p=p) for h, p in HOURS)])
 
 
 def cells(pattern, separator=";"):
+    """A cell for each hour, from a template as in `lines`."""
     return separator.join(pattern.format(h=h, n=h + 1, p=p) for h, p in HOURS)
 
 
 def entries(make):
+    """`make(start, end, price)` for each hour."""
     return [make(ISO[h], ISO[h + 1], p) for h, p in HOURS]
 
 
@@ -193,7 +196,7 @@ def numbered(day, labels, header="Hour"):
 
 
 def hours_of(frame):
-    """From the first."""
+    """The hours from the first start to each."""
     return list((frame["start"] - frame["start"][0]) / pd.Timedelta(hours=1))
 
 
@@ -378,7 +381,8 @@ def test_the_choices_include_a_price_that_is_not_named_like_one():
 
 def test_the_publishers_layouts():
     for name, case in json.loads(reference("data/layouts/expected.json").read_text()).items():
-        path, expected = reference(f"data/layouts/{name}"), case["expected"]
+        path = reference(f"data/layouts/{name}")
+        expected = case["expected"]
         try:
             frame = (read_prices if case["reader"] == "prices" else read_sessions)(path, **case["options"])
         except UserError as error:

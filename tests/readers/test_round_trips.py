@@ -39,8 +39,11 @@ class Slot(NamedTuple):
 
 
 def series(rng):
-    zone = ZoneInfo(name := rng.choice(list(DAYS)))
-    middle, minutes = date.fromisoformat(rng.choice(DAYS[name])), rng.choice([60, 60, 30, 15])
+    """A zone's name, and the slots of each of a few days around one of its `DAYS`."""
+    name = rng.choice(list(DAYS))
+    zone = ZoneInfo(name)
+    middle = date.fromisoformat(rng.choice(DAYS[name]))
+    minutes = rng.choice([60, 60, 30, 15])
     days = []
     for day in (middle + timedelta(shift) for shift in range(-rng.randint(0, 2), rng.randint(1, 2))):
         first, last = (datetime.combine(one, time(), zone).astimezone(UTC) for one in (day, day + timedelta(1)))
@@ -114,12 +117,14 @@ def price_trial(seed):
     """Whether the files were read. If so, it was with the right values; and with the true options they always are."""
     rng = random.Random(seed)
     zone, days = series(rng)
-    layout, spelling = rng.choice(list(LAYOUTS)), rng.choice(SPELLINGS)
+    layout = rng.choice(list(LAYOUTS))
+    spelling = rng.choice(SPELLINGS)
     container = rng.choice(list(CONTAINERS))
     if (layout, zone) == ("to 00:00", "America/Santiago"):  # Its 00:00 could be any of three times.
         layout = "to 24:00"
     pieces = [days] if rng.random() < 0.6 else [days[at : at + rng.randint(1, 2)] for at in range(len(days))]
-    paths, newest_first = [], rng.random() < 0.2
+    newest_first = rng.random() < 0.2
+    paths = []
     for number, piece in enumerate(pieces):
         header, *rows = LAYOUTS[layout]([slot for day in piece for slot in day], lambda day: day.strftime(spelling))
         rows = rows[::-1] if newest_first else rows
@@ -130,10 +135,13 @@ def price_trial(seed):
         "day_first": spelling[1] != "m",
     }
     try:
-        frame, at_once = read_prices(rng.choice([paths, paths[0].parent]), **options), True
+        frame = read_prices(rng.choice([paths, paths[0].parent]), **options)
+        at_once = True
     except UserError:
-        frame, at_once = read_prices(paths, **options, **truth), False
-    slots, about = [slot for day in days for slot in day], (seed, zone, layout, spelling, container)
+        frame = read_prices(paths, **options, **truth)
+        at_once = False
+    slots = [slot for day in days for slot in day]
+    about = (seed, zone, layout, spelling, container)
     assert [start.timestamp() for start in frame["start"]] == [slot.start.timestamp() for slot in slots], about
     assert [end.timestamp() for end in frame["end"]] == [slot.end.timestamp() for slot in slots], about
     assert list(frame["price"]) == pytest.approx([slot.price / 1000 for slot in slots]), about
@@ -146,9 +154,11 @@ def test_prices_come_back_the_same_or_are_refused(batch):
 
 
 def cut_trial(seed):
+    """Whether a file that begins or ends within a day was read. If so, it has no wrong value."""
     rng = random.Random(seed)
     zone, days = series(rng)
-    slots, layout = [slot for day in days for slot in day], rng.choice(NUMBERED)
+    slots = [slot for day in days for slot in day]
+    layout = rng.choice(NUMBERED)
     first = rng.choice([0, rng.randrange(len(slots) - 2)])
     slots = slots[first : rng.choice([None, rng.randrange(first + 2, len(slots))])]
     path = saved(as_text(LAYOUTS[layout](slots, lambda day: f"{day:%Y-%m-%d}")))
@@ -197,12 +207,15 @@ ENERGIES = [
 @pytest.mark.parametrize("seed", range(120))
 def test_sessions_come_back_the_same(seed):
     rng = random.Random(seed)
-    zone = ZoneInfo(name := rng.choice(list(DAYS)))
+    name = rng.choice(list(DAYS))
+    zone = ZoneInfo(name)
     eve = datetime.combine(date.fromisoformat(rng.choice(DAYS[name])), time(17), zone).astimezone(UTC) - timedelta(1)
     arrivals = [eve + timedelta(days=day, minutes=rng.randrange(200)) for day in range(4)]
     stays = [(at, timedelta(hours=rng.choice([2, 14, 15, 38]), minutes=2 * rng.randrange(20))) for at in arrivals]
     energies = [rng.randrange(500, 60_000) for _ in stays]
-    spell, length, energy = rng.choice(ARRIVALS), rng.choice([None, None, *LENGTHS]), rng.choice(ENERGIES)
+    spell = rng.choice(ARRIVALS)
+    length = rng.choice([None, None, *LENGTHS])
+    energy = rng.choice(ENERGIES)
     rows = []
     for (at, lasts), wh in zip(stays, energies, strict=True):
         end = {key.replace("Start", "End"): cell for key, cell in spell((at + lasts).astimezone(zone)).items()}

@@ -16,7 +16,8 @@ from contract_bandits.readers.values.durations import written_duration
 from contract_bandits.v2g import read_sessions
 
 OSLO = {"timezone": "Europe/Oslo"}
-IN, OUT = "2024-06-19T16:30:00Z", "2024-06-20T05:45:00Z"  # 18:30 and 07:45 in Oslo.
+IN = "2024-06-19T16:30:00Z"  # 18:30 in Oslo.
+OUT = "2024-06-20T05:45:00Z"  # 07:45 in Oslo.
 RECORD = {
     "start_date_time": IN[:-1],
     "end_date_time": OUT[:-1],
@@ -151,19 +152,17 @@ def test_a_list_s_wrapping_and_a_session_s_own_lists_are_not_taken_for_sessions(
 
 
 def export(name, *sessions):
+    """Save sessions that begin at 18:00, each given as its day in June, its last hour and its kWh."""
     rows = (f"2024-06-{day} 18:00Z,2024-06-{day} {until}:00Z,{kwh}" for day, until, kwh in sessions)
     return saved("\n".join(["Start,End,kWh", *rows]), name)
 
 
 def test_a_session_in_two_downloads_counts_once_and_twins_in_one_count_twice():
-    first, second = (
-        export("a", (10, 20, 1), (11, 20, 2), (11, 20, 2)),
-        export("b", (11, 20, 2), (12, 20, 3), (13, 17, 1)),
-    )
+    first = export("a", (10, 20, 1), (11, 20, 2), (11, 20, 2))
+    second = export("b", (11, 20, 2), (12, 20, 3), (13, 17, 1))
     frame = read_sessions([first, second])
-    assert list(frame["energy_kwh"]) == [1, 2, 2, 3] and frame.attrs["unusable"] == {
-        "departure before arrival (b)": [4]
-    }
+    assert list(frame["energy_kwh"]) == [1, 2, 2, 3]
+    assert frame.attrs["unusable"] == {"departure before arrival (b)": [4]}
 
 
 @pytest.mark.parametrize("later", [[(11, 20, 2.5)], [(11, 21, 2)], [(11, 22, 9), (10, 20, 1)]])

@@ -1,3 +1,5 @@
+"""Prices and sessions in delimited text: layouts, encodings, clock changes, messages, and real downloads."""
+
 import pandas as pd
 import pytest
 from support import reference
@@ -105,10 +107,8 @@ def test_every_layout_and_encoding_gives_the_same_prices(file, layout, encoding)
     content, options = LAYOUTS[layout]
     content = content.replace("−", "-").replace("\n", "\r\n") if encoding == "cp1252" else content
     frame = read_prices(file(content, encoding), **options)
-    assert (
-        list(frame["start"]) == list(pd.date_range("2024-05-23 15:00Z", periods=3, freq="h"))
-        and spans(frame)[-1] == "17:00-18:00"
-    )
+    assert list(frame["start"]) == list(pd.date_range("2024-05-23 15:00Z", periods=3, freq="h"))
+    assert spans(frame)[-1] == "17:00-18:00"
     assert list(frame["price"]) == pytest.approx([0.0505, -0.01, 1.02227]) and set(frame["currency"]) == {"EUR"}
 
 
@@ -120,16 +120,10 @@ def day(date, clocks, prices=None):
 
 def test_both_clock_changes(file):
     autumn = read_prices(file(day("2024-10-27", "01:00 02:00 02:00 03:00")), **AMS)
-    assert spans(autumn) == ["23:00-00:00", "00:00-01:00", "01:00-02:00", "02:00-03:00"] and list(autumn["price"]) == [
-        0,
-        1,
-        2,
-        3,
-    ]
-    assert spans(read_prices(file(day("2024-03-31", "01:00 02:00 03:00", [1, "", 3])), **AMS)) == [
-        "00:00-01:00",
-        "01:00-02:00",
-    ]
+    assert spans(autumn) == ["23:00-00:00", "00:00-01:00", "01:00-02:00", "02:00-03:00"]
+    assert list(autumn["price"]) == [0, 1, 2, 3]
+    spring = read_prices(file(day("2024-03-31", "01:00 02:00 03:00", [1, "", 3])), **AMS)
+    assert spans(spring) == ["00:00-01:00", "01:00-02:00"]
 
 
 def test_the_step_may_change_and_missing_rows_stay_a_gap(file):
@@ -146,7 +140,7 @@ def test_the_step_may_change_and_missing_rows_stay_a_gap(file):
         "05:00-05:15",
         "05:15-05:30",
     ]
-    assert "1 gap(s)" in frame.attrs["notes"][-1]
+    assert "1 gap;" in frame.attrs["notes"][-1]
 
 
 def test_a_price_continues_only_through_an_hour_that_is_otherwise_empty(file):
@@ -207,9 +201,8 @@ def test_unusable_sessions_are_counted_with_reasons(file):
         "30.03.2025 02:30;30.03.2025 09:00;1;1",
     ]
     frame = read_sessions(file("\n".join(["Plug-in;Plug-out;Requested kWh;Energy (kWh)", *rows])), **AMS)
-    assert list(frame["departure"] - frame["arrival"]) == [pd.Timedelta(hours=11)] and list(frame["energy_kwh"]) == [
-        6.5
-    ]
+    assert list(frame["departure"] - frame["arrival"]) == [pd.Timedelta(hours=11)]
+    assert list(frame["energy_kwh"]) == [6.5]
     assert frame.attrs["unusable"] == {
         "no readable departure": [3],
         "departure before arrival": [4],

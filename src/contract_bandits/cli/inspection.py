@@ -12,24 +12,47 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.readers.kinds import kind_of
+from contract_bandits.readers.detection import detect_kind
 from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
-from contract_bandits.readers.provenance import Account, agreed
+from contract_bandits.readers.provenance import Provenance, join_distinct
 from contract_bandits.readers.questions import listed
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
+from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.readers.values.zones import period
 from contract_bandits.runner.errors import config_errors
 
-OPTION = re.compile(r"\+{0,2}(?:env\.)?(?:(prices|sessions)_)?(\w+=.*)", re.DOTALL)
-MOST = 10  # Of the files, gaps or lines that are named.
+# An option as a run takes it, env.prices_timezone=UTC, or without its prefixes.
+OPTION = re.compile(r"\+{0,2}(?:env\.)?(?:(?P<kind>prices|sessions)_)?(?P<override>\w+=.*)", re.DOTALL)
+MAX_LISTED = 10  # Files, gaps or lines.
 
-Facts = dict[str, list[str]]
+Facts = dict[str, list[str]]  # Lines of text by label.
 
 
 def inspect(arguments: list[str]) -> int:
+    """Run the command, and return its exit status."""
+    flags = _parser().parse_intermixed_args(arguments)
+    paths, settings = _split_words(flags.words)
+    if flags.rows < 0:
+        raise UserError(f"--rows should be 0 or more, not {flags.rows}")
+    if not paths:
+        raise UserError("name a file, as in: contract-bandits inspect prices.csv")
+    files = Files(paths)
+    named_kinds = {setting["kind"] for setting in settings} - {None}
+    kind = flags.kind or (named_kinds.pop() if len(named_kinds) == 1 else detect_kind(files))
+    options = _options([setting["override"] for setting in settings if setting["kind"] in (None, kind)])
+    result = _load(files, kind, options)
+    print(f"Read as {kind}.\n")
+    _print_facts(_facts(result))
+    units = "times in UTC and prices per kWh" if kind == "prices" else "times in UTC"
+    print(f"\nThe first rows, with {units}:")
+    print(_first_rows(result.frame(), flags.rows))
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="contract-bandits inspect", description="Show how files of prices or charging sessions are understood."
     )
@@ -41,34 +64,20 @@ def inspect(arguments: list[str]) -> int:
     )
     parser.add_argument("--as", dest="kind", choices=["prices", "sessions"], help="if the file is taken for the other")
     parser.add_argument("--rows", type=int, default=5, help="how many rows to show (5)")
-    flags = parser.parse_intermixed_args(arguments)
-    settings = [match for word in flags.words if (match := OPTION.fullmatch(word)) and not Path(word).exists()]
-    paths = [Path(word) for word in flags.words if word not in {match.string for match in settings}]
-    if flags.rows < 0:
-        raise UserError(f"--rows should be 0 or more, not {flags.rows}")
-    if not paths:
-        raise UserError("name a file, as in: contract-bandits inspect prices.csv")
-    files, kinds = Files(paths), {match[1] for match in settings} - {None}
-    kind = flags.kind or (kinds.pop() if len(kinds) == 1 else kind_of(files))
-    options = _options([match[2] for match in settings if match[1] in (None, kind)])
-    try:
-        read: Prices | Sessions = (
-            load_prices(files, PriceOptions.of(options))
-            if kind == "prices"
-            else load_sessions(files, SessionOptions.of(options))
-        )
-    except SettingError as error:
-        raise error.within(f"env.{kind}_") from None
-    facts = _about_files(read.accounts) | (_about_prices(read) if isinstance(read, Prices) else _about_sessions(read))
-    facts |= {"left out": _left_out(read.accounts) or ["nothing"], "notes": read.notes[1:]}
-    print(f"Read as {kind}.\n")
-    for label, lines in facts.items():
-        for number, line in enumerate(lines):
-            lead = f"  {label if number == 0 else '':14}"
-            print(textwrap.fill(_printable(line), 120, initial_indent=lead, subsequent_indent=" " * 18))
-    print(f"\nThe first rows, with times in UTC{' and prices per kWh' * (kind == 'prices')}:")
-    print(_first_rows(read.frame(), flags.rows))
-    return 0
+    return parser
+
+
+def _split_words(words: list[str]) -> tuple[list[Path], list[re.Match[str]]]:
+    """Tell paths from options. A word that looks like an option is a path if such a file exists."""
+    paths = []
+    settings = []
+    for word in words:
+        match = OPTION.fullmatch(word)
+        if match and not Path(word).exists():
+            settings.append(match)
+        else:
+            paths.append(Path(word))
+    return paths, settings
 
 
 def _options(overrides: list[str]) -> dict[str, Any]:
@@ -81,19 +90,47 @@ def _options(overrides: list[str]) -> dict[str, Any]:
         return cast(dict[str, Any], OmegaConf.to_container(values, resolve=True))
 
 
+def _load(files: Files, kind: str, options: dict[str, Any]) -> Prices | Sessions:
+    """Read the files. An error names its option as a run takes it."""
+    try:
+        if kind == "prices":
+            return load_prices(files, PriceOptions.of(options))
+        return load_sessions(files, SessionOptions.of(options))
+    except SettingError as error:
+        raise error.within(f"env.{kind}_") from None
+
+
+def _print_facts(facts: Facts) -> None:
+    for label, lines in facts.items():
+        for number, line in enumerate(lines):
+            heading = label if number == 0 else ""
+            print(textwrap.fill(_printable(line), 120, initial_indent=f"  {heading:14}", subsequent_indent=" " * 18))
+
+
 def _printable(text: str) -> str:
+    """Escape control characters, so that a file's text cannot steer the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
-def _about_files(accounts: list[Account]) -> Facts:
-    roles = dict.fromkeys(role for account in accounts for role in account.used)
-    return {
-        "files": _some([f"{account.name}: {account.rows:,} rows" for account in accounts]),
-        "columns": [listed(list(dict.fromkeys(name for account in accounts for name in account.columns)), 60)],
-        **{role: [agreed(account.used[role] for account in accounts if role in account.used)] for role in roles},
-        "unit": [agreed(account.unit for account in accounts)],
-        "zone": [f"times {agreed(account.clock for account in accounts)}"],
+def _facts(result: Prices | Sessions) -> Facts:
+    facts = _about_files(result.provenances)
+    facts |= _about_prices(result) if isinstance(result, Prices) else _about_sessions(result)
+    facts["left out"] = _left_out(result.provenances) or ["nothing"]
+    facts["notes"] = result.notes[1:]  # The first is a summary of the facts above.
+    return facts
+
+
+def _about_files(provenances: list[Provenance]) -> Facts:
+    columns = dict.fromkeys(name for provenance in provenances for name in provenance.columns)
+    facts = {
+        "files": _shortened([f"{provenance.name}: {provenance.rows:,} rows" for provenance in provenances]),
+        "columns": [listed(list(columns), 60)],
     }
+    for role in dict.fromkeys(role for provenance in provenances for role in provenance.used):
+        facts[role] = [join_distinct(provenance.used[role] for provenance in provenances if role in provenance.used)]
+    facts["unit"] = [join_distinct(provenance.unit for provenance in provenances)]
+    facts["zone"] = [f"times {join_distinct(provenance.clock for provenance in provenances)}"]
+    return facts
 
 
 def _about_prices(prices: Prices) -> Facts:
@@ -103,38 +140,46 @@ def _about_prices(prices: Prices) -> Facts:
         "period": [period(prices.starts[0], prices.ends[-1])],
         "intervals": [", ".join(f"{count:,} of {seconds / 60:g} minutes" for seconds, count in steps)],
         "prices": [f"{low:.5g} to {high:.5g} {prices.currency}/kWh, with a median of {middle:.5g}"],
-        "gaps": _some([period(*gap) for gap in prices.gaps()]) or ["none"],
+        "gaps": _shortened([period(*gap) for gap in prices.gaps()]) or ["none"],
     }
 
 
 def _about_sessions(sessions: Sessions) -> Facts:
-    hours, kwh = (sessions.departures - sessions.arrivals) / 3600, sessions.energy_kwh
-    order = sessions.arrivals.argsort()
-    begins, taken_until = sessions.arrivals[order][1:], np.maximum.accumulate(sessions.departures[order])[:-1]
-    empty = [period(taken_until[at], begins[at]) for at in np.flatnonzero(begins - taken_until > 7 * 86400)]
+    hours = (sessions.departures - sessions.arrivals) / HOUR
+    kwh = sessions.energy_kwh
     return {
         "period": [period(sessions.arrivals.min(), sessions.departures.max())],
         "sessions": [
             f"{len(kwh):,} with {kwh.sum():,.2f} kWh; the median is {np.median(hours):.1f} hours and "
             f"{np.median(kwh):.1f} kWh"
         ],
-        "gaps": _some(empty) or ["none of a week or more"],
+        "gaps": _shortened(_empty_weeks(sessions)) or ["none of a week or more"],
     }
 
 
-def _some(lines: list[str]) -> list[str]:
-    return lines[:MOST] + [f"and {len(lines) - MOST:,} more"] * (len(lines) > MOST)
+def _empty_weeks(sessions: Sessions) -> list[str]:
+    """The stretches of more than a week in which no car is plugged in."""
+    order = sessions.arrivals.argsort()
+    last_departure = np.maximum.accumulate(sessions.departures[order])[:-1]
+    next_arrival = sessions.arrivals[order][1:]
+    gaps = np.flatnonzero(next_arrival - last_departure > 7 * DAY)
+    return [period(last_departure[at], next_arrival[at]) for at in gaps]
 
 
-def _left_out(accounts: list[Account]) -> list[str]:
-    return _some(
-        [
-            f"{len(lines):,} with {reason}: {f'{account.short_name}, ' * (len(accounts) > 1)}{account.line_word} "
-            + ", ".join(_some([str(line) for line in sorted(set(lines))]))
-            for account in accounts
-            for reason, lines in account.left_out.items()
-        ]
-    )
+def _shortened(items: list[str]) -> list[str]:
+    if len(items) <= MAX_LISTED:
+        return items
+    return [*items[:MAX_LISTED], f"and {len(items) - MAX_LISTED:,} more"]
+
+
+def _left_out(provenances: list[Provenance]) -> list[str]:
+    entries = []
+    for provenance in provenances:
+        file = f"{provenance.short_name}, " if len(provenances) > 1 else ""
+        for reason, lines in provenance.left_out.items():
+            numbers = ", ".join(_shortened([str(line) for line in sorted(set(lines))]))
+            entries.append(f"{len(lines):,} with {reason}: {file}{provenance.line_word} {numbers}")
+    return _shortened(entries)
 
 
 def _first_rows(frame: pd.DataFrame, count: int) -> str:

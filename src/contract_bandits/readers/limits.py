@@ -13,10 +13,11 @@ MAX_NESTING = 32
 MAX_NAME = 300  # Characters of a header or label that are looked at.
 
 
-def past(name: str, limit: int, what: str) -> UserError:
+def exceeded(name: str, limit: int, what: str) -> UserError:
+    """The error for the file `name`, which has more than `limit` of `what`."""
     return UserError(f"{name} is past the limit of {limit:,} {what}; keep only what is needed")
 
 
 def require_within(name: str, count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise past(name, limit, what)
+        raise exceeded(name, limit, what)

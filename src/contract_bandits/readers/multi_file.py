@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePath
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from contract_bandits.readers.cells import Rows, Unrelated, folded
+from contract_bandits.readers.cells import Rows, UnrelatedContent, folded
 from contract_bandits.readers.containers.files import Source, sources
 from contract_bandits.readers.containers.sheets import ALL, SheetChoice, named_sheets, sheets_of, which_sheet
 from contract_bandits.readers.questions import Question, listed
@@ -17,11 +17,11 @@ from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.validation import Settings
 
 Paths = Path | list[Path]
-ASIDE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data|about)[^/\\]*$", re.IGNORECASE)
+ACCOMPANYING_FILE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data|about)[^/\\]*$", re.IGNORECASE)
 
 
 class FileOptions(Settings):
-    """What a file leaves open. docs/files.md describes each."""
+    """The options that prices and sessions share. `read_prices` describes each."""
 
     sheet: SheetChoice | None = None
     timezone: str | None = None
@@ -29,100 +29,135 @@ class FileOptions(Settings):
     decimal: Decimal | None = None
 
 
-class OtherSeries(Question):
+class SeriesNotFound(Question):
     """The table lacks the series that was asked for. Another of the files may have it."""
 
 
 Options = TypeVar("Options", bound=FileOptions)
-Part = TypeVar("Part")
+Result = TypeVar("Result")
+TableTest = Callable[[DatedTable], bool]
+
+
+class _Sheet(NamedTuple):
+    rows: Rows  # Without its cells, which the table holds.
+    table: DatedTable
 
 
 class Files:
+    """The files under some paths, unpacked, and the tables in them."""
+
     def __init__(self, paths: Paths) -> None:
         self.sources = sources(paths)
-        # A question has the same file read again. Keeping more would hold all the files' cells at once.
-        self._sheets = functools.lru_cache(1)(self._dated_sheets)
+        # After a question the same file is read again. Caching more than one would hold all files' cells at once.
+        self._parsed = functools.lru_cache(1)(_parse_sheets)
 
-    def _dated_sheets(self, source: Source) -> list[tuple[Rows, DatedTable | Unrelated]]:
-        sheets, tables = sheets_of(source), list[tuple[Rows, DatedTable | Unrelated]]()
-        for rows in sheets:
-            which = f" ({rows.sheet})" * (len(sheets) > 1)
-            try:
-                table: DatedTable | Unrelated = read_dated(source.name + which, source.short_name + which, rows)
-            except Unrelated as error:
-                table = error
-            tables.append((rows._replace(cells=[]), table))
-        return tables
-
-    def tables(
-        self, source: Source, wanted: SheetChoice | None, fits: Callable[[DatedTable], bool]
-    ) -> list[DatedTable]:
-        """`fits` tells the sheets that look like what is wanted from the others."""
-        sheets = self._sheets(source)
-        by_name = {rows.sheet: table for rows, table in sheets}
+    def tables(self, source: Source, wanted: SheetChoice | None, fits: TableTest) -> list[DatedTable]:
+        """The tables to read from one file: the sheets that the user `wanted`, or else those that `fits` accepts."""
+        parsed = self._parsed(source)
+        by_name = {rows.sheet: table for rows, table in parsed}
         if wanted is not None and (wanted != ALL or ALL in map(folded, by_name)):
-            return [_fresh(by_name[rows.sheet]) for rows in named_sheets(source.name, [s for s, _ in sheets], wanted)]
-        if len(sheets) == 1:
-            return [_fresh(sheets[0][1])]
-        dated = [(rows, table) for rows, table in sheets if isinstance(table, DatedTable)]
+            named = named_sheets(source.name, [rows for rows, _ in parsed], wanted)
+            return [_fresh_copy(by_name[rows.sheet]) for rows in named]
+        if len(parsed) == 1:
+            return [_fresh_copy(table) for table in by_name.values()]
+        dated = [_Sheet(rows, table) for rows, table in parsed if isinstance(table, DatedTable)]
         if not dated:
-            raise Unrelated(f"{source.name} has no rows with a date and a number in {listed(list(by_name), 20)}")
-        found = [pair for pair in dated if not pair[0].hidden] or dated
-        found = [pair for pair in found if fits(pair[1])] or found
-        # A lone record is the wrapping of a list, with its period and totals.
-        found = [pair for pair in found if pair[0].line_word != "record" or len(pair[1].lines) > 1] or found
-        others = [rows for rows, _ in dated if all(rows is not chosen for chosen, _ in found)]
-        if len(found) > 1 and wanted is None:
-            offered = [rows for rows, _ in found] + others
-            question = which_sheet(f"{source.short_name} has several tables", offered, f", a list of them, or {ALL}")
-            alike = len({tuple(table.account.columns) for _, table in found}) == 1
-            raise Question(question.key, question.complaint, [ALL] * alike + list(question.answers))
-        tables = [_fresh(table) for _, table in found]
-        if passed := [rows.sheet for rows in others if rows.line_word == "row"]:
-            tables[0].account.notes.append(f"The sheet(s) {listed(passed, 20)} were not read.")
+            raise UnrelatedContent(f"{source.name} has no rows with a date and a number in {listed(list(by_name), 20)}")
+        chosen = _likely_sheets(dated, fits)
+        others = [sheet.rows for sheet in dated if all(sheet is not one for one in chosen)]
+        if len(chosen) > 1 and wanted is None:
+            raise _which_of_several(source, chosen, others)
+        tables = [_fresh_copy(sheet.table) for sheet in chosen]
+        if unread := [rows.sheet for rows in others if rows.line_word == "row"]:  # Only a workbook's are worth a note.
+            noun, verb = ("sheet", "was") if len(unread) == 1 else ("sheets", "were")
+            tables[0].provenance.notes.append(f"The {noun} {listed(unread, 20)} {verb} not read.")
         return tables
 
     def read(
-        self, options: Options, fits: Callable[[DatedTable], bool], read: Callable[[DatedTable, Options], Part]
-    ) -> tuple[list[Part], list[str]]:
-        """What `read` makes of each table, and notes on the files that were passed over."""
-        parts: list[Part] = []
-        undated: list[tuple[DatedTable, Question]] = []
-        passed: dict[str, Unrelated | OtherSeries] = {}
-        orders, kinds = set(), set()
+        self, options: Options, fits: TableTest, read_table: Callable[[DatedTable, Options], Result]
+    ) -> tuple[list[Result], list[str]]:
+        """Apply `read_table` to each table. Return its results, and notes on the files that were skipped."""
+        results: list[Result] = []
+        postponed: list[tuple[DatedTable, Question]] = []  # Their own dates do not show whether the day comes first.
+        skipped: dict[str, UnrelatedContent | SeriesNotFound] = {}
+        date_orders = set()
+        suffixes = set()
         for source in self.sources:
             try:
                 for table in self.tables(source, options.sheet, fits):
                     try:
-                        parts.append(read(table, options))
-                        orders.add(table.account.day_first)
-                    except OtherSeries as error:
-                        passed[table.account.name] = error
+                        results.append(read_table(table, options))
+                        date_orders.add(table.provenance.day_first)
+                    except SeriesNotFound as error:
+                        skipped[table.provenance.name] = error
                     except Question as question:
                         if question.key != "day_first":
                             raise
-                        undated.append((table, question))
-                kinds.add(PurePath(source.name).suffix.lower())
-            except Unrelated as error:
+                        postponed.append((table, question))
+                suffixes.add(PurePath(source.name).suffix.lower())
+            except UnrelatedContent as error:
                 if not source.incidental:
                     raise
-                passed[source.name] = error
-        for table, doubt in undated:  # The other files may prove what its own dates cannot.
-            if len(proven := orders - {None}) != 1:
-                raise doubt
-            table.account.notes.append("Day and month were read in the order that the other files prove.")
-            parts.append(read(table, options.model_copy(update={"day_first": proven.pop()})))
-        for name, cause in sorted(passed.items(), key=lambda item: isinstance(item[1], Unrelated)):
-            # A file of the same kind as the others is more likely a failed download than a licence.
-            akin = PurePath(name).suffix.lower() in kinds and not ASIDE.search(name)
-            if not parts or (isinstance(cause, Unrelated) and akin):
+                skipped[source.name] = error
+        for table, unanswered in postponed:
+            proven = date_orders - {None}
+            if len(proven) != 1:
+                raise unanswered
+            table.provenance.notes.append("Day and month were read in the order that the other files prove.")
+            results.append(read_table(table, options.model_copy(update={"day_first": proven.pop()})))
+        # A missing series says more than an unrelated file does, so it is reported first.
+        for name, cause in sorted(skipped.items(), key=lambda item: isinstance(item[1], UnrelatedContent)):
+            if not results or (isinstance(cause, UnrelatedContent) and _is_named_like_data(name, suffixes)):
                 raise cause
-        names = [PurePath(name).name for name in passed]
-        return parts, [f"{listed(names, 10)} hold(s) something else, and were not read."] * bool(passed)
+        return results, _notes_on_skipped([PurePath(name).name for name in skipped])
 
 
-def _fresh(table: DatedTable | Unrelated) -> DatedTable:
-    """With an account that no earlier attempt has written in."""
-    if isinstance(table, Unrelated):
+def _parse_sheets(source: Source) -> list[tuple[Rows, DatedTable | UnrelatedContent]]:
+    """Each sheet without its cells, and its table or the reason why it has none."""
+    sheets = sheets_of(source)
+    parsed = []
+    for rows in sheets:
+        suffix = f" ({rows.sheet})" if len(sheets) > 1 else ""
+        table: DatedTable | UnrelatedContent
+        try:
+            table = read_dated(source.name + suffix, source.short_name + suffix, rows)
+        except UnrelatedContent as error:
+            table = error
+        parsed.append((rows._replace(cells=[]), table))
+    return parsed
+
+
+def _likely_sheets(sheets: list[_Sheet], fits: TableTest) -> list[_Sheet]:
+    """Narrow the sheets down. A step that would leave none is skipped."""
+    sheets = [sheet for sheet in sheets if not sheet.rows.hidden] or sheets
+    sheets = [sheet for sheet in sheets if fits(sheet.table)] or sheets
+    # A lone record is usually the envelope of a list, with its period and totals.
+    return [sheet for sheet in sheets if sheet.rows.line_word != "record" or len(sheet.table.lines) > 1] or sheets
+
+
+def _which_of_several(source: Source, likely: list[_Sheet], others: list[Rows]) -> Question:
+    """Ask which sheet to read. If the likely ones have the same columns, suggest all of them."""
+    offered = [sheet.rows for sheet in likely] + others
+    question = which_sheet(f"{source.short_name} has several tables", offered, f", a list of them, or {ALL}")
+    if len({tuple(sheet.table.provenance.columns) for sheet in likely}) == 1:
+        return Question(question.key, question.complaint, [ALL, *question.answers])
+    return question
+
+
+def _is_named_like_data(name: str, suffixes: set[str]) -> bool:
+    """An unreadable file with the others' suffix is more likely a failed download than a licence."""
+    return PurePath(name).suffix.lower() in suffixes and not ACCOMPANYING_FILE.search(name)
+
+
+def _notes_on_skipped(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    holds, was = ("holds", "was") if len(names) == 1 else ("hold", "were")
+    return [f"{listed(names, 10)} {holds} something else, and {was} not read."]
+
+
+def _fresh_copy(table: DatedTable | UnrelatedContent) -> DatedTable:
+    """Copy a cached table, with a provenance that no earlier attempt has written in."""
+    if isinstance(table, UnrelatedContent):
         raise table
-    return replace(table, account=copy.deepcopy(table.account))
+    return replace(table, provenance=copy.deepcopy(table.provenance))

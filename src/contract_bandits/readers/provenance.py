@@ -7,45 +7,56 @@ MAX_FILES_IN_NOTES = 3
 
 
 @dataclass
-class Account:
-    name: str  # Of the file, and of the sheet if it has several.
-    short_name: str
-    line_word: str
+class Provenance:
+    """Where a table came from and how it was interpreted. A reader fills it in as it goes."""
+
+    name: str  # The file's path, with the sheet if it has several.
+    short_name: str  # The same without the folders.
+    line_word: str  # As in `Rows`.
     rows: int
     columns: list[str]
-    used: dict[str, str] = field(default_factory=dict)  # Columns by what they gave.
+    used: dict[str, str] = field(default_factory=dict)  # The quoted column name for each role, such as "price".
     unit: str = ""
-    clock: str = ""  # Which zone, and why.
-    left_out: dict[str, list[int]] = field(default_factory=dict)  # Lines by reason.
+    clock: str = ""  # Which zone the times are in, and why.
+    left_out: dict[str, list[int]] = field(default_factory=dict)  # Line numbers by reason.
     notes: list[str] = field(default_factory=list)
-    day_first: bool | None = None  # Where the dates prove it.
+    day_first: bool | None = None  # None unless the dates prove it.
 
     def leave_out(self, reason: str, lines: Iterable[int]) -> None:
-        if lines := list(map(int, lines)):
-            self.left_out.setdefault(reason, []).extend(lines)
+        """Record that these lines were not used."""
+        if numbers := list(map(int, lines)):
+            self.left_out.setdefault(reason, []).extend(numbers)
 
     def place(self, line: int) -> str:
+        """Such as "prices.csv, line 7"."""
         return f"{self.name}, {self.line_word} {line}"
 
 
-def agreed(values: Iterable[str]) -> str:
-    """The one value, or all that there are."""
+def join_distinct(values: Iterable[str]) -> str:
+    """Join the distinct values with "and"."""
     return " and ".join(dict.fromkeys(values))
 
 
-def origin(accounts: list[Account]) -> str:
-    rows = f"{sum(account.rows for account in accounts):,} {'rows' if accounts[0].line_word != 'record' else 'records'}"
-    return f"{rows} of {accounts[0].short_name if len(accounts) == 1 else f'{len(accounts):,} files or sheets'}"
+def describe_origin(provenances: list[Provenance]) -> str:
+    """Such as "24 rows of prices.csv"."""
+    rows = sum(provenance.rows for provenance in provenances)
+    noun = "records" if provenances[0].line_word == "record" else "rows"
+    source = provenances[0].short_name if len(provenances) == 1 else f"{len(provenances):,} files or sheets"
+    return f"{rows:,} {noun} of {source}"
 
 
-def notes_of(accounts: list[Account]) -> list[str]:
-    """Each once. One that is not about all the files says which."""
-    files: dict[str, list[str]] = {}
-    for account in accounts:
-        for note in dict.fromkeys(account.notes):
-            files.setdefault(note, []).append(account.short_name)
+def merge_notes(provenances: list[Provenance]) -> list[str]:
+    """List each note once. A note that is not about all the files names those that it is about."""
+    files_by_note: dict[str, list[str]] = {}
+    for provenance in provenances:
+        for note in dict.fromkeys(provenance.notes):
+            files_by_note.setdefault(note, []).append(provenance.short_name)
     notes = []
-    for note, names in files.items():
-        more = ", ..." * (len(names) > MAX_FILES_IN_NOTES)
-        notes.append(note + f" (In {', '.join(names[:MAX_FILES_IN_NOTES])}{more})" * (len(names) < len(accounts)))
+    for note, names in files_by_note.items():
+        if len(names) < len(provenances):
+            shown = ", ".join(names[:MAX_FILES_IN_NOTES])
+            if len(names) > MAX_FILES_IN_NOTES:
+                shown += ", ..."
+            note += f" (In {shown})"
+        notes.append(note)
     return notes

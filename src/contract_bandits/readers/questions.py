@@ -1,4 +1,4 @@
-"""What a file leaves open, gathered into one message."""
+"""Asking the user for the options that an ambiguous file needs, all in one message."""
 
 import gc
 import re
@@ -22,41 +22,53 @@ class Question(SettingError):
 
     def __init__(self, key: str, complaint: str, answers: Sequence[Any]) -> None:
         super().__init__(key, complaint)
-        self.args, self.answers = (key, complaint, answers), answers
+        self.args = (key, complaint, answers)  # Pickling calls the constructor with these.
+        self.answers = answers
 
 
-class Unsettled(SettingError):
-    """All the questions, each with the answer that was tried first; and what went wrong even with those answers."""
+class OpenQuestions(SettingError):
+    """All the questions about some files, and the `problems` that remained even with the suggested answers."""
 
     def __init__(self, questions: list[Question], problems: list[str]) -> None:
         super().__init__(questions[0].key, questions[0].complaint)
-        self.args, self.questions, self.problems = (questions, problems), questions, problems
+        self.args = (questions, problems)
+        self.questions = questions
+        self.problems = problems
 
-    def within(self, prefix: str) -> "Unsettled":
-        return Unsettled(
-            [Question(prefix + one.key, one.complaint, one.answers) for one in self.questions], self.problems
-        )
+    def within(self, prefix: str) -> "OpenQuestions":
+        questions = [Question(prefix + one.key, one.complaint, one.answers) for one in self.questions]
+        return OpenQuestions(questions, self.problems)
 
     def __str__(self) -> str:
         lines = [str(question) for question in self.questions]
         if len(lines) > 1:
             lines = [f"{len(lines)} things must be settled:", *(f"  {line}" for line in lines)]
-        # Keys get their dots from the runner. Without them the caller is a program.
-        spell, space = (_override, " ") if "." in self.key else (_keyword, ", ")
-        answers = [spell(question.key, question.answers[0]) for question in self.questions if question.answers]
-        if answers:
-            lines += ["Add the following, after changing any value that is not right for your file:"]
-            lines += [f"  {space.join(answers)}"]
-        return "\n".join([*lines, *(f"There is also this: {problem}" for problem in self.problems)])
+        if suggestion := self._suggestion():
+            lines.append("Add the following, after changing any value that is not right for your file:")
+            lines.append(f"  {suggestion}")
+        lines += [f"There is also this: {problem}" for problem in self.problems]
+        return "\n".join(lines)
+
+    def _suggestion(self) -> str:
+        """The likeliest answers, ready to paste."""
+        answers = [(question.key, question.answers[0]) for question in self.questions if question.answers]
+        # Keys get their dots from the runner. Without them the caller is a Python program.
+        if "." in self.key:
+            return " ".join(_override(key, value) for key, value in answers)
+        return ", ".join(f"{key}={value!r}" for key, value in answers)
 
 
-def settle(attempt: Callable[[Options], Result], options: Options) -> Result:
-    """The result of `attempt`. After a question it goes on with a likely answer, only to find the next question."""
+def run_or_ask(attempt: Callable[[Options], Result], options: Options) -> Result:
+    """Return `attempt(options)`, or raise `OpenQuestions` with everything that it needs to know.
+
+    After a question, the attempt is repeated with the likeliest answer. That serves only to find the next question:
+    a result that rests on a guess is never returned.
+    """
     asked: dict[str, Question] = {}
     problems = []
     for _ in range(MAX_ATTEMPTS):
         try:
-            with _without_collection():
+            with _garbage_collector_paused():
                 result = attempt(options)
         except Question as question:
             if first := asked.get(question.key):  # The answer did not work.
@@ -78,12 +90,12 @@ def settle(attempt: Callable[[Options], Result], options: Options) -> Result:
             if not asked:
                 return result
             break
-    raise Unsettled(list(asked.values()), problems)
+    raise OpenQuestions(list(asked.values()), problems)
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """Rows are millions of lists without cycles. Searching them again and again would take longer than reading."""
+def _garbage_collector_paused() -> Iterator[None]:
+    """Rows are millions of lists without cycles. Scanning them again and again would take longer than reading."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -94,29 +106,31 @@ def _without_collection() -> Iterator[None]:
 
 
 def together(errors: Sequence[UserError]) -> UserError:
-    """One message for the mistakes of several readers."""
-    unsettled = [error for error in errors if isinstance(error, Unsettled)]
-    if not unsettled:
-        return errors[0]
-    problems = [problem for error in errors for problem in getattr(error, "problems", [str(error)])]
-    return Unsettled([question for error in unsettled for question in error.questions], problems)
+    """Combine the errors of several readers into one. If none has a question, the first stands for all."""
+    questions: list[Question] = []
+    problems: list[str] = []
+    for error in errors:
+        if isinstance(error, OpenQuestions):
+            questions += error.questions
+            problems += error.problems
+        else:
+            problems.append(str(error))
+    return OpenQuestions(questions, problems) if questions else errors[0]
 
 
 def listed(names: Sequence[str], most: int = 300) -> str:
+    """Quote the first `most` names, and count the rest."""
     more = f", and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
 
 
-def _keyword(key: str, value: Any) -> str:
-    return f"{key}={value!r}"
-
-
 def _override(key: str, value: Any) -> str:
-    """Quoted for Hydra and then for a shell, since the value may be a file's own text."""
+    """Write `key=value` quoted for Hydra and then for a shell, since the value may be a file's own text."""
     return shlex.quote(f"{key}={_hydra_value(value)}")
 
 
 def _hydra_value(value: Any) -> str:
+    """Write a value in Hydra's override grammar."""
     if isinstance(value, list):
         return f"[{','.join(map(_hydra_value, value))}]"
     if not isinstance(value, str):
@@ -126,4 +140,6 @@ def _hydra_value(value: Any) -> str:
     # Names are compared without regard to the kind of space, and no terminal should get a control character.
     value = "".join(filter(str.isprintable, " ".join(value.split())))
     value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)  # Or OmegaConf would take it for an interpolation.
-    return '"' + re.sub(r'(\\*)("|\Z)', lambda end: 2 * end[1] + end[2].replace('"', '\\"'), value) + '"'
+    # Backslashes escape only before a quote, which includes the closing one.
+    value = re.sub(r'(\\*)("|\Z)', lambda match: 2 * match[1] + match[2].replace('"', '\\"'), value)
+    return f'"{value}"'

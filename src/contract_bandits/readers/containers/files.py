@@ -13,12 +13,19 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.support.files import is_clutter, visible_files
 
-ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
+# The bytes with which each begins.
+ZIP = b"PK\x03\x04"
+ZIP_ENTRY = b"PK\x01\x02"
+GZIP = b"\x1f\x8b"
+
+ZIP_ENCRYPTED_FLAG = 1
 WORKBOOK_PARTS = re.compile(r"xl/workbook\.(xml|bin)|content\.xml")
 DAMAGE = (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, RuntimeError, OverflowError)
 
 
 class Source(NamedTuple):
+    """One file, unpacked."""
+
     name: str  # As a user would look for it.
     data: bytes
     incidental: bool  # It came in a folder or an archive, so it may be a licence or the like.
@@ -29,36 +36,40 @@ class Source(NamedTuple):
 
 
 def sources(paths: Path | Sequence[Path]) -> list[Source]:
-    unpacker, given = _Unpacker(), [path.expanduser() for path in ([paths] if isinstance(paths, Path) else paths)]
-    found = [source for path in given for source in unpacker.path(path)]
+    """Read all files at or under the paths, and unpack the archives among them."""
+    given = [path.expanduser() for path in ([paths] if isinstance(paths, Path) else paths)]
+    unpacker = _Unpacker()
+    found = [source for path in given for source in unpacker.read(path)]
     if not found:
         raise UserError(f"{', '.join(map(str, given)) or 'the list'} holds no files")
     return found
 
 
 class _Unpacker:
-    """Keeps count of all that it has read, so that no number of small archives gets past the limits."""
+    """Reads folders and archives. It counts all that it reads, so that many small archives cannot evade the limits."""
 
     def __init__(self) -> None:
-        self.files = self.bytes = 0
+        self.files = 0
+        self.bytes = 0
 
-    def path(self, path: Path, incidental: bool = False) -> Iterator[Source]:
+    def read(self, path: Path, incidental: bool = False) -> Iterator[Source]:
         if path.is_dir():
             for file in visible_files(path, limits.MAX_FILES):
-                yield from self.path(file, incidental=True)
+                yield from self.read(file, incidental=True)
         elif not path.is_file():
             raise UserError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
         else:
             self._count(str(path), path.stat().st_size)
-            yield from self._opened(Source(str(path), path.read_bytes(), incidental), 0)
+            yield from self._unpacked(Source(str(path), path.read_bytes(), incidental), depth=0)
 
     def _count(self, name: str, size: int, most: int | None = None) -> None:
-        self.files, self.bytes = self.files + 1, self.bytes + size
+        self.files += 1
+        self.bytes += size
         limits.require_within(name, size, most or limits.MAX_BYTES, "bytes in a file, once unpacked")
         limits.require_within(name, self.bytes, limits.MAX_TOTAL_BYTES, "bytes in all, once unpacked")
         limits.require_within(name, self.files, limits.MAX_FILES, "files")
 
-    def _opened(self, source: Source, depth: int) -> Iterator[Source]:
+    def _unpacked(self, source: Source, depth: int) -> Iterator[Source]:
         if not source.data.startswith((ZIP, GZIP)):
             yield source
             return
@@ -73,16 +84,17 @@ class _Unpacker:
             return
         limits.require_within(source.name, depth + 1, limits.MAX_ARCHIVE_DEPTH, "archives inside each other")
         for member in members:
-            yield from self._opened(member, depth + 1)
+            yield from self._unpacked(member, depth + 1)
 
     def _gunzipped(self, source: Source) -> Source:
         with gzip.open(io.BytesIO(source.data)) as packed:
-            self._count(source.name, len(data := packed.read(limits.MAX_BYTES + 1)))
+            data = packed.read(limits.MAX_BYTES + 1)
+        self._count(source.name, len(data))
         return source._replace(data=data)
 
     def _unzipped(self, source: Source) -> list[Source] | None:
-        """None for a workbook."""
-        limits.require_within(source.name, source.data.count(b"PK\x01\x02"), 2 * limits.MAX_FILES, "entries")
+        """The members of a zip archive; None if it is a workbook, which stays packed."""
+        limits.require_within(source.name, source.data.count(ZIP_ENTRY), 2 * limits.MAX_FILES, "entries")
         with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
             entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
             if any(WORKBOOK_PARTS.fullmatch(entry.filename) for entry in entries):
@@ -92,9 +104,12 @@ class _Unpacker:
             for entry in entries:
                 self._count(f"{source.name}/{entry.filename}", entry.file_size)
                 # The other methods are unpacked without a bound, whatever size the archive states.
-                if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+                if entry.flag_bits & ZIP_ENCRYPTED_FLAG or not is_bounded:
                     raise UserError(f"{source.name} has a password or an unusual compression; unpack it first")
-            return [Source(f"{source.name}/{entry.filename}", _read(archive, entry), True) for entry in entries]
+            return [
+                Source(f"{source.name}/{entry.filename}", _read(archive, entry), incidental=True) for entry in entries
+            ]
 
 
 def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:

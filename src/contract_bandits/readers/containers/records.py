@@ -1,4 +1,4 @@
-"""The tables in a tree of lists and dicts: a sheet for each place where records repeat."""
+"""Finding tables in parsed JSON or XML: a sheet for each path in the tree at which records repeat."""
 
 import itertools
 import re
@@ -6,136 +6,157 @@ from collections.abc import Iterator
 from typing import Any
 
 from contract_bandits.readers import limits
-from contract_bandits.readers.cells import Exact, Rows, text_cell
-from contract_bandits.readers.values.stamps import MADE_WORDS, has_time_of_day, is_stamp
+from contract_bandits.readers.cells import NumericCell, Rows, text_cell
+from contract_bandits.readers.values.stamps import CREATION_WORDS, has_time_of_day, is_stamp
 
 Cells = dict[str, str]
 UNIX_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
-SERIES = "series"  # The column that tells apart like records from different places.
+SERIES = "series"  # The column that holds the path, where a sheet joins records from several.
+SAMPLE_RECORDS = 100
+
+# A record's own cells, and the labels that it inherits from the records around it. A plain tuple is the fastest.
+Record = tuple[Cells, Cells]
 
 
 def record_sheets(name: str, tree: Any) -> list[Rows]:
-    finder = _Finder(name)
-    finder.visit(_as_records(tree) or [tree], "", {}, 0)
-    alike: dict[frozenset[str], list[str]] = {}
-    for path, records in finder.places.items():
-        alike.setdefault(frozenset(key for own, _ in records for key in own), []).append(path)
-    sheets, size = [], 0
-    for keys, paths in alike.items():
-        records = [
-            (own, outer | {SERIES: path} if len(paths) > 1 else outer)
-            for path in paths
-            for own, outer in finder.places[path]
-        ]
+    """Turn a tree of lists and dicts into sheets. Paths whose records have the same keys share a sheet."""
+    finder = _RecordFinder(name)
+    finder.visit(_as_records(tree) or [tree], path="", outer={}, depth=0)
+    paths_by_keys: dict[frozenset[str], list[str]] = {}
+    for path, records in finder.by_path.items():
+        keys = frozenset(key for own, _ in records for key in own)
+        paths_by_keys.setdefault(keys, []).append(path)
+    sheets = []
+    size = 0
+    for keys, paths in paths_by_keys.items():
+        if len(paths) == 1:
+            records = finder.by_path[paths[0]]
+        else:
+            records = [(own, outer | {SERIES: path}) for path in paths for own, outer in finder.by_path[path]]
         names = list(dict.fromkeys(key for own, _ in records for key in own))
-        inherited = _inherited(records)
+        inherited = _inherited_keys(records)
         size += len(records) * (len(names) + len(inherited))
         limits.require_within(name, size, limits.MAX_CELLS, "cells")
         header = names + [f"outer {key}" if key in keys else key for key in inherited]
         rows = [
             [own.get(key, "") for key in names] + [outer.get(key, "") for key in inherited] for own, outer in records
         ]
-        place = " and ".join(paths[:2]) + " and more" * (len(paths) > 2)
         if names:
-            sheets.append(Rows([header, *rows], list(range(len(rows) + 1)), "record", ",", "", place or "top level"))
+            sheets.append(Rows.with_header(header, rows, "record", sheet=_sheet_name(paths)))
     return sheets
 
 
-def _inherited(records: list[tuple[Cells, Cells]]) -> list[str]:
-    """What the enclosing records add, such as an area or a currency. Their dates count if these have none."""
+def _sheet_name(paths: list[str]) -> str:
+    if len(paths) > 2:
+        return f"{paths[0]} and {paths[1]} and more"
+    return " and ".join(paths) or "top level"
+
+
+def _inherited_keys(records: list[Record]) -> list[str]:
+    """The columns that the enclosing records add, such as an area or a currency.
+
+    An enclosing record's date is kept only if the records have no time of their own.
+    """
     contexts = {id(outer): outer for _, outer in records}.values()
-    dated = any(_is_time(cell) for own, _ in records[:100] for cell in own.values())
-    times = {
-        key
-        for outer in itertools.islice(contexts, 100)
-        for key, cell in outer.items()
-        if _is_time(cell) and (dated or has_time_of_day(cell) or MADE_WORDS.search(key))
-    }
-    return list(dict.fromkeys(key for outer in contexts for key in outer if key not in times))
+    has_own_time = any(_is_time(cell) for own, _ in records[:SAMPLE_RECORDS] for cell in own.values())
+    unwanted = set()
+    for outer in itertools.islice(contexts, SAMPLE_RECORDS):
+        for key, cell in outer.items():
+            if _is_time(cell) and (has_own_time or has_time_of_day(cell) or CREATION_WORDS.search(key)):
+                unwanted.add(key)
+    return list(dict.fromkeys(key for outer in contexts for key in outer if key not in unwanted))
 
 
-class _Finder:
+class _RecordFinder:
+    """Walks a tree and collects its records by their dotted paths, within the limits."""
+
     def __init__(self, name: str) -> None:
-        self.name, self.copied = name, 0
-        self.names: dict[str, str] = {}
-        self.places: dict[str, list[tuple[Cells, Cells]]] = {}  # Each record's own cells, and those around it.
+        self.name = name
+        self.by_path: dict[str, list[Record]] = {}
+        self._copied_cells = 0
+        self._interned_keys: dict[str, str] = {}  # One copy of each key, however many records have it.
 
     def visit(self, records: list[Any], path: str, outer: Cells, depth: int) -> None:
         for record in records:
             own: Cells = {}
             nested = list(self._flatten(record, "", own, depth)) if isinstance(record, dict) else []
             if own:
-                self.places.setdefault(path, []).append((own, outer))
+                self.by_path.setdefault(path, []).append((own, outer))
             if nested:
                 # An enclosing record's figures, such as a mean or a total, are not those of its parts.
-                around = outer | {key: cell for key, cell in own.items() if _is_label(key, cell)}
-                self.copied += len(around)
-                limits.require_within(self.name, self.copied, limits.MAX_CELLS, "cells")
-                limits.require_within(self.name, len(self.places), limits.MAX_COLUMNS, "lists of records")
-                for key, inner, level in nested:
-                    self.visit(inner, f"{path}.{key}".strip(".")[-limits.MAX_NAME :], around, level)
+                labels = outer | {key: cell for key, cell in own.items() if _is_label(key, cell)}
+                self._copied_cells += len(labels)
+                limits.require_within(self.name, self._copied_cells, limits.MAX_CELLS, "cells")
+                limits.require_within(self.name, len(self.by_path), limits.MAX_COLUMNS, "lists of records")
+                for key, inner, inner_depth in nested:
+                    inner_path = f"{path}.{key}".strip(".")[-limits.MAX_NAME :]
+                    self.visit(inner, inner_path, labels, inner_depth)
 
     def _flatten(self, record: dict[str, Any], prefix: str, own: Cells, depth: int) -> Iterator[tuple[str, Any, int]]:
-        """Put the plain values into `own`, and yield the records that lie within."""
+        """Put the plain values into `own`, and yield the key, records and depth of each list that lies within."""
         limits.require_within(self.name, depth + 1, limits.MAX_NESTING, "levels of nesting")
         for key, value in record.items():
-            name = prefix + key if key.isascii() and len(prefix) + len(key) < 100 else _short(prefix + key)
+            name = prefix + key
+            if not key.isascii() or len(name) >= 100:  # Most keys need no cleaning, which takes time.
+                name = text_cell(name[-limits.MAX_NAME :])
             if not isinstance(value, dict | list):
-                # One copy of each name, however many records have it.
-                own[self.names.setdefault(name, name)] = _cell(value)
-                if len(self.names) > limits.MAX_COLUMNS:
-                    raise limits.past(self.name, limits.MAX_COLUMNS, "columns")
-            elif inner := _as_records(value, record.get("columns")):
+                own[self._interned_keys.setdefault(name, name)] = _cell(value)
+                if len(self._interned_keys) > limits.MAX_COLUMNS:
+                    raise limits.exceeded(self.name, limits.MAX_COLUMNS, "columns")
+            elif inner := _as_records(value, header=record.get("columns")):
                 yield name, inner, depth + 1
             elif isinstance(value, dict):
                 yield from self._flatten(value, f"{name}.", own, depth + 1)
-        if columns := _side_by_side(record):
-            yield f"{prefix}values", columns, depth + 1
+        if zipped := _zip_parallel_lists(record):
+            yield f"{prefix}values", zipped, depth + 1
 
 
 def _is_time(cell: str) -> bool:
     return is_stamp(cell) or UNIX_TIME.fullmatch(cell) is not None
 
 
-def _short(name: str) -> str:
-    return text_cell(name[-limits.MAX_NAME :])
-
-
 def _is_label(key: str, cell: str) -> bool:
-    return bool(not re.fullmatch(r"[\d.,+-]*", cell) or _is_time(cell) or (cell and key.lower().endswith("id")))
+    """Whether a cell is text, a time or an id, as opposed to a quantity."""
+    if not re.fullmatch(r"[\d.,+-]*", cell) or _is_time(cell):
+        return True
+    return cell != "" and key.lower().endswith("id")
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, Exact):
+    if isinstance(value, NumericCell):
         return value
-    return text_cell(value) if isinstance(value, str) else "" if value is None else str(value).lower()
+    if isinstance(value, str):
+        return text_cell(value)
+    return "" if value is None else str(value).lower()
 
 
 def _as_records(node: Any, header: Any = None) -> list[Any]:
-    """A list of records or of rows, or a dict by time or of columns; else nothing."""
+    """The records in a list of records or of rows, or in a dict by time or of columns. Other nodes have none."""
     if isinstance(node, list):
         names = list(map(str, header)) if isinstance(header, list) else []
         records = [item for item in node if isinstance(item, dict)]
-        for row in (item for item in node if isinstance(item, list)):
-            keys = itertools.chain(names, (f"column {number}" for number in itertools.count(len(names) + 1)))
-            records.append(dict(zip(keys, row, strict=False)))
+        for item in node:
+            if isinstance(item, list):
+                keys = itertools.chain(names, (f"column {number}" for number in itertools.count(len(names) + 1)))
+                records.append(dict(zip(keys, item, strict=False)))
         return records
     if not isinstance(node, dict) or not node:
         return []
     if all(map(_is_time, node)):
         return [{"time": key} | (item if isinstance(item, dict) else {"value": item}) for key, item in node.items()]
+    # pandas writes a table as {column: {"0": value, "1": value}}.
     first = next(iter(node.values()))
     if (
         isinstance(first, dict)
         and "0" in first
-        and all(isinstance(one, dict) and one.keys() == first.keys() for one in node.values())
+        and all(isinstance(column, dict) and column.keys() == first.keys() for column in node.values())
     ):
-        return [{key: column[row] for key, column in node.items()} for row in first]  # As pandas writes a table.
+        return [{key: column[row] for key, column in node.items()} for row in first]
     return []
 
 
-def _side_by_side(record: dict[str, Any]) -> list[dict[str, Any]]:
-    """Records from lists of equal length, such as one of times and one of prices."""
+def _zip_parallel_lists(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Make records from lists of equal length, such as one of times and one of prices."""
     lists = {
         key: value
         for key, value in record.items()
@@ -143,4 +164,6 @@ def _side_by_side(record: dict[str, Any]) -> list[dict[str, Any]]:
     }
     longest = max(map(len, lists.values()), default=0)
     lists = {key: value for key, value in lists.items() if len(value) == longest}
-    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)] if len(lists) > 1 else []
+    if len(lists) < 2:
+        return []
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

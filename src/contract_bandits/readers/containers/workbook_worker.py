@@ -13,11 +13,15 @@ from datetime import date, datetime, time, timedelta
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 MAX_MEMORY = 900_000_000
-DAMAGED, TOO_LARGE = 1, 3
+# Exit statuses.
+DAMAGED = 1
+TOO_LARGE = 3
+
 DAY_ZERO = datetime(1899, 12, 31)  # A spreadsheet shows 25:00 as one o'clock on the day after it.
 
 
-def plain(value: object) -> object:
+def json_value(value: object) -> object:
+    """Write a cell's date, time, duration or truth value as text. Numbers and text stay."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, date):
@@ -32,25 +36,30 @@ def plain(value: object) -> object:
         value = datetime.combine(DAY_ZERO, value) - DAY_ZERO
     if isinstance(value, timedelta):
         seconds = round(abs(value.total_seconds()))
-        return f"{'-' * (value.days < 0)}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return value
 
 
 def write_sheets(cells_left: int, characters_left: int) -> int:
+    """Print an object for each sheet, then a list for each row that begins with its number. Return the exit status."""
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
-    for about in workbook.sheets_metadata:
-        if about.typ != SheetTypeEnum.WorkSheet:
+    for metadata in workbook.sheets_metadata:
+        if metadata.typ != SheetTypeEnum.WorkSheet:
             continue
-        sheet = workbook.get_sheet_by_name(about.name)
+        sheet = workbook.get_sheet_by_name(metadata.name)
         if sheet.end is None:
             continue
-        if (cells_left := cells_left - (sheet.end[0] + 1) * sheet.width) < 0:
+        cells_left -= (sheet.end[0] + 1) * sheet.width
+        if cells_left < 0:
             return TOO_LARGE
-        print(json.dumps({"name": about.name, "hidden": about.visible != SheetVisibleEnum.Visible}))
+        print(json.dumps({"name": metadata.name, "hidden": metadata.visible != SheetVisibleEnum.Visible}))
         for number, row in enumerate(sheet.iter_rows(), 1):
             if row.count("") < len(row):
-                print(line := json.dumps([number, *map(plain, row)]))
-                if (characters_left := characters_left - len(line)) < 0:
+                line = json.dumps([number, *map(json_value, row)])
+                print(line)
+                characters_left -= len(line)
+                if characters_left < 0:
                     return TOO_LARGE
     return 0
 

@@ -1,4 +1,4 @@
-"""What a price file may leave open."""
+"""The options for reading prices."""
 
 from typing import Literal
 
@@ -6,6 +6,8 @@ from contract_bandits.readers.multi_file import FileOptions
 
 
 class PriceOptions(FileOptions):
+    """What a file of prices may leave open. `read_prices` describes each option."""
+
     column: str | int | None = None
     time: str | int | None = None
     series: str | int | list[str | int] | None = None

@@ -2,25 +2,33 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.containers.sheets import SheetChoice
 from contract_bandits.readers.multi_file import Files, Paths
-from contract_bandits.readers.prices.joining import joined
+from contract_bandits.readers.prices.merging import merge_tables
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.table import CONTINUED, HARD_CURRENCIES, holds_prices, read_table
-from contract_bandits.readers.provenance import Account, agreed, notes_of, origin
-from contract_bandits.readers.questions import settle
+from contract_bandits.readers.provenance import Provenance, describe_origin, join_distinct, merge_notes
+from contract_bandits.readers.questions import run_or_ask
 from contract_bandits.readers.values import zones
-from contract_bandits.support.validation import checked
+from contract_bandits.readers.values.numbers import Decimal
+from contract_bandits.support.formatting import counted
+from contract_bandits.support.validation import checked, known_keywords
+
+MAX_PLAUSIBLE_PER_KWH = 5  # As a median, in one of the `HARD_CURRENCIES`.
 
 
 @dataclass
 class Prices:
-    """Priced intervals in rising order. Times are seconds since 1970; `wall` is the local clock at `starts`."""
+    """Priced intervals in rising order, as arrays of shape (intervals,).
+
+    Times are seconds since 1970; `wall` is the local clock at `starts`.
+    """
 
     starts: Floats
     ends: Floats
@@ -28,7 +36,7 @@ class Prices:
     per_kwh: Floats
     currency: str
     notes: list[str]
-    accounts: list[Account] = field(default_factory=list)
+    provenances: list[Provenance] = field(default_factory=list)
 
     @property
     def in_utc(self) -> bool:
@@ -36,50 +44,134 @@ class Prices:
         return np.array_equal(self.wall, self.starts)
 
     def gaps(self) -> list[tuple[float, float]]:
+        """The start and end of each stretch without a price."""
         return [(self.ends[at], self.starts[at + 1]) for at in np.flatnonzero(self.starts[1:] > self.ends[:-1])]
 
     def frame(self) -> pd.DataFrame:
+        """The DataFrame that `read_prices` returns."""
         times = {"start": zones.as_times(self.starts), "end": zones.as_times(self.ends)}
         frame = pd.DataFrame({**times, "price": self.per_kwh, "currency": self.currency})
         frame.attrs.update(notes=self.notes, **zones.offsets_seen(self.starts, self.wall))
         return frame
 
 
+@known_keywords
 @checked
-def read_prices(path: Paths, **options: Any) -> pd.DataFrame:
-    """One row per priced interval: start, end (UTC), price (per kWh) and currency. A gap has no row.
+def read_prices(
+    path: Paths,
+    *,
+    sheet: SheetChoice | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    decimal: Decimal | None = None,
+    column: str | int | None = None,
+    time: str | int | None = None,
+    series: str | int | list[str | int] | None = None,
+    unit: str | None = None,
+    times_are_ends: bool | None = None,
+    period_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None,
+) -> pd.DataFrame:
+    """Read electricity prices from CSV, workbook, JSON, XML or Parquet files.
 
-    `path` is a file, an archive, a folder or a list of those. The options settle what the files leave open: sheet,
-    column, time, series, unit, timezone, day_first, decimal, times_are_ends and period_minutes, as in docs/files.md.
-    `attrs["notes"]` says what was read and how, and a price that had to be continued through its hour also raises a
-    warning.
+    An option is needed only where the files leave it open, and then one error names all that are needed. A column is
+    given by its name, a part of its name, or its position from 1. docs/files.md describes the layouts that are read.
+
+    Args:
+        path: A file, an archive, a folder, or a list of those. Files may overlap where their prices agree.
+        sheet: A workbook's sheet, or a list of records in JSON or XML: a name, a position from 1, a list, or "all".
+        timezone: An IANA name such as "Europe/Oslo", or "UTC+01" for a clock without summer time. A zone that the
+            file states wins, and this one then gives only the local clock.
+        day_first: Whether 01/02/2024 is the first of February.
+        decimal: The decimal mark, "." or ",".
+        column: The column of prices.
+        time: The column of times. By default one in UTC, one named like a start, or the first.
+        series: The label of the rows to read, where they hold several areas or auctions. All of a list must match.
+        unit: The unit of the file's prices, such as "EUR/MWh" or "ct/kWh". It wins over one that the file states.
+        times_are_ends: Whether each time is the end of its interval, and not the start.
+        period_minutes: How long numbered periods last, if no whole day shows it.
+
+    Returns:
+        A row for each priced interval, in rising order, with `start` and `end` (UTC), `price` (per kWh) and `currency`.
+        A gap has no row. `attrs["notes"]` says what was read and how.
+
+    Raises:
+        UserError: An option is unknown, wrong or needed; or a file is missing, damaged, too large, holds no prices or
+            disagrees with another.
+
+    Warns:
+        UserWarning: Only the first slot of some hour has a price, which was continued through that hour.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from contract_bandits.v2g import read_prices
+        >>> lines = ["time,EUR/MWh", "2024-05-23 17:00,50", "2024-05-23 18:00,120"]
+        >>> _ = Path("prices.csv").write_text("\\n".join(lines))
+        >>> prices = read_prices("prices.csv", timezone="Europe/Amsterdam")
+        >>> prices["price"].round(3).tolist()
+        [0.05, 0.12]
+        >>> print(prices["start"][0])
+        2024-05-23 15:00:00+00:00
     """
-    settings = PriceOptions.of(options)
-    prices = load_prices(Files(path), settings)
+    options = PriceOptions(
+        sheet=sheet,
+        timezone=timezone,
+        day_first=day_first,
+        decimal=decimal,
+        column=column,
+        time=time,
+        series=series,
+        unit=unit,
+        times_are_ends=times_are_ends,
+        period_minutes=period_minutes,
+    )
+    prices = load_prices(Files(path), options)
     for note in prices.notes:
         if note.startswith(CONTINUED):
-            warnings.warn(note, stacklevel=5)
+            warnings.warn(note, stacklevel=6)  # The caller, past the four frames of the decorators.
     return prices.frame()
 
 
 def load_prices(files: Files, options: PriceOptions, needs_local_clock: bool = False) -> Prices:
-    return settle(lambda tried: _prices(files, tried, needs_local_clock), options)
+    """Read prices as arrays. With `needs_local_clock`, files that show only UTC are asked for their local zone."""
+    return run_or_ask(lambda tried: _read(files, tried, needs_local_clock), options)
 
 
-def _prices(files: Files, options: PriceOptions, needs_local_clock: bool) -> Prices:
-    parts, notes = files.read(options, holds_prices, read_table)
-    rows, accounts, currency = joined(parts), [part.account for part in parts], parts[0].currency
-    starts, ends, wall, per_kwh = (rows[name].to_numpy() for name in ("start", "end", "wall", "price"))
-    if needs_local_clock and options.timezone is None and np.array_equal(wall, starts):
-        raise zones.which_zone(f"{accounts[0].short_name} {zones.ONLY_UTC}", currency)
-    summary = (
-        f"Prices: {len(starts):,} intervals from {origin(accounts)}, "
-        f"column {agreed(account.used['price'] for account in accounts)}, {zones.period(starts[0], ends[-1])}; "
-        f"unit {agreed(account.unit for account in accounts)}; times {agreed(account.clock for account in accounts)}."
+def _read(files: Files, options: PriceOptions, needs_local_clock: bool) -> Prices:
+    tables, notes_on_files = files.read(options, holds_prices, read_table)
+    rows = merge_tables(tables)
+    provenances = [table.provenance for table in tables]
+    prices = Prices(
+        starts=rows["start"].to_numpy(),
+        ends=rows["end"].to_numpy(),
+        wall=rows["wall"].to_numpy(),
+        per_kwh=rows["price"].to_numpy(),
+        currency=tables[0].currency,
+        notes=[],
+        provenances=provenances,
     )
-    prices = Prices(starts, ends, wall, per_kwh, currency, [summary, *notes_of(accounts), *notes], accounts)
-    if gaps := prices.gaps():
-        prices.notes.append(f"The prices have {len(gaps):,} gap(s); the first is {zones.period(*gaps[0])}.")
-    if currency in HARD_CURRENCIES and (typical := np.median(np.abs(per_kwh))) > 5:
-        prices.notes.append(f"A typical price of {typical:.0f} {currency}/kWh is implausible; check the unit.")
+    if needs_local_clock and options.timezone is None and prices.in_utc:
+        raise zones.which_zone(f"{provenances[0].short_name} {zones.ONLY_UTC}", prices.currency)
+    prices.notes = [_summary(prices), *merge_notes(provenances), *notes_on_files, *_cautions(prices)]
     return prices
+
+
+def _summary(prices: Prices) -> str:
+    provenances = prices.provenances
+    columns = join_distinct(provenance.used["price"] for provenance in provenances)
+    units = join_distinct(provenance.unit for provenance in provenances)
+    clocks = join_distinct(provenance.clock for provenance in provenances)
+    return (
+        f"Prices: {len(prices.starts):,} intervals from {describe_origin(provenances)}, column {columns}, "
+        f"{zones.period(prices.starts[0], prices.ends[-1])}; unit {units}; times {clocks}."
+    )
+
+
+def _cautions(prices: Prices) -> list[str]:
+    """Notes on gaps and on an implausible price level."""
+    notes = []
+    if gaps := prices.gaps():
+        notes.append(f"The prices have {counted(len(gaps), 'gap')}; the first is {zones.period(*gaps[0])}.")
+    typical = np.median(np.abs(prices.per_kwh))
+    if prices.currency in HARD_CURRENCIES and typical > MAX_PLAUSIBLE_PER_KWH:
+        notes.append(f"A typical price of {typical:.0f} {prices.currency}/kWh is implausible; check the unit.")
+    return notes

@@ -4,9 +4,9 @@ import re
 
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import comparable
-from contract_bandits.readers.multi_file import OtherSeries
+from contract_bandits.readers.multi_file import SeriesNotFound
+from contract_bandits.readers.prices.ambiguous_times import REPEAT_WORDS
 from contract_bandits.readers.prices.columns import PRICE_WORDS
-from contract_bandits.readers.prices.stamping import REPEAT_WORDS
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.dated import DatedTable
@@ -15,97 +15,118 @@ from contract_bandits.readers.values.units import unit_in
 
 AREA_WORDS = re.compile(r"region|area|zone|node|country|settlement ?point|location|\bhub\b")
 CODE_WORDS = re.compile(r"\b(id|code|number|sequence|intervention)\b|node|zone|area")
-MAX_LABELS = 20  # Columns that are tried.
+MAX_LABEL_COLUMNS = 20
 
 
-def series_labels(table: DatedTable) -> list[Column]:
-    """The columns that tell apart rows with the same time, the most telling first."""
+def label_columns(table: DatedTable) -> list[Column]:
+    """The columns that tell apart rows with the same time, the most telling first. None if there is one series."""
     time = next(filter(has_clock, table.times), table.times[0])
     times = list(zip(time.cells, time.periods.cells, strict=True)) if time.periods else time.cells
-    if (distinct := len(set(times))) == len(times):
+    distinct_times = len(set(times))
+    if distinct_times == len(times):
         return []
-    # A clock change or an overlap repeats a few times. Then only a column that says so marks series.
-    few = distinct > 0.75 * len(times)
-    named = [
-        column
-        for column in table.others
-        if not column.says(ZONE_WORDS) and not column.says(REPEAT_WORDS) and (not few or column.says("series|sequence"))
+    candidates = [
+        column for column in table.others if not column.is_named(ZONE_WORDS) and not column.is_named(REPEAT_WORDS)
     ]
-    texts = [column for column in named if not column.is_numeric]
-    for columns in (texts, [column for column in named if column.is_numeric and column.says(CODE_WORDS)]):
-        varied = [column for column in columns if 1 < len(set(column.cells) - {""}) < len(times)][:MAX_LABELS]
-        pairs = {column: len(set(zip(times, column.cells, strict=True))) for column in varied}
-        if labels := sorted((column for column in pairs if pairs[column] > distinct), key=lambda one: -pairs[one]):
-            return labels
+    # A clock change or an overlap repeats a few times. Then only a column that says so marks series.
+    if distinct_times > 0.75 * len(times):
+        candidates = [column for column in candidates if column.is_named("series|sequence")]
+    texts = [column for column in candidates if not column.is_numeric]
+    codes = [column for column in candidates if column.is_numeric and column.is_named(CODE_WORDS)]
+    for columns in (texts, codes):
+        varied = [column for column in columns if 1 < len(set(column.cells) - {""}) < len(times)][:MAX_LABEL_COLUMNS]
+        distinct_pairs = {column: len(set(zip(times, column.cells, strict=True))) for column in varied}
+        if telling := [column for column in varied if distinct_pairs[column] > distinct_times]:
+            return sorted(telling, key=lambda column: -distinct_pairs[column])
     return []
 
 
 def areas(table: DatedTable) -> dict[str, str]:
-    """What the whole table is for, by column."""
-    constants = table.constants().items()
-    return {column.words: text for column, text in constants if column.says(AREA_WORDS) and not column.says(ZONE_WORDS)}
+    """The area or node that the whole table is for, by the name of each column that gives one."""
+    return {
+        column.words: text
+        for column, text in table.constants().items()
+        if column.is_named(AREA_WORDS) and not column.is_named(ZONE_WORDS)
+    }
 
 
 def one_series(table: DatedTable, wanted: str | int | list[str | int] | None) -> DatedTable:
-    marks = [] if wanted is None else [str(mark) for mark in (wanted if isinstance(wanted, list) else [wanted])]
+    """Keep the rows that have all the `wanted` labels. Raise a `Question` if several series remain."""
+    labels = []
+    if wanted is not None:
+        labels = [str(label) for label in (wanted if isinstance(wanted, list) else [wanted])]
     chosen = table
-    for mark in marks:
-        if (narrowed := _marked(chosen, mark)) is None:
-            raise _absent(table, mark)
+    for label in labels:
+        narrowed = _rows_labelled(chosen, label)
+        if narrowed is None:
+            raise _no_such_series(table, label)
         chosen = narrowed
-    if (labels := series_labels(chosen)) and len(priced := [one for one in _values(labels[0]) if _unit(one)]) == 1:
-        table.account.notes.append(f"Only the series {priced[0]!r} is in a unit of price, and was read.")
-        marks, chosen = marks + priced, _marked(chosen, priced[0]) or chosen
-        labels = series_labels(chosen)
+    if columns := label_columns(chosen):
+        priced = [label for label in _labels_in(columns[0]) if _has_price_unit(label)]
+        if len(priced) == 1:
+            table.provenance.notes.append(f"Only the series {priced[0]!r} is in a unit of price, and was read.")
+            labels += priced
+            chosen = _rows_labelled(chosen, priced[0]) or chosen
+            columns = label_columns(chosen)
+    if columns:
+        raise _which_series(Question, chosen, "the file holds several series", labels)
     if labels:
-        raise Question("series", *_choices(chosen, "the file holds several series", marks))
-    if marks:
-        table.account.used["series"] = listed(marks)
-        table.account.leave_out("another series", sorted(set(table.lines) - set(chosen.lines)))
+        table.provenance.used["series"] = listed(labels)
+        table.provenance.leave_out("another series", sorted(set(table.lines) - set(chosen.lines)))
     return chosen
 
 
-def _unit(text: str) -> bool:
+def _has_price_unit(text: str) -> bool:
     return unit_in(text[: limits.MAX_NAME]) is not None
 
 
-def _values(column: Column) -> list[str]:
-    """Those that sound like a price come first."""
-    return sorted(
-        set(column.cells) - {""}, key=lambda text: (not (_unit(text) or PRICE_WORDS.search(text.lower())), text)
-    )
+def _labels_in(column: Column) -> list[str]:
+    """A column's distinct values in order, with those that sound like a price first."""
+
+    def sounds_like_price(text: str) -> bool:
+        return _has_price_unit(text) or PRICE_WORDS.search(text.lower()) is not None
+
+    return sorted(set(column.cells) - {""}, key=lambda text: (not sounds_like_price(text), text))
 
 
-def _marked(table: DatedTable, mark: str) -> DatedTable | None:
-    """The rows with that value, or else with the only value of which it is a part."""
-    labels, text = series_labels(table), comparable(mark)
-    found = [
-        (column, {cell for cell in set(column.cells) if comparable(cell) == text}) for column in labels + table.others
-    ]
-    found += [
-        (column, {cell for cell in set(column.cells) if re.search(rf"\b{re.escape(text)}\b", comparable(cell))})
-        for column in labels
-    ]
-    for column, cells in found:
+def _rows_labelled(table: DatedTable, label: str) -> DatedTable | None:
+    """The rows with that value in some column, or else with the only value of which it is a word."""
+    telling = label_columns(table)
+    text = comparable(label)
+    for column in telling + table.others:
+        cells = {cell for cell in set(column.cells) if comparable(cell) == text}
+        if cells:
+            return _rows_with(table, column, cells)
+    as_word = re.compile(rf"\b{re.escape(text)}\b")
+    for column in telling:
+        cells = {cell for cell in set(column.cells) if as_word.search(comparable(cell))}
         if len(set(map(comparable, cells))) == 1:
-            return table.take([row for row, cell in enumerate(column.cells) if cell in cells])
+            return _rows_with(table, column, cells)
     return None
 
 
-def _absent(table: DatedTable, mark: str) -> Question:
-    problem = f"no row is marked {mark!r}"
-    if series_labels(table):
-        return OtherSeries("series", *_choices(table, problem, []))
-    kind = OtherSeries if areas(table) else Question
+def _rows_with(table: DatedTable, column: Column, cells: set[str]) -> DatedTable:
+    return table.take([row for row, cell in enumerate(column.cells) if cell in cells])
+
+
+def _no_such_series(table: DatedTable, label: str) -> Question:
+    problem = f"no row is marked {label!r}"
+    if label_columns(table):
+        return _which_series(SeriesNotFound, table, problem, [])
+    kind = SeriesNotFound if areas(table) else Question
     return kind("series", f"{problem}, and the file holds one series only; leave it unset", [None])
 
 
-def _choices(table: DatedTable, problem: str, marks: list[str]) -> tuple[str, list[str | list[str]]]:
-    """A value is needed of each column that still tells rows apart."""
-    offers, marks = list[str](), list(marks)
-    while (labels := series_labels(table)) and len(offers) < MAX_LABELS:
-        values = _values(labels[0])
-        offers.append(f"{listed(values, 100)} (under {labels[0].name!r})")
-        marks.append(values[0])
-        table = table.take([row for row, cell in enumerate(labels[0].cells) if cell == values[0]])
-    return f"{problem}; choose from {', and from '.join(offers)}", [marks if len(marks) > 1 else marks[0]]
+def _which_series(kind: type[Question], table: DatedTable, problem: str, given: list[str]) -> Question:
+    """Ask for a label from each column that still tells rows apart, in addition to those `given`."""
+    offers: list[str] = []
+    suggested = list(given)
+    columns = label_columns(table)
+    while columns and len(offers) < MAX_LABEL_COLUMNS:
+        labels = _labels_in(columns[0])
+        offers.append(f"{listed(labels, 100)} (under {columns[0].name!r})")
+        suggested.append(labels[0])
+        table = _rows_with(table, columns[0], {labels[0]})
+        columns = label_columns(table)
+    answer = suggested if len(suggested) > 1 else suggested[0]
+    return kind("series", f"{problem}; choose from {', and from '.join(offers)}", [answer])

@@ -7,100 +7,152 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.readers.cells import Unrelated
+from contract_bandits.protocol import Floats
+from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.prices import intervals
-from contract_bandits.readers.prices.columns import SESSION_WORDS, price_column, price_unit_of
+from contract_bandits.readers.prices.columns import mentions_sessions, price_column, price_unit_of
 from contract_bandits.readers.prices.options import PriceOptions
-from contract_bandits.readers.prices.series import areas, one_series, series_labels
-from contract_bandits.readers.prices.time_choice import time_columns
-from contract_bandits.readers.prices.times import Basis, Timed, timed_rows
-from contract_bandits.readers.provenance import Account
-from contract_bandits.readers.tables.columns import matching
+from contract_bandits.readers.prices.series import areas, label_columns, one_series
+from contract_bandits.readers.prices.time_choice import choose_time_columns
+from contract_bandits.readers.prices.times import Basis, TimedRows, timed_rows
+from contract_bandits.readers.provenance import Provenance
+from contract_bandits.readers.tables.columns import Column, matching
 from contract_bandits.readers.tables.dated import DatedTable
-from contract_bandits.readers.values.numbers import MISSING
+from contract_bandits.readers.values.numbers import MISSING, Decimal
+from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.readers.values.stamps import parse_stamps, split_range
+from contract_bandits.readers.values.units import PriceUnit
+from contract_bandits.support.formatting import counted
 
 HARD_CURRENCIES = ("EUR", "GBP", "USD", "CHF")
-CONTINUED = "The price was continued"
+MARKET_STEPS = [60 * minutes for minutes in (5, 10, 15, 20, 30, 60)]
+CONTINUED = "The price was continued"  # `read_prices` warns of the note that begins so.
 
 
-class Part(NamedTuple):
+class TablePrices(NamedTuple):
+    """The prices of one table, with what is needed to merge them with others."""
+
     rows: pd.DataFrame  # start, end, wall, price and line, in rising order
     currency: str
     basis: Basis
     areas: dict[str, str]
-    account: Account
+    provenance: Provenance
 
 
 def holds_prices(table: DatedTable) -> bool:
     """Whether it has numbers at regular steps that a market may have."""
-    if not table.numeric or any(column.says(SESSION_WORDS) for column in table.times + table.others):
+    if not table.numeric or mentions_sessions(table):
         return False
-    if (start := time_columns(table)[0]).periods:
+    times = choose_time_columns(table).main
+    if times.periods:
         return True
-    stamps = parse_stamps([split_range(cell)[0] for cell in list(dict.fromkeys(start.cells))[:500]])
-    steps = [np.diff(np.unique(wall[np.isfinite(wall)])) for wall in map(stamps.wall, (True, False))]
-    return any(np.isin(step, [300, 600, 900, 1200, 1800, 3600]).sum() > len(step) / 2 for step in steps)
+    distinct = list(dict.fromkeys(times.cells))[:500]
+    stamps = parse_stamps([split_range(cell)[0] for cell in distinct])
+    for day_first in (True, False):
+        wall = stamps.wall(day_first)
+        steps = np.diff(np.unique(wall[np.isfinite(wall)]))
+        if np.isin(steps, MARKET_STEPS).sum() > len(steps) / 2:
+            return True
+    return False
 
 
-def read_table(table: DatedTable, options: PriceOptions) -> Part:
-    for row in table.overlong[:1]:
-        raise UserError(f"{table.place(row)}: more cells than columns; is a decimal comma unquoted?")
-    column, series = options.column, options.series
-    if series is None and isinstance(column, str) and not matching(table.others, column) and series_labels(table):
-        column, series = None, column
+def read_table(table: DatedTable, options: PriceOptions) -> TablePrices:
+    """Read one series of prices from a table."""
+    if table.overlong_rows:
+        raise UserError(f"{table.place(table.overlong_rows[0])}: more cells than columns; is a decimal comma unquoted?")
+    wanted = options.column
+    series = options.series
+    if series is None and isinstance(wanted, str) and not matching(table.others, wanted) and label_columns(table):
+        # The user named an area, which this file has in rows and not in a column.
+        series = wanted
+        wanted = None
     table = one_series(table, series)
-    chosen = price_column(table, column)
-    unit, currency = price_unit_of(table, chosen, options.unit)
-    table.account.used["price"], table.account.unit = repr(chosen.name), f"{unit.text} ({currency})"
+    column = price_column(table, wanted)
+    unit, currency = price_unit_of(table, column, options.unit)
+    table.provenance.used["price"] = repr(column.name)
+    table.provenance.unit = f"{unit.text} ({currency})"
+    per_kwh = _prices_per_kwh(table, column, unit, currency, options.decimal)
+    timed = timed_rows(table, per_kwh, currency, options)
+    rows = _priced_intervals(timed, table.provenance)
+    return TablePrices(rows, currency, timed.basis, areas(table), table.provenance)
+
+
+def _prices_per_kwh(
+    table: DatedTable, column: Column, unit: PriceUnit, currency: str, decimal: Decimal | None
+) -> Floats:
+    """Parse the prices. A missing one is NaN, and any other text is an error."""
+    is_per_mwh = unit.per_kwh <= 0.001
     # No day-ahead market has cleared above 1,000 of these currencies per MWh for a whole file.
-    small = unit.per_kwh > 0.001 or (
-        currency in HARD_CURRENCIES and all(re.search("[.,]", cell) for cell in chosen.sample)
+    below_thousand = not is_per_mwh or (
+        currency in HARD_CURRENCIES and all(re.search("[.,]", cell) for cell in column.sample)
     )
-    values = table.numbers(chosen, options.decimal, small)
+    values = table.numbers(column, decimal, below_thousand)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        if chosen.cells[row].lower() not in MISSING:
+        if column.cells[row].lower() not in MISSING:
             raise UserError(
-                f"{table.place(row)}: {chosen.cells[row][:100]!r} is not a price like the column's "
+                f"{table.place(row)}: {column.cells[row][:100]!r} is not a price like the column's "
                 "others; mend it or leave the cell empty"
             )
-    timed = timed_rows(table, values * unit.per_kwh, currency, options)
-    return Part(_priced_intervals(timed, table.account), currency, timed.basis, areas(table), table.account)
+    return values * unit.per_kwh
 
 
-def _priced_intervals(timed: Timed, account: Account) -> pd.DataFrame:
+def _priced_intervals(timed: TimedRows, provenance: Provenance) -> pd.DataFrame:
+    """Turn rows with one time each into intervals, and keep those with a price."""
     rows = timed.rows.sort_values(["time", "price"], kind="stable")
-    # Real-time markets add the odd run between two regular ones.
-    odd, steps = rows["time"] % intervals.SHORTEST > 0, rows["time"].diff()
-    if 0 < odd.mean() < 0.2 and ((steps > 0) & (steps < intervals.SHORTEST)).any():
-        account.notes.append(f"{odd.sum():,} row(s) between the regular steps were left out.")
-        account.leave_out("a time between the regular steps", rows["line"][odd])
-        rows = rows[~odd]
-    repeats = rows["time"].duplicated()
-    for line in rows["line"][repeats & (rows["price"].diff().abs() > 0)]:
-        raise UserError(
-            f"{account.place(line)}: another row has the same time and another price; are two series mixed, "
-            "or is the time zone wrong?"
+    rows = _drop_off_step(rows, provenance)
+    rows = _drop_duplicates(rows, provenance)
+    names = ("time", "wall", "stated_length", "price", "line")
+    times, wall, stated, prices, lines = (rows[name].to_numpy(copy=True) for name in names)
+    priced = np.isfinite(prices)
+    if not priced.any():
+        raise UserError(f"{provenance.name} has no prices in the chosen column")
+    if timed.are_ends:
+        lengths = intervals.durations(-times[::-1], stated[::-1])[::-1]  # With time reversed, ends are starts.
+        starts = times - lengths
+        wall = wall - lengths
+    else:
+        lengths = intervals.durations(times, stated)
+        starts = times
+    if not (lengths >= intervals.MIN_STEP).all():
+        raise UnrelatedContent(
+            f"{provenance.name} does not have prices at steps of 5 to 60 minutes, or has too few rows to tell the step"
         )
-    if repeats.any():
-        account.notes.append(f"{repeats.sum():,} repeated row(s) were dropped.")
-        account.leave_out("the time of another row", rows["line"][repeats])
-    names = ("time", "wall", "stated", "price", "line")
-    starts, wall, stated, prices, lines = (rows[name][~repeats].to_numpy(copy=True) for name in names)
-    if not (priced := np.isfinite(prices)).any():
-        raise UserError(f"{account.name} has no prices in the chosen column")
-    lengths = (
-        intervals.durations(-starts[::-1], stated[::-1])[::-1] if timed.closing else intervals.durations(starts, stated)
-    )
-    if not (lengths >= intervals.SHORTEST).all():
-        raise Unrelated(
-            f"{account.name} does not have prices at steps of 5 to 60 minutes, or has too few rows to tell the step"
-        )
-    if timed.closing:
-        starts, wall = starts - lengths, wall - lengths
     ends = starts + lengths
-    if len(continued := intervals.continued_hours(wall, starts, ends, prices)):
-        ends[continued] = starts[continued] + 3600
-        account.notes.append(f"{CONTINUED} through {len(continued):,} hour(s) in which only the first slot has one.")
-    account.leave_out("no price", lines[~priced])
+    continued = intervals.continued_hours(wall, starts, ends, prices)
+    if len(continued):
+        ends[continued] = starts[continued] + HOUR
+        hours = counted(len(continued), "hour")
+        provenance.notes.append(f"{CONTINUED} through {hours} in which only the first slot has one.")
+    provenance.leave_out("no price", lines[~priced])
     return pd.DataFrame({"start": starts, "end": ends, "wall": wall, "price": prices, "line": lines})[priced]
+
+
+def _drop_off_step(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame:
+    """Drop the few extra runs that real-time markets add between two regular ones."""
+    off_step = rows["time"] % intervals.MIN_STEP > 0
+    steps = rows["time"].diff()
+    if not (0 < off_step.mean() < 0.2 and ((steps > 0) & (steps < intervals.MIN_STEP)).any()):
+        return rows
+    count = off_step.sum()
+    verb = "was" if count == 1 else "were"
+    provenance.notes.append(f"{counted(count, 'row')} between the regular steps {verb} left out.")
+    provenance.leave_out("a time between the regular steps", rows["line"][off_step])
+    return rows[~off_step]
+
+
+def _drop_duplicates(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame:
+    """Keep one row for each time. The rows are sorted by time and price, and those of one time must agree."""
+    duplicate = rows["time"].duplicated()
+    if not duplicate.any():
+        return rows
+    conflicting_lines = rows["line"][duplicate & (rows["price"].diff().abs() > 0)]
+    if len(conflicting_lines):
+        raise UserError(
+            f"{provenance.place(conflicting_lines.iloc[0])}: another row has the same time and another price; "
+            "are two series mixed, or is the time zone wrong?"
+        )
+    count = duplicate.sum()
+    verb = "was" if count == 1 else "were"
+    provenance.notes.append(f"{counted(count, 'repeated row')} {verb} dropped.")
+    provenance.leave_out("the time of another row", rows["line"][duplicate])
+    return rows[~duplicate]

@@ -1,4 +1,4 @@
-"""Placing each row of a price table in time."""
+"""Finding the time in UTC of each row of a price table."""
 
 from datetime import tzinfo
 from typing import Literal, NamedTuple
@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.prices import stamping
-from contract_bandits.readers.prices.numbering import numbered_rows
+from contract_bandits.readers.prices import ambiguous_times
+from contract_bandits.readers.prices.localizing import drop_unreadable, in_rising_order, localize, review_repeated_hour
+from contract_bandits.readers.prices.numbered_periods import numbered_rows
 from contract_bandits.readers.prices.options import PriceOptions
-from contract_bandits.readers.prices.placing import placed, readable, review_repeats, rising
-from contract_bandits.readers.prices.time_choice import time_columns
+from contract_bandits.readers.prices.time_choice import TimeColumns, choose_time_columns
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import END_WORDS, START_WORDS
@@ -19,101 +19,167 @@ from contract_bandits.readers.values import zones
 from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.readers.values.stamps import CLOCK, clock_seconds, parse_stamps, split_range
 
-Basis = Literal["stated", "hinted", "assumed"]  # How it is known whether times open or close their intervals.
+Basis = Literal["stated", "hinted", "assumed"]  # How it is known whether times start or end their intervals.
+MAX_UTC_OFFSET = 14 * HOUR
 
 
-class Timed(NamedTuple):
-    rows: pd.DataFrame  # time (UTC), wall (the local clock then), stated (length), price, line
-    closing: bool  # The times close their intervals.
+class TimedRows(NamedTuple):
+    """The rows of a price table with their times in UTC."""
+
+    rows: pd.DataFrame
+    are_ends: bool  # The times end their intervals.
     basis: Basis
 
 
-def timed_rows(table: DatedTable, prices: Floats, currency: str, options: PriceOptions) -> Timed:
-    start, end, local = time_columns(table, options.time)
-    account, given = table.account, None if options.timezone is None else zones.zone_named(options.timezone)
-    firsts, lasts = map(list, zip(*map(split_range, start.cells), strict=True))
-    stamps = start.stamps(firsts)
-    if (stamps.seconds % 60 == 1).all():  # The second after the last interval's end.
-        stamps.seconds -= 1
-    day_first = table.day_first([stamps], options.day_first, consecutive=True)
-    columns = {"wall": stamps.wall(day_first), "seconds": stamps.seconds, "offset": stamps.offsets, "price": prices}
-    rows = pd.DataFrame(columns | {"line": table.lines, "flagged": _flags(table)})
-    rows["stated"] = _stated_lengths(end.cells if end else lasts, columns["wall"], day_first)
-    rows["local"] = parse_stamps(local.cells).wall(day_first) if local else np.nan
-    rows = readable(table, start, rows, "wall")
-    zone, account.clock = table.zone(start, given)
+def timed_rows(table: DatedTable, prices: Floats, currency: str, options: PriceOptions) -> TimedRows:
+    """Give each price its time. `currency` only helps to suggest a zone.
+
+    The rows are indexed by their position in the table, and have these columns:
+
+        time            the instant in UTC
+        wall            the wall time: as written at first, and in the end on the local clock
+        seconds         the time of day as written
+        offset          the cell's own minutes east of UTC, or NaN
+        flagged         whether the file marks the row as the second of two equal hours
+        stated_length   the interval's seconds if the file gives them, or NaN
+        local           the wall time in a second column of times, or NaN
+        price, line
+    """
+    provenance = table.provenance
+    columns = choose_time_columns(table, options.time)
+    main = columns.main
+    given = None if options.timezone is None else zones.zone_named(options.timezone)
+    rows, has_ends = _parse_rows(table, columns, prices, options.day_first)
+    zone, provenance.clock = table.zone(main, given)
     if rows["offset"].notna().all():
-        account.clock = "with their own UTC offsets"
+        provenance.clock = "with their own UTC offsets"
     elif zone is None:
         raise zones.which_zone(zones.NO_ZONE, currency)
-    account.used |= {"time": repr(start.name)} | ({"end": repr(end.name)} if end and not start.periods else {})
-    if start.periods:
-        timed = Timed(numbered_rows(table, start, rows, zone, options), False, "stated")
+    provenance.used["time"] = repr(main.name)
+    if main.periods:
+        timed = TimedRows(numbered_rows(table, main, rows, zone, options), are_ends=False, basis="stated")
     else:
-        timed = _stamped(
-            table, start, rising(rows, rows["wall"]), zone, options.times_are_ends, bool(end) or any(lasts)
-        )
-    rows = timed.rows
-    for line in rows["line"][rows["time"].isna() & rows["price"].notna()]:
-        skipped = f"{account.short_name}, {account.line_word} {line}: the clocks of {zone} skipped that time"
-        raise zones.which_zone(f"{skipped}; set the zone that the file is written in", currency)
-    account.leave_out("a time that the clocks skipped", rows["line"][rows["time"].isna()])
-    rows = rows.dropna(subset="time")
-    in_utc, ahead = (rows["wall"] == rows["time"]).all(), rows["local"] - rows["time"]
-    if local_zone := given or (zone if in_utc and str(zone) != "UTC" else None):
-        rows["wall"] = zones.wall_clock(rows["time"].to_numpy(), local_zone)
-    elif str(zone) == "UTC" and (ahead.abs() <= 14 * 3600).all() and (ahead % 1800 == 0).all():
-        rows["wall"] = rows["local"]
+        if columns.end:
+            provenance.used["end"] = repr(columns.end.name)
+        timed = _timestamped_rows(table, main, in_rising_order(rows), zone, options.times_are_ends, has_ends)
+    rows = _drop_skipped(table, timed.rows, zone, currency)
+    _set_local_clock(rows, zone, given)
     return timed._replace(rows=rows)
 
 
-def _flags(table: DatedTable) -> list[bool]:
-    column = next((column for column in table.others if column.says(stamping.REPEAT_WORDS)), None)
-    return (
-        [cell.lower() in ("y", "yes", "true", "1") for cell in column.cells] if column else [False] * len(table.lines)
+def _parse_rows(
+    table: DatedTable, columns: TimeColumns, prices: Floats, day_first: bool | None
+) -> tuple[pd.DataFrame, bool]:
+    """The readable rows with all columns but `time`, and whether the file gives the end of each interval too."""
+    starts, range_ends = map(list, zip(*map(split_range, columns.main.cells), strict=True))
+    stamps = columns.main.stamps(starts)
+    if (stamps.seconds % 60 == 1).all():  # Some files start an interval one second after the last one's end.
+        stamps.seconds -= 1
+    day_first = table.day_first([stamps], day_first, consecutive=True)
+    wall = stamps.wall(day_first)
+    rows = pd.DataFrame(
+        {
+            "wall": wall,
+            "seconds": stamps.seconds,
+            "offset": stamps.offsets,
+            "price": prices,
+            "line": table.lines,
+            "flagged": _repeated_hour_flags(table),
+            "stated_length": _stated_lengths(columns.end.cells if columns.end else range_ends, wall, day_first),
+            "local": parse_stamps(columns.local.cells).wall(day_first) if columns.local else np.nan,
+        }
     )
+    return drop_unreadable(table, columns.main, rows, "wall"), columns.end is not None or any(range_ends)
+
+
+def _repeated_hour_flags(table: DatedTable) -> list[bool]:
+    for column in table.others:
+        if column.is_named(ambiguous_times.REPEAT_WORDS):
+            return [cell.lower() in ("y", "yes", "true", "1") for cell in column.cells]
+    return [False] * len(table.lines)
 
 
 def _stated_lengths(ends: list[str], wall: Floats, day_first: bool) -> Floats:
+    """The seconds from each start to its end, which is a timestamp or only a clock time."""
     if not any(ends):
         return np.full(len(wall), np.nan)
-    stated = parse_stamps(ends).wall(day_first) - wall
-    for row in np.flatnonzero(np.isnan(stated)):
+    lengths = parse_stamps(ends).wall(day_first) - wall
+    for row in np.flatnonzero(np.isnan(lengths)):
         if match := CLOCK.fullmatch(ends[row]):
-            stated[row] = (clock_seconds(match) - wall[row]) % DAY
-    return np.where(-stated % 300 <= 60, stated + -stated % 300, stated)  # Some write the last minute, as in 17:59.
+            lengths[row] = (clock_seconds(match) - wall[row]) % DAY
+    # Some files write the last minute, as in 17:59, so round up to five minutes from there.
+    shortfall = -lengths % 300
+    return np.where(shortfall <= 60, lengths + shortfall, lengths)
 
 
-def _ranges_that_end(table: DatedTable, rows: pd.DataFrame) -> Column | None:
-    """A column such as 10:00 - 10:15 beside times such as 10:15. It may be in a zone whole hours away."""
+def _timestamped_rows(
+    table: DatedTable, main: Column, rows: pd.DataFrame, zone: tzinfo | None, are_ends: bool | None, has_ends: bool
+) -> TimedRows:
+    """Add `time` to rows with timestamps. `are_ends` is the user's option; without it, the file must show."""
+    wall = rows["wall"].to_numpy()
+    basis: Basis = "stated"
+    reason = None
+    if are_ends is None:
+        if has_ends or main.is_named(START_WORDS) or main.is_named(END_WORDS):
+            are_ends = main.is_named(END_WORDS) and not has_ends
+        elif table.publisher.times_are_ends:
+            are_ends = True
+            reason = f"all {table.publisher.name} files have them so"
+        elif ranges := _ranges_ending_at_times(table, rows):
+            are_ends = True
+            reason = f"{ranges.name!r} ends with them"
+        else:
+            reason = ambiguous_times.evidence_of_ends(wall, rows["seconds"].to_numpy())
+            are_ends = reason is not None
+            basis = "hinted" if are_ends else "assumed"
+    if are_ends:
+        rows["wall"] = wall + DAY * ambiguous_times.closing_midnights(wall)
+        since = f", since {reason}" if reason else ""
+        table.provenance.notes.append(f"The times were read as the ends of their intervals{since}.")
+    rows["time"], repeated, is_second = localize(rows, zone, are_ends)
+    review_repeated_hour(table, rows, repeated, is_second)
+    return TimedRows(rows, are_ends, basis)
+
+
+def _ranges_ending_at_times(table: DatedTable, rows: pd.DataFrame) -> Column | None:
+    """Find a column such as 10:00 - 10:15 beside times such as 10:15. It may be in a zone whole hours away."""
     seconds = rows["seconds"][:50]
     for column in table.others:
-        ranges = [[CLOCK.fullmatch(end) for end in split_range(column.cells[row])] for row in seconds.index]
-        times = np.array([[clock_seconds(end) if end else np.nan for end in both] for both in ranges]).T
+        ranges = np.array([_range_seconds(column.cells[row]) for row in seconds.index]).T  # (2, rows)
         for cycle in (DAY, HOUR):
-            opens, closes = ((times - seconds.to_numpy()) % cycle == 0).all(axis=1)
-            if closes and not opens:
+            at_starts, at_ends = ((ranges - seconds.to_numpy()) % cycle == 0).all(axis=1)
+            if at_ends and not at_starts:
                 return column
     return None
 
 
-def _stamped(
-    table: DatedTable, start: Column, rows: pd.DataFrame, zone: tzinfo | None, are_ends: bool | None, has_ends: bool
-) -> Timed:
-    wall, why = rows["wall"].to_numpy(), None
-    if are_ends is None and (has_ends or start.says(START_WORDS) or start.says(END_WORDS)):
-        are_ends = start.says(END_WORDS) and not has_ends
-    elif are_ends is None and table.publisher.ends:
-        are_ends, why = True, f"all {table.publisher.name} files have them so"
-    elif are_ends is None and (ranges := _ranges_that_end(table, rows)):
-        are_ends, why = True, f"{ranges.name!r} ends with them"
-    basis: Basis = "stated"
-    if are_ends is None:
-        why = stamping.hint_of_ends(wall, rows["seconds"].to_numpy())
-        are_ends, basis = why is not None, "assumed" if why is None else "hinted"
-    if are_ends:
-        rows["wall"] = wall + DAY * stamping.closing_midnights(wall)
-        table.account.notes.append(f"The times were read as the ends of their intervals{f', since {why}' * bool(why)}.")
-    rows["time"], repeated, second = placed(rows, zone, are_ends)
-    review_repeats(table, rows, repeated, second)
-    return Timed(rows, are_ends, basis)
+def _range_seconds(cell: str) -> list[float]:
+    """The two clock times of a range in seconds into the day; NaN for one that is not there."""
+    matches = map(CLOCK.fullmatch, split_range(cell))
+    return [clock_seconds(match) if match else np.nan for match in matches]
+
+
+def _drop_skipped(table: DatedTable, rows: pd.DataFrame, zone: tzinfo | None, currency: str) -> pd.DataFrame:
+    """Drop the rows at a time that the clocks skipped. If one has a price, the zone must be wrong."""
+    provenance = table.provenance
+    skipped = rows["time"].isna()
+    priced_lines = rows["line"][skipped & rows["price"].notna()]
+    if len(priced_lines):
+        place = f"{provenance.short_name}, {provenance.line_word} {priced_lines.iloc[0]}"
+        raise zones.which_zone(
+            f"{place}: the clocks of {zone} skipped that time; set the zone that the file is written in", currency
+        )
+    provenance.leave_out("a time that the clocks skipped", rows["line"][skipped])
+    return rows.dropna(subset="time")
+
+
+def _set_local_clock(rows: pd.DataFrame, zone: tzinfo | None, given: tzinfo | None) -> None:
+    """Put `wall` on the local clock: the user's zone, or what the file shows beside times in UTC."""
+    if given:
+        rows["wall"] = zones.wall_clock(rows["time"].to_numpy(), given)
+    elif str(zone) == "UTC":
+        ahead = rows["local"] - rows["time"]
+        if (ahead.abs() <= MAX_UTC_OFFSET).all() and (ahead % (HOUR // 2) == 0).all():
+            rows["wall"] = rows["local"]
+    elif zone and (rows["wall"] == rows["time"]).all():
+        rows["wall"] = zones.wall_clock(rows["time"].to_numpy(), zone)

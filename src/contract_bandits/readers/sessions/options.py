@@ -1,4 +1,4 @@
-"""What an export of sessions may leave open."""
+"""The options for reading charging sessions."""
 
 from typing import Literal
 
@@ -11,6 +11,8 @@ NameOrOff = Literal[False] | Name  # False: no column, whatever the names sugges
 
 
 class SessionOptions(FileOptions):
+    """What an export of sessions may leave open. `read_sessions` describes each option."""
+
     arrival: Name = None
     departure: Name = None
     duration: Name = None

@@ -1,26 +1,32 @@
 """Reading exports of charging sessions."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.containers.sheets import SheetChoice
 from contract_bandits.readers.multi_file import Files, Paths
-from contract_bandits.readers.provenance import Account, agreed, notes_of, origin
-from contract_bandits.readers.questions import settle
-from contract_bandits.readers.sessions.details import FIGURES, LABELS
-from contract_bandits.readers.sessions.joining import joined
-from contract_bandits.readers.sessions.options import SessionOptions
-from contract_bandits.readers.sessions.table import holds_sessions, read_table
+from contract_bandits.readers.provenance import Provenance, describe_origin, join_distinct, merge_notes
+from contract_bandits.readers.questions import run_or_ask
+from contract_bandits.readers.sessions.details import DETAILS
+from contract_bandits.readers.sessions.merging import merge_tables
+from contract_bandits.readers.sessions.options import EnergyUnit, NameOrOff, SessionOptions
+from contract_bandits.readers.sessions.table import TableSessions, holds_sessions, read_table
 from contract_bandits.readers.values import zones
-from contract_bandits.support.validation import checked
+from contract_bandits.readers.values.durations import DurationUnit
+from contract_bandits.readers.values.numbers import Decimal
+from contract_bandits.support.formatting import counted
+from contract_bandits.support.validation import checked, known_keywords
 
 
 @dataclass
 class Sessions:
-    """Usable sessions. Times are seconds since 1970; `wall` is the local clock at arrival."""
+    """Usable sessions, as arrays of shape (sessions,).
+
+    Times are seconds since 1970; `wall` is the local clock at arrival.
+    """
 
     arrivals: Floats
     departures: Floats
@@ -29,7 +35,7 @@ class Sessions:
     unusable: dict[str, list[int]]  # Line numbers by reason.
     notes: list[str]
     details: dict[str, np.ndarray] = field(default_factory=dict)  # Those of the optional columns that the files have.
-    accounts: list[Account] = field(default_factory=list)
+    provenances: list[Provenance] = field(default_factory=list)
 
     @property
     def in_utc(self) -> bool:
@@ -37,54 +43,161 @@ class Sessions:
         return np.array_equal(self.wall, self.arrivals)
 
     def frame(self) -> pd.DataFrame:
+        """The DataFrame that `read_sessions` returns."""
         times = {"arrival": zones.as_times(self.arrivals), "departure": zones.as_times(self.departures)}
         frame = pd.DataFrame({**times, "energy_kwh": self.energy_kwh, **self.details})
         frame.attrs.update(notes=self.notes, unusable=self.unusable, **zones.offsets_seen(self.arrivals, self.wall))
         return frame
 
 
+@known_keywords
 @checked
-def read_sessions(path: Paths, **options: Any) -> pd.DataFrame:
-    """One row per usable session: arrival, departure (UTC) and energy_kwh; and driver, site, arrival_soc (0 to 1),
-    capacity_kwh and power_kw where the files have them.
+def read_sessions(
+    path: Paths,
+    *,
+    sheet: SheetChoice | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    decimal: Decimal | None = None,
+    arrival: str | int | None = None,
+    departure: str | int | None = None,
+    duration: str | int | None = None,
+    duration_unit: DurationUnit | None = None,
+    energy: str | int | None = None,
+    meter_start: str | int | None = None,
+    meter_stop: str | int | None = None,
+    unit: EnergyUnit | None = None,
+    driver: NameOrOff = None,
+    site: NameOrOff = None,
+    arrival_soc: NameOrOff = None,
+    capacity_kwh: NameOrOff = None,
+    power_kw: NameOrOff = None,
+) -> pd.DataFrame:
+    """Read charging sessions from CSV, workbook, JSON, XML or Parquet files.
 
-    `path` is a file, an archive, a folder or a list of those. Options name the columns whose headers are not
-    recognised: arrival, departure or duration, energy or meter_start and meter_stop, and the five above. Others are
-    sheet, unit, duration_unit, timezone, day_first and decimal, as in docs/files.md. `attrs["unusable"]` has the other
-    rows' line numbers by reason, and `attrs["notes"]` says what was read and how.
+    A session needs a start, an end or a duration, and an energy or two meter readings. Columns are found by their
+    headers. An option is needed only where the files leave it open, and then one error names all that are needed. A
+    column is given by its name, a part of its name, or its position from 1. docs/files.md describes the layouts.
+
+    Args:
+        path: A file, an archive, a folder, or a list of those. A session that is in several files counts once.
+        sheet: A workbook's sheet, or a list of records in JSON or XML: a name, a position from 1, a list, or "all".
+        timezone: An IANA name such as "Europe/Oslo", or "UTC+01" for a clock without summer time. A zone that the
+            file states wins, and this one then gives only the local clock.
+        day_first: Whether 01/02/2024 is the first of February.
+        decimal: The decimal mark, "." or ",".
+        arrival: The column of times at which cars were plugged in.
+        departure: The column of times at which they were unplugged.
+        duration: The column of how long they stayed. It wins over `departure`.
+        duration_unit: For durations that are bare numbers: "days", "hours", "minutes", "seconds" or "milliseconds".
+        energy: The column of the energy delivered. It wins over meter readings.
+        meter_start: The column of meter readings at the start.
+        meter_stop: The column of meter readings at the end.
+        unit: The unit of the energy or the readings: "kWh", "Wh" or "MWh".
+        driver: The column that identifies the driver or the car, or False for none.
+        site: The column that identifies the site or the charger, or False for none.
+        arrival_soc: The column of the state of charge on arrival, as a share or in percent, or False for none.
+        capacity_kwh: The column of the battery's capacity, or False for none.
+        power_kw: The column of the highest charging power, or False for none.
+
+    Returns:
+        A row for each usable session, with `arrival` and `departure` (UTC) and `energy_kwh`. Where the files have them,
+        also `driver`, `site`, `arrival_soc` (0 to 1), `capacity_kwh` and `power_kw`. `attrs["unusable"]` has the other
+        rows' line numbers by reason, and `attrs["notes"]` says what was read and how.
+
+    Raises:
+        UserError: An option is unknown, wrong or needed; or a file is missing, damaged, too large, has no usable
+            session or disagrees with another.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from contract_bandits.v2g import read_sessions
+        >>> lines = ["Start,End,kWh", "2024-05-23 18:00,2024-05-24 07:30,12.5", "2024-05-24 19:00,,3"]
+        >>> _ = Path("sessions.csv").write_text("\\n".join(lines))
+        >>> sessions = read_sessions("sessions.csv", timezone="Europe/Oslo")
+        >>> print(sessions["arrival"][0], sessions["energy_kwh"].tolist())
+        2024-05-23 16:00:00+00:00 [12.5]
+        >>> sessions.attrs["unusable"]
+        {'no readable departure': [3]}
     """
-    settings = SessionOptions.of(options)
-    return load_sessions(Files(path), settings).frame()
+    options = SessionOptions(
+        sheet=sheet,
+        timezone=timezone,
+        day_first=day_first,
+        decimal=decimal,
+        arrival=arrival,
+        departure=departure,
+        duration=duration,
+        duration_unit=duration_unit,
+        energy=energy,
+        meter_start=meter_start,
+        meter_stop=meter_stop,
+        unit=unit,
+        driver=driver,
+        site=site,
+        arrival_soc=arrival_soc,
+        capacity_kwh=capacity_kwh,
+        power_kw=power_kw,
+    )
+    return load_sessions(Files(path), options).frame()
 
 
 def load_sessions(files: Files, options: SessionOptions, needs_local_clock: bool = False) -> Sessions:
-    return settle(lambda tried: _sessions(files, tried, needs_local_clock), options)
+    """Read sessions as arrays. With `needs_local_clock`, files that show only UTC are asked for their local zone."""
+    return run_or_ask(lambda tried: _read(files, tried, needs_local_clock), options)
 
 
-def _sessions(files: Files, options: SessionOptions, needs_local_clock: bool) -> Sessions:
-    parts, notes = files.read(options, holds_sessions, read_table)
-    rows, accounts = joined(parts), [part.account for part in parts]
-    arrivals, departures, wall, kwh = (rows[name].to_numpy() for name in ("arrival", "departure", "wall", "energy_kwh"))
-    if needs_local_clock and options.timezone is None and np.array_equal(wall, arrivals):
-        raise zones.which_zone(f"{accounts[0].short_name} {zones.ONLY_UTC}")
-    columns = agreed(
-        ", ".join(name for role, name in account.used.items() if role not in LABELS | FIGURES) for account in accounts
+def _read(files: Files, options: SessionOptions, needs_local_clock: bool) -> Sessions:
+    tables, notes_on_files = files.read(options, holds_sessions, read_table)
+    rows = merge_tables(tables)
+    provenances = [table.provenance for table in tables]
+    sessions = Sessions(
+        arrivals=rows["arrival"].to_numpy(),
+        departures=rows["departure"].to_numpy(),
+        wall=rows["wall"].to_numpy(),
+        energy_kwh=rows["energy_kwh"].to_numpy(),
+        unusable=_unusable_lines(tables),
+        notes=[],
+        details={name: rows[name].to_numpy() for name in DETAILS if name in rows},
+        provenances=provenances,
     )
-    summary = (
-        f"Sessions: {len(rows):,} of {origin(accounts)}, columns {columns}, "
-        f"{zones.period(arrivals.min(), departures.max())}; {kwh.sum():,.2f} kWh "
-        f"(read as {agreed(account.unit for account in accounts)}); "
-        f"times {agreed(account.clock for account in accounts)}."
-    )
-    notes = [summary, *notes_of(accounts), *notes]
-    if dropped := sum(len(part.rows) for part in parts) - len(rows):
-        notes.append(f"{dropped:,} session(s) are in more than one file, and were counted once.")
-    if twins := rows.duplicated(["arrival", "departure", "energy_kwh"]).sum():
-        notes.append(f"{twins:,} session(s) repeat another's times and energy, and were kept.")
-    unusable = {
-        reason + f" ({part.account.name})" * (len(parts) > 1): lines
-        for part in parts
-        for reason, lines in part.unusable.items()
+    if needs_local_clock and options.timezone is None and sessions.in_utc:
+        raise zones.which_zone(f"{provenances[0].short_name} {zones.ONLY_UTC}")
+    sessions.notes = [_summary(sessions), *merge_notes(provenances), *notes_on_files, *_notes_on_repeats(tables, rows)]
+    return sessions
+
+
+def _unusable_lines(tables: list[TableSessions]) -> dict[str, list[int]]:
+    """Line numbers by reason. With several tables, each reason names its file."""
+    if len(tables) == 1:
+        return tables[0].unusable
+    return {
+        f"{reason} ({table.provenance.name})": lines for table in tables for reason, lines in table.unusable.items()
     }
-    details = {name: rows[name].to_numpy() for name in LABELS | FIGURES if name in rows}
-    return Sessions(arrivals, departures, wall, kwh, unusable, notes, details, accounts)
+
+
+def _summary(sessions: Sessions) -> str:
+    provenances = sessions.provenances
+    columns = join_distinct(map(_required_columns, provenances))
+    period = zones.period(sessions.arrivals.min(), sessions.departures.max())
+    units = join_distinct(provenance.unit for provenance in provenances)
+    clocks = join_distinct(provenance.clock for provenance in provenances)
+    return (
+        f"Sessions: {len(sessions.arrivals):,} of {describe_origin(provenances)}, columns {columns}, {period}; "
+        f"{sessions.energy_kwh.sum():,.2f} kWh (read as {units}); times {clocks}."
+    )
+
+
+def _required_columns(provenance: Provenance) -> str:
+    return ", ".join(name for role, name in provenance.used.items() if role not in DETAILS)
+
+
+def _notes_on_repeats(tables: list[TableSessions], merged: pd.DataFrame) -> list[str]:
+    notes = []
+    if dropped := sum(len(table.rows) for table in tables) - len(merged):
+        are, were = ("is", "was") if dropped == 1 else ("are", "were")
+        notes.append(f"{counted(dropped, 'session')} {are} in more than one file, and {were} counted once.")
+    if twins := int(merged.duplicated(["arrival", "departure", "energy_kwh"]).sum()):
+        repeat, were = ("repeats", "was") if twins == 1 else ("repeat", "were")
+        notes.append(f"{counted(twins, 'session')} {repeat} another's times and energy, and {were} kept.")
+    return notes

@@ -6,67 +6,56 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.readers.cells import Unrelated
-from contract_bandits.readers.provenance import Account
+from contract_bandits.readers.cells import UnrelatedContent
+from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.sessions.details import details_of
-from contract_bandits.readers.sessions.energy import amounts, energy_of, named_energy
-from contract_bandits.readers.sessions.lengths import duration_columns, possible_durations
+from contract_bandits.readers.sessions.durations import duration_columns, possible_durations
+from contract_bandits.readers.sessions.energy import amount_columns, energy_of, has_named_energy
 from contract_bandits.readers.sessions.options import SessionOptions
-from contract_bandits.readers.sessions.times import ARRIVAL, named_times, stays_of
+from contract_bandits.readers.sessions.times import named_arrivals, stays_of
 from contract_bandits.readers.tables.columns import choices
 from contract_bandits.readers.tables.dated import DatedTable
+from contract_bandits.support.formatting import counted
 
 MAX_SESSION_KWH = 2000
 
 
-class Part(NamedTuple):
-    rows: pd.DataFrame  # arrival, departure, wall, energy_kwh, line, and the details that it has
-    unusable: dict[str, list[int]]
-    account: Account
+class TableSessions(NamedTuple):
+    """The usable sessions of one table, and the rows that were not usable."""
+
+    rows: pd.DataFrame  # arrival, departure, wall, energy_kwh, line, and the optional columns that it has
+    unusable: dict[str, list[int]]  # Line numbers by reason.
+    provenance: Provenance
 
 
 def holds_sessions(table: DatedTable) -> bool:
-    """Whether its names suggest so."""
-    timed = named_times(table.times, ARRIVAL) and len(table.times) > 1
-    return bool(timed or duration_columns(table)) and any(named_energy(table))
+    """Whether the column names suggest charging sessions."""
+    has_start_and_end = len(table.times) > 1 and named_arrivals(table.times)
+    return bool(has_start_and_end or duration_columns(table)) and has_named_energy(table)
 
 
-def read_table(table: DatedTable, options: SessionOptions) -> Part:
-    account = table.account
-    may_last = (
-        options.duration is not None
-        or duration_columns(table)
-        or (any(named_energy(table)) and len(possible_durations(table)) > 1)
-    )
-    if not amounts(table) or (len(table.times) < 2 and not may_last):
-        raise Unrelated(
-            f"{account.name} does not look like charging sessions, which have a start, an end or a duration, and an "
+def read_table(table: DatedTable, options: SessionOptions) -> TableSessions:
+    """Read a table's sessions. Rows that cannot be used are counted by reason."""
+    provenance = table.provenance
+    if not amount_columns(table) or (len(table.times) < 2 and not _may_have_duration(table, options)):
+        raise UnrelatedContent(
+            f"{provenance.name} does not look like charging sessions, which have a start, an end or a duration, and an "
             f"energy: its columns are {choices(table.times + table.others)}"
         )
-    stays, kwh = stays_of(table, options), energy_of(table, options)
+    stays = stays_of(table, options)
+    kwh = energy_of(table, options)
     flaws = {
-        "more cells than columns": np.isin(np.arange(len(kwh)), table.overlong),
+        "more cells than columns": np.isin(np.arange(len(kwh)), table.overlong_rows),
         **stays.flaws,
         "no readable energy": np.isnan(kwh),
         "negative energy": kwh < 0,
         f"more than {MAX_SESSION_KWH:,} kWh": kwh > MAX_SESSION_KWH,
     }
-    usable, lines = np.ones(len(kwh), dtype=bool), np.array(table.lines)
-    for reason, rows in flaws.items():
-        account.leave_out(reason, lines[rows & usable])
-        usable &= ~rows
-    reasons = "; ".join(
-        f"{len(lost):,} with {reason} (first on {account.line_word} {lost[0]})"
-        for reason, lost in account.left_out.items()
-    )
-    if not usable.any():
-        first = ", ".join(repr(column.cells[0][:100]) for column in table.times[:4])
-        raise UserError(f"{account.name} has no usable session: {reasons}. The first row's times are {first}")
-    if reasons:
-        account.notes.insert(0, f"Unusable rows: {reasons}.")
+    usable = _usable_rows(table, flaws)
     if repeated := (stays.in_repeated_hour & usable).sum():
-        account.notes.append(
-            f"{repeated:,} session(s) have a time in the hour that the clocks repeated; "
+        verb = "has" if repeated == 1 else "have"
+        provenance.notes.append(
+            f"{counted(repeated, 'session')} {verb} a time in the hour that the clocks repeated; "
             "the earliest that fits was taken."
         )
     columns = {
@@ -74,6 +63,33 @@ def read_table(table: DatedTable, options: SessionOptions) -> Part:
         "departure": stays.departures,
         "wall": stays.wall,
         "energy_kwh": kwh,
-        "line": lines,
+        "line": np.array(table.lines),
+        **details_of(table, options),
     }
-    return Part(pd.DataFrame(columns | details_of(table, options))[usable], dict(account.left_out), account)
+    return TableSessions(pd.DataFrame(columns)[usable], dict(provenance.left_out), provenance)
+
+
+def _may_have_duration(table: DatedTable, options: SessionOptions) -> bool:
+    if options.duration is not None or duration_columns(table):
+        return True
+    return has_named_energy(table) and len(possible_durations(table)) > 1  # One of them is the energy.
+
+
+def _usable_rows(table: DatedTable, flaws: dict[str, np.ndarray]) -> np.ndarray:
+    """A mask of the rows without a flaw. Each other row is recorded under its first flaw."""
+    provenance = table.provenance
+    lines = np.array(table.lines)
+    usable = np.ones(len(lines), dtype=bool)
+    for reason, flawed in flaws.items():
+        provenance.leave_out(reason, lines[flawed & usable])
+        usable &= ~flawed
+    reasons = "; ".join(
+        f"{len(lost):,} with {reason} (first on {provenance.line_word} {lost[0]})"
+        for reason, lost in provenance.left_out.items()
+    )
+    if not usable.any():
+        first = ", ".join(repr(column.cells[0][:100]) for column in table.times[:4])
+        raise UserError(f"{provenance.name} has no usable session: {reasons}. The first row's times are {first}")
+    if reasons:
+        provenance.notes.insert(0, f"Unusable rows: {reasons}.")
+    return usable

@@ -9,7 +9,7 @@ import numpy as np
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
-from contract_bandits.readers.sessions.lengths import Length, duration_columns, longer_length, stated_length
+from contract_bandits.readers.sessions.durations import Duration, duration_columns, longer_duration, stated_duration
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, choices, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
@@ -18,7 +18,7 @@ from contract_bandits.readers.values import zones
 from contract_bandits.readers.values.periods import DAY, read_periods
 from contract_bandits.readers.values.stamps import Stamps
 
-# From the most telling to the least.
+# Column names, from the most telling to the least.
 ARRIVAL = (
     r"arriv|plug(ged)?.?in|\bconnect|ankunft|aankomst|park\w* start",
     r"start|begin|d[ée]but|ini[cz]io|\b(von|from|fra|van)\b",
@@ -31,135 +31,193 @@ DEPARTURE = (
 ENDS = re.compile(r"\b(end|ended|stop|fin|until|eind\w*)\b|ende\b")
 PLANNED = re.compile(r"request|estimat|expect|planned|meter|reading")
 CHARGING = re.compile(r"charg(e|ing)\b|\blade|\blaad")
+MAX_ZONE_NAMES = 200
 
 
 class Stays(NamedTuple):
+    """The times of all rows of a table, usable or not. All arrays have shape (rows,)."""
+
     arrivals: Floats
     departures: Floats
     wall: Floats  # The local clock at arrival.
-    flaws: dict[str, np.ndarray]
+    flaws: dict[str, np.ndarray]  # A mask of the unusable rows for each reason.
     in_repeated_hour: np.ndarray
 
 
-def named_times(columns: list[Column], patterns: tuple[str, ...]) -> list[Column]:
-    columns = [
-        column for column in columns if not column.says(PLANNED) and not (patterns is ARRIVAL and column.says(ENDS))
-    ]
-    found = next(filter(None, ([column for column in columns if column.says(pattern)] for pattern in patterns)), [])
-    found = list(filter(has_clock, found)) or found
-    return [column for column in found if not column.says(CHARGING)] or found
+class _Times(NamedTuple):
+    """A column of times as it is written."""
+
+    column: Column
+    stamps: Stamps
+    wall: Floats
+
+
+def named_arrivals(columns: list[Column]) -> list[Column]:
+    """The columns of times that are best named like an arrival."""
+    return _best_named([column for column in columns if not column.is_named(ENDS)], ARRIVAL)
+
+
+def _best_named(columns: list[Column], patterns: tuple[str, ...]) -> list[Column]:
+    """The columns that match the first pattern that any does, preferring clock times and times not of charging."""
+    actual = [column for column in columns if not column.is_named(PLANNED)]
+    for pattern in patterns:
+        if found := [column for column in actual if column.is_named(pattern)]:
+            found = list(filter(has_clock, found)) or found
+            return [column for column in found if not column.is_named(CHARGING)] or found
+    return []
 
 
 def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
-    arrival = _arrival(table, options)
-    departure = _departure(table, arrival, options)
+    """Find each row's arrival and departure in UTC. The departure may come from a duration."""
+    provenance = table.provenance
+    arrival, departure = _read_times(table, options)
+    given = None if options.timezone is None else zones.zone_named(options.timezone)
+    start = _to_utc(table, arrival, given, is_second=np.zeros(len(arrival.wall), dtype=bool))
+    provenance.used["arrival"] = repr(arrival.column.name)
+    flaws = {"no readable arrival": np.isnan(arrival.wall)}
+    repeated = start.repeated
+    if departure is None:
+        duration = stated_duration(table, options)
+    else:
+        shares_date = _share_date(arrival, departure)
+        if shares_date:
+            departure.wall[departure.wall < arrival.wall] += DAY  # The stay ran past midnight.
+        end = _to_utc(table, departure, given, is_second=departure.wall < arrival.wall)
+        name = repr(departure.column.name)
+        duration = Duration(name, end.utc - start.utc, charging_only=departure.column.is_named(CHARGING))
+        # An end without a date of its own cannot show a stay of more than a day.
+        if options.departure is None and (duration.charging_only or shares_date):
+            duration = longer_duration(table, duration, options)
+        if duration.name == name:
+            provenance.used["departure"] = name
+            flaws["no readable departure"] = np.isnan(departure.wall)
+            repeated = repeated | end.repeated
+        else:
+            provenance.notes.append(f"{name} ends too soon, so {duration.name} gave the time plugged in.")
+    if "departure" not in provenance.used:
+        provenance.used["duration"] = duration.name
+        flaws["no readable duration"] = np.isnan(duration.seconds)
+        if duration.charging_only:
+            provenance.notes.append(f"{duration.name} may be the time charging; cars may have been plugged in longer.")
+    ends = start.utc + duration.seconds
+    flaws["a time that the clocks skipped"] = np.isnan(ends)
+    flaws["departure before arrival"] = ends < start.utc
+    return Stays(start.utc, ends, _local_clock(table, start.utc, arrival.wall, given), flaws, repeated)
+
+
+def _read_times(table: DatedTable, options: SessionOptions) -> tuple[_Times, _Times | None]:
+    """Choose and parse the arrivals, and the departures if there are any."""
+    arrival = _arrival_column(table, options)
+    departure = _departure_column(table, arrival, options)
     columns = [arrival, departure] if departure else [arrival]
     stamps = [column.stamps() for column in columns]
     day_first = table.day_first(stamps, options.day_first, consecutive=False)
-    walls = [_wall(column, parsed, day_first) for column, parsed in zip(columns, stamps, strict=True)]
-    if not any(np.nan_to_num(wall % DAY).any() for wall in walls):
-        raise UserError(f"{table.account.name} has dates but no clock times in {choices(columns)}")
-    given = None if options.timezone is None else zones.zone_named(options.timezone)
-    start = _instants(table, arrival, stamps[0], walls[0], given, np.zeros(len(walls[0]), dtype=bool))
-    flaws, repeated, used = {"no readable arrival": np.isnan(walls[0])}, start.repeated, table.account.used
-    used["arrival"] = repr(arrival.name)
-    if departure is None:
-        length = stated_length(table, options)
-    else:
-        one_date = departure.name.split()[0] == arrival.name.split()[0]
-        if one_date := one_date and np.array_equal(stamps[0].fields, stamps[1].fields):
-            walls[1] += DAY * (walls[1] < walls[0])  # The stay ran past midnight.
-        end = _instants(table, departure, stamps[1], walls[1], given, walls[1] < walls[0])
-        length = Length(repr(departure.name), end.utc - start.utc, departure.says(CHARGING))
-        # An end without a date of its own cannot show a stay of more than a day.
-        if options.departure is None and (length.charging_only or one_date):
-            length = longer_length(table, length, options)
-        if length.name == repr(departure.name):
-            repeated, flaws["no readable departure"] = repeated | end.repeated, np.isnan(walls[1])
-            used["departure"] = length.name
-        else:
-            table.account.notes.append(f"{departure.name!r} ends too soon, so {length.name} gave the time plugged in.")
-    if "departure" not in used:
-        flaws["no readable duration"], used["duration"] = np.isnan(length.seconds), length.name
-        if length.charging_only:
-            table.account.notes.append(f"{length.name} may be the time charging; cars may have been plugged in longer.")
-    ends = start.utc + length.seconds
-    flaws |= {"a time that the clocks skipped": np.isnan(ends), "departure before arrival": ends < start.utc}
-    return Stays(start.utc, ends, _local_clock(table, start.utc, walls[0], given), flaws, repeated)
+    times = [
+        _Times(column, parsed, _wall(column, parsed, day_first)) for column, parsed in zip(columns, stamps, strict=True)
+    ]
+    if not any(np.nan_to_num(one.wall % DAY).any() for one in times):
+        raise UserError(f"{table.provenance.name} has dates but no clock times in {choices(columns)}")
+    return times[0], times[1] if departure else None
 
 
-def _arrival(table: DatedTable, options: SessionOptions) -> Column:
+def _share_date(arrival: _Times, departure: _Times) -> bool:
+    """Whether both clock times were joined to the same column of dates, whose name then begins both of theirs."""
+    same_name = departure.column.name.split()[0] == arrival.column.name.split()[0]
+    return same_name and np.array_equal(arrival.stamps.fields, departure.stamps.fields)
+
+
+def _arrival_column(table: DatedTable, options: SessionOptions) -> Column:
     if options.arrival is not None:
         return pick(table.times, options.arrival, "arrival")
-    if len(found := named_times(table.times, ARRIVAL)) == 1:
+    found = named_arrivals(table.times)
+    if len(found) == 1:
         return found[0]
-    ends = named_times(table.times, DEPARTURE)
-    if not found and len(rest := [column for column in table.times if column not in ends]) == 1:
+    departures = _best_named(table.times, DEPARTURE)
+    rest = [column for column in table.times if column not in departures]
+    if not found and len(rest) == 1:
         return rest[0]
     raise which_column("arrival", "several columns fit" if found else "no column name fits", found, table.times)
 
 
-def _departure(table: DatedTable, arrival: Column, options: SessionOptions) -> Column | None:
-    """None where a duration stands for it."""
-    later = [column for column in table.times if column is not arrival]
-    if options.duration is not None or not (later or options.departure):
+def _departure_column(table: DatedTable, arrival: Column, options: SessionOptions) -> Column | None:
+    """The column of departures; None where a duration stands for it."""
+    rest = [column for column in table.times if column is not arrival]
+    if options.duration is not None or not (rest or options.departure):
         return None
     if options.departure is not None:
-        return pick(later, options.departure, "departure")
-    found, spans = named_times(later, DEPARTURE), duration_columns(table)
-    if len(found) == 1 and (has_clock(found[0]) or not spans):
+        return pick(rest, options.departure, "departure")
+    found = _best_named(rest, DEPARTURE)
+    has_durations = bool(duration_columns(table))
+    if len(found) == 1 and (has_clock(found[0]) or not has_durations):
         return found[0]
-    if spans and len(found) < 2:
+    if has_durations and len(found) < 2:
         return None
-    raise which_column("departure", "several columns fit" if found else "no column name fits", found, later)
+    raise which_column("departure", "several columns fit" if found else "no column name fits", found, rest)
 
 
 def _wall(column: Column, stamps: Stamps, day_first: bool) -> Floats:
+    """A column's wall times. A numbered hour beside a date stands for the start of that hour."""
     wall = stamps.wall(day_first)
-    if not (labels := column.periods):
+    if column.periods is None:
         return wall
-    periods = read_periods(labels.name, "hour", labels.cells, wall, np.full(len(wall), DAY), 60, are_ends=False)
+    periods = read_periods(
+        column.periods.name,
+        column.periods.cells,
+        words="hour",
+        days=wall,
+        day_lengths=np.full(len(wall), DAY),
+        minutes=60,
+        are_ends=False,
+    )
     return wall + periods.ends - periods.lengths
 
 
-def _zones_by_row(table: DatedTable) -> dict[tzinfo, np.ndarray]:
-    """The rows of each zone that a column names, where sites differ."""
-    column = next(
-        (column for column in table.others if column.says(ZONE_WORDS) and column.mostly(lambda cell: "/" in cell)), None
-    )
-    cells = np.array(column.cells if column else [], dtype=object)
-    named = {name: zones.zone_in(name[: limits.MAX_NAME]) for name in list(dict.fromkeys(cells))[:200]}
-    return {
-        zone: np.isin(cells, [name for name in named if named[name] == zone]) for zone in set(named.values()) if zone
-    }
+def _rows_by_zone(table: DatedTable) -> dict[tzinfo, np.ndarray]:
+    """A mask of the rows in each zone, where a column has IANA names because sites differ."""
+    zone_columns = (column for column in table.others if column.is_named(ZONE_WORDS))
+    column = next((column for column in zone_columns if column.mostly(lambda cell: "/" in cell)), None)
+    if column is None:
+        return {}
+    names_by_zone: dict[tzinfo, list[str]] = {}
+    for name in list(dict.fromkeys(column.cells))[:MAX_ZONE_NAMES]:
+        if zone := zones.zone_in(name[: limits.MAX_NAME]):
+            names_by_zone.setdefault(zone, []).append(name)
+    cells = np.array(column.cells, dtype=object)
+    return {zone: np.isin(cells, names) for zone, names in names_by_zone.items()}
 
 
-def _instants(
-    table: DatedTable, column: Column, stamps: Stamps, wall: Floats, given: tzinfo | None, second: np.ndarray
-) -> zones.Instants:
-    zone, clock = table.zone(column, given)
-    settled = table.publisher.zone_is_certain or table.stated_zone(column)
-    groups = [] if settled else list(_zones_by_row(table).items())
-    rest = ~np.any([np.zeros(len(wall), dtype=bool), *(rows for _, rows in groups)], axis=0)
-    utc, repeated = np.empty(len(wall)), np.empty(len(wall), dtype=bool)
-    for place, rows in [(zone, rest), *groups]:
-        utc[rows], repeated[rows] = zones.to_utc(wall[rows], stamps.offsets[rows], place, second[rows])
+def _to_utc(table: DatedTable, times: _Times, given: tzinfo | None, is_second: np.ndarray) -> zones.Instants:
+    """Convert each row by its own offset, its own zone, or the table's zone. `is_second` is as in `zones.to_utc`."""
+    column, stamps, wall = times
+    table_zone, clock = table.zone(column, given)
+    has_one_zone = table.publisher.zone_is_certain or table.stated_zone(column)
+    rows_by_zone = {} if has_one_zone else _rows_by_zone(table)
+    rest = np.ones(len(wall), dtype=bool)
+    for rows in rows_by_zone.values():
+        rest &= ~rows
+    utc = np.empty(len(wall))
+    repeated = np.empty(len(wall), dtype=bool)
+    for zone, rows in [(table_zone, rest), *rows_by_zone.items()]:
+        utc[rows], repeated[rows] = zones.to_utc(wall[rows], stamps.offsets[rows], zone, is_second[rows])
     if np.isfinite(stamps.offsets[np.isfinite(wall)]).all():
         clock = "with their own UTC offsets"
-    elif groups:
+    elif rows_by_zone:
         clock = "in each row's own zone"
-    table.account.clock = table.account.clock or clock
+    if not table.provenance.clock:  # The arrivals speak for the table.
+        table.provenance.clock = clock
     return zones.Instants(utc, repeated)
 
 
 def _local_clock(table: DatedTable, utc: Floats, written: Floats, given: tzinfo | None) -> Floats:
-    """Stamps in UTC may have the site's zone beside them."""
+    """The local wall times: in the user's zone, or as written. Times in UTC may have the site's zone beside them."""
     if given:
         return zones.wall_clock(utc, given)
-    wall, in_utc = written.copy(), written == utc
-    if column := next((column for column in table.others if column.says(ZONE_WORDS)), None):
-        offsets = {cell: zones.offset_in(cell) for cell in set(column.cells)}
-        wall[in_utc] += 60 * np.nan_to_num([offsets[cell] for cell in column.cells])[in_utc]
-    for zone, rows in _zones_by_row(table).items():
+    wall = written.copy()
+    in_utc = written == utc
+    zone_column = next((column for column in table.others if column.is_named(ZONE_WORDS)), None)
+    if zone_column:
+        minutes = {cell: zones.offset_in(cell) for cell in set(zone_column.cells)}
+        wall[in_utc] += 60 * np.nan_to_num([minutes[cell] for cell in zone_column.cells])[in_utc]
+    for zone, rows in _rows_by_zone(table).items():
         wall[rows & in_utc] = zones.wall_clock(utc[rows & in_utc], zone)
     return wall

@@ -14,9 +14,13 @@ from contract_bandits.readers.values.numbers import MISSING, bare
 from contract_bandits.readers.values.stamps import Stamps, parse_stamps
 from contract_bandits.readers.values.zones import offset_in
 
+SAMPLE_SIZE = 50
+
 
 @dataclass(eq=False)
 class Column:
+    """A column of text cells. Columns compare and hash by identity."""
+
     name: str
     number: int  # From 1, as a user would count.
     cells: list[str]
@@ -28,19 +32,21 @@ class Column:
         """The name in lower case, split at underscores and at changes of case."""
         return comparable(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", self.name))
 
-    def says(self, pattern: str | re.Pattern[str]) -> bool:
+    def is_named(self, pattern: str | re.Pattern[str]) -> bool:
+        """Whether the pattern occurs in `words`."""
         return re.search(pattern, self.words) is not None
 
     @cached_property
     def sample(self) -> list[str]:
-        """Some of the cells that are not empty."""
-        spread = self.cells[:: len(self.cells) // 50 + 1]
+        """Up to `SAMPLE_SIZE` cells that have a value, spread over the column."""
+        spread = self.cells[:: len(self.cells) // SAMPLE_SIZE + 1]
         filled = [cell for cell in spread if cell.lower() not in MISSING]
         if len(filled) < len(spread) / 2:  # A sparse column, whose values the stride may have missed.
             filled = [cell for cell in dict.fromkeys(self.cells) if cell.lower() not in MISSING]
-        return filled[:: len(filled) // 50 + 1]
+        return filled[:: len(filled) // SAMPLE_SIZE + 1]
 
     def mostly(self, test: Callable[[str], object]) -> bool:
+        """Whether more than half of the sample passes the test."""
         return sum(bool(test(cell)) for cell in self.sample) > len(self.sample) / 2
 
     @cached_property
@@ -48,24 +54,32 @@ class Column:
         return self.mostly(bare)
 
     def take(self, rows: Sequence[int]) -> "Column":
-        beside = (column and column.take(rows) for column in (self.periods, self.offsets))
-        return Column(self.name, self.number, [self.cells[row] for row in rows], *beside)
+        """A column of only these rows."""
+        periods = self.periods.take(rows) if self.periods else None
+        offsets = self.offsets.take(rows) if self.offsets else None
+        return Column(self.name, self.number, [self.cells[row] for row in rows], periods, offsets)
 
     def stamps(self, cells: list[str] | None = None) -> Stamps:
-        """Of its cells, or of `cells` made from them. A cell's own offset wins over one beside it."""
+        """Parse its cells, or `cells` made from them, as times. A cell's own UTC offset wins over one beside it."""
         stamps = parse_stamps(self.cells if cells is None else cells)
         if self.offsets:
-            beside = {cell: offset_in(cell) for cell in set(self.offsets.cells)}
-            stamps.offsets = np.where(np.isnan(stamps.offsets), [beside[c] for c in self.offsets.cells], stamps.offsets)
+            minutes = {cell: offset_in(cell) for cell in set(self.offsets.cells)}
+            beside = [minutes[cell] for cell in self.offsets.cells]
+            stamps.offsets = np.where(np.isnan(stamps.offsets), beside, stamps.offsets)
         return stamps
 
 
 def choices(columns: Sequence[Column]) -> str:
+    """The columns' names, for a message."""
     return listed([column.name for column in columns])
 
 
 def matching(columns: Sequence[Column], wanted: str | int) -> list[Column]:
-    """By whole name, by the name before its unit or after its last dot, by position from 1, or by a part of it."""
+    """The columns that a user may mean.
+
+    The first of these that finds any wins: the whole name, the name before its unit, the position from 1, the name
+    after its last dot, a part of the name.
+    """
     text = comparable(str(wanted))
     return (
         [column for column in columns if comparable(column.name) == text]
@@ -76,8 +90,8 @@ def matching(columns: Sequence[Column], wanted: str | int) -> list[Column]:
     )
 
 
-def which_column(key: str, problem: str, likely: Sequence[Column], possible: Sequence[Column]) -> Question:
-    """The `likely` ones come first, but none that is `possible` is left off, since names mislead."""
+def which_column(key: str, problem: str, likely: Sequence[Column], possible: Sequence[Column] = ()) -> Question:
+    """Ask for a column. The `likely` ones come first, but every `possible` one is offered, since names mislead."""
     columns = list(dict.fromkeys([*likely, *possible]))
     names = Counter(comparable(column.name) for column in columns)
     answers = [column.name if names[comparable(column.name)] == 1 else column.number for column in columns]
@@ -86,6 +100,7 @@ def which_column(key: str, problem: str, likely: Sequence[Column], possible: Seq
 
 
 def pick(columns: Sequence[Column], wanted: str | int, key: str) -> Column:
+    """The one column that the user named with the option `key`. Ask again if there is none or there are several."""
     found = matching(columns, wanted)
     if len(found) != 1:
         problem = "fits several columns" if found else "is not a usable column"

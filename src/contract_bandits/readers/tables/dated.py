@@ -7,8 +7,8 @@ from itertools import islice, zip_longest
 
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
-from contract_bandits.readers.cells import Rows, Unrelated
-from contract_bandits.readers.provenance import Account
+from contract_bandits.readers.cells import Rows, UnrelatedContent
+from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.layout import find_layout
 from contract_bandits.readers.tables.publishers import Publisher, publisher_of
@@ -17,42 +17,57 @@ from contract_bandits.readers.tables.time_columns import ZONE_WORDS, find_times
 from contract_bandits.readers.values.numbers import Decimal, parse_numbers
 from contract_bandits.readers.values.stamps import Stamps, day_comes_first, proven_day_first
 from contract_bandits.readers.values.zones import zone_in, zone_named
+from contract_bandits.support.formatting import counted
 
 MAX_TITLE = 5_000  # Characters that are looked at.
 
 
 @dataclass
 class DatedTable:
+    """A table's columns of times and its other columns, before either is interpreted as prices or sessions."""
+
     title: str  # All text above the header.
     times: list[Column]
     others: list[Column]
     lines: list[int]
     separator: str
-    overlong: list[int]  # Rows with more cells than the table has columns.
+    overlong_rows: list[int]  # Those with more cells than the table has columns.
     publisher: Publisher
-    account: Account  # A reader adds to it.
+    provenance: Provenance  # A reader adds to it.
 
     @property
     def numeric(self) -> list[Column]:
         return [column for column in self.others if column.is_numeric]
 
     def place(self, row: int) -> str:
-        return self.account.place(self.lines[row])
+        """The file and line of a row, for a message."""
+        return self.provenance.place(self.lines[row])
 
     def take(self, rows: Sequence[int]) -> "DatedTable":
-        times, others = ([column.take(rows) for column in group] for group in (self.times, self.others))
-        return replace(self, times=times, others=others, lines=[self.lines[row] for row in rows], overlong=[])
+        """A table of only these rows. It shares this one's provenance."""
+        return replace(
+            self,
+            times=[column.take(rows) for column in self.times],
+            others=[column.take(rows) for column in self.others],
+            lines=[self.lines[row] for row in rows],
+            overlong_rows=[],
+        )
 
     def constants(self) -> dict[Column, str]:
-        """The text that a column has in every row."""
-        texts = (column for column in self.others if not column.is_numeric and len(set(column.sample)) <= 1)
-        return {
-            column: cells.pop()[: limits.MAX_NAME] for column in texts if len(cells := set(column.cells) - {""}) == 1
-        }
+        """The columns that have the same text in every filled row, with that text."""
+        constants = {}
+        for column in self.others:
+            if column.is_numeric or len(set(column.sample)) > 1:
+                continue
+            texts = set(column.cells) - {""}
+            if len(texts) == 1:
+                constants[column] = texts.pop()[: limits.MAX_NAME]
+        return constants
 
     def numbers(
         self, column: Column, decimal: Decimal | None, below_thousand: bool, grouping_likely: bool = False
     ) -> Floats:
+        """Parse a column as `parse_numbers` does, with the rest of the table as evidence for the decimal mark."""
         # A comma-separated file has decimal points, unless it is in a unit so small that 10.500 may be grouped.
         if (
             decimal is None
@@ -65,49 +80,74 @@ class DatedTable:
         return parse_numbers(column.cells, decimal, context, below_thousand)
 
     def day_first(self, stamps: list[Stamps], given: bool | None, consecutive: bool) -> bool:
+        """Decide whether the day comes before the month: by the user's option, the dates, or the publisher."""
+        notes = self.provenance.notes
         if any(column.lacks_century for column in stamps):
-            self.account.notes.append(f"Years such as that in {stamps[0].cells[0]!r} were read as 2000 and later.")
-        self.account.day_first = proven = proven_day_first(stamps)
-        usual = self.publisher.day_first if proven is None else None
-        return day_comes_first(stamps, usual if given is None else given, self.account.notes, consecutive)
+            notes.append(f"Years such as that in {stamps[0].cells[0]!r} were read as 2000 and later.")
+        self.provenance.day_first = proven_day_first(stamps)
+        if given is None and self.provenance.day_first is None:
+            given = self.publisher.day_first
+        return day_comes_first(stamps, given, notes, consecutive)
 
     def stated_zone(self, column: Column) -> tzinfo | None:
-        """The zone that the file itself gives for a column of times."""
-        named = [other for other in self.others if other.says(ZONE_WORDS)]
-        values = {cell for other in named for cell in other.cells if cell}
-        return zone_in(column.name) or (zone_in(values.pop()[: limits.MAX_NAME]) if len(values) == 1 else None)
+        """The zone that the file gives for a column of times: in its name, or in a zone column with one value."""
+        if zone := zone_in(column.name):
+            return zone
+        zone_columns = [other for other in self.others if other.is_named(ZONE_WORDS)]
+        names = {cell for other in zone_columns for cell in other.cells if cell}
+        return zone_in(names.pop()[: limits.MAX_NAME]) if len(names) == 1 else None
 
     def zone(self, column: Column, given: tzinfo | None) -> tuple[tzinfo | None, str]:
-        """The zone in which its times are written, and words for it."""
+        """The zone in which a column's times are written, and a phrase that says so for the notes."""
         publisher = self.publisher
-        zone = None if publisher.zone_is_certain else self.stated_zone(column) or given or zone_in(self.title)
+        zone = None
+        if not publisher.zone_is_certain:
+            zone = self.stated_zone(column) or given or zone_in(self.title)
         if zone is None and publisher.zone:
             return zone_named(publisher.zone), f"in {publisher.zone}, as in all {publisher.name} files"
         return zone, f"in {zone}"
 
 
 def read_dated(name: str, short_name: str, rows: Rows) -> DatedTable:
+    """Find the header, the data and the columns of times in a sheet. Raise `UnrelatedContent` if it has no times."""
     notes: list[str] = []
     rows = with_dates(name, rows, notes)
-    title, names, body, footer = find_layout(name, rows)
-    limits.require_within(name, len(names), limits.MAX_COLUMNS, "columns")
-    limits.require_within(name, len(names) * len(body), limits.MAX_TEXT_CELLS, "cells")
-    title, names = title[:MAX_TITLE], [text[: limits.MAX_NAME] for text in names]
+    layout = find_layout(name, rows)
+    limits.require_within(name, len(layout.names), limits.MAX_COLUMNS, "columns")
+    limits.require_within(name, len(layout.names) * len(layout.body), limits.MAX_TEXT_CELLS, "cells")
+    title = layout.title[:MAX_TITLE]
+    names = [text[: limits.MAX_NAME] for text in layout.names]
     publisher = publisher_of(title, names)
     if publisher.header and not any(names[1:]):
         names = list(publisher.header)
-    cells, lines = [rows.cells[index] for index in body], [rows.lines[index] for index in body]
-    transposed = zip_longest(names, *cells, fillvalue="")
-    columns = [
-        Column(text or f"column {number}", number, values)
-        for number, (text, *values) in enumerate(islice(transposed, len(names)), 1)
-        if text or any(values)
-    ]
+    body = [rows.cells[index] for index in layout.body]
+    lines = [rows.lines[index] for index in layout.body]
+    columns = _columns(names, body)
     times, others = find_times(columns)
     if not times:
-        raise Unrelated(f"{name} has no column of times that can be read, such as 2024-05-03 17:00")
-    account = Account(name, short_name, rows.line_word, len(lines), [column.name for column in columns], notes=notes)
-    if footer := [index for index in footer if any(any(map(str.isalnum, cell)) for cell in rows.cells[index])]:
-        notes.append(f"{len(footer)} line(s) below the table were ignored, from line {rows.lines[footer[0]]}.")
-    overlong = [number for number, row in enumerate(cells) if any(row[len(names) :])]
-    return DatedTable(title, times, others, lines, rows.separator, overlong, publisher, account)
+        raise UnrelatedContent(f"{name} has no column of times that can be read, such as 2024-05-03 17:00")
+    footer = [rows.lines[index] for index in layout.footer if any(map(str.isalnum, "".join(rows.cells[index])))]
+    if footer:
+        verb = "was" if len(footer) == 1 else "were"
+        notes.append(f"{counted(len(footer), 'line')} below the table {verb} ignored, from line {footer[0]}.")
+    column_names = [column.name for column in columns]
+    return DatedTable(
+        title=title,
+        times=times,
+        others=others,
+        lines=lines,
+        separator=rows.separator,
+        overlong_rows=[number for number, row in enumerate(body) if any(row[len(names) :])],
+        publisher=publisher,
+        provenance=Provenance(name, short_name, rows.line_word, rows=len(lines), columns=column_names, notes=notes),
+    )
+
+
+def _columns(names: list[str], body: list[list[str]]) -> list[Column]:
+    """Transpose the rows. Columns with neither a name nor a value are left out."""
+    transposed = islice(zip_longest(names, *body, fillvalue=""), len(names))
+    return [
+        Column(name or f"column {number}", number, cells)
+        for number, (name, *cells) in enumerate(transposed, 1)
+        if name or any(cells)
+    ]

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import NamedTuple
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
@@ -18,8 +19,14 @@ MAX_TITLE_LINES = 30
 Columns = dict[str, list[str]]
 
 
+class _Header(NamedTuple):
+    sheet: Rows
+    row: int
+    keys: list[str]
+
+
 def column_key(header: str, exact: Collection[str] = ()) -> str:
-    """Underscores count as spaces, except in the `exact` names."""
+    """Fold a header for looking it up. Underscores count as spaces, except in the `exact` names."""
     return folded(header) if folded(header) in exact else folded(header.replace("_", " "))
 
 
@@ -29,7 +36,7 @@ def is_total(cell: str) -> bool:
 
 
 def _keys(row: list[str], exact: Collection[str]) -> list[str]:
-    """Two headers that only an underscore tells apart stay apart."""
+    """The `column_key` of each cell. Two headers that only an underscore tells apart stay apart."""
     headers = [_unescaped(cell) for cell in row]
     keys = [column_key(header, exact) for header in headers]
     counts = Counter(keys)
@@ -37,19 +44,28 @@ def _keys(row: list[str], exact: Collection[str]) -> list[str]:
 
 
 def _unescaped(cell: str) -> str:
+    """Undo `as_cell`, which puts a quote before text that a spreadsheet would take for a formula."""
     return cell[1:] if as_cell(cell[1:]) == cell else cell
 
 
-def _sheets(path: Path, alone: bool, wanted: str | None) -> list[Rows]:
+def _sheets(path: Path, allow_single_column: bool, wanted: str | None) -> list[Rows]:
     if path.is_dir():
         raise UserError(f"{path} is not a file")
     source, *others = sources(path)
     if others:
         raise UserError(f"{path} holds {len(others) + 1} files; unpack it and give one at a time")
-    sheets = sheets_of(source, alone)
+    sheets = sheets_of(source, allow_single_column)
     if wanted is not None:
         return named_sheets(source.name, sheets, wanted)
     return [rows for rows in sheets if not rows.hidden] or sheets
+
+
+def _find_header(sheet: Rows, is_header: Callable[[list[str]], bool], exact: Collection[str]) -> _Header | None:
+    for index, row in enumerate(sheet.cells[:MAX_TITLE_LINES]):
+        keys = _keys(row, exact)
+        if is_header(keys):
+            return _Header(sheet, index, keys)
+    return None
 
 
 def read_columns(
@@ -60,27 +76,40 @@ def read_columns(
     alone: bool = False,
     sheet: str | None = None,
 ) -> tuple[Columns, list[int]]:
-    """The cells under each `column_key`, and each row's line. `wanted` describes the header, for a message."""
-    sheets, headed = _sheets(path, alone, sheet), []
-    for table in sheets:
-        top = (_keys(row, exact) for row in table.cells[:MAX_TITLE_LINES])
-        headed += [(table, at, names) for at, names in enumerate(top) if is_header(names)][:1]
-    if not headed:
+    """Read the one table in a file whose header `is_header` accepts.
+
+    Args:
+        path: The file.
+        is_header: Tests a row, which it is given as column keys.
+        wanted: Describes such a header, for a message.
+        exact: As in `column_key`.
+        alone: Whether the table may have a single column.
+        sheet: The sheet to read; by default all visible ones are searched.
+
+    Returns:
+        The cells under each column key, and each row's line number.
+    """
+    sheets = _sheets(path, alone, sheet)
+    headers = [header for rows in sheets if (header := _find_header(rows, is_header, exact))]
+    if not headers:
         raise UserError(f"{path} needs a header line with {wanted}; its first line has {sheets[0].cells[0][:10]}")
-    if len(headed) > 1:
+    if len(headers) > 1:
         raise UserError(
-            f"{path} has several sheets with {wanted}: {listed([table.sheet for table, *_ in headed])}. Keep one, "
+            f"{path} has several sheets with {wanted}: {listed([header.sheet.sheet for header in headers])}. Keep one, "
             "or choose one with --sheet in a campaign's record, correct or import"
         )
-    ((table, first, header),) = headed
-    rows, lines = table.cells, table.lines
-    limits.require_within(str(path), len(header) * len(rows), limits.MAX_TEXT_CELLS, "cells")
-    body = [(row, line) for row, line in zip(rows[first + 1 :], lines[first + 1 :], strict=True) if row != rows[first]]
-    for name in (name for name, count in Counter(header).items() if name and count > 1):
-        raise UserError(f"{path} has the column {name!r} twice")
-    for line in (line for row, line in body if any(row[len(header) :])):
-        raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
-    columns = {
-        name: [_unescaped(row[at]) if at < len(row) else "" for row, _ in body] for at, name in enumerate(header)
-    }
-    return columns, [line for _, line in body]
+    rows, header_row, keys = headers[0]
+    limits.require_within(str(path), len(keys) * len(rows.cells), limits.MAX_TEXT_CELLS, "cells")
+    for key, count in Counter(keys).items():
+        if key and count > 1:
+            raise UserError(f"{path} has the column {key!r} twice")
+    body = []
+    lines = []
+    for row, line in zip(rows.cells[header_row + 1 :], rows.lines[header_row + 1 :], strict=True):
+        if any(row[len(keys) :]):
+            raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
+        if row != rows.cells[header_row]:  # Files that were joined repeat the header.
+            body.append(row)
+            lines.append(line)
+    columns = {key: [_unescaped(row[at]) if at < len(row) else "" for row in body] for at, key in enumerate(keys)}
+    return columns, lines

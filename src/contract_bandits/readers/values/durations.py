@@ -14,27 +14,36 @@ WORDS: dict[DurationUnit, str] = {
     "hours": r"h|hrs?|hours?|std|stunden?|u|uur|uren|heures?|horas?|ore|t|timer|timmar",
     "days": r"d|days?|tage?|j|jours?|dagen",
 }
+# Optional days, then hours and minutes, then optional seconds.
 _CLOCK = re.compile(
     rf"(?:(\d{{1,4}})(?: ?(?:{WORDS['days']}),? ?|[.:](?=\d+:\d\d:)))?(\d{{1,5}}):([0-5]?\d)"
     r"(?::([0-5]?\d)(?:[.,]\d+)?)?(?: ?(?:h|std\.?))?"
 )
-_PART = re.compile(r"(\d{1,9}(?:[.,]\d+)?) ?([a-z]*)[.,: ]*")
+_PART = re.compile(r"(\d{1,9}(?:[.,]\d+)?) ?([a-z]*)[.,: ]*")  # An amount and its unit.
+MAX_LENGTH = 60  # Characters.
 
 
 def unit_named(words: str) -> DurationUnit | None:
+    """The unit of time that occurs in a header."""
     return next((unit for unit, pattern in WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)), None)
 
 
 def written_duration(cell: str, minutes_first: bool = False) -> float:
-    """Seconds; NaN for a bare number too. With `minutes_first`, 12:30 is minutes and seconds."""
-    text = cell.lower() if len(cell) < 60 else ""
+    """Parse a duration into seconds; NaN for anything else, a bare number too.
+
+    With `minutes_first`, 12:30 is minutes and seconds.
+    """
+    if len(cell) >= MAX_LENGTH:
+        return np.nan
+    text = cell.lower()
     if clock := _CLOCK.fullmatch(text):
-        days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
+        days, hours, minutes, seconds = map(int, clock.groups("0"))
         total = 86400 * days + 3600 * hours + 60 * minutes + seconds
-        return total / 60 if minutes_first and clock[4] is None else total
-    if text.startswith("p"):
+        has_seconds = clock[4] is not None
+        return total / 60 if minutes_first and not has_seconds else total
+    if text.startswith("p"):  # ISO 8601.
         text = text[1:].replace("t", "")
-    text = re.sub(r"^(\d+ ?h ?\d\d)$", r"\1m", text)
+    text = re.sub(r"^(\d+ ?h ?\d\d)$", r"\1m", text)  # 2h30 leaves out the minutes' unit.
     parts = [(amount, unit_named(word)) for amount, word in _PART.findall(text)]
     if not parts or _PART.sub("", text):
         return np.nan

@@ -21,92 +21,134 @@ HOUR_WORDS = re.compile(
 PERIOD_WORDS = re.compile(r"period|interval|quarter|half.?hour|viertel|kwartier|slot|block|\b(sp|qh|mtu|isp|ptu|tp)\b")
 ENDING_WORDS = re.compile(r"ending|\b(he|end)\b")
 STEPS = (60, 30, 15, 5)  # Minutes, of which markets number their days.
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
+LONGEST_DAY = DAY + HOUR  # When the clocks go back.
+MAX_PERIODS = 300  # Of five minutes, in the longest day.
 
 
 class Periods(NamedTuple):
-    """Seconds, as if the numbers were read from a clock; NaN where there is no number."""
+    """Numbered periods as times of day, as if the numbers were read from a clock. Arrays have shape (rows,)."""
 
-    ends: Floats  # Into the day.
-    lengths: Floats
-    again: np.ndarray  # Marked as the second time round.
-    from_one: bool
+    ends: Floats  # Seconds into the day; NaN where there is no number.
+    lengths: Floats  # Seconds.
+    marked_repeated: np.ndarray  # Labelled as the second of two equal hours, as 3B is.
+    from_one: bool  # The first period of a day is number 1, and not 0.
 
 
 def read_periods(
     name: str,
-    words: str,
     labels: list[str],
+    *,
+    words: str,
     days: Floats,
     day_lengths: Floats,
     minutes: int | None,
     are_ends: bool | None,
 ) -> Periods:
-    numbers, parts, again = np.array(list(map(_label, labels)), dtype=float).reshape(-1, 3).T
-    top = np.nanmax(numbers, initial=0)
-    hourly = np.isfinite(parts).any() or (top <= 25 and bool(HOUR_WORDS.search(words)) and not _stated_minutes(words))
+    """Turn a column of period labels into times of day. Raise a `Question` if their origin or length is unclear.
+
+    Args:
+        name: The column's name, for messages.
+        labels: Its cells.
+        words: Its name in lower-case words, which may tell the numbering.
+        days: Each row's date, as a wall time.
+        day_lengths: The seconds in each row's day.
+        minutes: The length of a period, if it is known.
+        are_ends: Whether hour 1 ends at 01:00, if that is known.
+    """
+    numbers, parts, marked = np.array(list(map(_parse_label, labels)), dtype=float).reshape(-1, 3).T
+    has_parts = bool(np.isfinite(parts).any())
+    named_hours = bool(HOUR_WORDS.search(words)) and not _stated_minutes(words)
+    hourly = has_parts or (named_hours and np.nanmax(numbers, initial=0) <= 25)
     if (numbers == 0).any():
         origin = 0
-    elif not hourly or top >= 24 or ENDING_WORDS.search(words) or (top == 23 and (day_lengths < DAY).all()):
+    elif hourly:
+        origin = _first_hour_number(name, words, numbers, day_lengths, are_ends)
+    else:
         origin = 1
-    elif are_ends is None and not re.search("begin|start", words):
+    ordinals = numbers - origin + 1
+    if has_parts:
+        if (parts == 0).any():
+            parts = parts + 1
+        lengths = np.full(len(labels), 60.0 * (minutes or _minutes_of_parts(name, numbers, parts)))
+        ends = np.where(parts * lengths <= HOUR, HOUR * (ordinals - 1) + parts * lengths, np.nan)
+    else:
+        known = 60 if hourly else minutes or _stated_minutes(words)
+        lengths = np.full(len(labels), 60.0 * known) if known else _lengths_by_day(name, ordinals, days, day_lengths)
+        ends = ordinals * lengths
+    # Some markets call the repeated hour 25, and list it where it happens: 1, 2, 3, 25, 4.
+    previous, current, following = ends[:-2], ends[1:-1], ends[2:]
+    for row in 1 + np.flatnonzero((current == LONGEST_DAY) & (previous <= 4 * HOUR) & (following == previous + HOUR)):
+        ends[row] = ends[row - 1]
+        marked[row] = 1
+    ends = np.where(ends <= LONGEST_DAY, ends, np.nan)
+    return Periods(ends, lengths, marked_repeated=marked == 1, from_one=origin == 1)
+
+
+@functools.lru_cache(1024)
+def _parse_label(cell: str) -> tuple[float, float, bool]:
+    """A label's number, its part of the hour, and whether it is marked as the repeated hour."""
+    match = LABEL.fullmatch(cell)
+    if not match:
+        return np.nan, np.nan, False
+    part = int(match["part"]) if match["part"] else np.nan
+    return int(match["number"]), part, match["again"] not in (None, "a", "A")
+
+
+def _first_hour_number(name: str, words: str, hours: Floats, day_lengths: Floats, are_ends: bool | None) -> int:
+    """Whether hours count from 0 or from 1, where none is numbered 0."""
+    highest = np.nanmax(hours, initial=0)
+    if highest >= 24 or ENDING_WORDS.search(words) or (highest == 23 and (day_lengths < DAY).all()):
+        return 1
+    if are_ends is None and not re.search("begin|start", words):
         complaint = (
             f"the column {name!r} may count hours from 0 or from 1; set true if hour 1 ends at 01:00, else false"
         )
         raise Question("times_are_ends", complaint, [True])
-    else:
-        origin = int(bool(are_ends))
-    counts = numbers - origin + 1
-    if np.isfinite(parts).any():
-        parts = parts + (parts == 0).any()
-        lengths = np.full(len(labels), 60.0 * (minutes or _minutes_of_parts(name, numbers, parts)))
-        ends = np.where(parts * lengths <= HOUR, HOUR * (counts - 1) + parts * lengths, np.nan)
-    else:
-        known = 60 if hourly else minutes or _stated_minutes(words)
-        lengths = np.full(len(labels), 60.0 * known) if known else _lengths_by_day(name, counts, days, day_lengths)
-        ends = counts * lengths
-    # Some markets call the repeated hour 25, and list it where it happens.
-    for row in np.flatnonzero((ends[1:-1] == DAY + HOUR) & (ends[:-2] <= 4 * HOUR) & (ends[2:] == ends[:-2] + HOUR)):
-        ends[row + 1], again[row + 1] = ends[row], 1
-    return Periods(np.where(ends <= DAY + HOUR, ends, np.nan), lengths, again == 1, origin == 1)
-
-
-@functools.lru_cache(1024)
-def _label(cell: str) -> tuple[float, float, float]:
-    if not (match := LABEL.fullmatch(cell)):
-        return np.nan, np.nan, 0
-    return int(match["number"]), int(match["part"]) if match["part"] else np.nan, (match["again"] or "a") not in "aA"
+    return 1 if are_ends else 0
 
 
 def _stated_minutes(words: str) -> int | None:
+    """The length of a period, if the column's name gives it."""
     if stated := re.search(r"\b(5|10|15|20|30|60) ?min", words):
         return int(stated[1])
-    return 15 if re.search(r"quarter|viertel|kwartier|\bqh\b", words) else 30 if "half" in words else None
+    if re.search(r"quarter|viertel|kwartier|\bqh\b", words):
+        return 15
+    return 30 if "half" in words else None
 
 
-def _which_length(name: str, most: float) -> Question:
-    steps = [step for step in STEPS if step <= most] or [5]
+def _which_length(name: str, most_minutes: float) -> Question:
+    steps = [step for step in STEPS if step <= most_minutes] or [5]
     complaint = f"no whole day shows how long the periods under {name!r} last; choose from {', '.join(map(str, steps))}"
     return Question("period_minutes", complaint, steps)
 
 
 def _minutes_of_parts(name: str, hours: Floats, parts: Floats) -> int:
-    most = int(np.nanmax(parts))
-    if most in (2, 4, 6, 12) and (most == 4 or np.nanmax(hours) > np.nanmin(hours)):
-        return 60 // most
-    raise _which_length(name, min(60 / most, 15))
+    """How long the parts of an hour last. Within a single hour, only quarters are taken to be complete."""
+    per_hour = int(np.nanmax(parts))
+    if per_hour in (2, 4, 6, 12) and (per_hour == 4 or np.nanmax(hours) > np.nanmin(hours)):
+        return 60 // per_hour
+    raise _which_length(name, min(60 / per_hour, 15))
 
 
-def _lengths_by_day(name: str, counts: Floats, days: Floats, day_lengths: Floats) -> Floats:
-    """A whole day shows its step. Markets only ever move to shorter steps, so a day with few periods is cut off."""
-    distinct, first, which = np.unique(days, return_index=True, return_inverse=True)
-    tops, steps = np.zeros(len(distinct)), np.full(len(distinct), np.nan)
-    np.fmax.at(tops, which, counts)
-    present = np.bincount(np.unique(np.column_stack([which, np.nan_to_num(counts)]), axis=0)[:, 0].astype(int))
+def _lengths_by_day(name: str, ordinals: Floats, days: Floats, day_lengths: Floats) -> Floats:
+    """Each row's length in seconds, from the number of periods in a whole day.
+
+    Markets only ever move to shorter steps. So a day with few periods is taken to be cut off: it keeps the step of the
+    whole days before it, or takes that of the days after it if its numbers do not fit.
+    """
+    distinct, first_row, day_of_row = np.unique(days, return_index=True, return_inverse=True)
+    highest = np.zeros(len(distinct))
+    np.fmax.at(highest, day_of_row, ordinals)
+    day_and_period = np.unique(np.column_stack([day_of_row, np.nan_to_num(ordinals)]), axis=0)
+    present = np.bincount(day_and_period[:, 0].astype(int))
+    steps = np.full(len(distinct), np.nan)
     for step in 60 * np.array(STEPS):
-        steps[((step * tops == day_lengths[first]) | (step * tops == DAY)) & (step * present >= DAY - HOUR)] = step
+        reaches_midnight = (step * highest == day_lengths[first_row]) | (step * highest == DAY)
+        steps[reaches_midnight & (step * present >= DAY - HOUR)] = step
     if np.isnan(steps).all():
-        raise _which_length(name, 25 * 60 / max(tops.max(), 1))
+        raise _which_length(name, LONGEST_DAY / 60 / max(highest.max(), 1))
     before = np.fmin.accumulate(steps)
     after = np.fmax.accumulate(steps[::-1])[::-1]
-    return np.where(before * tops <= DAY + HOUR, before, after)[which]
+    return np.where(before * highest <= LONGEST_DAY, before, after)[day_of_row]

@@ -1,35 +1,32 @@
-"""Dates and clock times as text, before any time zone is applied."""
+"""Parsing dates and timestamps ("stamps") into wall times, before any time zone is applied."""
 
 import functools
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.questions import Question
+from contract_bandits.readers.values.periods import DAY, HOUR
 
-MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            "jan jän",
-            "feb fév",
-            "mar mär mrz mrt maa",
-            "apr avr",
-            "may mai mei",
-            "jun",
-            "jul",
-            "aug aoû",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez déc",
-        ],
-        1,
-    )
-    for name in names.split()
-}
+# The first three letters of each month in English, German, French and Dutch.
+_MONTH_NAMES = (
+    "jan jän",
+    "feb fév",
+    "mar mär mrz mrt maa",
+    "apr avr",
+    "may mai mei",
+    "jun",
+    "jul",
+    "aug aoû",
+    "sep",
+    "oct okt",
+    "nov",
+    "dec dez déc",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 # Minutes east of UTC.
 ABBREVIATIONS = {
     "z": 0,
@@ -44,8 +41,6 @@ ABBREVIATIONS = {
     "mesz": 120,
     "eet": 120,
     "eest": 180,
-}
-ABBREVIATIONS |= {
     "aest": 600,
     "aedt": 660,
     "nzst": 720,
@@ -60,6 +55,7 @@ ABBREVIATIONS |= {
     "pdt": -420,
 }
 _WORD = r"[^\W\d_]{3,9}\.?"
+# An optional weekday, then the three parts a, b and c in the order written. The month may be a word.
 _DATE = (
     rf"(?:[^\W\d_]{{2,10}}\.?,? (?=\d\d?[-./ ]+(?:\d\d?[-./]|{_WORD})|\d{{4}}-|{_WORD} ))?"
     rf"(?P<a>\d{{4}}|\d\d?|{_WORD})(?:st|nd|rd|th)?(?P<mark>[-./ ]) ?"
@@ -77,17 +73,38 @@ _RANGE = re.compile(r" +(?:[-–—]|to|bis) +|–|(?<=[\dZ])/(?=\d{4}-)", re.IG
 _COMPACT = re.compile(
     r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0|[T ]?([0-2]\d):?([0-5]\d):?([0-5]\d)?(Z|[+-][\d:]{2,5})?)?", re.IGNORECASE
 )
-# What programs write, and how we would: a zone's name after its offset, as JavaScript and Java add it; the year last,
-# as in C; and 2A and 2B for the repeated hour, which the order of rows tells apart.
-_RESPELLED = (
+# Spellings that are rewritten for `STAMP`: a zone's name after its offset, as JavaScript and Java add it; the year
+# last, as in C; and 2A and 2B for the repeated hour, which the order of rows tells apart.
+_REWRITES = (
     (re.compile(r"(?<=\d)( ?(?:gmt|utc)?[+-]\d\d:?\d\d|z) ?[(\[].*[)\]]$", re.IGNORECASE), r"\1"),
     (re.compile(r"^(\w{3} \w{3}) +(\d\d?) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})$"), r"\1 \2 \4 \3"),
     (re.compile(r"(?<= )(0?\d)[ab](?=:\d\d)", re.IGNORECASE), r"\1"),
 )
-MAX_LENGTH = 200
+MAX_LENGTH = 200  # Characters.
 # Beside these, a time says when the data was written and not what it is about.
-MADE_WORDS = re.compile(
+CREATION_WORDS = re.compile(
     r"export|chang|creat|generat|updat|modif|fetch|print|publi|download|emisi|erstellt|stand\b|as of", re.IGNORECASE
+)
+
+
+class _NumericTime(NamedTuple):
+    """A way of writing a time as one number."""
+
+    low: float  # The range of plausible values.
+    high: float
+    unit_seconds: float
+    at_1970: int = 0
+    zone: str = "Z"
+
+
+_NUMERIC_TIMES = (
+    # Unix time, from seconds to nanoseconds.
+    _NumericTime(9e8, 4e9, unit_seconds=1.0),
+    _NumericTime(9e11, 4e12, unit_seconds=1e-3),
+    _NumericTime(9e14, 4e15, unit_seconds=1e-6),
+    _NumericTime(9e17, 4e18, unit_seconds=1e-9),
+    # A spreadsheet's day numbers.
+    _NumericTime(36000, 73000, unit_seconds=DAY, at_1970=25569, zone=""),
 )
 
 
@@ -98,38 +115,51 @@ def split_range(cell: str) -> tuple[str, str]:
 
 
 def match_stamp(cell: str) -> re.Match[str] | None:
+    """Match a cell against `STAMP`, after rewriting compact and unusual spellings."""
     if compact := _COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = compact.groups("")
-        cell = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or '00'}{zone}" if hour else "")
+        cell = f"{year}-{month}-{day}"
+        if hour:
+            cell += f" {hour}:{minute}:{second or '00'}{zone}"
     if len(cell) >= MAX_LENGTH:
         return None
-    if (match := STAMP.fullmatch(cell)) or ":" not in cell:
+    match = STAMP.fullmatch(cell)
+    if match or ":" not in cell:
         return match
-    for pattern, spelling in _RESPELLED:
-        cell = pattern.sub(spelling, cell)
+    for pattern, replacement in _REWRITES:
+        cell = pattern.sub(replacement, cell)
     return STAMP.fullmatch(cell)
 
 
+def date_text(match: re.Match[str]) -> str:
+    """A matched stamp without its time of day."""
+    return match.string[: match.end("c")]
+
+
 def is_stamp(cell: str) -> bool:
+    """Whether a cell is a date, a timestamp, or a range that begins with one."""
     return match_stamp(split_range(cell)[0]) is not None
 
 
 def has_time_of_day(cell: str) -> bool:
-    """Other than midnight."""
+    """Whether a cell is a stamp with a time other than midnight."""
     match = match_stamp(split_range(cell)[0])
     return match is not None and bool(clock_seconds(match))
 
 
 def clock_seconds(match: re.Match[str]) -> float:
+    """Seconds into the day, from a match of `STAMP` or `CLOCK`. 24:00 is allowed; an impossible time is NaN."""
     hour, minute, second = (int(part or 0) for part in match.group("hour", "minute", "second"))
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].lower() == "p")
-    seconds = 3600 * hour + 60 * minute + second
-    return seconds if seconds <= 86400 and minute < 60 and second <= 60 else np.nan
+        hour %= 12
+        if match["half"].lower() == "p":
+            hour += 12
+    seconds = HOUR * hour + 60 * minute + second
+    return seconds if seconds <= DAY and minute < 60 and second <= 60 else np.nan
 
 
 def offset_minutes(text: str) -> int:
-    """From "+2", "+0200" or "-07:00"."""
+    """Minutes east of UTC, from "+2", "+0200" or "-07:00"."""
     text = text.strip()
     digits = text[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
@@ -138,14 +168,14 @@ def offset_minutes(text: str) -> int:
 
 @dataclass
 class Stamps:
-    """A column of times. `fields` are the date's three numbers as written, or as year, month, day."""
+    """A parsed column of times, in which the order of day and month is still open."""
 
     cells: list[str]
-    fields: Floats  # (rows, 3); NaN where unreadable
-    seconds: Floats  # Into the day.
-    offsets: Floats  # Minutes east of UTC, where the cell gives them.
-    year_first: np.ndarray
-    dotted: bool
+    fields: Floats  # (rows, 3): the date's numbers as written, or year, month, day if it names the month. May be NaN.
+    seconds: Floats  # (rows,): into the day.
+    offsets: Floats  # (rows,): minutes east of UTC; NaN where the cell gives none.
+    year_first: np.ndarray  # (rows,)
+    dotted: bool  # Every date that ends with its year has dots, which means day first.
 
     @property
     def lacks_century(self) -> bool:
@@ -154,93 +184,131 @@ class Stamps:
         return bool((years > 1).any() and not (years >= 100).any())
 
     def wall(self, day_first: bool) -> Floats:
-        """Clock readings as seconds since 1970; NaN where there is no such date."""
-        a, b, c = self.fields.T
-        year = np.where(self.year_first, a + 2000 * self.lacks_century, np.where(c < 100, c + 2000, c))
-        month, day = (np.where(self.year_first | day_first, b, a), np.where(self.year_first, c, a if day_first else b))
+        """Clock readings as seconds since 1970, of shape (rows,); NaN where there is no such date."""
+        first, second, third = self.fields.T
+        leading_year = first + 2000 if self.lacks_century else first
+        trailing_year = np.where(third < 100, third + 2000, third)
+        year = np.where(self.year_first, leading_year, trailing_year)
+        month = np.where(self.year_first | day_first, second, first)
+        day = np.where(self.year_first, third, first if day_first else second)
         valid = (year >= 1970) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-        months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("datetime64[M]")
-        first, following = (
-            start.astype("datetime64[D]").astype("int64") for start in (months, months + np.timedelta64(1, "M"))
-        )
-        return np.where(valid & (day <= following - first), (first + day - 1) * 86400 + self.seconds, np.nan)
+        months_since_1970 = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64")
+        month_start = _first_day(months_since_1970)
+        valid &= day <= _first_day(months_since_1970 + 1) - month_start
+        return np.where(valid, (month_start + day - 1) * DAY + self.seconds, np.nan)
 
 
-def _fields(cell: str) -> tuple[float, ...]:
-    """The date's three numbers, whether the year is first, whether it has dots; then seconds and UTC offset."""
+def _first_day(months_since_1970: np.ndarray) -> np.ndarray:
+    """The first day of each month, in days since 1970."""
+    return months_since_1970.astype("datetime64[M]").astype("datetime64[D]").astype("int64")
+
+
+def _parse_cell(cell: str) -> tuple[float, ...]:
+    """One row of `Stamps` as seven numbers: the three `fields`, `year_first`, `dotted`, `seconds` and `offsets`."""
     match = match_stamp(cell)
     if match is None:
         return (np.nan, np.nan, np.nan, True, True, np.nan, np.nan)
-    a, b, c, name, offset = match.group("a", "b", "c", "name", "offset")
-    if not (a.isdecimal() and b.isdecimal()):
-        word, day = (b, a) if a.isdecimal() else (a, b)
-        year, day = (day, c) if len(day) == 4 and day.isdecimal() else (c if len(c) == 4 else f"20{c:0>2}", day)
-        a, b, c = year, str(MONTHS.get(word[:3].lower(), 0)), day if day.isdecimal() else "0"
-    east = offset_minutes(offset) if offset else ABBREVIATIONS[name.lower()] if name else np.nan
-    return (int(a), int(b), int(c), len(a) == 4, len(a) == 4 or match["mark"] == ".", clock_seconds(match), east)
+    first, second, third, zone, offset = match.group("a", "b", "c", "name", "offset")
+    if not (first.isdecimal() and second.isdecimal()):
+        first, second, third = _year_month_day(first, second, third)
+    if offset:
+        east: float = offset_minutes(offset)
+    else:
+        east = ABBREVIATIONS[zone.lower()] if zone else np.nan
+    year_first = len(first) == 4
+    dotted = year_first or match["mark"] == "."
+    return (int(first), int(second), int(third), year_first, dotted, clock_seconds(match), east)
+
+
+def _year_month_day(first: str, second: str, third: str) -> tuple[str, str, str]:
+    """Order a date whose month is a word: 3 May 24, May 3 2024 or 2024 May 3. An unreadable part becomes 0."""
+    word, number = (second, first) if first.isdecimal() else (first, second)
+    month = str(MONTHS.get(word[:3].lower(), 0))
+    if len(number) == 4 and number.isdecimal():
+        return number, month, third
+    year = third if len(third) == 4 else f"20{third:0>2}"
+    return year, month, number if number.isdecimal() else "0"
 
 
 def parse_stamps(cells: list[str]) -> Stamps:
+    """Parse a column of dates or timestamps. An unreadable cell gives NaN."""
     # A year of rows has few distinct dates and clock times, so each is parsed once.
-    date = functools.cache(lambda text: _fields(text)[:5])
-    clock = functools.cache(lambda text: _fields(f"2000-01-01 {text}")[5:])
-    halves = map(_DATE_AND_CLOCK.fullmatch, cells)
-    rows = [date(two[1]) + clock(two[2]) if two else _fields(cell) for cell, two in zip(cells, halves, strict=True)]
+    parse_date = functools.cache(lambda text: _parse_cell(text)[:5])
+    parse_clock = functools.cache(lambda text: _parse_cell(f"2000-01-01 {text}")[5:])
+    rows = []
+    for cell in cells:
+        halves = _DATE_AND_CLOCK.fullmatch(cell)
+        rows.append(parse_date(halves[1]) + parse_clock(halves[2]) if halves else _parse_cell(cell))
     table = np.array(rows, dtype=float).reshape(-1, 7)
-    return Stamps(cells, table[:, :3], table[:, 5], table[:, 6], table[:, 3] == 1, bool(table[:, 4].all()))
+    year_first, dotted, seconds, offsets = table[:, 3:].T
+    return Stamps(cells, table[:, :3], seconds, offsets, year_first=year_first == 1, dotted=bool(dotted.all()))
 
 
 def numbers_as_stamps(values: Floats) -> list[str] | None:
-    """Unix time, or a spreadsheet's day numbers, as text; None if they are neither."""
+    """Write Unix time, or a spreadsheet's day numbers, as timestamps; None if the values are neither."""
     typical = np.nanmedian(values) if np.isfinite(values).any() else 0
-    for low, high, unit, origin, zone in (
-        (9e8, 4e9, 1.0, 0, "Z"),
-        (9e11, 4e12, 1e-3, 0, "Z"),
-        (9e14, 4e15, 1e-6, 0, "Z"),
-        (9e17, 4e18, 1e-9, 0, "Z"),
-        (36000, 73000, 86400.0, 25569, ""),
-    ):
-        if low <= typical <= high:
-            seconds = np.where((values >= low) & (values <= high), ((values - origin) * unit).round(), np.nan)
+    for way in _NUMERIC_TIMES:
+        if way.low <= typical <= way.high:
+            plausible = (values >= way.low) & (values <= way.high)
+            seconds = np.where(plausible, ((values - way.at_1970) * way.unit_seconds).round(), np.nan)
             texts = np.datetime_as_string(seconds.astype("datetime64[s]")).tolist()
-            return ["" if text == "NaT" else text.replace("T", " ") + zone for text in texts]
+            return ["" if text == "NaT" else text.replace("T", " ") + way.zone for text in texts]
     return None
 
 
+def _both_readings(columns: list[Stamps]) -> tuple[Floats, Floats]:
+    """The wall times of all cells, read day first and read month first."""
+    by_day = np.concatenate([column.wall(day_first=True) for column in columns])
+    by_month = np.concatenate([column.wall(day_first=False) for column in columns])
+    return by_day, by_month
+
+
 def proven_day_first(columns: list[Stamps]) -> bool | None:
-    """The order in which more of the dates exist."""
-    by_day, by_month = (sum(np.isnan(column.wall(first)).sum() for column in columns) for first in (True, False))
-    return None if by_day == by_month else bool(by_day < by_month)
+    """Whether more of the dates exist if they are read day first; None if as many exist either way."""
+    invalid_by_day, invalid_by_month = (np.isnan(wall).sum() for wall in _both_readings(columns))
+    return None if invalid_by_day == invalid_by_month else bool(invalid_by_day < invalid_by_month)
 
 
 def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool) -> bool:
-    """Decide between 01/02 as February and as January. `consecutive` says that days follow each other."""
+    """Decide between 01/02 as February and as January, unless `day_first` is given. In doubt, raise a `Question`.
+
+    `consecutive` says that the days should follow each other. If that decides, it is added to `notes`.
+    """
     if day_first is not None:
         return day_first
     for column in columns:
-        first, _, last = column.fields[~column.year_first & (column.fields[:, 2] < 100)].T
-        if len(set(first)) < len(set(last)):
-            raise Question(
-                "day_first",
-                f"{column.cells[0]!r} may begin with the year; write years in full, "
-                "or set true or false if it ends with it",
-                [True],
-            )
-    by_day, by_month = (np.concatenate([column.wall(first) for column in columns]) for first in (True, False))
+        _require_year_last(column)
+    by_day, by_month = _both_readings(columns)
     if np.array_equal(by_day, by_month, equal_nan=True):
         return True
     if (proven := proven_day_first(columns)) is not None:
         return proven
     if all(column.dotted for column in columns):
         return True
-    steps = [np.diff(np.unique(wall[np.isfinite(wall)] // 86400)) for wall in (by_day, by_month)]
-    runs_on = [len(step) > 0 and bool((step == 1).all()) for step in steps]
-    if consecutive and runs_on[0] != runs_on[1]:
-        notes.append(
-            f"Dates were read {'day' if runs_on[0] else 'month'} first, "
-            "the only way in which the days follow each other."
-        )
-        return runs_on[0]
-    example = [cell for column in columns for cell in column.cells][int(np.argmax(np.abs(by_day - by_month) > 0))]
+    if consecutive and _days_follow(by_day) != _days_follow(by_month):
+        day_first = _days_follow(by_day)
+        order = "day" if day_first else "month"
+        notes.append(f"Dates were read {order} first, the only way in which the days follow each other.")
+        return day_first
+    cells = [cell for column in columns for cell in column.cells]
+    example = cells[int(np.argmax(np.abs(by_day - by_month) > 0))]
     american = re.search(r"\d ?[ap]m\b", example, re.IGNORECASE)
     raise Question("day_first", f"{example!r} can be read day first or month first; set true or false", [not american])
+
+
+def _require_year_last(column: Stamps) -> None:
+    """Ask about dates such as 24-05-13, if their first number varies less than their last, as a year would."""
+    first, _, last = column.fields[~column.year_first & (column.fields[:, 2] < 100)].T
+    if len(set(first)) < len(set(last)):
+        raise Question(
+            "day_first",
+            f"{column.cells[0]!r} may begin with the year; write years in full, "
+            "or set true or false if it ends with it",
+            [True],
+        )
+
+
+def _days_follow(wall: Floats) -> bool:
+    """Whether the times cover several days, with none missing between them."""
+    steps = np.diff(np.unique(wall[np.isfinite(wall)] // DAY))
+    return len(steps) > 0 and bool((steps == 1).all())

@@ -3,11 +3,12 @@
 import re
 from typing import NamedTuple
 
-CODES = (
+CURRENCY_CODES = (
     "aud bam bgn brl cad chf cny czk dkk eur gbp huf inr isk jpy krw mkd mxn nok nzd pln ron rsd sek sgd "
     "try uah usd zar"
 )
-MAIN_UNITS = {code: code.upper() for code in CODES.split()} | {
+# The currency of each name for a main unit of money.
+MAIN_UNITS = {code: code.upper() for code in CURRENCY_CODES.split()} | {
     "€": "EUR",
     "euro": "EUR",
     "euros": "EUR",
@@ -15,16 +16,17 @@ MAIN_UNITS = {code: code.upper() for code in CODES.split()} | {
     "$": "USD",
     "zł": "PLN",
 }
-# None: the name does not tell the currency.
-HUNDREDTHS = dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "øre", "ore"]) | {
+# The same for a hundredth of one. None: the name does not tell the currency.
+HUNDREDTHS = {
+    **dict.fromkeys(["c", "ct", "cts", "cent", "cents", "¢", "øre", "ore"], None),
+    **dict.fromkeys(["eurocent", "eurocents", "eurct", "€ct", "€c", "c€", "snt"], "EUR"),
     "p": "GBP",
     "pence": "GBP",
     "öre": "SEK",
     "rp": "CHF",
-    "snt": "EUR",
 }
-HUNDREDTHS |= dict.fromkeys(["eurocent", "eurocents", "eurct", "€ct", "€c", "c€"], "EUR")
 _MONEY = "|".join(re.escape(name) for name in sorted([*MAIN_UNITS, *HUNDREDTHS], key=len, reverse=True))
+# Up to two names of money, as in "NOK øre", and then the k or m of kWh or MWh.
 _UNIT = re.compile(
     rf"(?:(?<![^\W\d])(?:({_MONEY})[ -])?({_MONEY})\.? ?(?:/|per |pro |je )? ?|(?:/|per |pro ) ?)"
     r"([km]) ?w(?:h|/h| per h)"
@@ -32,18 +34,22 @@ _UNIT = re.compile(
 
 
 class PriceUnit(NamedTuple):
-    text: str
+    """A unit of money per unit of energy."""
+
+    text: str  # Such as "EUR/MWh".
     currency: str | None
     per_kwh: float  # Multiply by it to get main units of the currency per kWh.
 
 
 def unit_in(text: str) -> PriceUnit | None:
+    """The first unit of price in a header, title or cell."""
     match = _UNIT.search(text.casefold().replace("_", " "))
     if match is None:
         return None
-    before, money, prefix = match.groups()
-    cents = money in HUNDREDTHS or before in HUNDREDTHS
-    currency = MAIN_UNITS.get(money) or HUNDREDTHS.get(money) or MAIN_UNITS.get(before)
-    names = [name.upper() if name in CODES.split() else name for name in (before, money) if name]
-    spelled = f"{' '.join(names)}/{'MWh' if prefix == 'm' else 'kWh'}"
-    return PriceUnit(spelled, currency, (0.01 if cents else 1.0) * (0.001 if prefix == "m" else 1.0))
+    qualifier, money, prefix = match.groups()
+    currency = MAIN_UNITS.get(money) or HUNDREDTHS.get(money) or MAIN_UNITS.get(qualifier)
+    names = [name.upper() if name in CURRENCY_CODES.split() else name for name in (qualifier, money) if name]
+    energy = "MWh" if prefix == "m" else "kWh"
+    money_factor = 0.01 if money in HUNDREDTHS or qualifier in HUNDREDTHS else 1.0
+    energy_factor = 0.001 if energy == "MWh" else 1.0
+    return PriceUnit(f"{' '.join(names)}/{energy}", currency, money_factor * energy_factor)

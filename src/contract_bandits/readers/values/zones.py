@@ -1,4 +1,4 @@
-"""From clock readings to UTC."""
+"""Time zones: finding them in text, and converting between wall times and UTC."""
 
 import contextlib
 import re
@@ -14,13 +14,14 @@ from contract_bandits.readers.questions import Question
 from contract_bandits.readers.values.stamps import ABBREVIATIONS, offset_minutes
 
 # Words in a header that settle its zone.
-ZONE_WORDS = {
+ZONES_BY_WORD = {
     r"cet|cest|mez|mesz": "Europe/Berlin",
     r"eet|eest": "Europe/Helsinki",
     r"wet|gmt/bst|bst": "Europe/Lisbon",
     r"utc|gmt": "UTC",
 }
 OFFSET = re.compile(r"(?:utc|gmt)? ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)", re.IGNORECASE)
+IANA_NAME = re.compile(r"\b(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic)/[A-Za-z_/]{1,40}", re.IGNORECASE)
 # Only ever offered as answers, never assumed.
 ZONES_BY_CURRENCY = {
     "AUD": "Australia/Sydney",
@@ -34,22 +35,27 @@ ZONES_BY_CURRENCY = {
     "SEK": "Europe/Stockholm",
     "USD": "America/New_York",
 }
-OFFSETS, MAX_CHANGES = "utc_offsets", 200
+OFFSETS = "utc_offsets"  # A key in a DataFrame's `attrs`.
+MAX_OFFSET_CHANGES = 200  # With more, the rows are from several zones.
 NO_ZONE = "the times name no zone that is certain; set the one that they are written in"
 ONLY_UTC = "is in UTC, but stays are laid by the local time of day; set the local zone"
 
 
 class Instants(NamedTuple):
+    """Wall times converted to UTC. Both arrays have shape (rows,)."""
+
     utc: Floats  # Seconds since 1970; NaN for a reading that the clocks skipped.
     repeated: np.ndarray  # Readings that happened twice and whose cell did not say which.
 
 
 def which_zone(complaint: str, currency: str = "") -> Question:
+    """Ask for the zone, and suggest one that goes with the currency."""
     likely = ZONES_BY_CURRENCY.get(currency, "Europe/Amsterdam")
     return Question("timezone", f"{complaint}, such as {likely}, UTC, or UTC+01 without summer time", [likely, "UTC"])
 
 
 def zone_named(name: str) -> tzinfo:
+    """The zone with an IANA name, or a fixed offset such as UTC+01. Any other name raises a `Question`."""
     if name[:3].isalpha() and (offset := OFFSET.fullmatch(name)):
         return timezone(timedelta(minutes=offset_minutes(offset[1])))
     try:
@@ -73,74 +79,92 @@ def zone_in(text: str) -> tzinfo | None:
         if re.search("local", text, re.IGNORECASE) or re.match(r"\)? ?[^\W\d]{4}", text[offset.end() :]):
             return None
         return timezone(timedelta(minutes=offset_minutes(offset[1])))
-    if name := re.search(
-        r"\b(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic)/[A-Za-z_/]{1,40}", text, re.IGNORECASE
-    ):
+    if name := IANA_NAME.search(text):
         for spelling in (name[0], name[0].title()):
             with contextlib.suppress(Question):
                 return zone_named(spelling)
         return None
+    # Split at underscores and at changes of case, as in UTCTransactionStart.
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", text).lower()
-    return next(
-        (ZoneInfo(zone) for pattern, zone in ZONE_WORDS.items() if re.search(rf"\b(?:{pattern})\b", words)), None
-    )
+    for pattern, zone in ZONES_BY_WORD.items():
+        if re.search(rf"\b(?:{pattern})\b", words):
+            return ZoneInfo(zone)
+    return None
 
 
 def _seconds(times: pd.DatetimeIndex) -> Floats:
+    """What the clock of their own zone reads, in seconds since 1970."""
     return np.asarray((times.tz_localize(None) - pd.Timestamp(0)).total_seconds(), dtype=float)
 
 
 def as_times(utc: Floats) -> pd.DatetimeIndex:
+    """Convert seconds since 1970 to pandas' timestamps in UTC."""
     return pd.DatetimeIndex(pd.to_datetime(utc, unit="s", utc=True)).as_unit("ns")
 
 
 def wall_clock(utc: Floats, zone: tzinfo) -> Floats:
+    """Convert instants to wall times in a zone."""
     return _seconds(as_times(utc).tz_convert(zone))
 
 
 def offsets_seen(utc: Floats, wall: Floats) -> dict[str, list[list[float]]]:
-    """For a DataFrame's `attrs`: from when on the local clock was how far ahead. Empty if it is unknown or erratic."""
-    times, ahead = np.sort(utc), (wall - utc)[np.argsort(utc)].round()
+    """Record the local clock for a DataFrame's `attrs`, as pairs of an instant and the seconds ahead from then on.
+
+    The result is empty if the local clock is unknown or erratic.
+    """
+    order = np.argsort(utc)
+    ahead = (wall - utc)[order].round()
     changes = np.flatnonzero(np.diff(ahead, prepend=np.nan) != 0)
-    known = ahead.any() and len(changes) <= MAX_CHANGES
-    return {OFFSETS: np.column_stack([times, ahead])[changes].tolist()} if known else {}
+    if not ahead.any() or len(changes) > MAX_OFFSET_CHANGES:
+        return {}
+    return {OFFSETS: np.column_stack([utc[order], ahead])[changes].tolist()}
 
 
 def clock_by_offsets(utc: Floats, offsets: list[list[float]]) -> Floats:
+    """Convert instants to wall times with the pairs from `offsets_seen`; NaN if there are none."""
     since, ahead = np.array(offsets or [[0, np.nan]]).T
     return utc + ahead[np.maximum(since.searchsorted(utc, side="right") - 1, 0)]
 
 
 def to_utc(
-    wall: Floats, offsets: Floats, zone: tzinfo | None, second_time: np.ndarray, closing: bool = False
+    wall: Floats, offsets: Floats, zone: tzinfo | None, is_second: np.ndarray, are_ends: bool = False
 ) -> Instants:
-    """A cell's own offset wins over `zone`. In the repeated hour, `second_time` picks the later instant.
+    """Convert wall times to UTC. All arrays have shape (rows,).
 
-    A time that is `closing` an interval at the moment of a change may be what the clock showed before or after it.
+    Args:
+        wall: The clock readings.
+        offsets: Each cell's own minutes east of UTC, which win over `zone`; NaN where it has none.
+        zone: The zone of the other cells. If it is needed and None, a `Question` is raised.
+        is_second: Picks the later instant for a reading in the repeated hour.
+        are_ends: Whether the times end intervals. One that does so at the moment of a clock change may be what the
+            clock showed before the change or after it.
     """
-    unmarked = np.isnan(offsets) & np.isfinite(wall)
-    if not unmarked.any():
-        return Instants(wall - 60 * offsets, unmarked)
+    by_offset = wall - 60 * offsets
+    needs_zone = np.isnan(offsets) & np.isfinite(wall)
+    if not needs_zone.any():
+        return Instants(by_offset, repeated=np.zeros(len(wall), dtype=bool))
     if zone is None:
         raise which_zone(NO_ZONE)
-    readings = []
-    for before in range(1 + closing):
-        naive = as_times(wall - before).tz_localize(None)
+    candidates = []
+    for seconds_before in (0, 1) if are_ends else (0,):
+        naive = as_times(wall - seconds_before).tz_localize(None)
         for summer in (True, False):
             local = naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-            readings.append(_seconds(local.tz_convert(UTC)) + before)
-    earlier, later = np.fmin.reduce(readings), np.fmax.reduce(readings)
-    return Instants(
-        np.where(unmarked, np.where(second_time, later, earlier), wall - 60 * offsets), unmarked & (earlier < later)
-    )
+            candidates.append(_seconds(local.tz_convert(UTC)) + seconds_before)
+    earlier = np.fmin.reduce(candidates)
+    later = np.fmax.reduce(candidates)
+    by_zone = np.where(is_second, later, earlier)
+    return Instants(np.where(needs_zone, by_zone, by_offset), repeated=needs_zone & (earlier < later))
 
 
 def midnights(days: Floats, zone: tzinfo) -> Floats:
-    """When each day begins, also where the clocks skip its midnight. `days` are clock readings."""
-    distinct, which = np.unique(days, return_inverse=True)
-    return np.array([datetime.fromtimestamp(day, UTC).replace(tzinfo=zone).timestamp() for day in distinct])[which]
+    """The instant at which each day begins, also where the clocks skip its midnight. `days` are wall times."""
+    distinct, day_of_row = np.unique(days, return_inverse=True)
+    starts = [datetime.fromtimestamp(day, UTC).replace(tzinfo=zone).timestamp() for day in distinct]
+    return np.array(starts)[day_of_row]
 
 
 def period(start: float, end: float) -> str:
+    """Write the span between two instants for a message."""
     first, last = as_times(np.array([start, end]))
     return f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
