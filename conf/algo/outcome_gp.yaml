@@ -1,3 +1,3 @@
-# outcome_bayes under its first name.
+# An alias of outcome_bayes.
 defaults:
   - outcome_bayes

@@ -5,4 +5,4 @@ defaults:
 _target_: contract_bandits.learners.wrappers.Restarted
 learner:
   _partial_: true
-every: 1000 # Agents.
+every: 1000 # The agents between restarts.

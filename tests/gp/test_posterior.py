@@ -1,5 +1,7 @@
 """Algorithm 1 against the paper's formulas, written out with one row per round and no merging."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from scipy.special import erf
@@ -7,8 +9,8 @@ from support import market, start
 
 from contract_bandits import Problem
 from contract_bandits.gp.kernels import RBF, Arcsin
-from contract_bandits.gp.posterior import FEW, Posterior
-from contract_bandits.gp.screen import Screen
+from contract_bandits.gp.posterior import FEW_POINTS, Posterior
+from contract_bandits.gp.screening import ScreeningSet
 from contract_bandits.learners.gpucb import GPUCB, HeteroscedasticGPUCB
 
 
@@ -21,33 +23,42 @@ def gaussian(x, y):
     return 0.05 * np.exp(-((x[:, None] - y) ** 2).sum(2) / (2 * 0.3**2))
 
 
-def dense(kernel, points, targets, noise, at, lam, bound):
-    matrix, cross = kernel(points, points) + lam * np.diag(noise), kernel(points, at)
-    variance = (np.diag(kernel(at, at)) - (cross * np.linalg.solve(matrix, cross)).sum(0)) / lam
+class Dense(NamedTuple):
+    mean: np.ndarray
+    variance: np.ndarray
+    beta: float
+
+
+def dense(kernel, points, targets, noise, at, lam, norm_bound=1.0):
+    """μ and σ² at the contracts `at`, and the theoretical β, by dense linear algebra."""
+    matrix = kernel(points, points) + lam * np.diag(noise)
+    cross = kernel(points, at)
     log_ratio = 0.5 * (np.linalg.slogdet(matrix)[1] - np.log(lam * noise).sum())
-    return (
-        cross.T @ np.linalg.solve(matrix, targets),
-        variance,
-        np.sqrt(2 * (log_ratio - np.log(0.05))) + np.sqrt(lam) * bound,
+    return Dense(
+        mean=cross.T @ np.linalg.solve(matrix, targets),
+        variance=(np.diag(kernel(at, at)) - (cross * np.linalg.solve(matrix, cross)).sum(0)) / lam,
+        beta=np.sqrt(2 * (log_ratio - np.log(0.05))) + np.sqrt(lam) * norm_bound,
     )
 
 
 def algorithm_1(values, contracts, counts, at, lam, beta):
+    """The utility's posterior, with the noise that the variance's GP gives each round."""
     rewards = [np.repeat(values - contract, count) for contract, count in zip(contracts, counts, strict=True)]
     sizes = counts.sum(1)
-    samples = [row.var(ddof=1) for row in rewards if len(row) > 1]
-    mean, variance, theory = dense(
-        gaussian, contracts[sizes > 1], samples, 2 * 0.25**2 / (sizes[sizes > 1] - 1), contracts, lam, 0.5
-    )
-    upper = mean + (theory if beta == "theory" else beta) * np.sqrt(variance)
-    return dense(arcsin, contracts, [row.mean() for row in rewards], np.clip(upper, 1e-4, 0.25) / sizes, at, lam, 1.0)
+    repeated = sizes > 1
+    sample_variances = [row.var(ddof=1) for row in rewards if len(row) > 1]
+    their_noise = 2 * 0.25**2 / (sizes[repeated] - 1)
+    variance_gp = dense(gaussian, contracts[repeated], sample_variances, their_noise, contracts, lam, norm_bound=0.5)
+    upper = variance_gp.mean + (variance_gp.beta if beta == "theory" else beta) * np.sqrt(variance_gp.variance)
+    return dense(arcsin, contracts, [row.mean() for row in rewards], np.clip(upper, 1e-4, 0.25) / sizes, at, lam)
 
 
 @pytest.mark.parametrize("beta", [2.0, "theory"])
 @pytest.mark.parametrize(("lam", "m"), [(1.0, 2), (0.3, 2), (2.5, 5)])
 def test_mean_variance_and_beta_equal_the_dense_formulas(lam, m, beta):
     rng = np.random.default_rng(m)
-    values, at = rng.random(m), rng.random((30, m))
+    values = rng.random(m)
+    at = rng.random((30, m))
     contracts = rng.random((25, m))[rng.integers(25, size=250)]
     counts = rng.multinomial([5] * 248 + [3, 1], rng.dirichlet(np.ones(m)))
     contracts[-1] = 0.5  # A lone agent at a new contract gives no variance.
@@ -70,51 +81,62 @@ def test_the_homoscedastic_ablation_equals_the_dense_formulas():
     contracts = np.array([row.contract for row in rounds])
     rewards = [row.outcome_counts @ (agents.outcome_values - row.contract) / 5 for row in rounds]
     posterior = learner.posterior
-    mean, variance, beta = dense(arcsin, contracts, rewards, np.full(300, 0.2 / 5), posterior.places, 0.5, 1.0)
+    mean, variance, beta = dense(arcsin, contracts, rewards, np.full(300, 0.2 / 5), posterior.places, lam=0.5)
     assert posterior.mean == pytest.approx(mean, abs=1e-8)
     assert posterior.deviation(posterior.variance) ** 2 == pytest.approx(variance, abs=1e-8)
     assert posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_any_order_of_changes_leaves_the_places_and_the_screen_as_the_dense_formulas_have_them(seed):
-    """Past the sizes at which arrays get spare room, with every kind of update and readings at odd times."""
+def test_any_order_of_changes_leaves_the_places_and_the_screening_set_as_the_dense_formulas_have_them(seed):
+    """Past the sizes at which arrays get spare capacity, with every kind of update and readings at odd times."""
     rng = np.random.default_rng(seed)
-    m, lam = int(rng.integers(2, 7)), rng.uniform(0.3, 2)
-    posterior, screen = Posterior(Arcsin(), lam, rng.random((7, m))), Screen(np.ones(m), rng)
-    points, targets, noise = np.empty((0, m)), np.empty(0), np.empty(0)
+    m = int(rng.integers(2, 7))
+    lam = rng.uniform(0.3, 2)
+    posterior = Posterior(Arcsin(), lam, rng.random((7, m)))
+    screen = ScreeningSet(np.ones(m), rng)
+    points = np.empty((0, m))
+    targets = np.empty(0)
+    noise = np.empty(0)
     for step in range(400):
-        row, target, kind = int(rng.integers(max(len(points), 1))), rng.normal(), rng.random() if step else 0
+        row = int(rng.integers(max(len(points), 1)))
+        target = rng.normal()
+        kind = rng.random() if step else 0
         if kind < 0.45:
-            points, targets = np.vstack([points, rng.random(m)]), np.append(targets, target)
+            points = np.vstack([points, rng.random(m)])
+            targets = np.append(targets, target)
             noise = np.append(noise, rng.choice([0.001, 0.05, 1e30], p=[0.2, 0.7, 0.1]))
             posterior.observe(len(points) - 1, points[-1], target, noise[-1])
         elif kind < 0.75:
-            targets[row], noise[row] = target, rng.choice([noise[row], rng.uniform(0.001, 0.1)])
+            targets[row] = target
+            noise[row] = rng.choice([noise[row], rng.uniform(0.001, 0.1)])
             posterior.observe(row, points[row], target, noise[row])
         elif kind < 0.85:
-            targets[row], others = target, rng.integers(len(points), size=rng.choice([0, 3, 3, 3, 50]))
+            targets[row] = target
+            others = rng.integers(len(points), size=rng.choice([0, 3, 3, 3, 50]))
             noise[others] *= rng.uniform(0.5, 2, len(others))
             posterior.revise_all(row, target, noise, 0.0)
         elif kind < 0.9:
             posterior.move_probes(rng.permutation(7)[:3], rng.random((3, m)))
         else:
             at = np.vstack([posterior.places, screen.points[::9]])
-            mean, variance, beta = dense(arcsin, points, targets, noise, at, lam, 1.0)
+            mean, variance, beta = dense(arcsin, points, targets, noise, at, lam)
             screened = screen.moments(posterior)
             assert np.append(posterior.mean, screened[0][::9]) == pytest.approx(mean, abs=1e-8)
             deviation = np.append(posterior.deviation(posterior.variance), screened[1][::9])
             assert deviation**2 == pytest.approx(variance, abs=1e-8)
             assert posterior.theoretical_beta(1.0, 0.05) == pytest.approx(beta, abs=1e-8)
-    assert len(points) > 2 * FEW
+    assert len(points) > 2 * FEW_POINTS
 
 
 def test_the_noise_tolerance_keeps_the_posterior_within_its_stated_error():
     agents = market("suite", index=2)
     learner, rounds = start("hgpucb", agents, 300, kernel=Arcsin())
-    contracts, counts = map(np.array, zip(*((row.contract, row.outcome_counts) for row in rounds), strict=True))
+    rounds = list(rounds)
+    contracts = np.array([row.contract for row in rounds])
+    counts = np.array([row.outcome_counts for row in rounds])
     assert len(learner.agents) > 80
-    exact_mean, exact_variance, _ = algorithm_1(agents.outcome_values, contracts, counts, contracts, 1.0, 2.0)
+    exact_mean, exact_variance, _ = algorithm_1(agents.outcome_values, contracts, counts, contracts, lam=1.0, beta=2.0)
     mean, deviation = learner.posterior.predict(contracts)
     assert 0 < np.abs(deviation / np.sqrt(exact_variance) - 1).max() <= 0.0051
     assert (np.abs(mean - exact_mean) <= 0.05 * deviation).all()
@@ -130,13 +152,16 @@ def test_the_arcsin_kernel_is_that_of_an_erf_network_with_half_the_variances():
 @pytest.mark.parametrize("kernel", [Arcsin(), Arcsin(weight_variance=3, bias_variance=0.2, variance=2), RBF()])
 def test_the_acquisition_s_gradient_matches_finite_differences(kernel):
     rng = np.random.default_rng(1)
-    posterior, x = Posterior(kernel, 0.7, np.empty((0, 3))), rng.random((5, 3))
+    posterior = Posterior(kernel, 0.7, np.empty((0, 3)))
+    x = rng.random((5, 3))
     for row, point in enumerate(rng.random((12, 3))):
         posterior.observe(row, point, rng.random(), rng.uniform(0.01, 0.1))
-    differences = [
-        np.dot([1, 2], np.subtract(posterior.predict(x + step), posterior.predict(x - step))) / 2e-6
-        for step in 1e-6 * np.eye(3)
-    ]
+
+    def acquisition(contracts):
+        mean, deviation = posterior.predict(contracts)
+        return mean + 2.0 * deviation
+
+    differences = [(acquisition(x + step) - acquisition(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
     assert posterior.upper_bound(x, 2.0)[1] == pytest.approx(np.transpose(differences), abs=1e-6)
 
 

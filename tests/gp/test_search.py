@@ -1,3 +1,5 @@
+"""The acquisition search, against brute force and at the edges of its settings."""
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -11,15 +13,17 @@ TOLERANCE = 0.1  # Of βσ at the maximiser; docs/performance.md states it.
 
 
 def brute_force(posterior, beta, m, rng):
+    """Return the maximum of μ + βσ, βσ at the maximiser, and μ + βσ as a function."""
+
     def acquisition(x):
         mean, deviation = posterior.predict(np.atleast_2d(x))
         return mean + beta * deviation
 
-    points = np.clip(rng.uniform(-0.5, 1.2, (20_000, m)), 0, 1) * rng.random((20_000, 1)) ** rng.integers(
-        2, size=(20_000, 1)
-    )
+    points = np.clip(rng.uniform(-0.5, 1.2, (20_000, m)), 0, 1)
+    points *= rng.random((20_000, 1)) ** rng.integers(2, size=(20_000, 1))  # Half are drawn in towards the origin.
     # Any corner, and the middle of any edge or face, can be a peak.
-    lattice = rng.choice([0, 0.5, 1], (20_000 * (m > 5), m), p=[0.6, 0.2, 0.2])
+    lattice_size = 20_000 if m > 5 else 0
+    lattice = rng.choice([0, 0.5, 1], (lattice_size, m), p=[0.6, 0.2, 0.2])
     points = np.unique(np.vstack([points, lattice]), axis=0)
     peaks = [
         minimize(lambda x: -acquisition(x)[0], x, bounds=[(0, 1)] * m)
@@ -42,7 +46,8 @@ def brute_force(posterior, beta, m, rng):
     ],
 )
 def test_the_posted_contract_is_within_tolerance_of_a_brute_force_maximum(algo, index, settings):
-    agents, rng = market("highlow") if index is None else market("suite", index=index), np.random.default_rng(0)
+    agents = market("highlow") if index is None else market("suite", index=index)
+    rng = np.random.default_rng(0)
     learner, rounds = start(algo, agents, 500 if index in (2, 3) else 1000, **settings)
     for number, _ in enumerate(rounds, 1):
         if number in (3, 10, 30, 100, 200, 301, 402, 500, 1000):
@@ -96,7 +101,8 @@ def test_any_beta_gives_contracts_in_the_box(beta):
 
 def test_a_checkpoint_with_many_contracts_goes_on_to_the_last_bit(tmp_path):
     agents = market("suite", index=2)
-    (learner, rounds), twin = start("hgpucb", agents, 260, beta="theory"), start("hgpucb", agents, 1, beta="theory")[0]
+    learner, rounds = start("hgpucb", agents, 260, beta="theory")
+    twin, _ = start("hgpucb", agents, 1, beta="theory")
     for number, row in enumerate(rounds, 1):
         if number == 170:
             checkpoint.save(tmp_path / "c.npz", learner, 1)

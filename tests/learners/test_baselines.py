@@ -1,3 +1,5 @@
+"""Discover-and-Cover, Agnostic Zooming and the grid learners."""
+
 import itertools
 
 import numpy as np
@@ -7,14 +9,15 @@ from support import average_utility, market, start
 from contract_bandits import Problem, UserError
 from contract_bandits.learners.discover_cover import DiscoverAndCover
 from contract_bandits.learners.grid import GridUCB, grid_contracts
-from contract_bandits.learners.zooming import AgnosticZooming, Cell, Post
+from contract_bandits.learners.zooming import AgnosticZooming, Anchor, Cell
 from contract_bandits.markets.finite import FiniteMarket
 
 
 def separated_market(m, seed):
     """Two to four actions with no noise, whose distributions differ by at least 0.2."""
     rng = np.random.default_rng([m, seed])
-    n, values = rng.integers(2, 5), np.linspace(0.1, 0.9, m)
+    n = rng.integers(2, 5)
+    values = np.linspace(0.1, 0.9, m)
     while True:
         production = rng.dirichlet(np.full(m, 0.7), n)
         if (np.abs(production[:, None] - production).max(axis=2) + np.eye(n)).min() > 0.2:
@@ -42,11 +45,13 @@ def test_discover_and_cover_commits_within_0_05_of_the_optimum(m):
 
 @pytest.mark.parametrize(("m", "seed"), list(itertools.product([2, 3], range(3))))
 def test_discovered_regions_match_the_true_best_response_regions(m, seed):
-    agents, points = separated_market(m, seed), np.random.default_rng(0).random((3000, m))
+    agents = separated_market(m, seed)
+    points = np.random.default_rng(0).random((3000, m))
     learner = explore(agents, seed)
     surplus = points @ agents.production[0].T - agents.costs[0]
     clear = np.ptp(np.sort(surplus)[:, -2:], axis=1) > 0.02
-    representatives, found = learner.oracle.representatives(), set()
+    representatives = learner.oracle.representatives()
+    found = set()
     for region in learner.regions:
         action = np.abs(agents.production[0] - representatives[region.label]).max(axis=1).argmin()
         normals, gaps = region.halfspaces(representatives)
@@ -81,8 +86,9 @@ def test_zooming_beats_grid_ucb_on_a_fine_mesh():
 
 
 def test_virtual_width_crosses_values_and_payments():
-    low, high = Post(np.zeros(2), plays=2, value=0.6, payment=0.2), Post(np.ones(2), plays=4, value=3.2, payment=2.0)
-    assert Cell(np.zeros(2), 1.0, [low, high]).width() == pytest.approx((0.8 - 0.1) - (0.3 - 0.5))
+    low = Anchor(np.zeros(2), plays=2, value=0.6, payment=0.2)
+    high = Anchor(np.ones(2), plays=4, value=3.2, payment=2.0)
+    assert Cell(np.zeros(2), 1.0, [low, high]).virtual_width() == pytest.approx((0.8 - 0.1) - (0.3 - 0.5))
 
 
 def test_zooming_s_cells_cover_every_candidate_and_know_how_many_they_hold():
@@ -90,14 +96,15 @@ def test_zooming_s_cells_cover_every_candidate_and_know_how_many_they_hold():
     learner, rounds = start("zooming", agents, 3000, mesh=0.15)
     list(rounds)
     increments = np.diff(grid_contracts(learner.problem, 0.15, monotone=True), prepend=0)
+    cells = [entry.cell for entry in learner.heap]
     holds = np.array(
         [
             ((increments >= cell.corner - 1e-9) & (increments <= cell.corner + cell.side + 1e-9)).all(axis=1)
-            for *_, cell in learner.heap
+            for cell in cells
         ]
     )
     assert len(holds) > 8 and holds.any(axis=0).all()
-    assert np.minimum(holds.sum(axis=1), 2).tolist() == [len(cell.posts) for *_, cell in learner.heap]
+    assert np.minimum(holds.sum(axis=1), 2).tolist() == [len(cell.anchors) for cell in cells]
 
 
 @pytest.mark.parametrize("monotone", [True, False])

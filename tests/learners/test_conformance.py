@@ -13,6 +13,7 @@ pytestmark = pytest.mark.parametrize("algo", ALGOS)
 
 
 def contracts(algo, agents, horizon, **options):
+    """Play an episode, and return the posted contracts and the recommended one."""
     learner, rounds = start(algo, agents, horizon, **options)
     return np.array([row.contract for row in rounds]), learner.recommend()
 
@@ -50,8 +51,11 @@ def test_asking_for_advice_changes_no_later_offer(algo):
     agents = market("highlow")
     learner, rounds = start(algo, agents, 12)
     learner.recommend()
-    curious = [(row.contract, learner.recommend())[0] for row in rounds]
-    assert np.array_equal(curious, contracts(algo, agents, 12)[0])
+    posted = []
+    for row in rounds:
+        posted.append(row.contract)
+        learner.recommend()
+    assert np.array_equal(posted, contracts(algo, agents, 12)[0])
 
 
 def test_a_misspelt_setting_is_named(algo):

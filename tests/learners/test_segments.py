@@ -9,24 +9,27 @@ from support import market, start
 
 from contract_bandits import Problem, UserError
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
-from contract_bandits.learners.outcome_bayes.belief import Draws
-from contract_bandits.learners.outcome_bayes.clustering.comparison import Comparison
-from contract_bandits.learners.outcome_bayes.clustering.table import CHANGED, WHOLE_GROUP, Odds
+from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
+from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import LikelihoodRatios
+from contract_bandits.learners.outcome_bayes.clustering.odds import CHANGED, WHOLE_CLUSTER, Odds
 from contract_bandits.learners.outcome_bayes.observations import Sites
 from contract_bandits.markets.composite import Changing, Mix
 from contract_bandits.markets.threshold import ThresholdMarket
 
 
-def wanting(*thresholds):
+def threshold_mix(*thresholds):
+    """A market with one segment for each threshold."""
     return Mix(markets=[ThresholdMarket(threshold=threshold) for threshold in thresholds], order="in_turn")
 
 
 def played(algo, agents, horizon, seed=0, **settings):
+    """Play an episode, and return the learner and its regret."""
     learner, rounds = start(algo, agents, horizon, seed, "agents", **settings)
     return learner, sum(part.regret * part.agents for row in rounds for part in row.parts)
 
 
 def shortfall(learner, agents, segment):
+    """The simple regret of the recommendation for one segment."""
     part = agents.phases[-1].markets[segment]
     return part.optimum().utility - part.expected_utility(learner.recommend(segment=segment))
 
@@ -44,6 +47,7 @@ def test_segments_that_are_alike_share_what_they_learn():
 
 
 def taught(thresholds, segments):
+    """A learner that has been told a range of bonuses for the first segments, one for each threshold."""
     rng = np.random.default_rng(0)
     learner = OutcomeBayes(Problem([0, 1], [0, 1], segments=segments), rng)
     for segment, threshold in enumerate(thresholds):
@@ -56,7 +60,7 @@ def taught(thresholds, segments):
 
 def test_a_new_segment_starts_from_the_others_but_is_less_sure():
     learner = taught([0.5, 0.5, 0.5], 4)
-    assert shortfall(learner, wanting(*[0.5] * 4), 3) < 0.02
+    assert shortfall(learner, threshold_mix(*[0.5] * 4), 3) < 0.02
     assert np.ptp(learner.recommendation_interval(segment=3)) > np.ptp(learner.recommendation_interval(segment=0))
 
 
@@ -68,7 +72,8 @@ def test_the_order_of_questions_changes_no_answer():
 
 def test_records_told_at_once_sort_the_segments_and_give_one_contract_for_all_too():
     thresholds = [0.1, 0.5, 0.1, 0.5, 0.3]
-    learner, agents = taught(thresholds, 5), wanting(*thresholds)
+    learner = taught(thresholds, 5)
+    agents = threshold_mix(*thresholds)
     assert max(shortfall(learner, agents, segment) for segment in range(5)) < 0.03
     utility = np.mean([part.expected_utility(learner.recommend()) for part in agents.phases[0].markets])
     low, high = learner.recommendation_interval()
@@ -84,11 +89,11 @@ def test_it_follows_a_change_in_either_direction_and_reports_it(name):
 
 
 def test_it_reports_no_change_where_there_is_none():
-    assert played("outcome_bayes", wanting(0.3), 2000, drift=True)[0].changes_seen() == []
+    assert played("outcome_bayes", threshold_mix(0.3), 2000, drift=True)[0].changes_seen() == []
 
 
 def test_a_change_in_one_segment_is_put_down_to_that_one():
-    agents = Changing(before=wanting(0.2, 0.2, 0.2), after=wanting(0.2, 0.5, 0.2), at=900)
+    agents = Changing(before=threshold_mix(0.2, 0.2, 0.2), after=threshold_mix(0.2, 0.5, 0.2), at=900)
     learner, _ = played("outcome_bayes", agents, 1800, drift=True)
     assert [change.segments for change in learner.changes_seen()] == [(1,)]
     assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
@@ -102,14 +107,18 @@ def test_unlike_segments_told_one_after_another_are_no_change_but_one_within_a_s
             counts = ThresholdMarket(threshold=threshold).sample(np.array([0, bonus]), 8, rng)
             learner.tell([0, bonus], counts, segment)
     assert [change.segments for change in learner.changes_seen()] == [(0,)]
-    assert max(shortfall(learner, wanting(0.35, 0.3, 0.5), segment) for segment in range(3)) < 0.03
+    assert max(shortfall(learner, threshold_mix(0.35, 0.3, 0.5), segment) for segment in range(3)) < 0.03
     assert 0 <= learner.ask(segment=3).contract[1] <= 1
 
 
 def test_segments_and_drift_work_with_five_outcomes_and_advice_changes_no_offer():
     agents = Mix(markets=[market("suite", index=2)], copies=2)
-    curious, rounds = start("outcome_bayes", agents, 60, drift=True)
-    offers = [(row.contract, number % 20 or curious.recommend(segment=1))[0] for number, row in enumerate(rounds)]
+    learner, rounds = start("outcome_bayes", agents, 60, drift=True)
+    offers = []
+    for number, row in enumerate(rounds):
+        offers.append(row.contract)
+        if number % 20 == 0:
+            learner.recommend(segment=1)
     assert np.array_equal(offers, [row.contract for row in start("outcome_bayes", agents, 60, drift=True)[1]])
     assert np.shape(offers) == (60, 5) and 0 <= np.min(offers) <= np.max(offers) <= 1
 
@@ -134,11 +143,12 @@ def test_a_problem_has_1_to_100_segments(segments):
 
 
 def test_a_restarted_learner_forgets():
-    learner, rounds = start("restarted", wanting(0.3), 25, every=10)
+    learner, rounds = start("restarted", threshold_mix(0.3), 25, every=10)
     assert [learner.inner.engine.told for _ in rounds] == [*range(1, 11), *range(1, 11), *range(1, 6)]
 
 
 def coins(*chances):
+    """Curves that ignore the contract, one for each chance of the second outcome."""
     return lambda contracts: np.array([[[1 - p] * len(contracts), [p] * len(contracts)] for p in chances], np.float32)
 
 
@@ -148,11 +158,11 @@ def test_the_odds_of_a_change_match_a_sum_over_every_time():
     expected = logsumexp(gains[::-1].cumsum()[:-1])
 
     history = Sites(np.zeros((330, 2)), np.eye(2)[outcomes])
-    comparison = Comparison(Draws(coins(0.3), np.ones(1, np.float32)), coins(0.65), history)
-    assert comparison.since_a_change(np.zeros(330, int), 1)[0, 0] == pytest.approx(expected, abs=0.7)
-    assert comparison.all_along(np.arange(330) // 300, 2)[1, 0] == pytest.approx(gains[300:].sum(), abs=1e-4)
+    ratios = LikelihoodRatios(PosteriorSamples(coins(0.3), np.ones(1, np.float32)), coins(0.65), history)
+    assert ratios.since_a_change(np.zeros(330, int), 1)[0, 0] == pytest.approx(expected, abs=0.7)
+    assert ratios.all_along(np.arange(330) // 300, 2)[1, 0] == pytest.approx(gains[300:].sum(), abs=1e-4)
 
-    odds = Odds(np.ones(1), np.zeros((2, 2, 1)), np.ones((2, 1)))
+    odds = Odds(belief=np.ones(1), alternatives=np.zeros((2, 2, 1)), change_prior=np.ones((2, 1)))
     for outcome in outcomes:
         odds.update(0, np.log([0.3, 0.65] if outcome else [0.7, 0.35]), 1)
-    assert odds.rivals[WHOLE_GROUP, CHANGED, 0] == pytest.approx(np.exp(expected) + 1)
+    assert odds.alternatives[WHOLE_CLUSTER, CHANGED, 0] == pytest.approx(np.exp(expected) + 1)

@@ -1,4 +1,7 @@
-"""Gaussian-process parts.
+"""Gaussian-process regression, and the maximisation of its upper confidence bound μ + βσ.
+
+`kernels` has the covariance functions and `posterior` the regression. `search` maximises μ + βσ over the box of
+contracts: it takes starting points from `screening` and refines them with `quasi_newton`.
 
 Symbols and shapes:
     m   outcomes, the dimension of a contract

@@ -7,11 +7,16 @@ from contract_bandits.protocol import Floats
 SPARE = 64
 
 
-def with_room(buffer: Floats, rows: int, columns: int, spare: int = SPARE) -> Floats:
-    """`buffer`, or a larger copy of it with `spare` more in each direction that lacked room. What is new is zero."""
+def with_capacity(buffer: Floats, rows: int, columns: int, spare: int = SPARE) -> Floats:
+    """Return `buffer` if it has so many rows and columns, and otherwise a larger copy, padded with zeros.
+
+    An axis that has to grow gets `spare` more entries than were asked for.
+    """
     height, width = buffer.shape
     if rows <= height and columns <= width:
         return buffer
-    larger = np.zeros((rows + spare if rows > height else height, columns + spare if columns > width else width))
+    new_height = rows + spare if rows > height else height
+    new_width = columns + spare if columns > width else width
+    larger = np.zeros((new_height, new_width))
     larger[:height, :width] = buffer
     return larger

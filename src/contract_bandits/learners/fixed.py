@@ -1,4 +1,4 @@
-"""The learner that does not learn."""
+"""The baseline that always posts the same contract."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from contract_bandits.support.validation import Unit, checked
 
 
 def contract_in_box(key: str, payments: list[float], problem: Problem) -> Floats:
-    """The contract that the setting `key` names, checked against the market's bounds."""
+    """Turn the `payments` of the setting `key` into a contract, or raise if they do not fit the market."""
     contract = np.array(payments, dtype=float)
     if len(contract) != problem.outcomes:
         raise SettingError(key, f"has {len(contract)} payments, but the market has {problem.outcomes} outcomes")
@@ -18,7 +18,24 @@ def contract_in_box(key: str, payments: list[float], problem: Problem) -> Floats
 
 
 class Fixed(Learner):
-    """Posts one contract to every agent; by default it pays nothing."""
+    """Posts one contract to every agent, and learns nothing.
+
+    Args:
+        problem: The outcome values and payment bounds.
+        rng: Not used.
+        contract: A payment for each outcome, from 0 to its bound. None pays nothing.
+
+    Raises:
+        UserError: The contract has the wrong length or exceeds the bounds, or a setting is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> from contract_bandits import Problem
+        >>> from contract_bandits.learners.fixed import Fixed
+        >>> learner = Fixed(Problem([0, 1], [1, 1]), np.random.default_rng(0), contract=[0, 0.3])
+        >>> learner.ask().contract.tolist()
+        [0.0, 0.3]
+    """
 
     state_fields = ("contract",)
 

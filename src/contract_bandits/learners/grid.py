@@ -1,4 +1,8 @@
-"""UCB and Thompson sampling over a fixed grid of contracts."""
+"""UCB and Thompson sampling, with each contract of a fixed grid as one arm.
+
+Auer, Cesa-Bianchi and Fischer, "Finite-time Analysis of the Multiarmed Bandit Problem", 2002; Agrawal and Goyal,
+"Further Optimal Regret Bounds for Thompson Sampling", 2013. The exploration bonus here is a tuned constant over √n.
+"""
 
 import math
 from abc import abstractmethod
@@ -13,49 +17,72 @@ from contract_bandits.support.validation import NonNegative, checked
 
 Mesh = Annotated[float, Field(ge=1e-6, le=1)]
 MAX_CONTRACTS = 1_000_000
-MAX_ENTRIES = 20_000_000
+MAX_ENTRIES = 20_000_000  # Contracts times outcomes.
 
 
 def mesh_caps(problem: Problem, mesh: float) -> Ints:
-    """The most steps of `mesh` that may be paid for each outcome."""
+    """Return the most steps of `mesh` that may be paid for each outcome, (m,)."""
     return np.floor(problem.max_payments / mesh + 1e-9).astype(np.int64)
 
 
+def monotone_caps(caps: Ints) -> Ints:
+    """Lower each cap to the least of those after it, since a monotone contract pays no less for a later outcome."""
+    return np.minimum.accumulate(caps[::-1])[::-1]
+
+
 def grid_contracts(problem: Problem, mesh: float, monotone: bool) -> Floats:
-    """Every contract on the mesh, cheapest first; if `monotone`, those that pay more for more value."""
+    """List every contract on the mesh, cheapest first; if `monotone`, only those that pay no less for more value."""
     caps = mesh_caps(problem, mesh)
-    order = np.array([i for i in np.argsort(problem.outcome_values, kind="stable") if caps[i]], dtype=int)
-    caps = caps[order]
-    if monotone:
-        caps = np.minimum.accumulate(caps[::-1])[::-1]
-        ways = np.zeros(caps.max(initial=0) + 1)
-        ways[0] = 1
-        with np.errstate(over="ignore"):
-            for cap in caps:
-                ways[: cap + 1] = ways[: cap + 1].cumsum()
-            size = float(ways.sum())
-    else:
-        size = math.prod(float(cap + 1) for cap in caps)
+    by_value = np.argsort(problem.outcome_values, kind="stable")
+    payable = by_value[caps[by_value] != 0]
+    caps = monotone_caps(caps[payable]) if monotone else caps[payable]
+
+    size = _grid_size(caps, monotone)
     limit = min(MAX_CONTRACTS, MAX_ENTRIES // problem.outcomes)
     if size > limit:
         count = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
         complaint = f"{mesh} gives {count} contracts for {problem.outcomes} outcomes, past the limit of {limit:,}"
         raise SettingError("mesh", f"{complaint}; use a coarser mesh")
-    steps = np.zeros((1, 1), dtype=np.int64)
-    for cap in caps:
-        first = steps[:, -1] * monotone
-        choices = cap + 1 - first
-        added = np.arange(choices.sum()) + np.repeat(first - choices.cumsum() + choices, choices)
-        steps = np.column_stack([np.repeat(steps, choices, axis=0), added])
+
+    steps = _grid_steps(caps, monotone)
     contracts = np.zeros((len(steps), problem.outcomes))
-    contracts[:, order] = steps[np.argsort(steps.sum(axis=1), kind="stable"), 1:] * mesh
+    contracts[:, payable] = steps[np.argsort(steps.sum(axis=1), kind="stable")] * mesh
     return np.minimum(contracts, problem.max_payments)
 
 
-class GridBandit(Learner):
-    """Tries every contract once, then the one with the best score."""
+def _grid_size(caps: Ints, monotone: bool) -> float:
+    """Count the grid's contracts without listing them."""
+    if not monotone:
+        return math.prod(float(cap + 1) for cap in caps)
+    ways = np.zeros(caps.max(initial=0) + 1)  # The monotone sequences so far, by their last entry.
+    ways[0] = 1
+    with np.errstate(over="ignore"):
+        for cap in caps:
+            ways[: cap + 1] = ways[: cap + 1].cumsum()
+        return float(ways.sum())
 
-    state_fields: ClassVar[tuple[str, ...]] = ("rng", "means", "plays", "tried")
+
+def _grid_steps(caps: Ints, monotone: bool) -> Ints:
+    """List the grid's contracts in steps of the mesh, by extending every row with one outcome at a time."""
+    steps = np.zeros((1, 1), dtype=np.int64)  # The leading zero gives the first outcome a predecessor.
+    for cap in caps:
+        lowest = steps[:, -1] if monotone else np.zeros(len(steps), dtype=np.int64)
+        choices = cap + 1 - lowest
+        first_rows = choices.cumsum() - choices
+        added = np.arange(choices.sum()) + np.repeat(lowest - first_rows, choices)
+        steps = np.column_stack([np.repeat(steps, choices, axis=0), added])
+    return steps[:, 1:]
+
+
+class GridBandit(Learner):
+    """Tries every contract of the grid once, and then always the one with the best score."""
+
+    state_fields: ClassVar[tuple[str, ...]] = (
+        "rng",
+        "means",  # The mean reward of each contract.
+        "plays",  # The agents who were offered each.
+        "tried",  # How many contracts have been tried. They are the first ones.
+    )
 
     @checked
     def __init__(
@@ -67,37 +94,61 @@ class GridBandit(Learner):
         bonus: NonNegative = 0.25,
         monotone: bool = True,
     ) -> None:
-        self.values, self.rng, self.bonus = problem.outcome_values, rng, bonus
+        self.values = problem.outcome_values
+        self.rng = rng
+        self.bonus = bonus
         self.contracts = grid_contracts(problem, mesh, monotone)
-        self.means, self.plays = np.zeros((2, len(self.contracts)))
-        self.arm = self.tried = 0
+        self.means = np.zeros(len(self.contracts))
+        self.plays = np.zeros(len(self.contracts))
+        self.tried = 0
+        self.arm = 0  # The contract last offered.
 
     @abstractmethod
     def optimism(self) -> Floats | float:
-        """How many times bonus/√n to add to each contract's mean."""
+        """Return how many times bonus/√n to add to each contract's mean."""
 
     def ask(self) -> Offer:
         if self.tried < len(self.contracts):
             self.arm = self.tried
         else:
-            self.arm = int((self.means + self.bonus * self.optimism() / np.sqrt(self.plays)).argmax())
+            scores = self.means + self.bonus * self.optimism() / np.sqrt(self.plays)
+            self.arm = int(scores.argmax())
         return Offer(self.contracts[self.arm].copy())
 
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:
-        arm, counts = self.arm, np.asarray(outcome_counts)
+        arm = self.arm
+        counts = np.asarray(outcome_counts)
         self.tried = max(self.tried, arm + 1)
         self.plays[arm] += counts.sum()
         self.means[arm] += counts @ (self.values - self.contracts[arm] - self.means[arm]) / self.plays[arm]
 
     def recommend(self) -> Floats:
-        """The contract with the best pessimistic mean."""
-        scores = self.means[: self.tried] - self.plays[: self.tried] ** -0.5
-        return self.contracts[scores.argmax() if self.tried else 0].copy()
+        """Pick the contract with the best lower confidence bound, its mean reward less 1/√n.
+
+        Returns:
+            That contract, shape (m,), or the cheapest if none has been tried.
+        """
+        if not self.tried:
+            return self.contracts[0].copy()
+        lower_bounds = self.means[: self.tried] - self.plays[: self.tried] ** -0.5
+        return self.contracts[lower_bounds.argmax()].copy()
 
 
 class GridUCB(GridBandit):
-    """The score is the mean reward plus bonus/√n."""
+    """UCB over a grid of contracts: after trying each once, it posts the one of highest mean reward plus bonus/√n.
 
+    Args:
+        problem: The outcome values and payment bounds.
+        rng: Not used.
+        mesh: Contracts pay multiples of it.
+        bonus: The width of a contract's uncertainty is bonus/√n, after n agents.
+        monotone: Whether to keep only the contracts that pay no less for an outcome of more value.
+
+    Raises:
+        UserError: The grid would be too large, or a setting is unknown or out of range.
+    """
+
+    # A checkpoint ignores inherited fields.
     state_fields = GridBandit.state_fields
 
     def optimism(self) -> float:
@@ -105,7 +156,18 @@ class GridUCB(GridBandit):
 
 
 class GridThompson(GridBandit):
-    """The score is a normal draw around the mean reward, of deviation bonus/√n."""
+    """Thompson sampling over a grid of contracts: after trying each once, it posts the one of highest normal draw.
+
+    Args:
+        problem: The outcome values and payment bounds.
+        rng: The source of the draws.
+        mesh: Contracts pay multiples of it.
+        bonus: A contract's draw is centred on its mean reward, with a deviation of bonus/√n after n agents.
+        monotone: Whether to keep only the contracts that pay no less for an outcome of more value.
+
+    Raises:
+        UserError: The grid would be too large, or a setting is unknown or out of range.
+    """
 
     state_fields = GridBandit.state_fields
 

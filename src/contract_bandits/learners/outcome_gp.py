@@ -1,4 +1,4 @@
-"""`outcome_bayes` under its first name."""
+"""`OutcomeGP`, an alias of `OutcomeBayes`."""
 
 from contract_bandits.learners.outcome_bayes import OutcomeBayes as OutcomeGP
 

@@ -1,15 +1,22 @@
-"""Agnostic Zooming (Ho, Slivkins and Vaughan), on the increments of monotone contracts."""
+"""Agnostic Zooming, an adaptive discretisation of the monotone contracts.
+
+Ho, Slivkins and Vaughan, "Adaptive Contract Design for Crowdsourcing Markets: Bandit Algorithms for Repeated
+Principal-Agent Problems", 2016. This is a reconstruction, which has not been verified against that paper.
+
+Outcomes are taken in order of value, and a contract is described by the increments of its payments. The candidates are
+the contracts within the bounds that pay multiples of the mesh.
+"""
 
 import heapq
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from contract_bandits.exceptions import SettingError, UnsuitedMarket, UserError
-from contract_bandits.learners.grid import Mesh, mesh_caps
+from contract_bandits.learners.grid import Mesh, mesh_caps, monotone_caps
 from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
 from contract_bandits.support.validation import NonNegative, checked
 
@@ -18,30 +25,69 @@ ROUNDING = 1e-9
 
 
 @dataclass
-class Post:
-    """A contract that a cell can post, and the sums of what it brought."""
+class Anchor:
+    """A contract that a cell can post, with the totals over the agents who were offered it."""
 
     contract: Floats
     plays: int = 0
     value: float = 0.0
     payment: float = 0.0
 
+    def lower_bound(self) -> float:
+        """The mean reward less 1/√n."""
+        return (self.value - self.payment) / self.plays - self.plays**-0.5
+
 
 @dataclass
 class Cell:
-    """A closed cube of increments. It posts one candidate if atomic, otherwise its two extreme corners."""
+    """A closed cube of increments.
 
-    corner: Floats
+    An atomic cell holds one candidate, which is its only anchor. A composite cell holds more, and its anchors are its
+    lowest and highest corners.
+    """
+
+    corner: Floats  # The lowest one.
     side: float
-    posts: list[Post]
+    anchors: list[Anchor]
 
-    def width(self) -> float:
-        low, high = self.posts
-        return (high.value / high.plays - low.payment / low.plays) - (low.value / low.plays - high.payment / high.plays)
+    @property
+    def atomic(self) -> bool:
+        return len(self.anchors) == 1
+
+    def virtual_width(self) -> float:
+        """Estimate how much the utility can vary within a composite cell."""
+        low, high = self.anchors
+        best_case = high.value / high.plays - low.payment / low.plays
+        worst_case = low.value / low.plays - high.payment / high.plays
+        return best_case - worst_case
+
+
+class HeapEntry(NamedTuple):
+    """An active cell. The least entry has the highest index, and the older cell wins a tie."""
+
+    negated_index: float
+    serial: int
+    cell: Cell
 
 
 class AgnosticZooming(Learner):
-    """Plays the cell of highest index, and halves a cell once its virtual width exceeds its uncertainty."""
+    """Plays the cell of highest index, and splits a cell once its virtual width exceeds its uncertainty.
+
+    A corner of a cell may pay more than the bounds, and is posted as it is. The recommendation stays within them.
+
+    Args:
+        problem: The outcome values, payment bounds and horizon T.
+        rng: The source of the coin that picks one of a cell's two corners.
+        mesh: ψ. Candidates pay multiples of it.
+        constants: "practical" uses the next three settings. "theory" replaces them by a = √(16 ln T) and b = z = 5a.
+        atomic_bonus: a. After n plays, the index of a cell with one candidate is its mean reward plus a/√n.
+        composite_bonus: b. The index of any other cell is its mean reward plus its virtual width plus b/√n.
+        zoom_threshold: z. A cell is split once its virtual width exceeds z/√n.
+
+    Raises:
+        UserError: There are more than 16 outcomes, an outcome cannot be paid, the mesh is above every bound, or a
+            setting is unknown or out of range.
+    """
 
     # Clipping an upper corner to the box would spoil the estimate of the width.
     stays_in_box = False
@@ -65,21 +111,25 @@ class AgnosticZooming(Learner):
             )
         if (problem.max_payments == 0).any():
             raise UnsuitedMarket("zooming cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes")
-        self.problem, self.rng, self.mesh = problem, rng, mesh
+        self.problem = problem
+        self.rng = rng
+        self.mesh = mesh
         self.order = np.argsort(problem.outcome_values, kind="stable")
-        self.caps = np.minimum.accumulate(mesh_caps(problem, mesh)[self.order][::-1])[::-1]
+        self.caps = monotone_caps(mesh_caps(problem, mesh)[self.order])
         if not self.caps.any():
             raise SettingError("mesh", "is above every payment bound, so only the empty contract is left")
         if constants == "theory":
             atomic_bonus = math.sqrt(16 * math.log(max(problem.horizon, 2)))
             composite_bonus = zoom_threshold = 5 * atomic_bonus
-        self.atomic_bonus, self.composite_bonus, self.zoom_threshold = (atomic_bonus, composite_bonus, zoom_threshold)
-        # Only the played cell's index changes, so a heap of (-index, serial number, cell) stays valid.
-        self.heap: list[tuple[float, int, Cell]] = []
+        self.atomic_bonus = atomic_bonus
+        self.composite_bonus = composite_bonus
+        self.zoom_threshold = zoom_threshold
+
+        self.heap: list[HeapEntry] = []  # Only the played cell's index changes, so the heap stays valid.
         self.serials = itertools.count()
-        self.played: list[Post] = []
+        self.played: list[Anchor] = []
         self._activate(np.zeros((1, m)), 1.0)
-        self.post = self.heap[0][2].posts[0]
+        self.anchor = self.heap[0].cell.anchors[0]  # The one last posted.
 
     def _payments(self, increments: Floats) -> Floats:
         contract = np.empty(len(increments))
@@ -87,53 +137,70 @@ class AgnosticZooming(Learner):
         return contract
 
     def _activate(self, corners: Floats, side: float) -> None:
-        """Add those cubes that hold a candidate, counting in steps of the mesh."""
+        """Add to the heap those of the cubes at `corners` (k, m) that hold a candidate."""
+        # Each cube's range of increments, in steps of the mesh. Adding 0.0 turns -0.0 into 0.0.
         lowest = np.ceil(corners / self.mesh - ROUNDING) + 0.0
         highest = np.floor((corners + side) / self.mesh + ROUNDING)
-        room = np.minimum.accumulate((self.caps - lowest.cumsum(axis=1))[:, ::-1], axis=1)[:, ::-1]
-        relevant = (lowest <= highest).all(axis=1) & (room[:, 0] >= 0)
-        composite = np.any((lowest < highest) & (room >= 1), axis=1)
-        for index in np.flatnonzero(relevant):
-            if composite[index]:
-                contracts = [self._payments(corners[index]), self._payments(corners[index] + side)]
+        # How far each increment can rise from its lowest before some payment passes its cap.
+        headroom = np.minimum.accumulate((self.caps - lowest.cumsum(axis=1))[:, ::-1], axis=1)[:, ::-1]
+        relevant = (lowest <= highest).all(axis=1) & (headroom[:, 0] >= 0)
+        composite = np.any((lowest < highest) & (headroom >= 1), axis=1)
+        for row in np.flatnonzero(relevant):
+            if composite[row]:
+                contracts = [self._payments(corners[row]), self._payments(corners[row] + side)]
             else:
-                contracts = [np.minimum(self._payments(lowest[index]) * self.mesh, self.problem.max_payments)]
-            cell = Cell(corners[index], side, [Post(contract) for contract in contracts])
-            heapq.heappush(self.heap, (-math.inf, next(self.serials), cell))
+                contracts = [np.minimum(self._payments(lowest[row]) * self.mesh, self.problem.max_payments)]
+            cell = Cell(corners[row], side, [Anchor(contract) for contract in contracts])
+            heapq.heappush(self.heap, HeapEntry(-math.inf, next(self.serials), cell))
 
     def ask(self) -> Offer:
-        posts = self.heap[0][2].posts
-        self.post = posts[len(posts) == 2 and self.rng.random() < 0.5]
-        return Offer(self.post.contract.copy())
+        cell = self.heap[0].cell
+        post_highest = not cell.atomic and self.rng.random() < 0.5
+        self.anchor = cell.anchors[1 if post_highest else 0]
+        return Offer(self.anchor.contract.copy())
 
     def tell(self, contract: Floats, outcome_counts: Ints) -> None:
-        post, counts = self.post, np.asarray(outcome_counts)
-        if post.plays == 0:
-            self.played.append(post)
-        post.plays += int(counts.sum())
-        post.value += float(counts @ self.problem.outcome_values)
-        post.payment += float(counts @ post.contract)
+        anchor = self.anchor
+        counts = np.asarray(outcome_counts)
+        if anchor.plays == 0:
+            self.played.append(anchor)
+        anchor.plays += int(counts.sum())
+        anchor.value += float(counts @ self.problem.outcome_values)
+        anchor.payment += float(counts @ anchor.contract)
+        self._update_played_cell()
+
+    def _update_played_cell(self) -> None:
+        """Give the cell on top of the heap its new index, or replace it by its cubes of half the side."""
         _, serial, cell = self.heap[0]
-        if any(post.plays == 0 for post in cell.posts):
+        if any(anchor.plays == 0 for anchor in cell.anchors):
+            return  # Its index stays infinite.
+        plays = sum(anchor.plays for anchor in cell.anchors)
+        mean = sum(anchor.value - anchor.payment for anchor in cell.anchors) / plays
+        radius = plays**-0.5
+        if cell.atomic:
+            index = mean + self.atomic_bonus * radius
+            heapq.heapreplace(self.heap, HeapEntry(-index, serial, cell))
             return
-        plays = sum(post.plays for post in cell.posts)
-        mean, radius = sum(post.value - post.payment for post in cell.posts) / plays, plays**-0.5
-        if len(cell.posts) == 1:
-            heapq.heapreplace(self.heap, (-mean - self.atomic_bonus * radius, serial, cell))
-        elif (width := cell.width()) <= self.zoom_threshold * radius:
-            heapq.heapreplace(self.heap, (-mean - width - self.composite_bonus * radius, serial, cell))
+        width = cell.virtual_width()
+        if width <= self.zoom_threshold * radius:
+            index = mean + width + self.composite_bonus * radius
+            heapq.heapreplace(self.heap, HeapEntry(-index, serial, cell))
         else:
             heapq.heappop(self.heap)
-            halves = np.array(list(itertools.product([0.0, cell.side / 2], repeat=len(cell.corner))))
-            self._activate(cell.corner + halves, cell.side / 2)
+            offsets = np.array(list(itertools.product([0.0, cell.side / 2], repeat=len(cell.corner))))
+            self._activate(cell.corner + offsets, cell.side / 2)
 
     def recommend(self) -> Floats:
-        """The posted contract inside the box with the best pessimistic mean."""
-        inside = [post for post in self.played if (post.contract <= self.problem.max_payments).all()]
+        """Pick the posted contract within the bounds that has the best lower confidence bound.
+
+        Returns:
+            That contract, shape (m,), or no payment if there is none.
+        """
+        inside = [anchor for anchor in self.played if (anchor.contract <= self.problem.max_payments).all()]
         if not inside:
             return np.zeros(self.problem.outcomes)
-        return max(inside, key=lambda post: (post.value - post.payment) / post.plays - post.plays**-0.5).contract.copy()
+        return max(inside, key=Anchor.lower_bound).contract.copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
-        cell = self.heap[0][2]
-        return {"active_cells": len(self.heap), "cell_side": cell.side, "atomic": len(cell.posts) == 1}
+        cell = self.heap[0].cell
+        return {"active_cells": len(self.heap), "cell_side": cell.side, "atomic": cell.atomic}

@@ -1,4 +1,4 @@
-"""Covering the box with one polytope for each meta-action."""
+"""Covering the box with one polytope for each meta-action, by cutting planes found through bisection."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from scipy.spatial import HalfspaceIntersection, QhullError
 
 from contract_bandits.learners.discover_cover.oracle import ActionOracle, MetaActionsChanged, Queries
 from contract_bandits.protocol import Floats
+
+MIN_RADIUS = 1e-7  # A polytope that holds no larger ball counts as flat.
 
 
 class Boundary(NamedTuple):
@@ -25,28 +27,33 @@ class Region:
         self.boundaries: dict[int, Boundary] = {}  # By neighbour, in the order found.
 
     def halfspaces(self, representatives: dict[int, Floats]) -> tuple[Floats, Floats]:
-        """`normals @ x >= cost_gaps` inside the region."""
-        own, gaps = representatives[self.label], {self.label: 0.0}
+        """Return `normals` (k, m) and `cost_gaps` (k,), such that `normals @ x >= cost_gaps` inside the region."""
+        own = representatives[self.label]
+        # At a boundary the agent is indifferent, so the gap in expected pay there is the gap in cost.
+        cost_gaps = {self.label: 0.0}
         for neighbour, (point, near) in self.boundaries.items():
-            gaps[neighbour] = gaps[near] + float((representatives[near] - representatives[neighbour]) @ point)
+            pay_gap = float((representatives[near] - representatives[neighbour]) @ point)
+            cost_gaps[neighbour] = cost_gaps[near] + pay_gap
         normals = [own - representatives[neighbour] for neighbour in self.boundaries]
-        return np.reshape(normals, (-1, len(own))), np.array([gaps[neighbour] for neighbour in self.boundaries])
+        return np.reshape(normals, (-1, len(own))), np.array([cost_gaps[neighbour] for neighbour in self.boundaries])
 
 
 def vertices(normals: Floats, offsets: Floats, bounds: Floats) -> Floats:
-    """The vertices of {0 <= x <= bounds, normals @ x >= offsets}, cheapest first; none if it is flat."""
+    """Return the vertices of {0 <= x <= bounds, normals @ x >= offsets}, cheapest first; none if it is flat."""
     m = len(bounds)
     sides = np.vstack([-normals, -np.eye(m), np.eye(m)])
     limits = np.concatenate([-offsets, np.zeros(m), bounds])
-    # Qhull needs a point inside: the centre of the largest ball.
-    ball = linprog(-np.eye(m + 1)[m], A_ub=np.column_stack([sides, np.linalg.norm(sides, axis=1)]), b_ub=limits)
-    if ball.status != 0 or ball.x[m] < 1e-7:
+    # Qhull needs a point inside. This is the Chebyshev centre: the variables are a ball's centre and its radius.
+    maximise_radius = -np.eye(m + 1)[m]
+    ball = linprog(maximise_radius, A_ub=np.column_stack([sides, np.linalg.norm(sides, axis=1)]), b_ub=limits)
+    if ball.status != 0 or ball.x[m] < MIN_RADIUS:
         return np.empty((0, m))
+    centre = ball.x[:m]
     halfspaces = np.column_stack([sides, -limits])
     try:
-        points = HalfspaceIntersection(halfspaces, ball.x[:m]).intersections
-    except QhullError:
-        points = HalfspaceIntersection(halfspaces, ball.x[:m], qhull_options="QJ").intersections
+        points = HalfspaceIntersection(halfspaces, centre).intersections
+    except QhullError:  # "QJ" perturbs a degenerate input.
+        points = HalfspaceIntersection(halfspaces, centre, qhull_options="QJ").intersections
     points = np.unique(np.clip(points.round(9), 0.0, bounds) + 0.0, axis=0)
     return points[np.argsort(points.sum(axis=1), kind="stable")]
 
@@ -59,39 +66,51 @@ def cover(oracle: ActionOracle, bounds: Floats, precision: float, slack: float) 
         regions = [Region(label) for label in representatives]
         try:
             for region in regions:
-                yield from _shrink(region, regions, oracle, representatives, bounds, precision, slack)
+                _copy_shared_boundaries(region, regions)
+                yield from _shrink(region, oracle, representatives, bounds, precision=precision, slack=slack)
         except MetaActionsChanged:
             continue
         return regions
 
 
-def _shrink(
-    region: Region,
-    regions: list[Region],
-    oracle: ActionOracle,
-    representatives: dict[int, Floats],
-    bounds: Floats,
-    precision: float,
-    slack: float,
-) -> Queries[None]:
-    """Cut the outer polytope until every vertex is accepted; it is then the inner hull as well."""
+def _copy_shared_boundaries(region: Region, regions: list[Region]) -> None:
+    """Give `region` the boundaries with it that other regions have found from their side."""
     for other in regions:
         shared = other.boundaries.get(region.label)
         if shared is not None and shared.near == other.label:
             region.boundaries[other.label] = Boundary(shared.point, region.label)
+
+
+def _shrink(
+    region: Region,
+    oracle: ActionOracle,
+    representatives: dict[int, Floats],
+    bounds: Floats,
+    *,
+    precision: float,
+    slack: float,
+) -> Queries[None]:
+    """Cut the outer polytope until every vertex is accepted; it is then the inner hull as well."""
     while True:
         accepted = {region.label, *region.boundaries}
-        normals, gaps = region.halfspaces(representatives)
-        for outside in vertices(normals, gaps - slack, bounds):
-            if (far := (yield from oracle.answer(outside))) not in accepted:
+        normals, cost_gaps = region.halfspaces(representatives)
+        for outside in vertices(normals, cost_gaps - slack, bounds):
+            far = yield from oracle.answer(outside)
+            if far not in accepted:
                 break
         else:
             return
-        inside, near = oracle.contracts[region.label], region.label
+
+        # Bisect between the rejected vertex and a contract that is known to be in the region.
+        inside = oracle.contracts[region.label]
+        near = region.label
         while np.linalg.norm(outside - inside) > precision:
             middle = (inside + outside) / 2
-            if (label := (yield from oracle.answer(middle))) in accepted:
-                inside, near = middle, label
+            label = yield from oracle.answer(middle)
+            if label in accepted:
+                inside = middle
+                near = label
             else:
-                outside, far = middle, label
+                outside = middle
+                far = label
         region.boundaries[far] = Boundary((inside + outside) / 2, near)

@@ -1,7 +1,7 @@
-"""Explore with the cover, within a bound, then commit to one contract."""
+"""The Discover-and-Cover learner: it explores within a budget of agents, and then commits to one contract."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,11 +16,42 @@ from contract_bandits.theory.optimum import cheapest_contract
 MAX_OUTCOMES = 12
 # From here on half the horizon pays for a whole cover of a few actions; below, stopping early earns more.
 LONG_HORIZON = 50_000
-SHIFT_MULTIPLES = (1, 2, 4, 8)
+SHIFT_MULTIPLES = (1, 2, 4, 8)  # Of `shift`, tried in turn.
+
+
+class Solution(NamedTuple):
+    """The best contract within one meta-action's region."""
+
+    contract: Floats
+    utility: float
+    label: int
 
 
 class DiscoverAndCover(Learner):
-    """Assumes one fixed agent. Settings left at None scale with the horizon; see docs/baselines.md."""
+    """Maps one fixed agent's best responses, and then posts the best contract for the rest of the horizon T.
+
+    With noisy costs the map may never be finished. It then commits to the best contract found when its budget for
+    exploring runs out. Settings left at None scale with the horizon; see docs/baselines.md.
+
+    Args:
+        problem: The outcome values, payment bounds and horizon.
+        rng: Not used.
+        constants: "practical" takes the defaults below. "theory" takes q and ε from the analysis.
+        query_agents: q, the agents who are offered each queried contract. None is query_scale·√T.
+        epsilon: ε. Outcome distributions within 2ε look alike. None is epsilon_scale/√q.
+        precision: η, the length at which bisection stops. None is 2/√T, at most 0.1.
+        slack: y, how far outside an estimated boundary a cut is made. None is η.
+        shift: s, how far the final contract moves towards the outcome values. None is T^-0.2/4, at most 0.1.
+        query_scale: The factor in the default of `query_agents`.
+        epsilon_scale: The factor in the default of `epsilon`.
+        max_exploration: The share of T that may go into exploring. None is 0.25, or 0.5 from T = 50,000.
+        assumed_actions: n, the number of the agent's actions. Only constants="theory" uses it.
+        delta: The failure probability. Only constants="theory" uses it.
+
+    Raises:
+        UserError: There are more than 12 outcomes, an outcome cannot be paid, the horizon is too short for the
+            queries, or a setting is unknown or out of range.
+    """
 
     results_version = 2
 
@@ -42,7 +73,8 @@ class DiscoverAndCover(Learner):
         assumed_actions: Count = 3,
         delta: OpenUnit = 0.05,
     ) -> None:
-        m, horizon = problem.outcomes, problem.horizon
+        m = problem.outcomes
+        horizon = problem.horizon
         if m > MAX_OUTCOMES:
             raise UserError(
                 f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes"
@@ -51,8 +83,11 @@ class DiscoverAndCover(Learner):
             raise UnsuitedMarket(
                 "discover_cover cannot leave an outcome unpaid; use hgpucb, a grid learner or outcome_bayes"
             )
-        max_exploration = max_exploration or (0.5 if horizon >= LONG_HORIZON else 0.25)
-        self.problem, self.budget = problem, int(max_exploration * horizon)
+
+        if max_exploration is None:
+            max_exploration = 0.5 if horizon >= LONG_HORIZON else 0.25
+        self.problem = problem
+        self.budget = int(max_exploration * horizon)  # The agents for exploring.
         if constants == "theory":
             epsilon = epsilon or horizon**-0.4 / (1024 * m**2 * assumed_actions**2)
             query_agents = query_agents or math.ceil(math.log(2 * m / delta) / (2 * epsilon**2))
@@ -72,41 +107,59 @@ class DiscoverAndCover(Learner):
         self.precision = precision or min(2 / math.sqrt(horizon), 0.1)
         self.slack = self.precision if slack is None else slack
         self.shift = min(0.25 * horizon**-0.2, 0.1) if shift is None else shift
+
         self.regions: list[Region] = []
         self.exploration = self._explore()
-        self.contract, self.counts = next(self.exploration), np.zeros(m)
-        self.explored, self.committed = 0, self.query_agents > self.budget
+        self.contract = next(self.exploration)
+        self.counts = np.zeros(m)  # The outcomes of the query in progress.
+        self.explored = 0  # The agents in finished queries.
+        self.committed = self.query_agents > self.budget
 
-    def _estimate(self, query: int) -> float:
+    def _utility(self, query: int) -> float:
+        """The mean reward that a query earned."""
         return float(self.oracle.frequencies[query] @ (self.problem.outcome_values - self.oracle.contracts[query]))
 
     def _best_query(self) -> int:
-        return max(range(len(self.oracle.labels)), key=self._estimate)
+        return max(range(len(self.oracle.labels)), key=self._utility)
 
     def _explore(self) -> Queries[Floats]:
-        values, bounds = self.problem.outcome_values, self.problem.max_payments
-        self.regions = yield from cover(self.oracle, bounds, self.precision, self.slack)
-        representatives, solutions = self.oracle.representatives(), []
+        """Run the whole exploration, and return the contract to commit to."""
+        self.regions = yield from cover(self.oracle, self.problem.max_payments, self.precision, self.slack)
+        planned = yield from self._verify(self._solve_regions())
+        # Noisy costs can chain all distributions into one meta-action, whose linear programme then says little.
+        best_seen = self._best_query()
+        clearly_better = self._utility(best_seen) > self._utility(planned) + 1 / math.sqrt(self.query_agents)
+        return self.oracle.contracts[best_seen if clearly_better else planned]
+
+    def _solve_regions(self) -> list[Solution]:
+        """Find the cheapest contract in each region, and return them with the highest utility first."""
+        representatives = self.oracle.representatives()
+        solutions = []
         for region in self.regions:
-            own = representatives[region.label]
-            contract = cheapest_contract(own, *region.halfspaces(representatives), bounds)
+            distribution = representatives[region.label]
+            normals, cost_gaps = region.halfspaces(representatives)
+            contract = cheapest_contract(distribution, normals, cost_gaps, self.problem.max_payments)
             if contract is not None:
-                solutions.append((float(own @ (values - contract)), region.label, contract))
-        # A solution lies on an estimated boundary. Shift it towards v until a query confirms its side.
-        checked_queries = [0]
-        for utility, label, contract in sorted(solutions, key=lambda solution: -solution[0]):
-            if utility < max(map(self._estimate, checked_queries)):
+                utility = float(distribution @ (self.problem.outcome_values - contract))
+                solutions.append(Solution(contract, utility, region.label))
+        return sorted(solutions, key=lambda solution: -solution.utility)
+
+    def _verify(self, solutions: list[Solution]) -> Queries[int]:
+        """Query the promising solutions, and return the number of the best query.
+
+        A solution lies on an estimated boundary, so it is shifted towards the values until a query confirms its side.
+        """
+        queries = [0]  # The first query of all, which pays nothing.
+        for contract, utility, label in solutions:
+            if utility < max(map(self._utility, queries)):
                 break
             for multiple in SHIFT_MULTIPLES:
-                shifted = contract + min(multiple * self.shift, 1.0) * (values - contract)
-                query, _ = yield from self.oracle.measure(np.minimum(shifted, bounds))
-                checked_queries.append(query)
+                shifted = contract + min(multiple * self.shift, 1.0) * (self.problem.outcome_values - contract)
+                query, _ = yield from self.oracle.measure(np.minimum(shifted, self.problem.max_payments))
+                queries.append(query)
                 if self.oracle.labels[query] == self.oracle.labels[label]:
                     break
-        # Noisy costs can chain all distributions into one meta-action, whose programme then says little.
-        planned, luckiest = max(checked_queries, key=self._estimate), self._best_query()
-        clearly_better = self._estimate(luckiest) > self._estimate(planned) + 1 / math.sqrt(self.query_agents)
-        return self.oracle.contracts[luckiest if clearly_better else planned]
+        return max(queries, key=self._utility)
 
     def ask(self) -> Offer:
         return Offer(self.contract.copy())
@@ -118,19 +171,23 @@ class DiscoverAndCover(Learner):
         agents = int(self.counts.sum())
         if agents < self.query_agents:
             return
-        frequencies, self.counts = self.counts / agents, np.zeros(len(self.counts))
+        frequencies = self.counts / agents
+        self.counts = np.zeros(len(self.counts))
         self.explored += agents
         try:
             self.contract = self.exploration.send(frequencies)
         except StopIteration as finished:
-            self.contract, self.committed = finished.value, True
+            self.contract = finished.value
+            self.committed = True
             return
         if self.explored + self.query_agents > self.budget:
-            self.contract, self.committed = self.recommend(), True
+            self.contract = self.recommend()
+            self.committed = True
 
     def recommend(self) -> Floats:
-        settled = self.committed or not self.oracle.contracts
-        return (self.contract if settled else self.oracle.contracts[self._best_query()]).copy()
+        if self.committed or not self.oracle.contracts:
+            return self.contract.copy()
+        return self.oracle.contracts[self._best_query()].copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
         phase = "commit" if self.committed else "explore"

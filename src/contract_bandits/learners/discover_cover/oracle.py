@@ -1,4 +1,4 @@
-"""The action oracle: which group of look-alike outcome distributions does a contract bring?"""
+"""The action oracle, which tells from sampled outcomes which meta-action a contract induces."""
 
 from collections.abc import Generator
 from typing import TypeVar
@@ -8,6 +8,7 @@ import numpy as np
 from contract_bandits.protocol import Floats
 
 T = TypeVar("T")
+# Yields contracts, is sent the outcome frequencies of each, and returns a T.
 Queries = Generator[Floats, Floats, T]
 
 
@@ -16,37 +17,44 @@ class MetaActionsChanged(Exception):
 
 
 class ActionOracle:
-    """Remembers every query, so a restarted cover pays for none of them twice."""
+    """Groups the queried contracts into meta-actions: those whose frequencies are within 2ε belong together.
+
+    It remembers every query, so a restarted cover pays for none of them twice.
+    """
 
     def __init__(self, epsilon: float) -> None:
         self.epsilon = epsilon
         self.contracts: list[Floats] = []
         self.frequencies: list[Floats] = []
         self.labels = np.empty(0, dtype=int)  # Each query's meta-action.
-        self._queries: dict[bytes, int] = {}
+        self._queries: dict[bytes, int] = {}  # Each queried contract's number.
 
     def measure(self, contract: Floats) -> Queries[tuple[int, bool]]:
-        """The number of the query at `contract`, and whether it changed the set of meta-actions."""
-        key = (contract.round(9) + 0.0).tobytes()
+        """Query `contract`, and return the query's number and whether it changed the set of meta-actions."""
+        key = (contract.round(9) + 0.0).tobytes()  # Adding 0.0 turns -0.0 into 0.0.
         if key in self._queries:
             return self._queries[key], False
         frequencies = yield contract
+        query = len(self.labels)
+        self._queries[key] = query
         distances = np.abs(np.reshape(self.frequencies, (-1, len(contract))) - frequencies).max(axis=1)
         alike = np.unique(self.labels[distances <= 2 * self.epsilon])
-        query = self._queries[key] = len(self.labels)
+        # With no meta-action alike this creates one, and with several it fuses them.
         label = alike[0] if len(alike) else query
-        self.labels = np.append(np.where(np.isin(self.labels, alike), label, self.labels), label)
+        fused_labels = np.where(np.isin(self.labels, alike), label, self.labels)
+        self.labels = np.append(fused_labels, label)
         self.contracts.append(contract)
         self.frequencies.append(frequencies)
         return query, len(alike) != 1
 
     def answer(self, contract: Floats) -> Queries[int]:
+        """Query `contract` and return its meta-action, or raise `MetaActionsChanged`."""
         query, changed = yield from self.measure(contract)
         if changed:
             raise MetaActionsChanged
         return int(self.labels[query])
 
     def representatives(self) -> dict[int, Floats]:
-        """The mean distribution of each meta-action. Its label is also the number of its first query."""
+        """Return the mean distribution of each meta-action, by its label, which is the number of its first query."""
         frequencies = np.array(self.frequencies)
         return {int(label): frequencies[self.labels == label].mean(axis=0) for label in np.unique(self.labels)}

@@ -1,11 +1,34 @@
-"""Our learner, which is not in the paper: it models the outcome probabilities q(x) themselves.
+"""A Bayesian learner of the outcome probabilities q(x). It is ours, and not in the paper.
 
-Two models explain q: `choice`, where agents maximise expected pay, sampled by `chains`; and `kinds`, where people
-answer in other ways, sampled by `particles`. `belief` weighs them by their predictions, and `search` picks a contract.
+The principal knows the outcome values v, so q is the only unknown in the utility q(x)·(v - x) of a contract x.
+
+Inference. There are two models of q, each with its own sampler:
+    `logit_choice`      agents who maximise expected pay, sampled by Hamiltonian Monte Carlo in `hmc`
+    `hill_mixture`      agent types with dose-response curves, sampled by sequential Monte Carlo in `smc`
+    `belief`            the posterior over both, by Bayesian model averaging
+    `observations`      the outcome counts, pooled into a bounded number of contracts
+    `goodness_of_fit`   tests of the posterior against those counts
+
+Decisions:
+    `search`            finds the contract of highest optimistic Gittins index under the posterior samples
+    `stationary`        the policy for one population that never changes: when to refit, and what to offer
+    `clustering`        the policy for segments and for drift, which keeps one posterior for each cluster of segments
+    `learner`           `OutcomeBayes`, which checks its input and delegates to one of the two policies
+
+References, beside those in the modules:
+    Hoeting, Madigan, Raftery and Volinsky, "Bayesian Model Averaging: A Tutorial", 1999.
+    Chopin, "A Sequential Particle Filter Method for Static Models", 2002.
+    Gutin and Farias, "Optimistic Gittins Indices", 2016.
 
 Symbols and shapes:
-    m   outcomes            K   latent actions, or kinds of people      E   posterior samples
-    N   distinct contracts  P   parameters of one sample
+    m   outcomes
+    N   distinct contracts
+    E   posterior samples
+    P   parameters of one sample
+    K   latent actions, or agent types
+
+The "stake" is the range of the outcome values, or twice the largest payment bound if that is less. Both models measure
+money in units of it.
 """
 
 from contract_bandits.learners.outcome_bayes.learner import OutcomeBayes

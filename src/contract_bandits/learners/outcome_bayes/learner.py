@@ -1,15 +1,15 @@
-"""The learner as its users see it. `steady` does the work for one unchanging population, and `varied` for any other."""
+"""`OutcomeBayes`, which checks its input and delegates to the stationary or the clustered policy."""
 
 import math
 
 import numpy as np
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.clustering.engine import Varied
-from contract_bandits.learners.outcome_bayes.clustering.recommendation import VariedConclusion
-from contract_bandits.learners.outcome_bayes.search import Advice
-from contract_bandits.learners.outcome_bayes.stationary import Steady, SteadyConclusion
+from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
+from contract_bandits.learners.outcome_bayes.clustering.recommendation import ClusteredRecommender
+from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.search import Recommendation
+from contract_bandits.learners.outcome_bayes.stationary import StationaryPolicy, StationaryRecommender
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
 from contract_bandits.support.validation import Positive, checked
 
@@ -19,17 +19,44 @@ INTERVAL_DEVIATIONS = 2.6
 
 
 class OutcomeBayes(Learner):
-    """Offers the contract of highest Gittins-like index for q(x)·(v - x), from a posterior over q.
+    """Learns the outcome probabilities q(x), and offers the contract of highest optimistic Gittins index.
 
-    `tell` takes any contract and any counts. With `shift_invariant`, the learner starts out believing that
-    adding one amount to every payment changes no agent's action. With `payment_step`, it offers only multiples
-    of that, or the bound. With `drift`, it follows agents who change, and must be told outcomes in their order.
+    It makes one offer a round, has nothing to tune, and takes outcomes late, in batches, and for contracts that it did
+    not propose. Choose it where every agent costs money; `HeteroscedasticGPUCB` is the paper's algorithm.
+    docs/outcome-bayes.md and docs/segments.md describe the method.
 
-    If the problem has segments, `ask` and `tell` need one. Advice for no segment is for one contract offered to all.
+    Args:
+        problem: The outcome values, payment bounds, horizon and number of segments.
+        rng: The source of all its random numbers.
+        shift_invariant: Start out believing that adding one amount to every payment changes no agent's action.
+        payment_step: Offer only multiples of this, or the bound. None allows any amount.
+        drift: Expect that the agents may change, and probe for it now and then. Outcomes must then be told in the
+            order of time.
+
+    Raises:
+        UserError: There are more than 20 outcomes, or a setting is unknown or out of range.
+
+    Example:
+        One offer is declined. Then records of other offers show that agents accept from about 0.3.
+
+        >>> import numpy as np
+        >>> from contract_bandits import Problem
+        >>> from contract_bandits.learners.outcome_bayes import OutcomeBayes
+        >>> problem = Problem(outcome_values=[0, 1], max_payments=[0, 1])
+        >>> learner = OutcomeBayes(problem, np.random.default_rng(0), payment_step=0.1)
+        >>> contract, agents = learner.ask()
+        >>> learner.tell(contract, [agents, 0])
+        >>> learner.tell([0, 0.2], [19, 1])
+        >>> learner.tell([0, 0.3], [1, 19])
+        >>> learner.recommend().round(2).tolist()
+        [0.0, 0.3]
     """
 
     results_version = 2
-    state_fields = ("rng", "engine")
+    state_fields = (
+        "rng",
+        "engine",  # The policy.
+    )
 
     @checked
     def __init__(
@@ -41,71 +68,160 @@ class OutcomeBayes(Learner):
         payment_step: Positive | None = None,
         drift: bool = False,
     ) -> None:
-        if (m := problem.outcomes) > MAX_OUTCOMES:
+        m = problem.outcomes
+        if m > MAX_OUTCOMES:
             raise UserError(f"outcome_bayes takes at most {MAX_OUTCOMES} outcomes, and this market has {m}")
-        self.rng, self.problem, model = rng, problem, ChoiceModel(problem, shift_invariant)
-        self.engine = (
-            Varied(problem, model, payment_step, drift, rng)
-            if drift or problem.segments > 1
-            else Steady(problem, model, payment_step, rng)
-        )
-        self._conclusion: SteadyConclusion | VariedConclusion | None = None
+        self.problem = problem
+        self.rng = rng
+        model = ChoiceModel(problem, shift_invariant)
+        self.engine: StationaryPolicy | ClusteredPolicy
+        if drift or problem.segments > 1:
+            self.engine = ClusteredPolicy(problem, model, payment_step, drift, rng)
+        else:
+            self.engine = StationaryPolicy(problem, model, payment_step, rng)
+        self._cached_recommender: StationaryRecommender | ClusteredRecommender | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out the cached recommender, whose closures cannot be pickled."""
+        return vars(self) | {"_cached_recommender": None}
 
     def ask(self, segment: int | None = None) -> Offer:
+        """Choose the contract for the next agent. Many offers may be asked for before their outcomes are told.
+
+        Args:
+            segment: The agent's segment. It may be left out if there is only one.
+
+        Returns:
+            The contract, for one agent.
+
+        Raises:
+            UserError: There is no such segment.
+        """
         return Offer(self.engine.ask(self.problem.checked_segment(segment)).copy())
 
     def tell(self, contract: Floats, outcome_counts: Ints, segment: int | None = None) -> None:
-        segment, m = self.problem.checked_segment(segment), self.problem.outcomes
-        contract, counts = np.asarray(contract, dtype=float), np.asarray(outcome_counts)
+        """Record the outcomes of a contract, for any number of agents.
+
+        Args:
+            contract: The payments offered, shape (m,). It need not be a contract that `ask` returned.
+            outcome_counts: How many agents gave each outcome, shape (m,).
+            segment: The agents' segment. It may be left out if there is only one.
+
+        Raises:
+            UserError: There is no such segment, a shape is wrong, a payment is not finite, or a count is negative.
+        """
+        segment = self.problem.checked_segment(segment)
+        m = self.problem.outcomes
+        contract = np.asarray(contract, dtype=float)
+        counts = np.asarray(outcome_counts)
         if not contract.shape == counts.shape == (m,) or counts.min() < 0 or not math.isfinite(contract.sum()):
             raise UserError(
                 f"tell needs {m} finite payments and as many counts of 0 or more, not {contract} and {counts}"
             )
         if int(counts.sum()):
             self.engine.tell(contract, counts, segment)
-            self._conclusion = None
+            self._cached_recommender = None
 
-    def _conclude(self) -> SteadyConclusion | VariedConclusion:
-        if self._conclusion is None:
-            engine = self.engine
-            self._conclusion = SteadyConclusion(engine) if isinstance(engine, Steady) else VariedConclusion(engine)
-        return self._conclusion
+    def _recommender(self) -> StationaryRecommender | ClusteredRecommender:
+        if self._cached_recommender is None:
+            if isinstance(self.engine, StationaryPolicy):
+                self._cached_recommender = StationaryRecommender(self.engine)
+            else:
+                self._cached_recommender = ClusteredRecommender(self.engine)
+        return self._cached_recommender
 
-    def _advice(self, segment: int | None) -> Advice:
-        return self._conclude().advice(None if segment is None else self.problem.checked_segment(segment))
-
-    def __getstate__(self) -> dict[str, object]:
-        """A conclusion holds functions, which could not be sent to another process."""
-        return vars(self) | {"_conclusion": None}
+    def _recommendation(self, segment: int | None) -> Recommendation:
+        if segment is not None:
+            segment = self.problem.checked_segment(segment)
+        return self._recommender().recommendation(segment)
 
     def recommend(self, segment: int | None = None) -> Floats:
-        """The contract of highest posterior mean utility."""
-        return self._advice(segment).contract.copy()
+        """Find the contract of highest posterior mean utility. Asking changes no later offer.
 
-    def utility_band(self, contracts: Floats, segment: int | None = None) -> tuple[Floats, Floats, Floats]:
-        """The posterior mean of each contract's utility, and the ends of its 95 % interval."""
-        draws, rewards = self._advice(segment).draws, self.problem.outcome_values - contracts
-        utilities = np.einsum("emn,nm->en", draws.probabilities(contracts), rewards)
-        mean = draws.weights @ utilities
-        reach = INTERVAL_DEVIATIONS * np.sqrt(draws.weights @ (utilities - mean) ** 2)
-        return (mean, np.maximum(mean - reach, rewards.min(axis=1)), np.minimum(mean + reach, rewards.max(axis=1)))
+        Args:
+            segment: The segment to recommend for. None means one contract that is offered to all.
 
-    def outcome_band(self, contracts: Floats, outcome: int, segment: int | None = None) -> Floats:
-        """The posterior mean of one outcome's probability, and its 2.5th and 97.5th percentiles: (N, m) -> (3, N)."""
-        draws = self._advice(segment).draws
-        order = (chances := draws.probabilities(contracts)[:, outcome]).argsort(axis=0)
-        below = draws.weights[order].cumsum(axis=0)
-        ranks = np.array([(below >= level).argmax(axis=0) for level in (0.025, 0.975)])
-        return np.vstack([draws.weights @ chances, np.take_along_axis(np.sort(chances, axis=0), ranks, 0)])
+        Returns:
+            That contract, shape (m,).
+
+        Raises:
+            UserError: There is no such segment.
+        """
+        return self._recommendation(segment).contract.copy()
 
     def recommendation_interval(self, segment: int | None = None) -> tuple[float, float]:
-        # A subclass's own methods may know no segments.
-        which = {} if segment is None else {"segment": segment}
-        _, low, high = self.utility_band(self.recommend(**which)[None], **which)
+        """Give a 95 % interval for the utility per agent of the recommended contract.
+
+        Args:
+            segment: The segment to recommend for. None means one contract that is offered to all.
+
+        Returns:
+            The lower and the upper end.
+
+        Raises:
+            UserError: There is no such segment.
+        """
+        # A subclass's own methods may take no segment.
+        segment_argument = {} if segment is None else {"segment": segment}
+        contract = self.recommend(**segment_argument)
+        _, low, high = self.utility_band(contract[None], **segment_argument)
         return float(low[0]), float(high[0])
 
+    def utility_band(self, contracts: Floats, segment: int | None = None) -> tuple[Floats, Floats, Floats]:
+        """Estimate the principal's utility per agent at some contracts.
+
+        Args:
+            contracts: Shape (N, m).
+            segment: The agents' segment. None means all segments, in the shares seen so far.
+
+        Returns:
+            The posterior mean, and the lower and upper ends of its 95 % interval, each of shape (N,).
+
+        Raises:
+            UserError: There is no such segment.
+        """
+        samples = self._recommendation(segment).samples
+        rewards = self.problem.outcome_values - contracts
+        utilities = np.einsum("emn,nm->en", samples.probabilities(contracts), rewards)
+        mean = samples.weights @ utilities
+        half_width = INTERVAL_DEVIATIONS * np.sqrt(samples.weights @ (utilities - mean) ** 2)
+        low = np.maximum(mean - half_width, rewards.min(axis=1))
+        high = np.minimum(mean + half_width, rewards.max(axis=1))
+        return mean, low, high
+
+    def outcome_band(self, contracts: Floats, outcome: int, segment: int | None = None) -> Floats:
+        """Estimate the probability of one outcome at some contracts.
+
+        Args:
+            contracts: Shape (N, m).
+            outcome: The outcome's index.
+            segment: The agents' segment. None means all segments, in the shares seen so far.
+
+        Returns:
+            The posterior mean and the 2.5th and 97.5th percentiles, shape (3, N).
+
+        Raises:
+            UserError: There is no such segment.
+        """
+        samples = self._recommendation(segment).samples
+        probabilities = samples.probabilities(contracts)[:, outcome]
+        cumulative_weights = samples.weights[probabilities.argsort(axis=0)].cumsum(axis=0)
+        ranks = np.array([(cumulative_weights >= level).argmax(axis=0) for level in (0.025, 0.975)])
+        percentiles = np.take_along_axis(np.sort(probabilities, axis=0), ranks, 0)
+        return np.vstack([samples.weights @ probabilities, percentiles])
+
     def check_of_fit(self) -> str | None:
-        return self._conclude().check_of_fit()
+        """Test the outcomes so far for drift, misfit, crowding out, and an effect of the level of pay.
+
+        Returns:
+            A sentence about the first of these that is found, or None.
+        """
+        return self._recommender().check_of_fit()
 
     def changes_seen(self) -> list[Change]:
-        return list(self._conclude().changes)
+        """List the changes in the agents' response that the learner has detected.
+
+        Returns:
+            The changes in the order of their detection. There are none unless `drift` is set.
+        """
+        return list(self._recommender().changes)

@@ -1,4 +1,8 @@
-"""Outcome counts by contract, and their summary by a bounded number of sites."""
+"""Outcome counts by contract, and their summary by a bounded number of sites.
+
+A site is a contract that stands for several close ones. Sites are found by splitting the cell of most scatter again and
+again, as in a k-d tree. They bound the cost of a likelihood, however many contracts have been tried.
+"""
 
 import heapq
 from typing import NamedTuple
@@ -8,50 +12,57 @@ import numpy as np
 from contract_bandits.protocol import Floats, Ints
 
 MAX_SITES = 128
+INITIAL_CAPACITY = 64
+MIN_SCATTER = 1e-15  # A cell with less is one contract, but for rounding.
 
 
 class Sites(NamedTuple):
+    """Contracts, and how often each outcome occurred at each."""
+
     contracts: Floats  # (N, m)
     counts: Floats  # (N, m)
 
     def joined(self, other: "Sites", share: float) -> "Sites":
-        """With a `share` of the counts of `other`."""
+        """Return these sites with a `share` of the counts of `other` added."""
         if not share:
             return self
         return merged(np.vstack([self.contracts, other.contracts]), np.vstack([self.counts, share * other.counts]))
 
 
-def merged(contracts: Floats, counts: Floats) -> Sites:
-    distinct, rows = np.unique(contracts, axis=0, return_inverse=True)
-    totals = np.zeros((len(distinct), counts.shape[1]))
-    np.add.at(totals, rows, counts)
-    return Sites(distinct, totals)
-
-
 class Observations:
-    """Rows in the order of time. The first `closed` of them take no more counts."""
+    """A growing table of contracts and outcome counts, in the order of time."""
 
-    state_fields = ("contracts", "counts", "size", "closed")
+    state_fields = (
+        "contracts",  # With spare capacity, as is the next.
+        "counts",
+        "size",  # The rows in use.
+        "closed",  # The first so many rows have been fitted, and take no more counts.
+    )
 
     def __init__(self, outcomes: int) -> None:
-        self.contracts, self.counts = np.zeros((2, 64, outcomes))
-        self.size = self.closed = 0
+        self.contracts = np.zeros((INITIAL_CAPACITY, outcomes))
+        self.counts = np.zeros((INITIAL_CAPACITY, outcomes))
+        self.size = 0
+        self.closed = 0
 
     def add(self, contract: Floats, counts: np.ndarray) -> None:
+        """Append a row, or add to the last one if that is open and has the same contract."""
         if self.size > self.closed and contract.tobytes() == self.contracts[self.size - 1].tobytes():
             self.counts[self.size - 1] += counts
             return
         if self.size == len(self.contracts):
-            self.contracts, self.counts = (
-                np.vstack([rows, np.zeros(rows.shape)]) for rows in (self.contracts, self.counts)
-            )
-        self.contracts[self.size], self.counts[self.size] = contract, counts
+            self.contracts = np.vstack([self.contracts, np.zeros(self.contracts.shape)])
+            self.counts = np.vstack([self.counts, np.zeros(self.counts.shape)])
+        self.contracts[self.size] = contract
+        self.counts[self.size] = counts
         self.size += 1
 
     def close(self) -> None:
+        """Mark all rows as fitted."""
         self.closed = self.size
 
     def history(self) -> Sites:
+        """Return all rows, unpooled."""
         return Sites(self.contracts[: self.size], self.counts[: self.size])
 
     def closed_sites(self) -> Sites:
@@ -61,40 +72,58 @@ class Observations:
         return pooled(self.contracts[self.closed : self.size], self.counts[self.closed : self.size])
 
 
+def merged(contracts: Floats, counts: Floats) -> Sites:
+    """Sum the counts of identical contracts."""
+    distinct, rows = np.unique(contracts, axis=0, return_inverse=True)
+    totals = np.zeros((len(distinct), counts.shape[1]))
+    np.add.at(totals, rows, counts)
+    return Sites(distinct, totals)
+
+
 def pooled(contracts: Floats, counts: np.ndarray, most: int = MAX_SITES) -> Sites:
-    """At most `most` contracts with their counts. Close ones are pooled at their centre of mass."""
+    """Reduce the rows to at most `most` sites, by pooling close contracts at their centre of mass."""
     if len(contracts) <= most:
         return Sites(contracts, counts)
-    cells, centres = _cells(contracts, counts.sum(axis=1), most)
+    cells, centres = _split_into_cells(contracts, counts.sum(axis=1), most)
     return Sites(centres, np.array([counts[rows].sum(axis=0) for rows in cells]))
 
 
 def sites_of(contracts: Floats, agents: Floats, most: int = MAX_SITES) -> tuple[Floats, Ints]:
-    """At most `most` contracts to stand for the rows, and which of them stands for each."""
-    distinct, sites = np.unique(contracts, axis=0, return_inverse=True)
+    """Return at most `most` sites for the `contracts`, which `agents` weigh, and the index of each row's site."""
+    distinct, distinct_of_row = np.unique(contracts, axis=0, return_inverse=True)
     if len(distinct) <= most:
-        return distinct, sites
-    cells, centres = _cells(distinct, np.bincount(sites, agents).astype(float), most)
-    owners = np.zeros(len(distinct), dtype=np.int64)
+        return distinct, distinct_of_row
+    cells, centres = _split_into_cells(distinct, np.bincount(distinct_of_row, agents).astype(float), most)
+    cell_of_distinct = np.zeros(len(distinct), dtype=np.int64)
     for number, rows in enumerate(cells):
-        owners[rows] = number
-    return centres, owners[sites]
+        cell_of_distinct[rows] = number
+    return centres, cell_of_distinct[distinct_of_row]
 
 
-def _cells(contracts: Floats, agents: Floats, most: int) -> tuple[list[Ints], Floats]:
+class _Cell(NamedTuple):
+    """Some contracts. In a heap the cell of most scatter comes first, and its first row breaks ties."""
+
+    negated_scatter: float
+    first_row: int
+    rows: Ints
+    centre: Floats
+    widest_axis: int
+
+
+def _split_into_cells(contracts: Floats, agents: Floats, most: int) -> tuple[list[Ints], Floats]:
+    """Partition the rows into at most `most` cells, and return each cell's rows and its mean contract."""
     roots = np.cbrt(contracts)  # On this scale no pay is far from a little pay, as it is to people.
 
-    def cell(rows: np.ndarray) -> tuple[float, int, np.ndarray, Floats, int]:
+    def cell_of(rows: Ints) -> _Cell:
         centre = agents[rows] @ roots[rows] / agents[rows].sum()
         scatter = agents[rows] @ (roots[rows] - centre) ** 2
-        return -scatter.sum(), rows[0], rows, centre, int(scatter.argmax())
+        return _Cell(-scatter.sum(), rows[0], rows, centre, int(scatter.argmax()))
 
-    # Split the cell of most scatter along its widest payment, again and again.
-    cells = [cell(np.arange(len(contracts)))]
-    while len(cells) < most and cells[0][0] < -1e-15:
-        _, _, rows, centre, axis = heapq.heappop(cells)
-        below = roots[rows, axis] < centre[axis]
-        heapq.heappush(cells, cell(rows[below]))
-        heapq.heappush(cells, cell(rows[~below]))
-    groups = [entry[2] for entry in cells]
-    return groups, np.array([agents[rows] @ contracts[rows] / agents[rows].sum() for rows in groups])
+    heap = [cell_of(np.arange(len(contracts)))]
+    while len(heap) < most and -heap[0].negated_scatter > MIN_SCATTER:
+        cell = heapq.heappop(heap)
+        below = roots[cell.rows, cell.widest_axis] < cell.centre[cell.widest_axis]
+        heapq.heappush(heap, cell_of(cell.rows[below]))
+        heapq.heappush(heap, cell_of(cell.rows[~below]))
+    cells = [cell.rows for cell in heap]
+    return cells, np.array([agents[rows] @ contracts[rows] / agents[rows].sum() for rows in cells])

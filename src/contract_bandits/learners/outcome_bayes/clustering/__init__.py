@@ -1,10 +1,30 @@
-"""Segments and drift.
+"""Segments and drift, by online Bayesian clustering and change-point detection.
 
-Segments whose outcomes agree form a `group`, which has one belief. Beside the belief's samples stand `rivals`: `curves`
-that a segment might follow instead, either all along or since a change. A `hearing` gives their odds, from a
-`comparison` on the `history`. The `table` keeps the odds up to date, and the `engine` picks each offer from samples and
-rivals together, so it probes where a rival promises enough. When rivals have clearly won, the `partition` moves the
-segment, or restarts the group from the change.
+Segments whose outcomes agree form a cluster, which has one belief. Against that belief stand alternative hypotheses:
+that a segment, or the whole cluster, follows some other response curve q(x), either all along or since a change. Offers
+are chosen under the belief and the alternatives together, so the learner probes where an alternative promises enough.
+When the alternatives' odds pass a threshold, a segment moves to another cluster, or its older outcomes are dropped.
 
-Symbols, beside those of the package: R rivals, M members of a group.
+The parts, from the data up:
+    `history`             every outcome, with its segment and its cluster
+    `response_curves`     curves drawn from the prior or from a belief, and random perturbations of them
+    `alternatives`        a cluster's set of alternative curves, with their priors
+    `likelihood_ratios`   how much better each alternative explains some outcomes than the belief does
+    `bayes_factors`       combines those two into the alternatives' posterior odds
+    `odds`                updates the odds after every outcome, until they are next computed in full
+    `candidates`          the contracts to choose from until then, evaluated under every curve
+    `cluster`             a cluster's members, belief and current plan
+    `partition`           splits, merges and restarts clusters when the odds say so
+    `policy`              `ask` and `tell`
+    `recommendation`      the recommended contracts and the check of fit
+
+References:
+    Kass and Raftery, "Bayes Factors", 1995.
+    Neal, "Markov Chain Sampling Methods for Dirichlet Process Mixture Models", 2000. The prior here is similar: a
+        segment is unique or like another one. But only one partition is kept, and none are sampled.
+    Shiryaev, "On Optimum Methods in Quickest Detection Problems", 1963, for the odds of a change.
+
+Symbols, beside those of `outcome_bayes`:
+    R   alternatives
+    M   members of a cluster. A `member` is a segment's index among them.
 """

@@ -1,68 +1,99 @@
-"""A group's rivals, and how likely each is before its outcomes are seen."""
+"""The alternative hypotheses to a cluster's belief, as a Monte Carlo sample of curves, and their priors."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.clustering.curves import CurveMaker, Curves, joined
-from contract_bandits.learners.outcome_bayes.clustering.history import FORGOTTEN
-from contract_bandits.learners.outcome_bayes.smc import systematic
+from contract_bandits.learners.outcome_bayes.clustering.history import NO_CLUSTER
+from contract_bandits.learners.outcome_bayes.clustering.response_curves import CurveModel, Curves, concatenate_curves
+from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats, Ints
 
-# How many rivals come from the prior, from the group's own curve bent, and from other groups' as they are and bent.
-COUNTS = (192, 224, 96, 160)
-FRESH, OWN_BENT, COPIED, OTHER_BENT = range(4)
-# The same four kinds as the curve of a segment that is like no other, and as the curve after a change.
-IF_UNIQUE = np.array([0.5, 0.35, 0.0, 0.15])
-IF_CHANGED = np.array([0.25, 0.65, 0.05, 0.05])
-# The chance that a segment is like no other is learned. These are its possible values, with their prior weights.
-UNIQUENESS = np.array([0.01, 0.03, 0.1, 0.25, 0.5, 0.8])
-UNIQUENESS_PRIOR = np.array([0.2, 0.12, 0.13, 0.15, 0.2, 0.2])
+# An alternative's origin: the prior, the cluster's own curve perturbed, or another cluster's, as it is or perturbed.
+FROM_PRIOR, OWN_PERTURBED, OTHER_COPIED, OTHER_PERTURBED = range(4)
+COUNTS = (192, 224, 96, 160)  # How many are drawn from each.
+MIN_COPIES = 4  # Of each other cluster.
+# The prior of each origin, for the curve of a unique segment, which is like no other, and for the curve after a change.
+PRIOR_IF_UNIQUE = np.array([0.5, 0.35, 0.0, 0.15])
+PRIOR_IF_CHANGED = np.array([0.25, 0.65, 0.05, 0.05])
+# The share of segments that are unique is learned. These are its possible values, with their prior weights.
+UNIQUE_RATES = np.array([0.01, 0.03, 0.1, 0.25, 0.5, 0.8])
+UNIQUE_RATE_PRIOR = np.array([0.2, 0.12, 0.13, 0.15, 0.2, 0.2])
 
 
-class Donor(NamedTuple):
-    """Another group, or one from before a change."""
+class OtherCluster(NamedTuple):
+    """Another cluster, or one from before a change, whose curve a segment might share."""
 
-    number: int  # FORGOTTEN for the latter.
-    sketch: Curves
-    size: float
-
-
-class Rivals(NamedTuple):
+    number: int  # NO_CLUSTER for the latter.
     curves: Curves
-    kinds: Ints  # (R,)
-    weights: Floats  # (R,), which add up to 1 within each kind
-    copied: Ints  # (R,), the number of the group that a rival is an unbent sample of, or FORGOTTEN
+    size: float  # Its segments.
 
-    def of_kind(self, kind: int) -> Floats:
-        return (self.kinds == kind) * self.weights
 
-    def prior(self, by_kind: Floats) -> Floats:
-        prior = by_kind[self.kinds] * self.weights
+class Alternatives(NamedTuple):
+    """R curves that a segment might follow instead of its cluster's belief."""
+
+    curves: Curves
+    origins: Ints  # (R,)
+    weights: Floats  # (R,), which add up to 1 within each origin
+    copied_from: Ints  # (R,), the number of the cluster that a curve is an unperturbed sample of, or NO_CLUSTER
+
+    def weights_of(self, origin: int) -> Floats:
+        """Return the weights of one origin's curves, and 0 for the others, (R,)."""
+        return (self.origins == origin) * self.weights
+
+    def prior(self, by_origin: Floats) -> Floats:
+        """Return each curve's prior probability, (R,), from that of each origin."""
+        prior = by_origin[self.origins] * self.weights
         return prior / prior.sum()
 
 
-def draw_rivals(maker: CurveMaker, own: Curves, donors: list[Donor], rng: np.random.Generator) -> Rivals:
-    parts = [maker.from_prior(COUNTS[FRESH], rng), maker.bent(own.pick(COUNTS[OWN_BENT], rng), rng)]
-    weights, copied = [np.full(count, 1 / count) for count in COUNTS], [np.full(count, FORGOTTEN) for count in COUNTS]
-    if donors:
-        sizes = np.array([donor.size for donor in donors])
-        each = max(COUNTS[COPIED] // len(donors), 4)
-        parts.append(joined([donor.sketch.pick(each, rng) for donor in donors]))
-        weights[COPIED] = np.repeat(sizes / sizes.sum() / each, each)
-        copied[COPIED] = np.repeat([donor.number for donor in donors], each)
-        parts.append(maker.bent(parts[COPIED].take(systematic(weights[COPIED], COUNTS[OTHER_BENT], rng)), rng))
-    kinds = np.repeat(np.arange(len(parts)), [len(part.rational) for part in parts])
-    return Rivals(joined(parts), kinds, np.concatenate(weights[: len(parts)]), np.concatenate(copied[: len(parts)]))
+def draw_alternatives(
+    model: CurveModel, own: Curves, others: list[OtherCluster], rng: np.random.Generator
+) -> Alternatives:
+    """Draw the alternatives to a cluster whose belief has the curves `own`."""
+    parts = [
+        _equally_weighted(model.from_prior(COUNTS[FROM_PRIOR], rng), FROM_PRIOR),
+        _equally_weighted(model.perturbed(own.sample(COUNTS[OWN_PERTURBED], rng), rng), OWN_PERTURBED),
+    ]
+    if others:
+        copies = _copies(others, rng)
+        originals = copies.curves.take(systematic_resample(copies.weights, COUNTS[OTHER_PERTURBED], rng))
+        parts += [copies, _equally_weighted(model.perturbed(originals, rng), OTHER_PERTURBED)]
+    return Alternatives(
+        curves=concatenate_curves([part.curves for part in parts]),
+        origins=np.concatenate([part.origins for part in parts]),
+        weights=np.concatenate([part.weights for part in parts]),
+        copied_from=np.concatenate([part.copied_from for part in parts]),
+    )
 
 
-def uniqueness(log_factors: Floats, powers: Floats, settled: int) -> Floats:
-    """For each segment, the chance that it is like no other, judged by all the other segments.
+def _equally_weighted(curves: Curves, origin: int) -> Alternatives:
+    count = curves.size
+    return Alternatives(curves, np.full(count, origin), np.full(count, 1 / count), np.full(count, NO_CLUSTER))
 
-    `log_factors` are the Bayes factors for being so, and `powers` say how much each counts. `settled` groups are
-    known to differ.
+
+def _copies(others: list[OtherCluster], rng: np.random.Generator) -> Alternatives:
+    """Equally many curves of each other cluster, weighted by its size."""
+    each = max(COUNTS[OTHER_COPIED] // len(others), MIN_COPIES)
+    sizes = np.array([other.size for other in others])
+    return Alternatives(
+        curves=concatenate_curves([other.curves.sample(each, rng) for other in others]),
+        origins=np.full(each * len(others), OTHER_COPIED),
+        weights=np.repeat(sizes / sizes.sum() / each, each),
+        copied_from=np.repeat([other.number for other in others], each),
+    )
+
+
+def unique_probabilities(log_factors: Floats, powers: Floats, distinct_clusters: int) -> Floats:
+    """Return each segment's prior probability of being unique: the posterior mean rate, given all other segments.
+
+    `log_factors` are the segments' log Bayes factors for being unique, and `powers` say how much each counts. So many
+    `distinct_clusters` are known to differ.
     """
-    each = powers[:, None] * np.logaddexp(np.log1p(-UNIQUENESS), np.log(UNIQUENESS) + log_factors[:, None])
-    logs = np.log(UNIQUENESS_PRIOR) + max(settled - 1, 0) * np.log(UNIQUENESS) + each.sum(axis=0) - each
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights @ UNIQUENESS / weights.sum(axis=1)
+    log_rates = np.log(UNIQUE_RATES)
+    # Of each segment under each rate, (segments, rates).
+    log_likelihoods = powers[:, None] * np.logaddexp(np.log1p(-UNIQUE_RATES), log_rates + log_factors[:, None])
+    log_prior = np.log(UNIQUE_RATE_PRIOR) + max(distinct_clusters - 1, 0) * log_rates
+    leave_one_out = log_prior + log_likelihoods.sum(axis=0) - log_likelihoods
+    weights = np.exp(leave_one_out - leave_one_out.max(axis=1, keepdims=True))
+    return weights @ UNIQUE_RATES / weights.sum(axis=1)

@@ -1,4 +1,7 @@
-"""The odds of a group's rivals against its belief, from all its outcomes."""
+"""Bayes factors and posterior odds of a cluster's alternatives against its belief, from all its outcomes.
+
+Kass and Raftery, "Bayes Factors", 1995. A hypothesis's marginal likelihood is a Monte Carlo average over its curves.
+"""
 
 import functools
 import math
@@ -7,106 +10,150 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.learners.outcome_bayes.clustering.alternatives import (
-    COPIED,
-    FRESH,
-    IF_CHANGED,
-    IF_UNIQUE,
-    OTHER_BENT,
-    Donor,
-    draw_rivals,
+    FROM_PRIOR,
+    OTHER_COPIED,
+    OTHER_PERTURBED,
+    PRIOR_IF_CHANGED,
+    PRIOR_IF_UNIQUE,
+    OtherCluster,
+    draw_alternatives,
 )
-from contract_bandits.learners.outcome_bayes.clustering.comparison import IMPOSSIBLE, MAX_LOG_RATIO, Comparison, log_sum
-from contract_bandits.learners.outcome_bayes.clustering.curves import CurveMaker
-from contract_bandits.learners.outcome_bayes.clustering.group import Group
+from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
 from contract_bandits.learners.outcome_bayes.clustering.history import History
-from contract_bandits.learners.outcome_bayes.clustering.table import ALL_ALONG, CHANGED, WHOLE_GROUP, Odds
+from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import (
+    LOG_ZERO,
+    MAX_LOG_RATIO,
+    LikelihoodRatios,
+    log_sum_exp,
+)
+from contract_bandits.learners.outcome_bayes.clustering.odds import ALL_ALONG, CHANGED, MEMBERS, WHOLE_CLUSTER, Odds
+from contract_bandits.learners.outcome_bayes.clustering.response_curves import CurveModel
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.protocol import Floats
 
-ALONE = 0.2  # The chance that one segment changes on its own, against that of its whole group.
-# Other groups' curves may outweigh a group's own belief by no more than this, since they are few and coarse.
-MAX_KIN_ODDS = 4.0
+LONE_CHANGE_RATIO = 0.2  # The chance that one segment changes on its own, against that of its whole cluster.
+# Other clusters' curves may outweigh a cluster's own belief by no more than this, since they are few and coarse.
+MAX_OTHER_CLUSTER_ODDS = 4.0
 
 
-class Outlook(NamedTuple):
-    """What the rest of the problem says about a group."""
+class ClusterPrior(NamedTuple):
+    """What the rest of the problem implies for one cluster's hypotheses."""
 
-    donors: list[Donor]
-    uniqueness: Floats  # (M,), each member's chance of being like no other segment
+    others: list[OtherCluster]
+    unique_probabilities: Floats  # (M,), each member's chance of being like no other segment
     hazard: float  # The chance of a change, per agent; 0 if none is looked for
 
 
 def _log(weights: Floats) -> Floats:
-    return np.log(weights, out=np.full(weights.shape, IMPOSSIBLE), where=weights > 0)
+    return np.log(weights, out=np.full(weights.shape, LOG_ZERO), where=weights > 0)
 
 
-class Hearing:
-    """`ratios` are log likelihood ratios, and `log_odds` have the priors too. Both are shaped like `Odds.rivals`."""
+class BayesFactors:
+    """Draws alternatives to a cluster's belief, and tests them on the cluster's outcomes.
 
-    def __init__(self, group: Group, history: History, outlook: Outlook, rng: np.random.Generator) -> None:
-        self.maker, self.draws, self.rows = (
-            CurveMaker(group.belief),
-            group.belief.draws(rng),
-            history.of_group(group.number),
-        )
-        self.rivals, count = draw_rivals(self.maker, group.sketch, outlook.donors, rng), len(group.members)
-        self.owners = np.searchsorted(group.members, history.rows["segment"][self.rows])
-        self.inflow = outlook.hazard * np.outer([ALONE * (count > 1), 1], self.rivals.prior(IF_CHANGED))
-        self.ratios = np.zeros((count + 1, 2, len(self.rivals.kinds)))
-        self.ratios[:, CHANGED] = IMPOSSIBLE
+    Attributes:
+        samples: The belief's.
+        alternatives: The curves that are tested.
+        rows: The cluster's rows of the history.
+        member_of_row: The member that each of those belongs to.
+        likelihoods: The likelihood ratios on those rows. It exists only if there are any.
+        log_ratios: Each hypothesis's log likelihood ratio, shaped like `Odds.alternatives`.
+        log_odds: Those plus the log prior odds.
+    """
+
+    def __init__(self, cluster: Cluster, history: History, prior: ClusterPrior, rng: np.random.Generator) -> None:
+        self.member_count = len(cluster.members)
+        self.curve_model = CurveModel(cluster.belief)
+        self.samples = cluster.belief.samples(rng)
+        self.alternatives = draw_alternatives(self.curve_model, cluster.curves, prior.others, rng)
+        self.rows = history.of_cluster(cluster.number)
+        self.member_of_row = np.searchsorted(cluster.members, history.rows["segment"][self.rows])
+
+        # A change of an only member is a change of the whole cluster.
+        lone_change = LONE_CHANGE_RATIO if self.member_count > 1 else 0.0
+        self.change_prior = prior.hazard * np.outer([lone_change, 1], self.alternatives.prior(PRIOR_IF_CHANGED))
+
+        self.log_ratios = np.zeros((self.member_count + 1, 2, self.alternatives.curves.size))
+        self.log_ratios[:, CHANGED] = LOG_ZERO
         if len(self.rows):
-            curves = functools.partial(self.maker.probabilities, self.rivals.curves)
-            self.comparison = Comparison(self.draws, curves, history.in_order(self.rows))
-            self._compare(group, outlook.hazard > 0)
-        self.log_odds = self.ratios + _log(self._prior_odds(outlook))
+            probabilities = functools.partial(self.curve_model.probabilities, self.alternatives.curves)
+            self.likelihoods = LikelihoodRatios(self.samples, probabilities, history.in_order(self.rows))
+            self._fill_log_ratios(cluster.belief.evidence, drift=prior.hazard > 0)
+        self.log_odds = self.log_ratios + _log(self._prior_odds(prior))
 
-    def _compare(self, group: Group, drift: bool) -> None:
-        comparison, count = self.comparison, len(group.members)
-        self.ratios[WHOLE_GROUP, ALL_ALONG] = comparison.whole() - group.belief.evidence
+    def _fill_log_ratios(self, log_evidence: float, drift: bool) -> None:
+        likelihoods = self.likelihoods
+        self.log_ratios[WHOLE_CLUSTER, ALL_ALONG] = likelihoods.alternative_log_likelihoods() - log_evidence
         if drift:
-            self.ratios[WHOLE_GROUP, CHANGED] = comparison.since_a_change(np.zeros_like(self.owners), 1)[0]
-        if count > 1:
-            self.ratios[:WHOLE_GROUP, ALL_ALONG] = comparison.all_along(self.owners, count)
-        if count > 1 and drift:
-            self.ratios[:WHOLE_GROUP, CHANGED] = comparison.since_a_change(self.owners, count)
+            self.log_ratios[WHOLE_CLUSTER, CHANGED] = self._cluster_change_log_ratios(backwards=False)
+        if self.member_count > 1:
+            self.log_ratios[MEMBERS, ALL_ALONG] = likelihoods.all_along(self.member_of_row, self.member_count)
+            if drift:
+                self.log_ratios[MEMBERS, CHANGED] = likelihoods.since_a_change(self.member_of_row, self.member_count)
 
-    def _prior_odds(self, outlook: Outlook) -> Floats:
-        """A segment that is not unique is like another one, picked at random."""
-        rivals, odds, fellows = self.rivals, np.zeros(self.ratios.shape), len(outlook.uniqueness) - 1
-        odds[:WHOLE_GROUP, CHANGED], odds[WHOLE_GROUP, CHANGED] = self.inflow
-        unique, copies = outlook.uniqueness[:, None], rivals.of_kind(COPIED)
-        if fellows:
-            elsewhere = sum(donor.size for donor in outlook.donors)
-            novel = unique / (1 - unique) * (elsewhere + fellows) * rivals.prior(IF_UNIQUE)
-            odds[:WHOLE_GROUP, ALL_ALONG] = (novel + elsewhere * copies) / fellows
-        # For the group as a whole, the belief itself is the case of a curve fresh from the prior.
-        share, fresh = unique.mean(), IF_UNIQUE[FRESH]
-        odds[WHOLE_GROUP, ALL_ALONG] = ((1 / share - 1) * copies + (1 - fresh) * rivals.of_kind(OTHER_BENT)) / fresh
+    def _cluster_change_log_ratios(self, backwards: bool) -> Floats:
+        one_subset = np.zeros_like(self.member_of_row)
+        return self.likelihoods.since_a_change(one_subset, 1, backwards)[0]
+
+    def _prior_odds(self, prior: ClusterPrior) -> Floats:
+        """The prior odds of every hypothesis. A segment that is not unique is like another one, picked at random."""
+        alternatives = self.alternatives
+        odds = np.zeros(self.log_ratios.shape)
+        odds[MEMBERS, CHANGED], odds[WHOLE_CLUSTER, CHANGED] = self.change_prior
+
+        unique = prior.unique_probabilities[:, None]
+        copies = alternatives.weights_of(OTHER_COPIED)
+        other_members = self.member_count - 1
+        if other_members:
+            outsiders = sum(other.size for other in prior.others)
+            like_nobody = unique / (1 - unique) * (outsiders + other_members) * alternatives.prior(PRIOR_IF_UNIQUE)
+            odds[MEMBERS, ALL_ALONG] = (like_nobody + outsiders * copies) / other_members
+
+        # For the cluster as a whole, the belief itself is the case of a unique curve drawn from the prior.
+        from_prior = PRIOR_IF_UNIQUE[FROM_PRIOR]
+        like_another = (1 / unique.mean() - 1) * copies
+        near_another = (1 - from_prior) * alternatives.weights_of(OTHER_PERTURBED)
+        odds[WHOLE_CLUSTER, ALL_ALONG] = (like_another + near_another) / from_prior
         return odds
 
-    def log_factors(self) -> Floats:
-        """Each member's Bayes factor for being unique, against being like its fellows or, if alone, like others."""
-        rivals, ratios = self.rivals, self.ratios[:, ALL_ALONG]
-        if len(ratios) > 2:
-            return log_sum(ratios[:WHOLE_GROUP] + _log(rivals.prior(IF_UNIQUE)))
-        if not rivals.of_kind(COPIED).any():
-            return np.zeros(1)
-        bent, copied = (log_sum(ratios[WHOLE_GROUP:] + _log(rivals.of_kind(kind))) for kind in (OTHER_BENT, COPIED))
-        return np.logaddexp(math.log(IF_UNIQUE[FRESH]), math.log(1 - IF_UNIQUE[FRESH]) + bent) - copied
+    def unique_log_factors(self) -> Floats:
+        """Return each member's log Bayes factor for being unique, (M,).
 
-    def former_log_odds(self) -> Floats:
-        """That the whole group followed each rival until a change, (R,)."""
-        if not self.inflow.any():
-            return _log(self.inflow[1])
-        return self.comparison.since_a_change(np.zeros_like(self.owners), 1, backwards=True)[0] + _log(self.inflow[1])
+        That is against being like the other members or, for an only member, like another cluster.
+        """
+        alternatives = self.alternatives
+        log_ratios = self.log_ratios[:, ALL_ALONG]
+        if self.member_count > 1:
+            return log_sum_exp(log_ratios[MEMBERS] + _log(alternatives.prior(PRIOR_IF_UNIQUE)))
+        copies = alternatives.weights_of(OTHER_COPIED)
+        if not copies.any():
+            return np.zeros(1)
+        whole = log_ratios[[WHOLE_CLUSTER]]
+        like_another = log_sum_exp(whole + _log(copies))
+        near_another = log_sum_exp(whole + _log(alternatives.weights_of(OTHER_PERTURBED)))
+        from_prior = PRIOR_IF_UNIQUE[FROM_PRIOR]
+        return np.logaddexp(math.log(from_prior), math.log(1 - from_prior) + near_another) - like_another
+
+    def backward_log_odds(self) -> Floats:
+        """Return the log odds that the whole cluster followed each alternative until a change, (R,)."""
+        log_prior = _log(self.change_prior[WHOLE_CLUSTER])
+        if not self.change_prior.any():
+            return log_prior
+        return self._cluster_change_log_ratios(backwards=True) + log_prior
 
     def odds(self) -> Odds:
+        """Return the posterior odds, capped, in the form that can be updated after every outcome."""
         logs = self.log_odds.copy()
-        logs[WHOLE_GROUP, ALL_ALONG] -= max(float(log_sum(logs[WHOLE_GROUP, ALL_ALONG])) - math.log(MAX_KIN_ODDS), 0)
+        excess = float(log_sum_exp(logs[WHOLE_CLUSTER, ALL_ALONG])) - math.log(MAX_OTHER_CLUSTER_ODDS)
+        logs[WHOLE_CLUSTER, ALL_ALONG] -= max(excess, 0)
         logs -= np.maximum(logs.max(axis=2, keepdims=True) - MAX_LOG_RATIO / 2, 0)
-        return Odds(self.draws.weights.astype(float), np.exp(np.maximum(logs, -MAX_LOG_RATIO)), self.inflow)
+        return Odds(
+            belief=self.samples.weights.astype(float),
+            alternatives=np.exp(np.maximum(logs, -MAX_LOG_RATIO)),
+            change_prior=self.change_prior,
+        )
 
     def probabilities(self, contracts: Floats) -> Singles:
-        """Under the belief's samples and then the rivals: (N, m) -> (E + R, m, N)."""
-        rivals = self.maker.probabilities(self.rivals.curves, contracts)
-        return np.concatenate([self.draws.probabilities(contracts), rivals])
+        """Return q under the belief's samples and then under the alternatives: (N, m) -> (E + R, m, N)."""
+        alternatives = self.curve_model.probabilities(self.alternatives.curves, contracts)
+        return np.concatenate([self.samples.probabilities(contracts), alternatives])

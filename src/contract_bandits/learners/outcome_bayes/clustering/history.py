@@ -1,40 +1,57 @@
-"""Every outcome in the order of time, with its segment and the group that it is evidence for."""
+"""Every outcome in the order of time, with its segment and the cluster that it is evidence for."""
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.observations import Sites, merged, pooled
+from contract_bandits.learners.outcome_bayes.observations import INITIAL_CAPACITY, Sites, merged, pooled
 from contract_bandits.protocol import Floats, Ints
 
-FORGOTTEN = -1  # The group of a row from before a change.
+NO_CLUSTER = -1  # In place of a cluster's number, as for a row from before a change.
 
 
 class History:
-    state_fields = ("rows", "size", "told")
+    """A growing table with a row for each `tell`. Its methods take and return arrays of row numbers."""
+
+    state_fields = (
+        "rows",  # A structured array with spare capacity. Checkpoints hold the names of its fields too.
+        "size",  # The rows in use.
+        "told",  # The agents of each segment.
+    )
 
     def __init__(self, outcomes: int, segments: int) -> None:
-        m = (outcomes,)
-        fields = [("contract", "f8", m), ("counts", "f8", m), ("time", "i8"), ("segment", "i8"), ("group", "i8")]
-        self.rows = np.zeros(64, dtype=[*fields, ("fitted", "?")])  # `time` counts the agents before the row.
-        self.size, self.told = 0, np.zeros(segments, dtype=np.int64)
+        fields = [
+            ("contract", "f8", (outcomes,)),
+            ("counts", "f8", (outcomes,)),
+            ("time", "i8"),  # The agents before the row.
+            ("segment", "i8"),
+            ("group", "i8"),  # The number of its cluster.
+            ("fitted", "?"),  # Whether that cluster's belief has seen it.
+        ]
+        self.rows = np.zeros(INITIAL_CAPACITY, dtype=fields)
+        self.size = 0
+        self.told = np.zeros(segments, dtype=np.int64)
 
-    def add(self, contract: Floats, counts: Ints, segment: int, group: int) -> None:
+    def add(self, contract: Floats, counts: Ints, segment: int, cluster: int) -> None:
         if self.size == len(self.rows):
             self.rows = np.concatenate([self.rows, np.zeros_like(self.rows)])
-        self.rows[self.size] = contract, counts, self.told.sum(), segment, group, False
+        self.rows[self.size] = (contract, counts, self.told.sum(), segment, cluster, False)
         self.size += 1
         self.told[segment] += int(counts.sum())
 
-    def of_group(self, group: int) -> Ints:
-        return np.flatnonzero(self.rows["group"][: self.size] == group)
+    def of_cluster(self, cluster: int) -> Ints:
+        return np.flatnonzero(self.rows["group"][: self.size] == cluster)
 
-    def hand_over(self, rows: Ints, group: int) -> None:
-        self.rows["group"][rows], self.rows["fitted"][rows] = group, False
+    def reassign(self, rows: Ints, cluster: int) -> None:
+        """Make `rows` evidence for `cluster`, which its belief has yet to see."""
+        self.rows["group"][rows] = cluster
+        self.rows["fitted"][rows] = False
 
     def agents(self, rows: Ints) -> int:
         return int(self.rows["counts"][rows].sum())
 
     def in_order(self, rows: Ints) -> Sites:
+        """Return the contracts and counts of `rows`, unpooled."""
         return Sites(self.rows["contract"][rows], self.rows["counts"][rows])
 
     def sites(self, rows: Ints) -> Sites:
+        """Return the contracts and counts of `rows`, pooled into sites."""
         return pooled(*merged(*self.in_order(rows)))

@@ -1,4 +1,4 @@
-"""Which segments share a belief, and since when."""
+"""The partition of the segments into clusters, and the greedy moves that change it: split, merge and restart."""
 
 import math
 from typing import Any
@@ -6,178 +6,264 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.learners.outcome_bayes.belief import Belief
-from contract_bandits.learners.outcome_bayes.choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.clustering.alternatives import Donor, uniqueness
-from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import Hearing, Outlook
-from contract_bandits.learners.outcome_bayes.clustering.comparison import MAX_LOG_RATIO, log_sum
-from contract_bandits.learners.outcome_bayes.clustering.curves import Curves
-from contract_bandits.learners.outcome_bayes.clustering.group import Group
-from contract_bandits.learners.outcome_bayes.clustering.history import FORGOTTEN, History
-from contract_bandits.learners.outcome_bayes.clustering.table import ALL_ALONG, CHANGED, WHOLE_GROUP, Odds
+from contract_bandits.learners.outcome_bayes.clustering.alternatives import OtherCluster, unique_probabilities
+from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import BayesFactors, ClusterPrior
+from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
+from contract_bandits.learners.outcome_bayes.clustering.history import NO_CLUSTER, History
+from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import MAX_LOG_RATIO, log_sum_exp
+from contract_bandits.learners.outcome_bayes.clustering.odds import ALL_ALONG, CHANGED, MEMBERS, WHOLE_CLUSTER, Odds
+from contract_bandits.learners.outcome_bayes.clustering.response_curves import Curves
+from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.search import ContractSearch
 from contract_bandits.protocol import Change, Floats, Ints, Problem
 
-# The odds at which a segment leaves its group, and at which a change counts as seen. Offers heed lower odds too,
-# so high ones cost little, and spare false alarms and refits.
-LEAVE_ODDS, CHANGE_ODDS = 30.0, 200.0
-JOIN_ODDS = 0.5  # Of being like another group, to join it. Low, since sharing gains much and leaving stays open.
-FOLLOW_RATIO = 3.0  # A fellow goes along if the leaver's curve explains its outcomes this much better.
-SELF_SUFFICIENT = 500  # A leaver with so many outcomes takes nobody along, which spares further splits.
-MOVES = 6  # The most findings that are acted on at once. More would be the samplers' noise going to and fro.
-REFIT_SHARE = 0.25  # A group that loses more of its outcomes is fitted afresh.
-HAZARD = 1 / 3000  # The chance of a change, per agent of a group. More probes more.
-RESTLESS, RECENT = 1.0, 3000  # Each change within so many agents adds this multiple of it.
-PASTS = 3  # Curves from before a change are remembered, since seasons return.
+# The odds at which a segment leaves its cluster, and at which a change counts as detected. Offers heed lower odds too,
+# so high thresholds cost little, and spare false alarms and refits.
+SPLIT_ODDS = 30.0
+CHANGE_ODDS = 200.0
+JOIN_ODDS = 0.5  # Of being like another cluster, to join it. Low, since sharing gains much and a split can undo it.
+FOLLOW_RATIO = 3.0  # Another member leaves too if the leaving one's curve explains its outcomes this much better.
+LEAVE_ALONE_AGENTS = 500  # A segment with so many outcomes leaves alone, which spares further splits.
+MAX_MOVES = 6  # In one update. More would be the samplers' noise going to and fro.
+REFIT_SHARE = 0.25  # A cluster that loses more of its outcomes is fitted afresh.
+
+HAZARD = 1 / 3000  # The prior chance of a change, per agent of a cluster. A higher one probes more.
+# Each change within the last so many agents adds as much again to the hazard, up to a limit.
+RECENT_AGENTS = 3000
+MAX_RECENT_CHANGES = 10
+PAST_CURVES = 3  # So many beliefs from before a change stay among the alternatives, since seasons return.
 
 
-def has_finding(odds: Odds, member: int) -> bool:
-    totals = odds.rivals[[member, WHOLE_GROUP]].sum(axis=2)
-    return bool((totals > [[LEAVE_ODDS, CHANGE_ODDS], [np.inf, CHANGE_ODDS]]).any())
+def passes_threshold(odds: Odds, member: int) -> bool:
+    """Whether the odds call for splitting `member` off, or show a change in it or in its whole cluster."""
+    own, whole = odds.alternatives[[member, WHOLE_CLUSTER]].sum(axis=2)
+    return bool(own[ALL_ALONG] > SPLIT_ODDS or own[CHANGED] > CHANGE_ODDS or whole[CHANGED] > CHANGE_ODDS)
 
 
 class Partition:
-    """A group is fitted only when one of its segments is asked about, so one offer costs few fits."""
+    """Keeps the clusters, and revises them when their Bayes factors pass the thresholds.
 
-    state_fields = ("history", "snapshot", "founded", "homes", "log_factors")
+    A cluster is fitted only when one of its segments is asked about, so one offer costs few fits.
+    """
+
+    state_fields = (
+        "history",
+        "snapshot",  # The clusters, past curves and changes, in plain containers.
+        "founded",  # How many clusters have been created, and so the next one's number.
+        "homes",  # Each segment's cluster, or NO_CLUSTER until it is first seen.
+        "log_factors",  # Each segment's log Bayes factor for being unique, as of its last test.
+    )
 
     def __init__(
-        self, problem: Problem, model: ChoiceModel, step: float | None, drift: bool, rng: np.random.Generator
+        self, problem: Problem, model: ChoiceModel, payment_step: float | None, drift: bool, rng: np.random.Generator
     ) -> None:
-        self.problem, self.model, self.step, self.drift, self.rng = problem, model, step, drift, rng
+        self.problem = problem
+        self.model = model
+        self.payment_step = payment_step
+        self.drift = drift
+        self.rng = rng
         self.history = History(problem.outcomes, problem.segments)
-        self.groups: dict[int, Group] = {}
-        self.pasts: list[Curves] = []
+        self.clusters: dict[int, Cluster] = {}
+        self.past_curves: list[Curves] = []
         self.changes: list[Change] = []
         self.founded = 0
-        self.homes = np.full(problem.segments, FORGOTTEN)  # Each segment's group, once it has been met.
-        self.log_factors = np.zeros(problem.segments)  # For being unique, as of each segment's last hearing.
-        self._found(rng)
+        self.homes = np.full(problem.segments, NO_CLUSTER)
+        self.log_factors = np.zeros(problem.segments)
+        self._new_cluster(rng)
 
     @property
     def snapshot(self) -> list[Any]:
-        groups = [group.snapshot() for group in self.groups.values()]
-        return [groups, list(map(tuple, self.pasts)), list(map(tuple, self.changes))]
+        return [
+            [cluster.snapshot() for cluster in self.clusters.values()],
+            [tuple(curves) for curves in self.past_curves],
+            [tuple(change) for change in self.changes],
+        ]
 
     @snapshot.setter
     def snapshot(self, stored: list[Any]) -> None:
-        groups, pasts, changes = stored
-        self.groups = {}
-        for fields in groups:
-            self.founded = fields["number"]
-            self._found(np.random.default_rng(0)).restore(fields)
-        self.pasts, self.changes = [Curves(*past) for past in pasts], [Change(*change) for change in changes]
+        clusters, past_curves, changes = stored
+        self.clusters = {}
+        for state in clusters:
+            self.founded = state["number"]
+            # Its draws are overwritten, and must not advance the learner's generator.
+            self._new_cluster(np.random.default_rng(0)).restore(state)
+        self.past_curves = [Curves(*curves) for curves in past_curves]
+        self.changes = [Change(*change) for change in changes]
 
-    def _found(self, rng: np.random.Generator) -> Group:
-        search = ContractSearch(self.model, self.problem.max_payments, self.step)
-        group = self.groups[self.founded] = Group(self.founded, Belief(self.problem, self.model, rng), search, rng)
-        self.founded += 1
-        return group
+    def cluster_of(self, segment: int) -> Cluster:
+        """Return a segment's cluster. A segment that is new is first put in the largest."""
+        if self.homes[segment] == NO_CLUSTER:
+            largest = max(self.clusters.values(), key=lambda cluster: len(cluster.members))
+            self._add_members(largest, [segment])
+        return self.clusters[self.homes[segment]]
 
-    def home(self, segment: int) -> Group:
-        """A segment that is new starts in the largest group."""
-        if self.homes[segment] == FORGOTTEN:
-            self._join(max(self.groups.values(), key=lambda group: len(group.members)), [segment])
-        return self.groups[self.homes[segment]]
+    def update(self, segment: int) -> tuple[BayesFactors, int]:
+        """Fit and test a segment's cluster, and revise the partition until no threshold is passed.
 
-    def _join(self, group: Group, segments: list[int]) -> None:
-        group.members, group.plan = sorted(group.members + segments), None
-        self.homes[segments] = group.number
-
-    def hear(self, group: Group, rng: np.random.Generator) -> Hearing:
-        others = [other for other in self.groups.values() if other is not group and other.told]
-        donors = [Donor(other.number, other.sketch, len(other.members)) for other in others]
-        donors += [Donor(FORGOTTEN, past, 1) for past in self.pasts]
-        sizes = np.array([1 if home == FORGOTTEN else len(self.groups[home].members) for home in self.homes])
-        # In a pair, each one's factor is the same evidence.
-        powers = 1 - 1 / np.where(sizes > 1, sizes, max(len(self.groups), 1))
-        settled = sum(len(other.members) > 1 for other in self.groups.values())
-        recent = sum(change.noticed > self.history.told.sum() - RECENT for change in self.changes)
-        hazard = self.drift * HAZARD * (1 + RESTLESS * min(recent, 10))
-        outlook = Outlook(donors, uniqueness(self.log_factors, powers, settled)[group.members], hazard)
-        return Hearing(group, self.history, outlook, rng)
-
-    def settle(self, segment: int) -> tuple[Hearing, int]:
-        """Fit the segment's group, and act on clear findings about the segment or the whole group.
-
-        Return the last hearing of its group, and the most stages that a fit took.
+        Return the Bayes factors of the cluster that the segment ends in, and the most stages that a fit took.
         """
-        stages, moves = 0, MOVES
-        while True:
-            group = self.home(segment)
-            stages = max(stages, group.fit(self.history, self.rng))
-            hearing = self.hear(group, self.rng)
-            self.log_factors[group.members] = hearing.log_factors()
-            if not (moves and len(hearing.rows) and self._act(group, hearing, group.members.index(segment))):
-                return hearing, stages
-            moves -= 1
+        stages = 0
+        for moves_left in reversed(range(MAX_MOVES + 1)):
+            cluster = self.cluster_of(segment)
+            stages = max(stages, cluster.fit(self.history, self.rng))
+            factors = self.bayes_factors(cluster, self.rng)
+            self.log_factors[cluster.members] = factors.unique_log_factors()
+            if not moves_left or not len(factors.rows):
+                break
+            moved = self._make_one_move(cluster, factors, cluster.members.index(segment))
+            if not moved:
+                break
+        return factors, stages
 
-    def _act(self, group: Group, hearing: Hearing, asker: int) -> bool:
-        """On the clearest finding, if it is clear enough."""
-        totals, former, count = log_sum(hearing.log_odds), hearing.former_log_odds(), len(group.members)
-        unlike, changed = totals[:WHOLE_GROUP, ALL_ALONG], [*totals[[asker, WHOLE_GROUP], CHANGED], log_sum(former)]
-        clear = max(changed) > math.log(CHANGE_ODDS)
-        if unlike[asker] > math.log(LEAVE_ODDS):
-            self._split(group, hearing, asker)
-        elif clear and unlike.max() > math.log(LEAVE_ODDS):  # Unlike segments that came in turn look like a change.
-            self._split(group, hearing, int(unlike.argmax()))
-        elif clear and changed[2] == max(changed):
-            self._restart(group, hearing, count, former, backwards=True)
-        elif clear:
-            member = asker if changed[0] >= changed[1] else count
-            self._restart(group, hearing, member, hearing.log_odds[member, CHANGED], backwards=False)
+    def bayes_factors(self, cluster: Cluster, rng: np.random.Generator) -> BayesFactors:
+        """Test a cluster's belief against newly drawn alternatives."""
+        others = [
+            OtherCluster(other.number, other.curves, len(other.members))
+            for other in self.clusters.values()
+            if other is not cluster and other.told
+        ]
+        others += [OtherCluster(NO_CLUSTER, curves, 1) for curves in self.past_curves]
+        prior = ClusterPrior(others, self._unique_probabilities()[cluster.members], self._hazard())
+        return BayesFactors(cluster, self.history, prior, rng)
+
+    def _unique_probabilities(self) -> Floats:
+        sizes = np.array([1 if home == NO_CLUSTER else len(self.clusters[home].members) for home in self.homes])
+        # Among n segments that are compared, only n - 1 factors are independent: in a pair, both are the same evidence.
+        compared = np.where(sizes > 1, sizes, max(len(self.clusters), 1))
+        distinct_clusters = sum(len(cluster.members) > 1 for cluster in self.clusters.values())
+        return unique_probabilities(self.log_factors, 1 - 1 / compared, distinct_clusters)
+
+    def _hazard(self) -> float:
+        if not self.drift:
+            return 0.0
+        since = self.history.told.sum() - RECENT_AGENTS
+        recent_changes = sum(change.noticed > since for change in self.changes)
+        return HAZARD * (1 + min(recent_changes, MAX_RECENT_CHANGES))
+
+    def _make_one_move(self, cluster: Cluster, factors: BayesFactors, member: int) -> bool:
+        """Split, restart or merge, if the odds about `member` or its cluster call for it. Return whether they did."""
+        totals = log_sum_exp(factors.log_odds)
+        differs = totals[MEMBERS, ALL_ALONG]
+        if differs[member] > math.log(SPLIT_ODDS):
+            self._split(cluster, factors, member)
+            return True
+
+        backward_log_odds = factors.backward_log_odds()
+        member_changed = totals[member, CHANGED]
+        cluster_changed = totals[WHOLE_CLUSTER, CHANGED]
+        changed_earlier = log_sum_exp(backward_log_odds)
+        strongest = max(member_changed, cluster_changed, changed_earlier)
+        change_detected = strongest > math.log(CHANGE_ODDS)
+        if not change_detected:
+            return self._merge(cluster, factors)
+
+        if differs.max() > math.log(SPLIT_ODDS):  # Unlike segments that came in turn look like a change.
+            self._split(cluster, factors, int(differs.argmax()))
+        elif changed_earlier == strongest:
+            self._restart(cluster, factors, WHOLE_CLUSTER, backward_log_odds, backwards=True)
         else:
-            twin = self._twin(hearing, hearing.log_odds[WHOLE_GROUP, ALL_ALONG], 0.0)
-            if twin is None or twin.told < group.told:  # The larger one's belief is the better one to keep.
-                return False
-            self._move(group, hearing, group.members, np.arange(len(hearing.rows)), twin)
+            changed = member if member_changed >= cluster_changed else WHOLE_CLUSTER
+            self._restart(cluster, factors, changed, factors.log_odds[changed, CHANGED], backwards=False)
         return True
 
-    def _twin(self, hearing: Hearing, log_odds: Floats, staying: float) -> Group | None:
-        """The other group that rivals with these `log_odds` point to, if any, against the log odds of `staying`."""
+    def _similar_cluster(self, factors: BayesFactors, log_odds: Floats, staying: float = -np.inf) -> Cluster | None:
+        """Return the other cluster that alternatives with these `log_odds` (R,) point to, if they favour one enough.
+
+        `staying` is the log odds of keeping the present belief, where that is an option.
+        """
         logs = np.append(log_odds, staying)
         weights = np.exp(np.maximum(logs - logs.max(), -MAX_LOG_RATIO))
-        unlike, *alike = np.bincount(np.append(hearing.rivals.copied, FORGOTTEN) - FORGOTTEN, weights)
-        return self.groups[int(np.argmax(alike))] if sum(alike) > JOIN_ODDS * unlike else None
+        sources = np.append(factors.alternatives.copied_from, NO_CLUSTER)
+        like_none, *like_cluster = np.bincount(sources - NO_CLUSTER, weights)
+        if sum(like_cluster) > JOIN_ODDS * like_none:
+            return self.clusters[int(np.argmax(like_cluster))]
+        return None
 
-    def _split(self, group: Group, hearing: Hearing, member: int) -> None:
-        log_odds = hearing.log_odds[member, ALL_ALONG]
-        gains = log_sum(hearing.ratios[:WHOLE_GROUP, ALL_ALONG] + log_odds - log_sum(log_odds))
-        if self.history.agents(hearing.rows[hearing.owners == member]) >= SELF_SUFFICIENT:
-            gains[:] = -np.inf
-        gains[member] = np.inf
-        gains[gains.argmin()] = -np.inf  # Somebody stays.
-        leaving = np.flatnonzero(gains > math.log(FOLLOW_RATIO))
-        movers, rows = [group.members[one] for one in leaving], np.flatnonzero(np.isin(hearing.owners, leaving))
-        self._move(group, hearing, movers, rows, self._twin(hearing, log_odds, -np.inf))
+    def _merge(self, cluster: Cluster, factors: BayesFactors) -> bool:
+        """Move the whole cluster into a similar one, and return whether there was one."""
+        target = self._similar_cluster(factors, factors.log_odds[WHOLE_CLUSTER, ALL_ALONG], staying=0.0)
+        if target is None or target.told < cluster.told:  # The larger one's belief is the better one to keep.
+            return False
+        self._transfer(cluster, factors, segments=cluster.members, kept=np.arange(len(factors.rows)), target=target)
+        return True
 
-    def _restart(self, group: Group, hearing: Hearing, member: int, log_odds: Floats, backwards: bool) -> None:
-        """One member, or the whole group if `member` is past the last, goes on with its outcomes since the change."""
-        whole = member == len(group.members)
-        movers = group.members if whole else [group.members[member]]
-        rows = np.flatnonzero(whole | (hearing.owners == member))
-        rows = rows[rows >= hearing.comparison.first_row_after_change(rows, log_odds, backwards)]
-        began = self.history.rows["time"][hearing.rows[rows[0]]]
-        self.changes.append(Change(int(began), int(self.history.told.sum()), tuple(movers)))
-        self._move(group, hearing, movers, rows, None if backwards else self._twin(hearing, log_odds, -np.inf))
-        if whole:
-            self.pasts = [*self.pasts, group.sketch][-PASTS:]
+    def _split(self, cluster: Cluster, factors: BayesFactors, member: int) -> None:
+        """Move `member` out of its cluster, along with the members that its curve explains better."""
+        log_odds = factors.log_odds[member, ALL_ALONG]
+        # Each member's log likelihood ratio, under the leaving one's posterior over the alternatives.
+        log_ratios = log_sum_exp(factors.log_ratios[MEMBERS, ALL_ALONG] + log_odds - log_sum_exp(log_odds))
+        if self.history.agents(factors.rows[factors.member_of_row == member]) >= LEAVE_ALONE_AGENTS:
+            log_ratios[:] = -np.inf
+        log_ratios[member] = np.inf
+        log_ratios[log_ratios.argmin()] = -np.inf  # At least one member stays.
+        leaving = np.flatnonzero(log_ratios > math.log(FOLLOW_RATIO))
+        self._transfer(
+            cluster,
+            factors,
+            segments=[cluster.members[index] for index in leaving],
+            kept=np.flatnonzero(np.isin(factors.member_of_row, leaving)),
+            target=self._similar_cluster(factors, log_odds),
+        )
 
-    def _move(self, group: Group, hearing: Hearing, movers: list[int], rows: Ints, target: Group | None) -> None:
-        """Segments take some `rows` of the hearing to another group, or to a new one. Their other rows are dropped."""
-        history, rng, target = self.history, self.rng, target or self._found(self.rng)
-        theirs = np.flatnonzero(np.isin(history.rows["segment"][hearing.rows], movers))
-        history.hand_over(hearing.rows[theirs], FORGOTTEN)
-        history.hand_over(hearing.rows[rows], target.number)
-        self._join(target, movers)
-        group.members, group.plan = [member for member in group.members if member not in movers], None
-        if not group.members:
-            del self.groups[group.number]
-            return
-        left = history.of_group(group.number)
-        if history.agents(left) < (1 - REFIT_SHARE) * group.told:
-            group.belief, group.told = Belief(self.problem, self.model, rng), 0
-            history.hand_over(left, group.number)
+    def _restart(self, cluster: Cluster, factors: BayesFactors, member: int, log_odds: Floats, backwards: bool) -> None:
+        """Record a change, and move `member`, which may be WHOLE_CLUSTER, on with only its outcomes since then."""
+        if member == WHOLE_CLUSTER:
+            segments = cluster.members
+            own = np.arange(len(factors.rows))
         else:
-            group.belief.evidence -= hearing.comparison.given_the_rest(theirs)
-            group.belief.move(history.sites(left), rng)
-            group.fit(history, rng)
+            segments = [cluster.members[member]]
+            own = np.flatnonzero(factors.member_of_row == member)
+        kept = own[own >= factors.likelihoods.first_row_after_change(own, log_odds, backwards)]
+        began = self.history.rows["time"][factors.rows[kept[0]]]
+        self.changes.append(Change(began=int(began), noticed=int(self.history.told.sum()), segments=tuple(segments)))
+
+        # Backwards, the alternatives describe the time before the change, and so point to no cluster to join.
+        target = None if backwards else self._similar_cluster(factors, log_odds)
+        self._transfer(cluster, factors, segments=segments, kept=kept, target=target)
+        if member == WHOLE_CLUSTER:
+            self.past_curves = [*self.past_curves, cluster.curves][-PAST_CURVES:]
+
+    def _transfer(
+        self, cluster: Cluster, factors: BayesFactors, *, segments: list[int], kept: Ints, target: Cluster | None
+    ) -> None:
+        """Move `segments` from `cluster` to `target`, or to a new cluster if that is None.
+
+        They take along the rows at the positions `kept` of `factors.rows`. Their other rows are dropped.
+        """
+        if target is None:
+            target = self._new_cluster(self.rng)
+        removed = np.flatnonzero(np.isin(self.history.rows["segment"][factors.rows], segments))
+        self.history.reassign(factors.rows[removed], NO_CLUSTER)
+        self.history.reassign(factors.rows[kept], target.number)
+        self._add_members(target, segments)
+        cluster.members = [segment for segment in cluster.members if segment not in segments]
+        cluster.plan = None
+        if cluster.members:
+            self._forget(cluster, factors, removed)
+        else:
+            del self.clusters[cluster.number]
+
+    def _forget(self, cluster: Cluster, factors: BayesFactors, removed: Ints) -> None:
+        """Correct a cluster's belief for having lost the rows at the positions `removed` of `factors.rows`."""
+        history = self.history
+        remaining = history.of_cluster(cluster.number)
+        if history.agents(remaining) < (1 - REFIT_SHARE) * cluster.told:
+            cluster.belief = Belief(self.problem, self.model, self.rng)
+            cluster.told = 0
+            history.reassign(remaining, cluster.number)
+        else:
+            cluster.belief.evidence -= factors.likelihoods.held_out_log_likelihood(removed)
+            cluster.belief.move(history.sites(remaining), self.rng)
+            cluster.fit(history, self.rng)
+
+    def _new_cluster(self, rng: np.random.Generator) -> Cluster:
+        search = ContractSearch(self.model, self.problem.max_payments, self.payment_step)
+        cluster = Cluster(self.founded, Belief(self.problem, self.model, rng), search, rng)
+        self.clusters[cluster.number] = cluster
+        self.founded += 1
+        return cluster
+
+    def _add_members(self, cluster: Cluster, segments: list[int]) -> None:
+        cluster.members = sorted(cluster.members + segments)
+        cluster.plan = None
+        self.homes[segments] = cluster.number

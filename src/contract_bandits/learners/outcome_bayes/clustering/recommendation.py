@@ -1,88 +1,133 @@
-"""Advice for segments, worked out on a copy, so that asking for it changes no later offer."""
+"""Recommended contracts for segments, and the check of fit of their clusters."""
 
 import copy
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.belief import FINAL_MOVES, Draws
-from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import Hearing
-from contract_bandits.learners.outcome_bayes.clustering.engine import Varied
-from contract_bandits.learners.outcome_bayes.clustering.group import Group
-from contract_bandits.learners.outcome_bayes.clustering.partition import has_finding
-from contract_bandits.learners.outcome_bayes.fit import check_of_fit
+from contract_bandits.learners.outcome_bayes.belief import FINAL_MOVES, PosteriorSamples
+from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import BayesFactors
+from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
+from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
+from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
+from contract_bandits.learners.outcome_bayes.goodness_of_fit import check_of_fit
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
-from contract_bandits.learners.outcome_bayes.search import FINAL_GENERATIONS, Advice
-from contract_bandits.learners.outcome_bayes.smc import systematic
+from contract_bandits.learners.outcome_bayes.search import Recommendation
+from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats
 
-PASSES = 3  # A segment is heard again once fellows have left, since it may only have fitted their mean.
-JOINT_DRAWS = 256
+PASSES = 3  # Retest a segment after its cluster changes, since it may only have fitted the mean of those that left.
+JOINT_SAMPLES = 256
+# These keep the random streams of the two kinds of question apart.
+CLUSTER_STREAM = 0
+SEGMENT_STREAM = 1
 
 
-class VariedConclusion:
-    """Each part has random numbers of its own, so the order of questions changes no answer."""
+def _bring_up_to_date(partition: Partition) -> None:
+    """Test every segment that has outcomes, the largest first, and then fit every cluster."""
+    told = partition.history.told
+    segments = np.argsort(-told, kind="stable")[: np.count_nonzero(told)].tolist()
+    passed_with: dict[int, set[int]] = {}  # The members of a segment's cluster when it last passed no threshold.
+    for _ in range(PASSES):
+        for segment in segments:
+            if segment in passed_with and passed_with[segment].issubset(partition.cluster_of(segment).members):
+                continue
+            factors, _ = partition.update(segment)
+            odds = factors.odds()
+            members = partition.cluster_of(segment).members
+            for member, tested in enumerate(members):
+                if not passes_threshold(odds, member):
+                    passed_with[tested] = set(members)
+    for cluster in partition.clusters.values():
+        cluster.fit(partition.history, partition.rng)
 
-    def __init__(self, engine: Varied) -> None:
-        self.partition = partition = copy.deepcopy(engine.partition)
-        told, content = partition.history.told, dict[int, list[int]]()  # With whom each segment was last found at home.
-        for segment in PASSES * np.argsort(-told, kind="stable")[: np.count_nonzero(told)].tolist():
-            if not set(content.get(segment, [-1])) <= set(partition.home(segment).members):
-                odds = partition.settle(segment)[0].odds()
-                members = partition.home(segment).members
-                content |= {one: members for member, one in enumerate(members) if not has_finding(odds, member)}
-        for group in partition.groups.values():
-            group.fit(partition.history, partition.rng)
-        self.homes = [partition.home(segment) for segment in range(len(told))]
-        self.changes, self.seed = partition.changes, int(partition.rng.integers(2**63))
-        self._hearings: dict[int, Hearing] = {}
-        self._advice: dict[int | None, Advice] = {}
 
-    def _hearing(self, group: Group) -> Hearing:
-        if group.number not in self._hearings:
-            rng, history = np.random.default_rng([self.seed, 0, group.number]), self.partition.history
-            sites = history.sites(history.of_group(group.number))
-            for _ in range(FINAL_MOVES if group.told else 0):
-                group.belief.move(sites, rng)
-            self._hearings[group.number] = self.partition.hear(group, rng)
-        return self._hearings[group.number]
+class ClusteredRecommender:
+    """Makes the recommendations and the check of fit, each when it is first asked for.
 
-    def _weights(self, segment: int) -> Floats:
-        return self._hearing(home := self.homes[segment]).odds().mixture(home.members.index(segment))
+    It works on a copy of the partition, so that asking changes no later offer. Each cluster and segment has a random
+    stream of its own, so the order of the questions changes no answer.
+    """
 
-    def _joint_draws(self, rng: np.random.Generator) -> Draws:
-        """For an agent of any segment, in the shares seen so far. Segments of one group rise and fall together."""
-        told = self.partition.history.told
-        shares, mixes = (told if told.any() else np.ones(len(told))) / (told.sum() or len(told)), []
-        for group in self.partition.groups.values():
-            mix, order = np.zeros((JOINT_DRAWS, len(self._weights(group.members[0])))), rng.permutation(JOINT_DRAWS)
-            for segment in group.members:
-                mix[order, systematic(self._weights(segment), JOINT_DRAWS, rng)] += shares[segment]
-            mixes.append((mix.astype(np.float32), self._hearing(group)))
+    def __init__(self, policy: ClusteredPolicy) -> None:
+        partition = copy.deepcopy(policy.partition)
+        _bring_up_to_date(partition)
+        self.partition = partition
+        self.segment_count = partition.problem.segments
+        self.cluster_of = [partition.cluster_of(segment) for segment in range(self.segment_count)]
+        self.changes = partition.changes
+        self.seed = int(partition.rng.integers(2**63))
+        self._factors: dict[int, BayesFactors] = {}
+        self._recommendations: dict[int | None, Recommendation] = {}
 
-        def probabilities(contracts: Floats) -> Singles:
-            return np.sum([np.tensordot(mix, hearing.probabilities(contracts), 1) for mix, hearing in mixes], axis=0)
-
-        return Draws(probabilities, np.full(JOINT_DRAWS, 1 / JOINT_DRAWS, np.float32))
-
-    def advice(self, segment: int | None) -> Advice:
-        segment = 0 if len(self.homes) == 1 else segment
-        if segment not in self._advice:
-            rng = np.random.default_rng([self.seed, 1, len(self.homes) if segment is None else segment])
-            home = self.homes[segment or 0]
-            if segment is None:
-                draws = self._joint_draws(rng)
-            else:
-                draws = Draws(self._hearing(home).probabilities, self._weights(segment).astype(np.float32))
-            contract = copy.copy(home.search).run(draws, 0.0, FINAL_GENERATIONS, rng).contract
-            self._advice[segment] = Advice(draws, contract)
-        return self._advice[segment]
+    def recommendation(self, segment: int | None) -> Recommendation:
+        """Return the recommendation for one segment or, with None, for all of them together."""
+        if self.segment_count == 1:
+            segment = 0
+        if segment not in self._recommendations:
+            self._recommendations[segment] = self._recommend(segment)
+        return self._recommendations[segment]
 
     def check_of_fit(self) -> str | None:
-        """The first finding, from the largest group down."""
+        """Return the first finding, from the largest cluster down."""
         partition = self.partition
-        for group in sorted(partition.groups.values(), key=lambda group: -group.told):
-            hearing = self._hearing(group)
-            history = partition.history.in_order(hearing.rows)
-            if finding := check_of_fit(hearing.draws, history, partition.model, partition.problem.max_payments):
+        for cluster in sorted(partition.clusters.values(), key=lambda cluster: -cluster.told):
+            factors = self._bayes_factors(cluster)
+            history = partition.history.in_order(factors.rows)
+            if finding := check_of_fit(factors.samples, history, partition.model, partition.problem.max_payments):
                 return finding
         return None
+
+    def _recommend(self, segment: int | None) -> Recommendation:
+        if segment is None:
+            rng = np.random.default_rng([self.seed, SEGMENT_STREAM, self.segment_count])
+            cluster = self.cluster_of[0]  # Any cluster's search will do as a start.
+            samples = self._joint_samples(rng)
+        else:
+            rng = np.random.default_rng([self.seed, SEGMENT_STREAM, segment])
+            cluster = self.cluster_of[segment]
+            probabilities = self._bayes_factors(cluster).probabilities
+            samples = PosteriorSamples(probabilities, self._weights(segment).astype(np.float32))
+        # A search replaces its parents, which would affect the next question.
+        return copy.copy(cluster.search).recommend(samples, rng)
+
+    def _bayes_factors(self, cluster: Cluster) -> BayesFactors:
+        """A cluster's Bayes factors, after some further moves of its samples."""
+        if cluster.number not in self._factors:
+            rng = np.random.default_rng([self.seed, CLUSTER_STREAM, cluster.number])
+            if cluster.told:
+                history = self.partition.history
+                sites = history.sites(history.of_cluster(cluster.number))
+                for _ in range(FINAL_MOVES):
+                    cluster.belief.move(sites, rng)
+            self._factors[cluster.number] = self.partition.bayes_factors(cluster, rng)
+        return self._factors[cluster.number]
+
+    def _weights(self, segment: int) -> Floats:
+        """A segment's weights on its cluster's samples and alternatives, (E + R,)."""
+        cluster = self.cluster_of[segment]
+        return self._bayes_factors(cluster).odds().weights(cluster.members.index(segment))
+
+    def _joint_samples(self, rng: np.random.Generator) -> PosteriorSamples:
+        """Sample the q of an agent from any segment, with the segments in the shares seen so far."""
+        told = self.partition.history.told
+        shares = told / told.sum() if told.any() else np.ones(len(told)) / len(told)
+        parts = [
+            (self._mixing_matrix(cluster, shares, rng), self._bayes_factors(cluster))
+            for cluster in self.partition.clusters.values()
+        ]
+
+        def probabilities(contracts: Floats) -> Singles:
+            terms = [np.tensordot(mixing, factors.probabilities(contracts), 1) for mixing, factors in parts]
+            return np.sum(terms, axis=0)
+
+        return PosteriorSamples(probabilities, np.full(JOINT_SAMPLES, 1 / JOINT_SAMPLES, np.float32))
+
+    def _mixing_matrix(self, cluster: Cluster, shares: Floats, rng: np.random.Generator) -> Singles:
+        """The share of all agents that follows each of a cluster's curves, in each joint sample: (samples, E + R)."""
+        weights = [self._weights(segment) for segment in cluster.members]
+        mixing = np.zeros((JOINT_SAMPLES, len(weights[0])))
+        # The members share one order, so they mostly get the same curve, while clusters are independent.
+        order = rng.permutation(JOINT_SAMPLES)
+        for segment, own_weights in zip(cluster.members, weights, strict=True):
+            mixing[order, systematic_resample(own_weights, JOINT_SAMPLES, rng)] += shares[segment]
+        return mixing.astype(np.float32)

@@ -1,0 +1,131 @@
+"""The policy for segments, and for agents who may change.
+
+A plan updates the partition and evaluates a set of candidate contracts. Until the next plan, every outcome only updates
+the odds, and every offer is the candidate of highest index under them.
+"""
+
+import numpy as np
+
+from contract_bandits.learners.outcome_bayes.clustering.candidates import Candidates
+from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster, Plan
+from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
+from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, future_agents
+from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
+from contract_bandits.protocol import Floats, Ints, Problem
+
+# A cluster gets a new plan after so many outcomes, plus this share of those before. Sooner is slower.
+REPLAN_AGENTS = 2
+REPLAN_SHARE = 0.2
+MAX_SAMPLE_WEIGHT = 0.1  # It also gets one when the weights degenerate, so that one sample has this share.
+# A probe for change can be put off, so it gains only the agents until the next one. A larger number probes more.
+DRIFT_FUTURE = 250.0
+# At most so many of the members' latest offers are candidates, and so many of the clusters' best contracts.
+MAX_BORROWED = 8
+
+
+class ClusteredPolicy:
+    """Chooses each segment's offers from its cluster's belief and alternatives."""
+
+    state_fields = (
+        "partition",
+        "latest",  # Each segment's last offer.
+        "pending",  # The number of its offers since its last outcome.
+    )
+
+    def __init__(
+        self, problem: Problem, model: ChoiceModel, payment_step: float | None, drift: bool, rng: np.random.Generator
+    ) -> None:
+        self.problem = problem
+        self.rng = rng
+        self.partition = Partition(problem, model, payment_step, drift, rng)
+        self.latest = np.zeros((problem.segments, problem.outcomes))
+        self.pending = np.zeros(problem.segments, dtype=np.int64)
+
+    def ask(self, segment: int) -> Floats:
+        odds, candidates = self._current_plan(segment)
+        cluster = self.partition.cluster_of(segment)  # After planning, which may move the segment.
+        member = cluster.members.index(segment)
+
+        # The agents who would gain if an alternative were true, on the first two axes of `Odds.alternatives`.
+        segment_future = self._future_agents(cluster, [segment])
+        cluster_future = self._future_agents(cluster, cluster.members)
+        drift_future = DRIFT_FUTURE / (self.problem.outcomes - 1)
+        futures = np.array(
+            [
+                [segment_future, min(segment_future, drift_future)],
+                [cluster_future, min(cluster_future, drift_future)],
+            ]
+        )
+
+        weights = odds.weights(member)
+        bonus_weights = odds.weights(member, futures / cluster_future)
+        contract, regret = candidates.best(weights, bonus_weights, cluster_future)
+        if self.pending[segment] * regret > MAX_TRIAL_REGRET:  # Enough offers of this trial await their outcomes.
+            contract = candidates.thompson_sample(weights, self.rng)
+        self.pending[segment] += 1
+        self.latest[segment] = contract
+        return contract
+
+    def tell(self, contract: Floats, counts: Ints, segment: int) -> None:
+        cluster = self.partition.cluster_of(segment)
+        agents = int(counts.sum())
+        self.partition.history.add(contract, counts, segment, cluster.number)
+        cluster.fresh += agents
+        self.pending[segment] = 0
+        if cluster.plan is None:
+            return
+        odds, candidates = cluster.plan
+        log_likelihoods = candidates.log_likelihoods(contract, counts)
+        if log_likelihoods is not None:
+            odds.update(cluster.members.index(segment), log_likelihoods, agents)
+        if odds.belief.max() > MAX_SAMPLE_WEIGHT or cluster.fresh >= REPLAN_AGENTS + REPLAN_SHARE * cluster.told:
+            cluster.plan = None
+
+    def _future_agents(self, cluster: Cluster, segments: list[int]) -> float:
+        """Estimate the agents who would gain from a discovery about some of a cluster's segments."""
+        told = self.partition.history.told
+        theirs = told[segments]
+        total = int(told.sum())
+        # Their share of the agents to come is estimated with add-one smoothing.
+        remaining = float(self.problem.horizon - total) * (theirs + 1).sum() / (total + len(told))
+        return future_agents(self.problem, min(int(theirs.sum()), cluster.told), remaining)
+
+    def _current_plan(self, segment: int) -> Plan:
+        """Return the plan of a segment's cluster, or a new one if it has none or its odds have passed a threshold."""
+        cluster = self.partition.cluster_of(segment)
+        if cluster.plan is None:
+            return self._new_plan(segment)
+        if not self.pending[segment] and passes_threshold(cluster.plan.odds, cluster.members.index(segment)):
+            cluster.plan = None
+            return self._new_plan(segment)
+        return cluster.plan
+
+    def _new_plan(self, segment: int) -> Plan:
+        factors, stages = self.partition.update(segment)
+        cluster = self.partition.cluster_of(segment)
+        search = cluster.search
+        samples = factors.samples
+        future = self._future_agents(cluster, cluster.members)
+
+        # The candidates are the search's last generation.
+        earlier_generations = search.generations(stages) - 1
+        if earlier_generations:
+            search.run(samples, future, earlier_generations, self.rng)
+        contracts = self._candidate_contracts(cluster)
+        q = factors.probabilities(contracts)
+        search.select(contracts, q[: len(samples.weights)], samples.weights, future, self.rng)
+        cluster.plan = Plan(factors.odds(), Candidates.evaluate(contracts, q, self.problem.outcome_values))
+        return cluster.plan
+
+    def _candidate_contracts(self, cluster: Cluster) -> Floats:
+        """Breed a generation from the search's parents, the members' latest offers and every cluster's best."""
+        search = cluster.search
+        best_of_clusters = np.array([other.search.parents[0] for other in self.partition.clusters.values()])
+        parents = np.vstack(
+            [
+                search.parents,
+                self.rng.permutation(self.latest[cluster.members])[:MAX_BORROWED],
+                self.rng.permutation(best_of_clusters)[:MAX_BORROWED],
+            ]
+        )
+        return np.unique(np.vstack([parents, search.children(parents, self.rng), search.simple]), axis=0)
