@@ -1,10 +1,10 @@
-"""Regret on Thornton's curve, on seven fixed shapes of how people answer to pay, and on highlow.
+"""Regret on Thornton's curve, on seven fixed shapes of people's response to pay, and on highlow.
 
 Name some of thornton, shapes and highlow to run only those. The seeds start at 0, and tuning used those from 1000.
 """
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -22,7 +22,7 @@ from contract_bandits.protocol import Floats, Problem
 from contract_bandits.report.statistics import estimate
 from contract_bandits.runner.configs import builtin_configs
 
-# The share that accepts, by the bonus b and by g, what is paid either way.
+# The share that accepts, by the bonus b for accepting and the gift g, which is paid either way.
 SHAPES = {
     "rare take-up": lambda b, g: 0.02 + 0.05 * (1 - np.exp(-b / 0.2)),
     "any pay": lambda b, g: 0.33 + 0.35 * (b > 0.005) + 0.2 * (1 - np.exp(-b / 0.15)),
@@ -39,7 +39,9 @@ LEARNERS: dict[str, tuple[Any, dict[str, Any]]] = {
 }
 
 
-class Shape(SampledMarket):
+class ShapeMarket(SampledMarket):
+    """People who decline or accept by one of the `SHAPES`. Only "gift" allows a payment for declining."""
+
     def __init__(self, name: str) -> None:
         self.name = name
 
@@ -49,61 +51,79 @@ class Shape(SampledMarket):
 
     @property
     def max_payments(self) -> Floats:
-        return np.array([float(self.name == "gift"), 1.0])
+        return np.array([1.0 if self.name == "gift" else 0.0, 1.0])
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
-        accepting = SHAPES[self.name](contracts[:, 1] - contracts[:, 0], contracts.min(axis=1))
+        bonuses = contracts[:, 1] - contracts[:, 0]
+        gifts = contracts.min(axis=1)
+        accepting = SHAPES[self.name](bonuses, gifts)
         return np.column_stack([1 - accepting, accepting])
 
     def solve(self) -> Optimum:
-        lows, highs = (np.arange(1001) / 1000,) * 2 if self.name == "gift" else (0.0, np.arange(100_001) / 100_000)
+        if self.name == "gift":
+            lows = highs = np.arange(1001) / 1000
+        else:
+            lows = np.zeros(1)
+            highs = np.arange(100_001) / 100_000
         contracts = np.stack(np.meshgrid(lows, highs), axis=-1).reshape(-1, 2)
         best = contracts[self.utilities(contracts).argmax()]
         return Optimum(best, self.expected_utility(best), exact=False)
 
 
-def episode(market: Market, best: float, learner_name: str, agents: int, seed: int) -> tuple[float, bool]:
-    """The regret, and whether the learner's interval holds its recommendation's utility."""
-    (kind, settings), (learner_rng, market_rng) = LEARNERS[learner_name], generators(seed)
-    learner = kind(Problem(market.outcome_values, market.max_payments, agents, "agents"), learner_rng, **settings)
+class Result(NamedTuple):
+    regret: float
+    covered: bool  # Whether the learner's interval holds the true utility of its recommendation.
+
+
+def episode(market: Market, best_utility: float, learner_name: str, agents: int, seed: int) -> Result:
+    learner_class, settings = LEARNERS[learner_name]
+    learner_rng, market_rng = generators(seed)
+    problem = Problem(market.outcome_values, market.max_payments, horizon=agents, horizon_unit="agents")
+    learner = learner_class(problem, learner_rng, **settings)
     rounds = play(learner, market, market_rng, agents, "agents")
-    regret = sum(row.agents * (best - row.expected_utility) for row in rounds)
+    regret = sum(row.agents * (best_utility - row.expected_utility) for row in rounds)
     low, high = learner.recommendation_interval()
-    return regret, low <= market.expected_utility(learner.recommend()) <= high
+    return Result(regret, covered=low <= market.expected_utility(learner.recommend()) <= high)
 
 
-def measure(name: str, markets: list[Market], learner: str, agents: int, seeds: int) -> None:
-    optima = [market.optimum().utility for market in markets]
-    jobs = [(*pair, learner, agents, seed) for pair in zip(markets, optima, strict=True) for seed in range(seeds)]
-    results = joblib.Parallel(-1)(joblib.delayed(episode)(*job) for job in jobs)
-    regrets, covered = np.transpose(results).reshape(2, len(markets), seeds)
+def measure(name: str, markets: list[Market], learner: str, *, agents: int, seeds: int) -> None:
+    """Run a learner on each market and seed, on all cores, and print one line of results."""
+    jobs = []
+    for market in markets:
+        best_utility = market.optimum().utility
+        jobs += [joblib.delayed(episode)(market, best_utility, learner, agents, seed) for seed in range(seeds)]
+    results = joblib.Parallel(n_jobs=-1)(jobs)
+    regrets = np.reshape([result.regret for result in results], (len(markets), seeds))
+    coverage = np.mean([result.covered for result in results])
     print(
         f"{name}, {agents:,} agents, {learner}: {estimate(regrets.mean(axis=0)):.1f}",
         f"by market {regrets.mean(axis=1).round()}," if len(markets) > 1 else "",
-        f"95th percentile {np.percentile(regrets, 95):.0f}, covered {covered.mean():.0%}",
+        f"95th percentile {np.percentile(regrets, 95):.0f}, covered {coverage:.0%}",
         flush=True,
     )
 
 
 def thornton() -> None:
     config = OmegaConf.to_container(OmegaConf.load(builtin_configs() / "env" / "thornton.yaml").env)
+    markets = [build(config | {"value": value}) for value in (1, 2, 3, 5, 10)]
     for learner in ("outcome_bayes", "hgpucb"):
-        measure("thornton", [build(config | {"value": value}) for value in (1, 2, 3, 5, 10)], learner, 3000, 100)
+        measure("thornton", markets, learner, agents=3000, seeds=100)
 
 
 def shapes() -> None:
     for name in SHAPES:
-        for learner in LEARNERS if name == "gift" else ("outcome_bayes", "hgpucb"):
-            measure(name, [Shape(name)], learner, 5000, 30)
+        learners = list(LEARNERS) if name == "gift" else ["outcome_bayes", "hgpucb"]
+        for learner in learners:
+            measure(name, [ShapeMarket(name)], learner, agents=5000, seeds=30)
 
 
 def highlow() -> None:
     market = build(OmegaConf.to_container(OmegaConf.load(builtin_configs() / "env" / "highlow.yaml")))
     for agents in (1000, 5000):
-        measure("highlow", [market], "outcome_bayes", agents, 100)
+        measure("highlow", [market], "outcome_bayes", agents=agents, seeds=100)
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (thornton, shapes, highlow)}
+    benchmarks = {"thornton": thornton, "shapes": shapes, "highlow": highlow}
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

@@ -14,7 +14,8 @@ from contract_bandits.markets.crowd import CrowdMarket
 from contract_bandits.markets.threshold import ThresholdMarket
 
 BONUSES = np.linspace(0, 1, 100_001)
-LOW, HIGH = ThresholdMarket(threshold=0.15), ThresholdMarket(threshold=0.45)
+LOW = ThresholdMarket(threshold=0.15)
+HIGH = ThresholdMarket(threshold=0.45)
 
 
 def accepting(bonus, threshold):
@@ -22,13 +23,17 @@ def accepting(bonus, threshold):
 
 
 def regret(bonus, high_share):
+    """The regret per agent where `high_share` of the agents are from HIGH, and the others from LOW."""
+
     def utility(b):
         return (1 - b) * ((1 - high_share) * accepting(b, 0.15) + high_share * accepting(b, 0.45))
 
     return utility(BONUSES).max() - utility(bonus)
 
 
-class Blind(Learner):
+class SegmentBlind(Learner):
+    """Always offers a bonus of 0.3, and is not told the segments."""
+
     def __init__(self, agents=1):
         self.agents = agents
 
@@ -42,7 +47,9 @@ class Blind(Learner):
         return np.zeros(2)
 
 
-class Aware(Blind):
+class SegmentAware(SegmentBlind):
+    """The same, but is told the segments."""
+
     def ask(self, segment):
         self.asked = segment
         return super().ask()
@@ -54,11 +61,11 @@ class Aware(Blind):
         return np.zeros(2)
 
 
-def rounds(learner, agents, horizon):
-    return list(play(learner, agents, np.random.default_rng(0), horizon, "agents"))
+def rounds(learner, composite, horizon):
+    return list(play(learner, composite, np.random.default_rng(0), horizon, "agents"))
 
 
-@pytest.mark.parametrize("learner", [Blind(), Blind(7), Aware(), Aware(3)])
+@pytest.mark.parametrize("learner", [SegmentBlind(), SegmentBlind(7), SegmentAware(), SegmentAware(3)])
 def test_segments_come_in_their_shares_and_regret_is_against_each_one_s_best(learner):
     played = rounds(learner, Mix(markets=[LOW, HIGH], shares=[0.8, 0.2]), 6000)
     parts = [part for row in played for part in row.parts]
@@ -71,18 +78,19 @@ def test_segments_come_in_their_shares_and_regret_is_against_each_one_s_best(lea
 
 
 def test_segments_can_take_turns():
-    played = rounds(Aware(2), Mix(markets=[LOW], copies=3, order="in_turn"), 12)
+    played = rounds(SegmentAware(2), Mix(markets=[LOW], copies=3, order="in_turn"), 12)
     assert [row.parts[0].segment for row in played] == [0, 1, 2, 0, 1, 2]
 
 
 def test_a_change_comes_at_its_agent_even_inside_a_round():
-    played = rounds(Blind(4), Changing(before=LOW, after=HIGH, at=5), 12)
-    before, after = regret(0.3, 0), regret(0.3, 1)
+    played = rounds(SegmentBlind(4), Changing(before=LOW, after=HIGH, at=5), 12)
+    before = regret(0.3, 0)
+    after = regret(0.3, 1)
     assert [row.parts[0].regret for row in played] == pytest.approx([before, (before + 3 * after) / 4, after], abs=1e-6)
 
 
 def test_during_a_gradual_change_regret_is_against_the_best_for_the_blend():
-    played = rounds(Blind(), Changing(before=LOW, after=HIGH, at=2, over=5), 9)
+    played = rounds(SegmentBlind(), Changing(before=LOW, after=HIGH, at=2, over=5), 9)
     shares = [0, 0, 0.1, 0.3, 0.5, 0.7, 0.9, 1, 1]
     assert [row.parts[0].regret for row in played] == pytest.approx([regret(0.3, share) for share in shares], abs=1e-5)
 
@@ -91,22 +99,22 @@ def test_mixes_and_changes_hold_each_other():
     inside = Mix(markets={"a": LOW, "b": Changing(before=LOW, after=HIGH, at=4)}, order="in_turn")
     outside = Changing(before=LOW, after=Mix(markets={"a": LOW, "b": HIGH}, order="in_turn"), at=4)
     expected = [regret(0.3, share) for share in (0, 0, 0, 0, 0, 1, 0, 1)]
-    for agents in (inside, outside):
-        assert agents.names == ["a", "b"]
-        assert [row.parts[0].regret for row in rounds(Aware(), agents, 8)] == pytest.approx(expected, abs=1e-6)
+    for nested in (inside, outside):
+        assert nested.names == ["a", "b"]
+        assert [row.parts[0].regret for row in rounds(SegmentAware(), nested, 8)] == pytest.approx(expected, abs=1e-6)
 
 
-class Unknown(Market):
-    outcome_values, max_payments = np.array([0.0, 1.0]), np.array([0.0, 1.0])
+class MarketWithoutTruth(Market):
+    outcome_values = np.array([0.0, 1.0])
+    max_payments = np.array([0.0, 1.0])
 
     def sample(self, contract, agents, rng):
         return np.array([0, agents])
 
 
 def test_a_part_that_knows_no_truth_leaves_only_its_own_regret_unknown():
-    played = rounds(
-        Aware(), Mix(markets=[LOW, Changing(before=LOW, after=Unknown(), at=0, over=4)], order="in_turn"), 8
-    )
+    fading = Changing(before=LOW, after=MarketWithoutTruth(), at=0, over=4)
+    played = rounds(SegmentAware(), Mix(markets=[LOW, fading], order="in_turn"), 8)
     assert [bool(np.isnan(row.parts[0].regret)) for row in played] == [False, True] * 4
 
 

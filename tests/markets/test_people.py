@@ -13,8 +13,8 @@ from contract_bandits.markets.curve import RecordedMarket
 from contract_bandits.markets.people import SHAPES
 
 
-def counts(agents):
-    return agents.payments.tolist(), agents.offered.tolist(), agents.accepted.tolist()
+def counts(env):
+    return env.payments.tolist(), env.offered.tolist(), env.accepted.tolist()
 
 
 @pytest.fixture
@@ -28,34 +28,41 @@ def recorded(tmp_path):
 
 @pytest.mark.parametrize("index", range(32))
 def test_no_contract_beats_a_people_market_s_optimum(index):
-    agents, rng = market("people", index=index), np.random.default_rng(index)
-    best, m = agents.optimum(), len(agents.outcome_values)
+    env = market("people", index=index)
+    rng = np.random.default_rng(index)
+    best = env.optimum()
+    m = len(env.outcome_values)
     nearby = np.abs(best.contract + 0.02 * rng.normal(size=(5000, m)))
-    contracts = np.minimum(np.vstack([rng.random((20_000, m)) ** 3, nearby]), agents.max_payments)
-    assert agents.outcome_probabilities(contracts).min() >= 0 and agents.shape == SHAPES[index // 4]
-    assert agents.utilities(contracts).max() <= best.utility + 1e-4
+    contracts = np.minimum(np.vstack([rng.random((20_000, m)) ** 3, nearby]), env.max_payments)
+    assert env.outcome_probabilities(contracts).min() >= 0
+    assert env.shape == SHAPES[index // 4]
+    assert env.utilities(contracts).max() <= best.utility + 1e-4
     assert market("people", index=index, half="reporting").optimum().utility != best.utility
 
 
 def test_samples_follow_the_probabilities():
-    agents, contract = market("people", index=3), np.array([0, 0.1, 0.2, 0.1, 0.3])
-    shares = agents.sample(contract, 200_000, np.random.default_rng(0)) / 200_000
-    assert shares == pytest.approx(agents.outcome_probabilities(contract[None])[0], abs=0.004)
+    env = market("people", index=3)
+    contract = np.array([0, 0.1, 0.2, 0.1, 0.3])
+    shares = env.sample(contract, 200_000, np.random.default_rng(0)) / 200_000
+    assert shares == pytest.approx(env.outcome_probabilities(contract[None])[0], abs=0.004)
 
 
 @pytest.mark.parametrize("value", [1, 2, 3, 5, 10])
 def test_thornton_s_optimum_is_that_of_a_fine_grid(value):
-    agents, dollars = market("thornton", value=value), np.linspace(0, min(value, 2.67), 200_001)
-    shares = np.interp(dollars, agents.payments, [0.339, 0.621, 0.656, 0.725, 0.774, 0.860, 0.861, 0.861])
-    assert agents.optimum().utility == pytest.approx((shares * (value - dollars)).max() / max(value, 2.67), abs=5e-4)
-    assert agents.max_payments * agents.money().scale == pytest.approx([0, min(value, 2.67)])
-    assert "Thornton" in agents.describe()["notes"][0]
+    env = market("thornton", value=value)
+    dollars = np.linspace(0, min(value, 2.67), 200_001)
+    shares = np.interp(dollars, env.payments, [0.339, 0.621, 0.656, 0.725, 0.774, 0.860, 0.861, 0.861])
+    assert env.optimum().utility == pytest.approx((shares * (value - dollars)).max() / max(value, 2.67), abs=5e-4)
+    assert env.max_payments * env.money().scale == pytest.approx([0, min(value, 2.67)])
+    assert "Thornton" in env.describe()["notes"][0]
 
 
 def test_thornton_s_rows_give_nearly_the_published_curve():
-    rows, published = RecordedMarket(file=reference("data/experiments/thornton2008.csv"), value=3), market("thornton")
+    rows = RecordedMarket(file=reference("data/experiments/thornton2008.csv"), value=3)
+    published = market("thornton")
     assert (rows.offered.sum(), rows.accepted.sum()) == (published.offered.sum(), published.accepted.sum())
-    assert counts(rows)[1][0] == 623 and rows.currency == "USD"
+    assert counts(rows)[1][0] == 623
+    assert rows.currency == "USD"
     assert np.interp(published.payments[2:], rows.payments, rows.shares) == pytest.approx(
         published.shares[2:], abs=0.02
     )
@@ -80,11 +87,13 @@ def test_each_form_of_a_file_gives_the_same_counts(recorded, text, settings):
 
 def test_a_campaign_s_export_gives_its_counts_and_its_value(recorded, tmp_path):
     Path(tmp_path, "past.csv").write_text("pay_low,pay_high,outcome\n0,1,low\n0,1,high\n0,3,high\n2,3,high\n0,4,")
-    campaign, export = Campaign.new(tmp_path / "c.db", {"low": 1, "high": 9}, 10), io.StringIO()
+    campaign = Campaign.new(tmp_path / "c.db", {"low": 1, "high": 9}, 10)
+    export = io.StringIO()
     campaign.import_csv(tmp_path / "past.csv")
     campaign.export_csv(export)
-    agents = recorded(export.getvalue())
-    assert counts(agents) == ([1, 3], [2, 1], [1, 1]) and agents.value == 8
+    env = recorded(export.getvalue())
+    assert counts(env) == ([1, 3], [2, 1], [1, 1])
+    assert env.value == 8
 
 
 @pytest.mark.parametrize(
@@ -110,8 +119,11 @@ def test_offers_stay_within_the_payments_that_were_tried(cli):
         "run", "env=recorded", "env.file=f.csv", "env.value=20", "algo=outcome_bayes", "horizon=200", "seeds=quick"
     )
     paid = 2 + 18 * np.stack(load_results("outputs")["contract"])[:, 1]
-    assert status == 0 and paid.min() >= 2 and paid.max() <= 4 + 1e-9
-    assert "seed 0: [0, 4]" in output and "The curve is uncertain" in output
+    assert status == 0
+    assert paid.min() >= 2
+    assert paid.max() <= 4 + 1e-9
+    assert "seed 0: [0, 4]" in output
+    assert "The curve is uncertain" in output
 
 
 def test_a_draw_is_another_curve_that_fits_the_counts():

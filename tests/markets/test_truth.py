@@ -1,3 +1,5 @@
+"""The markets' exact utilities and optima, against known answers, simulation and other optimisers."""
+
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -67,12 +69,15 @@ def test_the_linear_programmes_find_textbook_contracts(values, costs, production
     ],
 )
 def test_simulated_agents_agree_with_the_exact_moments(name, settings):
-    agents, rng, count = market(name, **settings), np.random.default_rng(0), 100_000
-    for contract in 0.4 * rng.random((4, len(agents.max_payments))) * agents.max_payments:
-        counts, q = agents.sample(contract, count, rng), agents.outcome_probabilities(contract[None])[0]
+    env = market(name, **settings)
+    rng = np.random.default_rng(0)
+    count = 100_000
+    for contract in 0.4 * rng.random((4, len(env.max_payments))) * env.max_payments:
+        counts = env.sample(contract, count, rng)
+        q = env.outcome_probabilities(contract[None])[0]
         assert (np.abs(counts / count - q) <= 4.5 * np.sqrt(q * (1 - q) / count) + 2 / count).all()
-        rewards = np.repeat(agents.outcome_values - contract, counts)
-        assert rewards.var() == pytest.approx(agents.reward_variances(contract[None])[0], abs=0.004)
+        rewards = np.repeat(env.outcome_values - contract, counts)
+        assert rewards.var() == pytest.approx(env.reward_variances(contract[None])[0], abs=0.004)
 
 
 @pytest.mark.parametrize(
@@ -84,19 +89,21 @@ def test_simulated_agents_agree_with_the_exact_moments(name, settings):
     ],
 )
 def test_differential_evolution_finds_nothing_better_than_the_optimum(name, settings):
-    agents = market(name, **settings)
-    bounds = [(0, bound) for bound in agents.max_payments]
+    env = market(name, **settings)
+    bounds = [(0, bound) for bound in env.max_payments]
     rival = optimize.differential_evolution(
-        lambda x: -agents.utilities(x.T), bounds, seed=0, vectorized=True, updating="deferred", polish=False, tol=1e-5
+        lambda x: -env.utilities(x.T), bounds, seed=0, vectorized=True, updating="deferred", polish=False, tol=1e-5
     )
-    assert agents.optimum().utility >= -rival.fun - 1e-7
-    assert (agents.optimum().contract <= agents.max_payments).all()
+    assert env.optimum().utility >= -rival.fun - 1e-7
+    assert (env.optimum().contract <= env.max_payments).all()
 
 
 def test_the_same_seed_is_the_same_agents_however_they_are_grouped():
-    agents, contract, rng = market("highlow"), np.array([0, 0.15]), np.random.default_rng(3)
-    one_by_one = sum(agents.sample(contract, 1, rng) for _ in range(200))
-    assert (one_by_one == agents.sample(contract, 200, np.random.default_rng(3))).all()
+    env = market("highlow")
+    contract = np.array([0, 0.15])
+    rng = np.random.default_rng(3)
+    one_by_one = sum(env.sample(contract, 1, rng) for _ in range(200))
+    assert (one_by_one == env.sample(contract, 200, np.random.default_rng(3))).all()
 
 
 def test_effort_has_the_closed_form_optimum_without_noise():
@@ -118,8 +125,8 @@ def test_effort_s_probabilities_integrate_a_searched_best_response():
 
 def test_the_suite_s_halves_differ_and_cover_the_promised_range():
     tuning = [market("suite", index=index) for index in range(32)]
-    assert {agents.production.shape[2] for agents in tuning} == {2, 3, 5, 10}
-    assert {2, 50} <= {agents.production.shape[1] for agents in tuning}
+    assert {env.production.shape[2] for env in tuning} == {2, 3, 5, 10}
+    assert {2, 50} <= {env.production.shape[1] for env in tuning}
     assert not tuning[24].optimum().contract.any()
     assert (np.diff(tuning[6].optimum().contract) < -0.1).any()
     assert (market("suite", half="reporting").outcome_values != tuning[0].outcome_values).all()

@@ -1,3 +1,5 @@
+"""The verdicts on the paper's claims, and the cases in which one is withheld or qualified."""
+
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +48,8 @@ def test_beating_a_cover_that_did_not_finish_is_qualified(claims):
     )
     assert "there is no spread" in table.loc["Discover-and-Cover fails to converge", "ours"]
     notes = pd.read_csv("outputs/figures/plots/fig6a_comparison.csv").dropna()["note"]
-    assert len(notes) == 2 and notes.str.startswith("its cover finished in 0 of 3 seeds").all()
+    assert len(notes) == 2
+    assert notes.str.startswith("its cover finished in 0 of 3 seeds").all()
 
 
 @pytest.mark.parametrize(
@@ -54,15 +57,15 @@ def test_beating_a_cover_that_did_not_finish_is_qualified(claims):
 )
 def test_a_claim_gets_no_verdict_on_another_market(claims, override):
     table = claims("fig6a_comparison", "algo=hgpucb,zooming", "horizon=10", override)
-    assert len(table) == 4 and set(table["verdict"]) == {
-        "no verdict: the claim is about the market of Table 1, env=highlow"
-    }
+    assert len(table) == 4
+    assert set(table["verdict"]) == {"no verdict: the claim is about the market of Table 1, env=highlow"}
 
 
 @pytest.mark.parametrize("experiment", ["fig7_ablation", "regret_growth", "long_horizon"])
 def test_a_claim_gets_no_verdict_at_another_horizon(claims, experiment):
     found = claims(experiment, "horizon=10").query("seeds > 0")["verdict"]
-    assert len(found) == 2 and found.str.match("no verdict: this row (is about|needs at least) [0-9]+,000").all()
+    assert len(found) == 2
+    assert found.str.match("no verdict: this row (is about|needs at least) [0-9]+,000").all()
 
 
 @pytest.mark.parametrize("power", [0.3, 1.0])
@@ -89,7 +92,8 @@ def test_scenario_1_s_lead_is_paired_and_carries_its_caveat(claims):
     assert row["verdict"] == f"{lead_verdict(lead)} on our assumed tariff, α and drivers' costs"
     for key, value in (("averse_share", 0.2), ("threshold", 70)):
         found = claims(*arguments, f"env.{key}={value}", "horizon=10").query("seeds > 0")["verdict"]
-        assert len(found) == 2 and found.str.startswith(f"no verdict: in scenario 1, env.{key} is").all()
+        assert len(found) == 2
+        assert found.str.startswith(f"no verdict: in scenario 1, env.{key} is").all()
 
 
 @pytest.mark.parametrize(("horizon", "finished"), [(1000, False), (50_000, True)])
@@ -98,4 +102,5 @@ def test_a_run_logs_and_says_whether_the_cover_finished(cli, horizon, finished):
     assert f"its cover finished in {2 * finished} of 2 seeds" in output
     assert list(load_summary("outputs")["cover_finished"]) == [finished] * 2
     rounds = load_results("outputs", ["round", "cover_finished"])
-    assert not rounds.query("round == 1")["cover_finished"].any() and rounds["cover_finished"].iloc[-1] == finished
+    assert not rounds.query("round == 1")["cover_finished"].any()
+    assert rounds["cover_finished"].iloc[-1] == finished

@@ -1,3 +1,5 @@
+"""`plan_charging`, against known answers, its own constraints and the plain SCIP model."""
+
 import itertools
 import json
 
@@ -7,9 +9,9 @@ from support import reference
 
 from contract_bandits import UserError
 from contract_bandits.v2g import plan_charging
-from contract_bandits.v2g.charging import shortcuts
+from contract_bandits.v2g.charging import branch_and_bound
 
-PAIRS = list(itertools.product(["revenue", "bill"], ["paper", "physical"]))
+OBJECTIVES_AND_BATTERIES = list(itertools.product(["revenue", "bill"], ["paper", "physical"]))
 STAY = {
     "prices": [5.0] * 4 + [30.0] * 4,
     "eta_charge": 0.9,
@@ -26,10 +28,14 @@ STAY = {
 def random_stay(rng, objective, battery, hours):
     """Negative, zero and repeated prices; batteries that are tiny, nearly full or nearly empty."""
     prices = np.repeat(rng.choice([0, 8, *rng.normal(5, 12, 4)], hours), rng.integers(1, 5, hours))
-    most, participates, eta = rng.choice([7.0, 11.0, 20.0, 90.0]), rng.random() < 0.85, rng.uniform(0.85, 1, 2)
-    prices = prices[:8] if most < 10 else prices  # A battery smaller than one step is a hard puzzle.
-    initial = rng.choice([5, 5.2, most - 0.2, most, rng.uniform(5, most)])
-    low, high = max(5, initial - 2.3 * len(prices) * participates), min(most, initial + 2.75 * eta[0] * len(prices))
+    max_kwh = rng.choice([7.0, 11.0, 20.0, 90.0])
+    participates = rng.random() < 0.85
+    eta = rng.uniform(0.85, 1, 2)
+    if max_kwh < 10:  # A battery smaller than one step is slow to solve.
+        prices = prices[:8]
+    initial = rng.choice([5, 5.2, max_kwh - 0.2, max_kwh, rng.uniform(5, max_kwh)])
+    low = max(5, initial - 2.3 * len(prices)) if participates else initial
+    high = min(max_kwh, initial + 2.75 * eta[0] * len(prices))
     return {
         "prices": prices,
         "eta_charge": eta[0],
@@ -40,7 +46,7 @@ def random_stay(rng, objective, battery, hours):
         "participates": participates,
         "objective": objective,
         "battery": battery,
-        "max_kwh": most,
+        "max_kwh": max_kwh,
         "wear": rng.choice([0, 0, 3]),
     }
 
@@ -48,34 +54,41 @@ def random_stay(rng, objective, battery, hours):
 def test_the_known_answers_match():
     cases = json.loads(reference("known-answers/charging.json").read_text())
     found = [plan_charging(**case["arguments"]).objective_value for case in cases]
-    assert found == pytest.approx([case["objective_value"] for case in cases], rel=1e-5) and len(found) == 32
+    assert found == pytest.approx([case["objective_value"] for case in cases], rel=1e-5)
+    assert len(found) == 32
 
 
-@pytest.mark.parametrize(("objective", "battery"), PAIRS)
+@pytest.mark.parametrize(("objective", "battery"), OBJECTIVES_AND_BATTERIES)
 def test_every_plan_keeps_every_constraint_and_its_accounts(objective, battery):
     rng = np.random.default_rng(0)
     for _ in range(150):
         stay = random_stay(rng, objective, battery, 8)
-        plan, prices = plan_charging(**stay), stay["prices"]
-        c, d, energy = plan.charge_kw, plan.discharge_kw, plan.energy_kwh
-        assert (
-            min(c.min(), d.min()) >= 0 and c.max() <= 11 and d.max() <= 11 * stay["participates"] and not (c * d).any()
-        )
+        plan = plan_charging(**stay)
+        prices = stay["prices"]
+        c = plan.charge_kw
+        d = plan.discharge_kw
+        energy = plan.energy_kwh
+        assert min(c.min(), d.min()) >= 0
+        assert c.max() <= 11
+        assert d.max() <= (11 if stay["participates"] else 0)
+        assert not (c * d).any()
         drain = stay["eta_discharge"] ** (1 if battery == "paper" else -1)
         assert np.diff(energy) == pytest.approx((stay["eta_charge"] * c - drain * d) / 4)
-        assert energy.min() >= 5 - 1e-7 and energy.max() <= stay["max_kwh"] + 1e-7
+        assert energy.min() >= 5 - 1e-7
+        assert energy.max() <= stay["max_kwh"] + 1e-7
         assert energy[[0, -1]] == pytest.approx([stay["initial_kwh"], stay["desired_kwh"]], abs=1e-7)
-        paid, penalty = prices @ (1.2 * c - 0.7 * d) / 4, stay["alpha"] * (c @ c + d @ d)
+        paid = prices @ (1.2 * c - 0.7 * d) / 4
+        penalty = stay["alpha"] * (c @ c + d @ d)
         assert plan.objective_value == pytest.approx(
             (paid if objective == "revenue" else -paid) - penalty - stay["wear"] * d.sum() / 4
         )
         assert plan.aggregator_profit == pytest.approx(
-            prices @ (0.2 * c + 0.3 * d) / 4 - penalty * (objective == "revenue")
+            prices @ (0.2 * c + 0.3 * d) / 4 - (penalty if objective == "revenue" else 0)
         )
 
 
-@pytest.mark.parametrize(("objective", "battery"), PAIRS)
-def test_the_shortcuts_equal_the_plain_scip_model(objective, battery):
+@pytest.mark.parametrize(("objective", "battery"), OBJECTIVES_AND_BATTERIES)
+def test_branch_and_bound_equals_the_plain_scip_model(objective, battery):
     rng = np.random.default_rng(1)
     for _ in range(40):
         stay = random_stay(rng, objective, battery, 4)
@@ -85,7 +98,7 @@ def test_the_shortcuts_equal_the_plain_scip_model(objective, battery):
 
 def test_scip_takes_over_when_the_search_is_too_long(monkeypatch):
     expected = plan_charging(**STAY).objective_value
-    monkeypatch.setattr(shortcuts, "MAX_BRANCHES", 0)
+    monkeypatch.setattr(branch_and_bound, "MAX_BRANCHES", 0)
     assert plan_charging(**STAY).objective_value == pytest.approx(expected, rel=1e-6)
 
 

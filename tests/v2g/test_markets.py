@@ -1,5 +1,9 @@
+"""The paper's V2G markets, on its own stays and on a user's files, and their cache of solved stays."""
+
+import inspect
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -7,8 +11,11 @@ import pytest
 from support import FIXTURES, average_utility, market
 
 from contract_bandits import UserError
+from contract_bandits.readers.prices.options import PriceOptions
+from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.v2g import plan_charging, pool
 from contract_bandits.v2g.example_data import DAY
+from contract_bandits.v2g.paper import data_market
 
 
 @pytest.fixture
@@ -22,18 +29,19 @@ def doubled(stay):
 
 
 def test_the_production_function_is_the_share_of_solved_stays_over_the_threshold():
-    agents = market("v2g", pool_size=320, threshold=90)  # Enough stays for worker processes.
+    env = market("v2g", pool_size=320, threshold=90)  # Enough stays for worker processes.
     shares = [
-        np.mean([plan_charging(**stay, participates=choice).aggregator_profit >= 90 for stay in agents.stays])
+        np.mean([plan_charging(**stay, participates=choice).aggregator_profit >= 90 for stay in env.stays])
         for choice in (False, True)
     ]
-    assert list(agents.high_probabilities) == shares and 0 < shares[0] < shares[1]
-    assert agents.describe()["standard_error"]["refuse"] == pytest.approx(np.sqrt(shares[0] * (1 - shares[0]) / 320))
+    assert list(env.high_probabilities) == shares
+    assert 0 < shares[0] < shares[1]
+    assert env.describe()["standard_error"]["refuse"] == pytest.approx(np.sqrt(shares[0] * (1 - shares[0]) / 320))
 
 
 def test_hgpucb_beats_no_incentive_in_scenario_1():
-    agents = market("v2g", pool_size=100)
-    assert average_utility("hgpucb", agents, 1000, range(3), unit="agents") > 1.5 * agents.expected_utility([0, 0])
+    env = market("v2g", pool_size=100)
+    assert average_utility("hgpucb", env, 1000, range(3), unit="agents") > 1.5 * env.expected_utility([0, 0])
 
 
 @pytest.mark.parametrize(
@@ -57,7 +65,8 @@ def test_jobs_solve_a_pool_once_and_again_only_if_it_is_damaged_or_differs(cache
     stays = [{"x": x} for x in range(200)]
     with ThreadPoolExecutor(4) as threads:
         results = list(threads.map(lambda _: pool.solve_pool(doubled, stays), range(4)))
-    assert capsys.readouterr().err.count("Solving") == 1 and all(result[7, 0] == 14 for result in results)
+    assert capsys.readouterr().err.count("Solving") == 1
+    assert all(result[7, 0] == 14 for result in results)
     path = next(cache.glob("*.npz"))
     path.write_bytes(path.read_bytes()[:500] + b"\xff" + path.read_bytes()[501:])
     assert np.array_equal(pool.solve_pool(doubled, stays), results[0])
@@ -106,7 +115,8 @@ def test_a_file_in_utc_is_not_taken_for_local_time_when_laid_by_weekday(tmp_path
 
 def test_low_tier_values_are_named_when_they_alone_rule_out_a_bonus():
     notes = " ".join(market("v2g_market", tier_values=[0, 0]).describe()["notes"])
-    assert "env.tier_values are too low" in notes and "true profit is highest" in notes
+    assert "env.tier_values are too low" in notes
+    assert "true profit is highest" in notes
 
 
 def test_every_stay_that_is_left_out_or_cut_is_reported(tmp_path):
@@ -116,16 +126,16 @@ def test_every_stay_that_is_left_out_or_cut_is_reported(tmp_path):
         ("2024-07-04 09:00", "2024-07-04 12:00", 4),
         ("2024-06-05 09:00", "2024-06-08 12:00", 70),
     ]
-    agents = own_market(tmp_path, stays, missing=[10])
+    env = own_market(tmp_path, stays, missing=[10])
     for words in (
-        "1 stay(s) have a price gap",
-        "1 stay(s) cover no whole step",
-        "1 stay(s) reach outside",
+        "1 stay has a price gap",
+        "1 stay covers no whole step",
+        "1 stay reaches outside",
         "first 24 hours",
-        "were cut",
+        "was cut",
     ):
-        assert words in " ".join(agents.notes)
-    assert [len(stay["prices"]) for stay in agents.stays] == [96]
+        assert words in " ".join(env.notes)
+    assert [len(stay["prices"]) for stay in env.stays] == [96]
 
 
 def test_a_reader_s_question_names_the_config_key(tmp_path):
@@ -133,11 +143,29 @@ def test_a_reader_s_question_names_the_config_key(tmp_path):
         own_market(tmp_path, [("2024-06-04 17:20", "2024-06-04 18:40", 4)], sessions_timezone=None)
 
 
+def test_the_market_takes_every_option_of_the_readers_with_its_default_and_passes_it_on(monkeypatch):
+    defaults = {f"prices_{name}": field.default for name, field in PriceOptions.model_fields.items()}
+    defaults |= {f"sessions_{name}": field.default for name, field in SessionOptions.model_fields.items()}
+    parameters = inspect.signature(data_market.DataV2GMarket).parameters.values()
+    assert {one.name: one.default for one in parameters if one.default is not one.empty} == defaults
+
+    read_inputs = Mock(wraps=data_market.read_inputs)
+    monkeypatch.setattr(data_market, "read_inputs", read_inputs)
+    market("v2g_market", sessions_site="depot")
+    assert read_inputs.call_args.args[1] == defaults | {"sessions_site": "depot"}
+
+
+def test_an_unknown_option_of_a_file_is_refused():
+    with pytest.raises(UserError, match="prices_zone: no such setting"):
+        market("v2g_market", prices_zone="UTC")
+
+
 def test_with_the_built_in_example_a_bonus_pays_and_no_contract_beats_the_optimum():
-    agents = market("v2g_market")
-    best, notes = agents.optimum(), " ".join(agents.describe()["notes"])
-    assert best.utility > 1.1 * agents.expected_utility(np.zeros(3)) > 0
-    assert best.utility >= agents.utilities(np.random.default_rng(0).random((2000, 3)) * agents.max_payments).max()
+    env = market("v2g_market")
+    best = env.optimum()
+    notes = " ".join(env.describe()["notes"])
+    assert best.utility > 1.1 * env.expected_utility(np.zeros(3)) > 0
+    assert best.utility >= env.utilities(np.random.default_rng(0).random((2000, 3)) * env.max_payments).max()
     assert all(
         words in notes
         for words in ("Best bonus for discharging 1 to 15 kWh", "With no bonus", "If wear is 0.1", "in truth")
@@ -145,7 +173,9 @@ def test_with_the_built_in_example_a_bonus_pays_and_no_contract_beats_the_optimu
 
 
 def test_true_profit_matches_drivers_simulated_one_by_one():
-    drivers, rng, bonuses = market("v2g_market").drivers, np.random.default_rng(0), np.array([0, 0.3, 0.6])
+    drivers = market("v2g_market").drivers
+    rng = np.random.default_rng(0)
+    bonuses = np.array([0, 0.3, 0.6])
     kwh, saving, margin, _ = drivers.solved[rng.integers(len(drivers.solved), size=400_000)].T
     bonus = np.select([kwh >= 15, kwh >= 1], [0.6, 0.3], 0)
     joins = bonus + saving > rng.normal(1.0, 0.5, len(kwh))
@@ -154,7 +184,8 @@ def test_true_profit_matches_drivers_simulated_one_by_one():
 
 def test_a_bonus_that_loses_in_truth_is_not_called_best():
     notes = " ".join(market("v2g_market", tier_values=[20, 20], inconvenience=5).describe()["notes"])
-    assert "but that does not pay" in notes and "best bonus" not in notes.lower()
+    assert "but that does not pay" in notes
+    assert "best bonus" not in notes.lower()
 
 
 def test_when_drivers_are_too_reluctant_the_answer_says_so():

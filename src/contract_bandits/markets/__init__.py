@@ -1,1 +1,1 @@
-"""Markets: agents who respond to contracts, and the truth about them."""
+"""Markets: simulated agents who respond to contracts, with the true utility that regret is measured against."""

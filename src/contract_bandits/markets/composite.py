@@ -1,7 +1,8 @@
-"""Markets built from any others: one that mixes segments, and one that changes. They can hold each other too."""
+"""Markets built from other markets: `Mix` has segments, and `Changing` changes over time. They can be nested."""
 
 import bisect
 import functools
+import itertools
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,79 +13,115 @@ from contract_bandits.markets.blend import Blend
 from contract_bandits.protocol import MAX_SEGMENTS, Floats, Ints, Market, Money, Optimum
 from contract_bandits.support.validation import Count, NonNegative, checked
 
-GRADUAL_STEPS = 25  # Each needs a search for its best contract.
+GRADUAL_STEPS = 25  # The most phases in a gradual change. Each needs a search for its best contract.
 MAX_PHASES = 5000
 SHARE_TOLERANCE = 0.002  # So that 0.333 will do for a third.
 
-Agents = Annotated[int, Field(ge=0)]
-# A market's file that also sets the horizon's unit has the market under `env`.
-Part = Annotated[Market, BeforeValidator(lambda given: given.get("env", given) if isinstance(given, dict) else given)]
+
+def _unwrap_env(given: Any) -> Any:
+    """Take the market out of a config file that also sets the horizon's unit, and so has the market under `env`."""
+    return given.get("env", given) if isinstance(given, dict) else given
+
+
+AgentCount = Annotated[int, Field(ge=0)]
+InnerMarket = Annotated[Market, BeforeValidator(_unwrap_env)]
 
 
 class Phase(NamedTuple):
-    """What holds from one agent on, until the next phase starts."""
+    """A stretch of agents during which the segments and their markets stay the same."""
 
-    start: int
-    shares: Floats
+    start: int  # The number of agents before it.
+    shares: Floats  # (segments,)
     markets: tuple[Market, ...]  # One for each segment. None of them is a composite.
 
 
 class CompositeMarket(Market):
-    """The episode loop asks it for each agent's segment and market. Its own `sample` pools the first phase."""
+    """A market with segments or phases, from which the episode loop gets each agent's segment and market.
 
+    Its own `sample` has no time or segment to go by, so it pools the segments of the first phase.
+
+    Args:
+        parts: The markets that it is built from, by the key of the setting that holds each, for error messages.
+        names: The segments' names.
+        phases: The phases in order, the first of which starts at 0.
+        in_turn: Whether the segments arrive in rotation, and not at random by their shares.
+    """
+
+    # The settings in which `experiment.components.build` builds nested targets.
     part_settings = ("markets", "before", "after")
 
     def __init__(self, parts: dict[str, Market], names: list[str], phases: list[Phase], in_turn: bool) -> None:
-        """`parts` are by the setting that holds them, and `names` are the segments'."""
         if len(phases) > MAX_PHASES:
             raise SettingError(next(iter(parts)), f"the market changes more than the limit of {MAX_PHASES:,} times")
-        self.parts, self.names, self.phases, self.in_turn = parts, names, phases, in_turn
+        self.parts = parts
+        self.names = names
+        self.phases = phases
+        self.in_turn = in_turn
         self.starts = [phase.start for phase in phases]
         self._optima: dict[int, Optimum | None] = {}
-        self._require_alike("number of outcomes", {key: len(part.outline()[0]) for key, part in parts.items()})
-        if not any(map(_is_costly, parts.values())):
-            _ = self._terms
-
-    def _require_alike(self, what: str, found: dict[str, Any]) -> None:
-        (first_key, first), *others = found.items()
-        for key, value in others:
-            if not (value == first or (isinstance(value, list) and np.allclose(value, first, rtol=0, atol=1e-9))):
-                raise SettingError(key, f"must have the same {what} as {first_key}, but has {value} against {first}")
+        _require_same("number of outcomes", {key: len(part.outline()[0]) for key, part in parts.items()})
+        if not any(_has_costly_values(part) for part in parts.values()):
+            _ = self._representative  # Parts that disagree are then refused before any work starts.
 
     @functools.cached_property
-    def _terms(self) -> Market:
-        """Any part, once all are known to agree on what a learner is told."""
+    def _representative(self) -> Market:
+        """The first part, after checking that all have the same outcome values, payment bounds and money."""
         for name in ("outcome_values", "max_payments"):
-            self._require_alike(name, {key: list(map(float, getattr(part, name))) for key, part in self.parts.items()})
-        self._require_alike("money", {key: part.money() for key, part in self.parts.items()})
+            _require_same(name, {key: list(map(float, getattr(part, name))) for key, part in self.parts.items()})
+        _require_same("money", {key: part.money() for key, part in self.parts.items()})
         return next(iter(self.parts.values()))
 
     @property
     def outcome_values(self) -> Floats:
-        return self._terms.outcome_values
+        return self._representative.outcome_values
 
     @property
     def max_payments(self) -> Floats:
-        return self._terms.max_payments
+        return self._representative.max_payments
 
     def outline(self) -> tuple[Floats, Floats]:
         return next(iter(self.parts.values())).outline()
 
     def money(self) -> Money | None:
-        return self._terms.money()
+        return self._representative.money()
 
     def phase(self, agent: int) -> Phase:
+        """Find the phase that an agent arrives in.
+
+        Args:
+            agent: The number of agents before them.
+
+        Returns:
+            The phase, with each segment's share and market.
+        """
         return self.phases[bisect.bisect_right(self.starts, agent) - 1]
 
     def arrivals(self, phase: Phase, turn: int, count: int, rng: np.random.Generator) -> Ints:
-        """The segments of the next `count` arrivals, after `turn` of them."""
+        """Draw the segments of the next arrivals.
+
+        Args:
+            phase: The phase that they arrive in.
+            turn: The number of earlier arrivals, which matters only if the segments take turns.
+            count: How many arrive.
+            rng: The market's generator.
+
+        Returns:
+            The segments' numbers, shape (count,).
+        """
         if self.in_turn or len(self.names) == 1:
             return np.arange(turn, turn + count) % len(self.names)
-        ends = phase.shares.cumsum()
-        return ends.searchsorted(ends[-1] * rng.random(count), side="right")
+        cumulative = phase.shares.cumsum()
+        return cumulative.searchsorted(cumulative[-1] * rng.random(count), side="right")
 
     def best(self, market: Market) -> Optimum | None:
-        """The optimum of one of a phase's markets, which is solved once."""
+        """Give the optimum of one segment in one phase, solving it only once.
+
+        Args:
+            market: One of a phase's markets.
+
+        Returns:
+            Its optimum, or None if it knows none.
+        """
         if id(market) not in self._optima:
             self._optima[id(market)] = market.optimum()
         return self._optima[id(market)]
@@ -95,61 +132,91 @@ class CompositeMarket(Market):
         return np.sum([market.sample(contract, size, rng) for market, size in sizes if size], axis=0)
 
     def describe(self) -> dict[str, Any]:
-        facts = [part.describe() for part in self.parts.values()]
+        descriptions = [part.describe() for part in self.parts.values()]
         # Notes carry the credit for a part's data, and its assumptions.
-        merged = {"notes": list(dict.fromkeys(note for found in facts for note in found.get("notes", [])))}
-        bases = [found.get("base_payments", 0) for found in facts]
-        return merged | ({"base_payments": bases[0]} if all(np.array_equal(b, bases[0]) for b in bases) else {})
+        notes = [note for description in descriptions for note in description.get("notes", [])]
+        merged: dict[str, Any] = {"notes": list(dict.fromkeys(notes))}
+        base_payments = [description.get("base_payments", 0) for description in descriptions]
+        if all(np.array_equal(payments, base_payments[0]) for payments in base_payments):
+            merged["base_payments"] = base_payments[0]
+        return merged
 
 
-def _is_costly(market: Market) -> bool:
-    """Whether its values should wait until an episode needs them."""
+def _require_same(what: str, by_key: dict[str, Any]) -> None:
+    """Refuse the first part whose value differs from the first part's. Lists may differ by rounding."""
+    (first_key, first), *others = by_key.items()
+    for key, value in others:
+        same = value == first or (isinstance(value, list) and np.allclose(value, first, rtol=0, atol=1e-9))
+        if not same:
+            raise SettingError(key, f"must have the same {what} as {first_key}, but has {value} against {first}")
+
+
+def _has_costly_values(market: Market) -> bool:
+    """Whether its outcome values are costly to compute, which a market shows by overriding `outline`."""
     if isinstance(market, CompositeMarket):
-        return any(map(_is_costly, market.parts.values()))
+        return any(_has_costly_values(part) for part in market.parts.values())
     return type(market).outline is not Market.outline
 
 
 def _as_composite(market: Market) -> CompositeMarket:
+    """Treat a plain market as a composite with one segment and one phase."""
     if isinstance(market, CompositeMarket):
         return market
     return CompositeMarket({"": market}, ["all"], [Phase(0, np.ones(1), (market,))], in_turn=False)
 
 
 class Mix(CompositeMarket):
-    """Each of `markets` is a segment, or `copies` of one. A market that has segments brings them all."""
+    """A market whose agents come in known segments, each of which is a market of its own.
+
+    Args:
+        markets: The segments' markets, by name or as a list. They need the same outcome values, payment bounds and
+            money. A market that has segments itself brings them all.
+        shares: Each market's share of the agents, by name or as a list in the same order; None for equal shares.
+        copies: How many identical segments each market makes. They split its share equally.
+        order: "random" draws each arrival's segment by the shares. "in_turn" rotates through the segments, and needs
+            equal shares.
+
+    Raises:
+        UserError: There is no market, the markets disagree, the shares do not match them or do not add up to 1, or
+            there are more than 100 segments.
+
+    Example:
+        >>> from contract_bandits.markets.composite import Mix
+        >>> from contract_bandits.markets.threshold import ThresholdMarket
+        >>> markets = {"keen": ThresholdMarket(threshold=0.1), "reluctant": ThresholdMarket(threshold=0.5)}
+        >>> Mix(markets=markets, shares=[0.8, 0.2], copies=2).names
+        ['keen 1', 'keen 2', 'reluctant 1', 'reluctant 2']
+    """
 
     @checked
     def __init__(
         self,
         *,
-        markets: dict[Any, Part] | list[Part],
+        markets: dict[Any, InnerMarket] | list[InnerMarket],
         shares: dict[Any, NonNegative] | list[NonNegative] | None = None,
         copies: Count = 1,
         order: Literal["random", "in_turn"] = "random",
     ) -> None:
-        named = {str(key): part for key, part in (markets.items() if isinstance(markets, dict) else enumerate(markets))}
+        entries = markets.items() if isinstance(markets, dict) else enumerate(markets)
+        named = {str(key): market for key, market in entries}
         if not named:
             raise SettingError("markets", "is empty; add each one as in +env@env.markets.home=highlow")
-        weights, parts = _shares(shares, list(named)), [_as_composite(market) for market in named.values()]
-        if (count := copies * sum(len(part.names) for part in parts)) > MAX_SEGMENTS:
-            raise SettingError("markets", f"make {count} segments, and the limit is {MAX_SEGMENTS}")
-        names = [
-            " ".join([name, *[str(copy + 1)][: copies > 1], *[inner][: len(part.names) > 1]])
-            for name, part in zip(named, parts, strict=True)
-            for copy in range(copies)
-            for inner in part.names
-        ]
-        phases = []
-        for start in sorted({start for part in parts for start in part.starts}):
-            now = [part.phase(start) for part in parts for _ in range(copies)]
-            sizes = [weight * phase.shares for weight, phase in zip(weights.repeat(copies) / copies, now, strict=True)]
-            phases.append(Phase(start, np.concatenate(sizes), tuple(one for phase in now for one in phase.markets)))
-        if order == "in_turn" and any(np.ptp(phase.shares) > SHARE_TOLERANCE for phase in phases):
+        weights = _checked_shares(shares, list(named))
+        composites = {name: _as_composite(market) for name, market in named.items()}
+        segment_count = copies * sum(len(part.names) for part in composites.values())
+        if segment_count > MAX_SEGMENTS:
+            raise SettingError("markets", f"make {segment_count} segments, and the limit is {MAX_SEGMENTS}")
+
+        phases = _mixed_phases(list(composites.values()), weights, copies)
+        in_turn = order == "in_turn"
+        if in_turn and any(np.ptp(phase.shares) > SHARE_TOLERANCE for phase in phases):
             raise SettingError("order", "in_turn needs equal shares; use order=random")
-        super().__init__({f"markets.{name}": part for name, part in named.items()}, names, phases, order == "in_turn")
+        parts = {f"markets.{name}": market for name, market in named.items()}
+        super().__init__(parts, _segment_names(composites, copies), phases, in_turn)
 
 
-def _shares(given: dict[Any, float] | list[float] | None, names: list[str]) -> Floats:
+def _checked_shares(given: dict[Any, float] | list[float] | None, names: list[str]) -> Floats:
+    """Check the setting `shares`, and return it in the order of `names` with a sum of 1."""
     if given is None:
         return np.full(len(names), 1 / len(names))
     if isinstance(given, dict):
@@ -164,32 +231,108 @@ def _shares(given: dict[Any, float] | list[float] | None, names: list[str]) -> F
     return np.array(given) / sum(given)
 
 
+def _segment_names(parts: dict[str, CompositeMarket], copies: int) -> list[str]:
+    """Name each segment by its market, and by its copy and its inner segment where there are several."""
+    names = []
+    for name, part in parts.items():
+        for copy, inner_name in itertools.product(range(1, copies + 1), part.names):
+            words = [name]
+            if copies > 1:
+                words.append(str(copy))
+            if len(part.names) > 1:
+                words.append(inner_name)
+            names.append(" ".join(words))
+    return names
+
+
+def _mixed_phases(parts: list[CompositeMarket], weights: Floats, copies: int) -> list[Phase]:
+    """Join the parts' segments, with a new phase wherever any part starts one."""
+    phases = []
+    for start in sorted({start for part in parts for start in part.starts}):
+        shares = []
+        markets: list[Market] = []
+        for part, weight in zip(parts, weights, strict=True):
+            inner = part.phase(start)
+            for _ in range(copies):
+                shares.append(weight / copies * inner.shares)
+                markets.extend(inner.markets)
+        phases.append(Phase(start, np.concatenate(shares), tuple(markets)))
+    return phases
+
+
 class Changing(CompositeMarket):
-    """The first `at` agents are of `before`. Over the next `over`, a growing share is of `after`, and then all are."""
+    """A market that changes from one market to another, at once or gradually.
+
+    Args:
+        before: The market of the first agents.
+        after: The market of the later agents, with the same outcome values, payment bounds and money. If both have
+            segments, they need equally many. A market without segments stands for each of the other's.
+        at: The number of agents before the change begins.
+        over: The number of agents that the change takes; 0 for an abrupt change. Meanwhile the share of agents from
+            `after` grows in up to 25 equal steps.
+
+    Raises:
+        UserError: The two markets disagree, or `at` or `over` is negative.
+    """
 
     @checked
-    def __init__(self, *, before: Part, after: Part, at: Agents, over: Agents = 0) -> None:
-        old, new = parts = _as_composite(before), _as_composite(after)
-        wider = max(parts, key=lambda part: len(part.names))
-        count = len(wider.names)
-        if {len(old.names), len(new.names)} - {1, count}:
+    def __init__(self, *, before: InnerMarket, after: InnerMarket, at: AgentCount, over: AgentCount = 0) -> None:
+        old = _as_composite(before)
+        new = _as_composite(after)
+        names = max(old.names, new.names, key=len)
+        if len(old.names) not in (1, len(names)) or len(new.names) not in (1, len(names)):
             raise SettingError("after", f"has {len(new.names)} segments, and `before` has {len(old.names)}")
-        steps = min(over, GRADUAL_STEPS)
-        ramp = [at + over * step // max(steps, 1) for step in range(steps + 1)]
-        phases, blends = [], dict[tuple[int, int, float], Market]()
+        phases = _changing_phases(old, new, _ramp_edges(at, over))
+        in_turn = all(part.in_turn for part in (old, new) if len(part.names) == len(names))
+        super().__init__({"before": before, "after": after}, names, phases, in_turn)
 
-        def between(first: Market, second: Market, share: float) -> Market:
-            if share in (0, 1):
-                return second if share else first
-            return blends.setdefault((id(first), id(second), share), Blend(first, second, share))  # To solve it once.
 
-        for start in sorted({0, *ramp, *(t for t in old.starts if t < at + over), *(t for t in new.starts if t > at)}):
-            step = bisect.bisect_right(ramp, start)
-            share = 0.0 if not step else 1.0 if step > steps else (step - 0.5) / steps
-            # A side without segments stands for all of the other side's.
-            sizes = [(part if len(part.names) == count else wider).phase(start).shares for part in parts]
-            pairs = zip(*(part.phase(start).markets * (count // len(part.names)) for part in parts), strict=True)
-            markets = (between(first, second, share) for first, second in pairs)
-            phases.append(Phase(start, (1 - share) * sizes[0] + share * sizes[1], tuple(markets)))
-        in_turn = all(part.in_turn for part in parts if len(part.names) == count)
-        super().__init__({"before": before, "after": after}, wider.names, phases, in_turn)
+def _ramp_edges(at: int, over: int) -> list[int]:
+    """The agents at which each step of a change begins, and last the one at which it is complete."""
+    if over == 0:
+        return [at]
+    steps = min(over, GRADUAL_STEPS)
+    return [at + over * step // steps for step in range(steps + 1)]
+
+
+def _share_changed(edges: list[int], agent: int) -> float:
+    """The share of agents from the new market. During a step, it is a linear ramp's height in the step's middle."""
+    step = bisect.bisect_right(edges, agent)
+    if step == 0:
+        return 0.0
+    if step == len(edges):
+        return 1.0
+    return (step - 0.5) / (len(edges) - 1)
+
+
+def _changing_phases(old: CompositeMarket, new: CompositeMarket, edges: list[int]) -> list[Phase]:
+    """Blend the two markets, with a phase for each step of the change and for each of their own while it matters."""
+    starts = {0, *edges}
+    starts.update(start for start in old.starts if start < edges[-1])
+    starts.update(start for start in new.starts if start > edges[0])
+    blends: dict[tuple[int, int, float], Market] = {}
+
+    def blended(first: Market, second: Market, share: float) -> Market:
+        if share == 0:
+            return first
+        if share == 1:
+            return second
+        # Equal blends are one object, so that their optimum is searched for once.
+        return blends.setdefault((id(first), id(second), share), Blend(first, second, share))
+
+    phases = []
+    for start in sorted(starts):
+        share = _share_changed(edges, start)
+        old_phase = _broadcast(old.phase(start), like=new.phase(start))
+        new_phase = _broadcast(new.phase(start), like=old.phase(start))
+        pairs = zip(old_phase.markets, new_phase.markets, strict=True)
+        markets = tuple(blended(first, second, share) for first, second in pairs)
+        phases.append(Phase(start, (1 - share) * old_phase.shares + share * new_phase.shares, markets))
+    return phases
+
+
+def _broadcast(phase: Phase, like: Phase) -> Phase:
+    """Repeat the one market of `phase` for each segment of `like`, if that has more."""
+    if len(phase.markets) >= len(like.markets):
+        return phase
+    return Phase(phase.start, like.shares, phase.markets * len(like.markets))

@@ -1,4 +1,7 @@
-"""A market from the counts of a real experiment: the share that accepts, joined by straight lines between payments."""
+"""Markets from the counts of a real experiment, with a piecewise linear response curve.
+
+The share that accepts at each payment has its own beta posterior under Jeffreys' prior.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,17 +16,36 @@ from contract_bandits.readers.responses import Names, read_responses
 from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.validation import Count, NonNegative, Positive, checked
 
-Whole = Annotated[int, Field(ge=0)]
-# More points follow the file more closely, and so follow its noise.
+NonNegativeInt = Annotated[int, Field(ge=0)]
+# More points follow a file more closely, and so follow its noise.
 MAX_POINTS = 12
-PLAUSIBLE_CURVES = 1000
+POSTERIOR_DRAWS = 1000  # For the intervals in the notes.
+INTERVAL_QUANTILES = [0.025, 0.975]
 
 
 class CurveMarket(SampledMarket):
-    """Declining is unpaid and worth nothing, and accepting is worth `value`.
+    """People who accept as often as those in an experiment did, with straight lines between the payments tried.
 
-    A contract pays on top of the smallest payment that was tried, and at most up to the largest or to `value`.
-    With `draw`, the shares are one draw from their posterior, and not the observed ones.
+    Outcome 0 is declining, which is unpaid and worth nothing, and outcome 1 is accepting. A contract pays on top of
+    the smallest payment that was tried, and at most up to the largest or to `value`. `money()` gives its scale.
+
+    Args:
+        payments: The two or more amounts that were tried, in rising order.
+        offered: How many people were offered each amount.
+        accepted: How many of them accepted.
+        value: What one acceptance is worth, in the money of `payments`.
+        currency: The name of that money, which is only a label.
+        draw: A seed, to use one draw from the posterior of the shares that accept; None for the observed shares.
+        notes: Sentences for summaries and reports, such as the source of the counts.
+
+    Raises:
+        UserError: The payments do not rise, the counts do not match them, or `value` is not above the smallest.
+
+    Example:
+        >>> from contract_bandits.markets.curve import CurveMarket
+        >>> market = CurveMarket(payments=[0, 4], offered=[100, 100], accepted=[10, 90], value=5)
+        >>> round(float(market.optimum().contract[1] * market.money().scale), 2)
+        2.25
     """
 
     @checked
@@ -32,26 +54,40 @@ class CurveMarket(SampledMarket):
         *,
         payments: list[NonNegative],
         offered: list[Annotated[Count, Field(le=10**15)]],
-        accepted: list[Whole],
+        accepted: list[NonNegativeInt],
         value: Positive,
         currency: str = "money",
-        draw: Whole | None = None,
+        draw: NonNegativeInt | None = None,
         notes: list[str] | None = None,
     ) -> None:
-        self.payments, self.offered, self.accepted = np.array(payments), np.array(offered), np.array(accepted)
+        self.payments = np.array(payments)
+        self.offered = np.array(offered)
+        self.accepted = np.array(accepted)
         if len(payments) < 2 or (np.diff(payments) <= 0).any():
             raise SettingError("payments", "should be two or more amounts in rising order")
         if not len(payments) == len(offered) == len(accepted) or (self.accepted > self.offered).any():
             raise SettingError("accepted", "should have one count for each payment, none above its number offered")
         if value <= payments[0]:
             raise SettingError("value", f"should be above the smallest payment that was tried, {payments[0]:g}")
-        self.value, self.currency, self.draw, self.notes = value, currency, draw, notes or []
-        self.least, self.most = payments[0], min(value, payments[-1])
+        self.value = value
+        self.currency = currency
+        self.draw = draw
+        self.notes = notes or []
+        self.least = payments[0]
+        self.most = min(value, payments[-1])
         self.scale = max(value, payments[-1]) - self.least
-        self.shares = self.accepted / self.offered if draw is None else self.plausible(draw, 1)[0]
+        self.shares = self.accepted / self.offered if draw is None else self.plausible(seed=draw, count=1)[0]
 
     def plausible(self, seed: int, count: int) -> Floats:
-        """Shares that the counts could have come from: each point's own posterior, under Jeffreys' prior."""
+        """Draw response curves from the posterior, under Jeffreys' prior for each payment on its own.
+
+        Args:
+            seed: The seed of the draws.
+            count: How many curves to draw.
+
+        Returns:
+            The share that accepts at each payment tried, shape (count, payments).
+        """
         rng = np.random.default_rng(seed)  # The curve belongs to the market, not to an episode's seed.
         return rng.beta(self.accepted + 0.5, self.offered - self.accepted + 0.5, (count, len(self.offered)))
 
@@ -68,10 +104,14 @@ class CurveMarket(SampledMarket):
         return np.column_stack([1 - accepting, accepting])
 
     def _profits(self, shares: Floats, payments: Floats) -> Floats:
+        """The profit per person at any `payments`, on the curve through `shares`."""
         return np.interp(payments, self.payments, shares) * (self.value - payments)
 
     def _best_payment(self, shares: Floats) -> float:
-        """Between two points the profit is a parabola, so the best payment is a point or a vertex."""
+        """The most profitable payment on the curve through `shares`.
+
+        Between two points the profit is a parabola, so the best payment is one of the points or a vertex.
+        """
         slopes = np.diff(shares) / np.diff(self.payments)
         rising = slopes > 0
         vertices = (self.value + self.payments[:-1][rising] - shares[:-1][rising] / slopes[rising]) / 2
@@ -86,29 +126,54 @@ class CurveMarket(SampledMarket):
         return Money(self.currency, self.scale)
 
     def describe(self) -> dict[str, Any]:
-        curves, best = self.plausible(0, PLAUSIBLE_CURVES), self._best_payment(self.shares)
-        lows, highs = np.quantile(curves, [0.025, 0.975], axis=0)
-        low, high = np.quantile([self._best_payment(shares) for shares in curves], [0.025, 0.975])
-        points = zip(self.payments, self.offered, self.accepted / self.offered, lows, highs, strict=True)
-        notes = [
-            *self.notes,
+        curves = self.plausible(seed=0, count=POSTERIOR_DRAWS)
+        assumptions = (
             f"An acceptance is taken to be worth {self.value:g} {self.currency}, and shares are joined by straight "
-            f"lines. Offers stay between {self.least:.4g} and {self.most:.4g}, within the payments that were tried.",
-            "\n".join(
-                [
-                    "   payment     people  accepted  95 % interval",
-                    *("{:10.4g} {:10,} {:9.1%}  {:.1%} to {:.1%}".format(*point) for point in points),
-                ]
-            ),
-            f"The best payment on this curve is {best:.3g}. The curve is uncertain: on 95 % of the curves that fit "
-            f"these counts it lies between {low:.3g} and {high:.3g}. "
-            + ("env.draw=1 rehearses on one of them." if self.draw is None else f"This is draw {self.draw} of them."),
-        ]
+            f"lines. Offers stay between {self.least:.4g} and {self.most:.4g}, within the payments that were tried."
+        )
+        notes = [*self.notes, assumptions, self._counts_table(curves), self._best_payment_note(curves)]
         return {"notes": notes, "base_payments": [0, self.least]}
+
+    def _counts_table(self, curves: Floats) -> str:
+        lows, highs = np.quantile(curves, INTERVAL_QUANTILES, axis=0)
+        lines = ["   payment     people  accepted  95 % interval"]
+        rows = zip(self.payments, self.offered, self.accepted, lows, highs, strict=True)
+        for payment, offered, accepted, low, high in rows:
+            lines.append(f"{payment:10.4g} {offered:10,} {accepted / offered:9.1%}  {low:.1%} to {high:.1%}")
+        return "\n".join(lines)
+
+    def _best_payment_note(self, curves: Floats) -> str:
+        best = self._best_payment(self.shares)
+        low, high = np.quantile([self._best_payment(shares) for shares in curves], INTERVAL_QUANTILES)
+        ending = "env.draw=1 rehearses on one of them." if self.draw is None else f"This is draw {self.draw} of them."
+        return (
+            f"The best payment on this curve is {best:.3g}. The curve is uncertain: on 95 % of the curves that fit "
+            f"these counts it lies between {low:.3g} and {high:.3g}. {ending}"
+        )
 
 
 class RecordedMarket(CurveMarket):
-    """The same, from the user's own file."""
+    """A `CurveMarket` whose counts are read from a file. docs/people.md describes the files.
+
+    If the file has more than 12 different payments, neighbouring ones are pooled.
+
+    Args:
+        file: A table with a payment and an outcome in each row, a table of counts by payment, or a campaign's
+            export. It is required.
+        value: What one acceptance is worth, in the file's money. None takes an export's own value, or else twice the
+            largest payment.
+        currency: The name of the money, which is only a label; None for the file's.
+        draw: A seed, to use one draw from the posterior of the shares that accept; None for the observed shares.
+        payment_column: The name of the column of payments; None to detect it.
+        outcome_column: The name of the column of outcomes; None to detect it.
+        offered_column: The name of the column with the number of people, in a table of counts; None to detect it.
+        success: The outcome that counts as accepting; None to detect it.
+        decimal: The decimal mark, "." or ","; None to detect it.
+
+    Raises:
+        UserError: The file is missing or unreadable, has outcomes at fewer than two payments, or needs one of the
+            settings that are otherwise detected.
+    """
 
     @checked
     def __init__(
@@ -117,7 +182,7 @@ class RecordedMarket(CurveMarket):
         file: str | Path | None = None,
         value: Positive | None = None,
         currency: str | None = None,
-        draw: Whole | None = None,
+        draw: NonNegativeInt | None = None,
         payment_column: str | None = None,
         outcome_column: str | None = None,
         offered_column: str | None = None,
@@ -127,36 +192,49 @@ class RecordedMarket(CurveMarket):
         if file is None:
             raise SettingError("file", "is required: a table of payments and outcomes, or a campaign's export")
         names = Names(
-            payment_column, outcome_column, offered_column, None if success is None else str(success), decimal
+            payment=payment_column,
+            outcome=outcome_column,
+            offered=offered_column,
+            success=None if success is None else str(success),
+            decimal=decimal,
         )
-        found = read_responses(Path(file).expanduser(), names)
-        amounts, groups = np.unique(found.payments[found.offered > 0], return_inverse=True)
+        responses = read_responses(Path(file).expanduser(), names)
+        notes = responses.notes
+        used = responses.offered > 0
+        amounts, point_of_row = np.unique(responses.payments[used], return_inverse=True)
         if len(amounts) < 2:
             raise UserError(f"{file} needs outcomes at two or more payments to give a curve")
-        notes, rows = found.notes, found.offered > 0
         if len(amounts) > MAX_POINTS:
-            groups = _neighbours(np.bincount(groups, found.offered[rows]))[groups]
+            people_by_amount = np.bincount(point_of_row, responses.offered[used])
+            point_of_row = _pool_neighbours(people_by_amount)[point_of_row]
             notes.append(f"Its {len(amounts):,} payments were pooled with their neighbours, at their means.")
-        offered, accepted, paid = (
-            np.bincount(groups, column[rows])
-            for column in (found.offered, found.accepted, found.offered * found.payments)
-        )
-        if value is None and not found.value:
+
+        offered = np.bincount(point_of_row, responses.offered[used])
+        accepted = np.bincount(point_of_row, responses.accepted[used])
+        mean_payments = np.bincount(point_of_row, (responses.offered * responses.payments)[used]) / offered
+        if value is None and not responses.value:
             notes.append(
                 "The file does not say what an acceptance is worth: set env.value. Twice the largest payment stands in."
             )
         super().__init__(
-            payments=np.clip(paid / offered, amounts[0], amounts[-1]).round(9).tolist(),
+            # Clipping and rounding undo the floating-point error of the means.
+            payments=np.clip(mean_payments, amounts[0], amounts[-1]).round(9).tolist(),
             offered=offered.astype(int).tolist(),
             accepted=accepted.astype(int).tolist(),
-            value=value or found.value or 2 * amounts[-1],
-            currency=currency or found.currency or "money",
+            value=value or responses.value or 2 * amounts[-1],
+            currency=currency or responses.currency or "money",
             draw=draw,
             notes=notes,
         )
 
 
-def _neighbours(people: np.ndarray) -> np.ndarray:
-    """A group for each payment, of about equal size. The smallest stays alone, since no pay is a case of its own."""
-    middles = (np.cumsum(people[1:]) - people[1:] / 2) / people[1:].sum()
-    return np.unique([-1, *np.floor(middles * (MAX_POINTS - 1))], return_inverse=True)[1]
+def _pool_neighbours(people: np.ndarray) -> np.ndarray:
+    """Number the rising payments with at most `MAX_POINTS` groups, of about equally many `people`.
+
+    The smallest payment stays alone, since people respond to no pay differently than to a little.
+    """
+    others = people[1:]
+    quantiles = (np.cumsum(others) - others / 2) / others.sum()
+    bins = [-1, *np.floor(quantiles * (MAX_POINTS - 1))]
+    _, groups = np.unique(bins, return_inverse=True)  # Renumbers them without the empty bins.
+    return groups

@@ -1,22 +1,33 @@
-"""An agent with a continuous action and the identity embedding."""
+"""Moral hazard with a continuous effort and a quadratic cost, smoothed by the paper's identity embedding."""
 
 import numpy as np
 from scipy.special import ndtr
 
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.base import KnownMarket
-from contract_bandits.markets.choice import HOPELESS
+from contract_bandits.markets.choice import MAX_Z_SCORE
 from contract_bandits.markets.finite import normalised
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.support.validation import NonNegative, Positive, Unit, checked
 
-MAX_EFFORT = 1e12  # Before it is cut to 1. The mean effort is a difference of two numbers of this size.
+# The mean effort is a difference of two numbers as large as the unclipped effort, and loses its digits beyond this.
+MAX_UNCLIPPED_EFFORT = 1e12
 
 
 class EffortMarket(KnownMarket):
-    """Effort a in [0, 1] moves the outcome distribution from `idle` to `diligent`, in a straight line.
+    """Agents who choose an effort a in [0, 1], which moves the outcome distribution in a straight line.
 
-    The agent maximises pay - curvature·a²/2 + w·a, with w ~ N(0, noise_sd²).
+    An agent maximises the expected payment - curvature·a²/2 + w·a, with their own w ~ N(0, noise_sd²).
+
+    Args:
+        outcome_values: What each of the m outcomes is worth, in [0, 1].
+        idle: The probability of each outcome at a = 0.
+        diligent: The probability of each outcome at a = 1.
+        curvature: The second derivative of the cost of effort.
+        noise_sd: The standard deviation of w; 0 for identical agents.
+
+    Raises:
+        UserError: A setting is out of range, the lists differ in length, or probabilities do not sum to 1.
     """
 
     @checked
@@ -32,11 +43,15 @@ class EffortMarket(KnownMarket):
         for key, row in (("idle", idle), ("diligent", diligent)):
             if len(row) != len(outcome_values):
                 raise SettingError(key, f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values")
-        if (1 + noise_sd) / curvature > MAX_EFFORT:
-            raise SettingError("curvature", f"should be at least (1 + noise_sd) / {MAX_EFFORT:g}, or no digit is left")
-        self._values, self.curvature, self.noise_sd = np.array(outcome_values), curvature, noise_sd
+        if (1 + noise_sd) / curvature > MAX_UNCLIPPED_EFFORT:
+            raise SettingError(
+                "curvature", f"should be at least (1 + noise_sd) / {MAX_UNCLIPPED_EFFORT:g}, or no digit is left"
+            )
+        self._values = np.array(outcome_values)
+        self.curvature = curvature
+        self.noise_sd = noise_sd
         self.idle = normalised("idle", np.array(idle))
-        self.change = normalised("diligent", np.array(diligent)) - self.idle
+        self.slope = normalised("diligent", np.array(diligent)) - self.idle  # Of the probabilities, in the effort.
 
     @property
     def outcome_values(self) -> Floats:
@@ -44,19 +59,24 @@ class EffortMarket(KnownMarket):
 
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
         draws = rng.standard_normal((agents, 2))
-        effort = np.clip((self.change @ contract + self.noise_sd * draws[:, :1]) / self.curvature, 0, 1)
-        cuts = (self.idle + effort * self.change).cumsum(axis=1)[:, :-1]
-        return np.bincount((cuts < ndtr(draws[:, 1:])).sum(axis=1), minlength=len(self.idle))
+        shocks = self.noise_sd * draws[:, :1]
+        uniforms = ndtr(draws[:, 1:])
+        effort = np.clip((self.slope @ contract + shocks) / self.curvature, 0, 1)
+        cumulative = (self.idle + effort * self.slope).cumsum(axis=1)
+        outcomes = (cumulative[:, :-1] < uniforms).sum(axis=1)
+        return np.bincount(outcomes, minlength=len(self.idle))
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
-        mean, sd = contracts @ self.change / self.curvature, self.noise_sd / self.curvature
-        effort = _mean_positive_part(mean, sd) - _mean_positive_part(mean - 1, sd)
-        return self.idle + effort[:, None] * self.change
+        # The unclipped effort Z is normal, and clip(Z, 0, 1) = max(Z, 0) - max(Z - 1, 0).
+        mean = contracts @ self.slope / self.curvature
+        sd = self.noise_sd / self.curvature
+        mean_effort = _mean_positive_part(mean, sd) - _mean_positive_part(mean - 1, sd)
+        return self.idle + mean_effort[:, None] * self.slope
 
 
 def _mean_positive_part(mean: Floats, sd: float) -> Floats:
     """E max(Z, 0) for Z ~ N(mean, sd²)."""
     if sd == 0:
         return np.maximum(mean, 0.0)
-    z = np.clip(mean, -HOPELESS * sd, HOPELESS * sd) / sd
+    z = np.clip(mean, -MAX_Z_SCORE * sd, MAX_Z_SCORE * sd) / sd
     return mean * ndtr(z) + sd * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)

@@ -1,5 +1,10 @@
-"""A market with n actions, m outcomes and any number of agent types."""
+"""The hidden-action principal-agent model with n actions, m outcomes and any number of agent types.
 
+Grossman and Hart, "An Analysis of the Principal-Agent Problem", 1983; here agents are risk-neutral and payments are
+not negative.
+"""
+
+import itertools
 from collections.abc import Iterator
 from typing import Literal
 
@@ -16,16 +21,44 @@ from contract_bandits.theory.optimum import cheapest_contract, search_optimum
 MAX_OUTCOMES = 100
 MAX_ACTIONS = 500
 MAX_TYPES = 100
-# Beyond this many profiles of actions the optimum of a market without noise is searched for.
+# An action profile gives each type an action. The exact optimum takes a linear programme for each profile.
 MAX_PROFILES = 20_000
+PROBABILITY_SUM_TOLERANCE = 1e-6
 
 
 class FiniteMarket(KnownMarket):
-    """Each agent draws a type and costs, takes the action that is best for them, and yields an outcome.
+    """Agents with finitely many actions, who take the one with the most expected payment less cost.
 
-    `production` is (n, m), or (types, n, m) if it differs by type; `costs` is (n,) or (types, n).
-    With `noise="independent"` each action's cost has deviation `cost_sd`. With `"embedding"`, action j
-    (from 0) gains w·j/n, and `cost_sd` is the deviation of w. Without noise, ties go to the principal.
+    Each agent draws a type and costs, and the action that they choose gives a random outcome. Without noise, ties go
+    to the principal, and the optimum is exact for up to 20,000 ways of giving each type an action.
+
+    Args:
+        production: The probability of each outcome under each action, shape (n, m), or (types, n, m) if it differs
+            by type.
+        costs: The mean cost of each action, shape (n,) or (types, n).
+        outcome_values: What each outcome is worth to the principal, in [0, 1], shape (m,).
+        cost_sd: The standard deviation of the noise; 0 for none.
+        noise: "independent" adds a normal draw to each action's cost. With "embedding" there is one normal draw w,
+            and action j, counted from 0, gains w·j/n.
+        type_shares: How common each type is, shape (types,); None for equal shares.
+        max_payments: The most that may be paid for each outcome, shape (m,); None for 1 everywhere.
+
+    Raises:
+        UserError: A number is out of range, the shapes disagree, probabilities do not sum to 1, or there are more
+            than 100 outcomes, 500 actions or 100 types.
+
+    Example:
+        Working costs 0.3 and raises the probability of success from 0.1 to 0.9, so it takes a bonus of 0.3 / 0.8.
+
+        >>> import numpy as np
+        >>> from contract_bandits.markets.finite import FiniteMarket
+        >>> market = FiniteMarket(production=[[0.9, 0.1], [0.1, 0.9]], costs=[0, 0.3], outcome_values=[0.1, 0.8])
+        >>> best = market.optimum()
+        >>> best.contract.round(3).tolist(), round(best.utility, 4), best.exact
+        ([0.0, 0.375], 0.3925, True)
+        >>> counts = market.sample(best.contract, 100, np.random.default_rng(0))
+        >>> counts.shape, int(counts.sum())
+        ((2,), 100)
     """
 
     @checked
@@ -41,16 +74,17 @@ class FiniteMarket(KnownMarket):
         max_payments: list[Unit] | None = None,
     ) -> None:
         self._values = np.array(outcome_values)
-        self._bounds = np.ones(len(outcome_values)) if max_payments is None else np.array(max_payments)
-        self.cost_sd, self.noise = cost_sd, noise
+        self._max_payments = np.ones(len(outcome_values)) if max_payments is None else np.array(max_payments)
+        self.cost_sd = cost_sd
+        self.noise = noise
         self.production, self.costs, self.type_shares = _agent_tables(production, costs, type_shares)
         m = self.production.shape[2]
-        for key, row in (("outcome_values", self._values), ("max_payments", self._bounds)):
+        for key, row in (("outcome_values", self._values), ("max_payments", self._max_payments)):
             if len(row) != m:
                 raise SettingError(key, f"has {len(row)} entries, but production has {m} outcomes in a row")
         # Normal quantiles let one array of normal draws decide an agent's type, costs and outcome.
-        self._type_cuts = ndtri(np.minimum(self.type_shares.cumsum()[:-1], 1.0))
-        self._outcome_cuts = ndtri(np.minimum(self.production.cumsum(axis=2)[:, :, :-1], 1.0))
+        self._type_quantiles = ndtri(np.minimum(self.type_shares.cumsum()[:-1], 1.0))
+        self._outcome_quantiles = ndtri(np.minimum(self.production.cumsum(axis=2)[:, :, :-1], 1.0))
 
     @property
     def outcome_values(self) -> Floats:
@@ -58,23 +92,26 @@ class FiniteMarket(KnownMarket):
 
     @property
     def max_payments(self) -> Floats:
-        return self._bounds
+        return self._max_payments
 
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
         n, m = self.production.shape[1:]
-        # One row an agent: every learner meets the same agents, however it groups them into rounds.
+        # One row for each agent, so that every learner meets the same agents, however it groups them into rounds.
+        # Column 0 decides the type, column 1 the outcome, and the rest are the noise.
         draws = rng.standard_normal((agents, n + 2))
-        types = self._type_cuts.searchsorted(draws[:, 0]) if len(self._type_cuts) else 0
+        types = self._type_quantiles.searchsorted(draws[:, 0]) if len(self._type_quantiles) else 0
         surplus = (self.production @ contract - self.costs)[types]
         if self.cost_sd == 0:
-            utilities = (self.production @ (self._values - contract))[types]
-            surplus = choice.without_noise(np.broadcast_to(surplus, (agents, n)), utilities)
+            principal_utility = (self.production @ (self._values - contract))[types]
+            scores = choice.without_noise(np.broadcast_to(surplus, (agents, n)), principal_utility)
         elif self.noise == "independent":
-            surplus = surplus - self.cost_sd * draws[:, 2:]
+            scores = surplus - self.cost_sd * draws[:, 2:]
         else:
-            surplus = surplus + self.cost_sd * draws[:, 2:3] * np.arange(n) / n
-        outcomes = np.add.reduce(self._outcome_cuts[types, surplus.argmax(1)] < draws[:, 1:2], 1)
-        return np.bincount(outcomes, None, m)
+            scores = surplus + self.cost_sd * draws[:, 2:3] * np.arange(n) / n
+        actions = scores.argmax(axis=1)
+        # `np.add.reduce` is `sum` with less overhead, which counts in rounds of one agent.
+        outcomes = np.add.reduce(self._outcome_quantiles[types, actions] < draws[:, 1:2], axis=1)
+        return np.bincount(outcomes, minlength=m)
 
     def outcome_probabilities(self, contracts: Floats) -> Floats:
         total = np.zeros(contracts.shape)
@@ -95,37 +132,54 @@ class FiniteMarket(KnownMarket):
             contracts = np.array(list(self._cheapest_by_profile(())))
             scores = self.utilities(contracts)
             return Optimum(contracts[scores.argmax()], float(scores.max()), exact=True)
-        # With little noise the peaks are narrow, and lie just inside the noiseless programmes' answers.
-        starts = [
-            self._cheapest({agent_type: action}, margin)
-            for agent_type in range(types)
-            for action in range(n)
-            for margin in {0.0, 2 * self.cost_sd}
-        ]
-        feasible = [start for start in starts if start is not None]
-        return search_optimum(self.utilities, self._values, self._bounds, feasible)
+        return search_optimum(self.utilities, self._values, self._max_payments, self._search_starts())
 
-    def _cheapest_by_profile(self, profile: tuple[int, ...]) -> Iterator[Floats]:
-        """The cheapest contract for each feasible way to give the remaining types an action."""
+    def _search_starts(self) -> list[Floats]:
+        """The cheapest contracts that implement each action for each type, with and without a margin.
+
+        With little noise the utility's peaks are narrow, and lie near these.
+        """
+        types, n, _ = self.production.shape
+        margins = {0.0, 2 * self.cost_sd}
+        starts = []
+        for agent_type, action, margin in itertools.product(range(types), range(n), margins):
+            contract = self._cheapest({agent_type: action}, margin)
+            if contract is not None:
+                starts.append(contract)
+        return starts
+
+    def _cheapest_by_profile(self, first_actions: tuple[int, ...]) -> Iterator[Floats]:
+        """Yield the cheapest contract for each implementable action profile that begins with `first_actions`."""
         types, n, _ = self.production.shape
         for action in range(n):
-            longer = (*profile, action)
-            contract = self._cheapest(dict(enumerate(longer)), margin=0.0)
-            if contract is not None:
-                yield from [contract] if len(longer) == types else self._cheapest_by_profile(longer)
+            actions = (*first_actions, action)
+            contract = self._cheapest(dict(enumerate(actions)), margin=0.0)
+            if contract is None:
+                continue
+            if len(actions) == types:
+                yield contract
+            else:
+                yield from self._cheapest_by_profile(actions)
 
-    def _cheapest(self, actions: dict[int, int], margin: float) -> Floats | None:
-        """The cheapest contract under which each given type prefers its given action by `margin`."""
-        paid, incentives, gaps = np.zeros(len(self._values)), [], []
-        for agent_type, action in actions.items():
-            production, costs = self.production[agent_type], self.costs[agent_type]
-            paid += self.type_shares[agent_type] * production[action]
+    def _cheapest(self, action_by_type: dict[int, int], margin: float) -> Floats | None:
+        """The cheapest contract under which each given type prefers its given action by `margin`, if there is one."""
+        paid_probabilities = np.zeros(len(self._values))
+        incentives = []
+        cost_gaps = []
+        for agent_type, action in action_by_type.items():
+            production = self.production[agent_type]
+            costs = self.costs[agent_type]
+            is_other_action = np.arange(len(costs)) != action
+            paid_probabilities += self.type_shares[agent_type] * production[action]
             incentives.append(production[action] - production)
-            gaps.append(costs[action] - costs + margin * (np.arange(len(costs)) != action))
-        return cheapest_contract(paid, np.vstack(incentives), np.concatenate(gaps), self._bounds)
+            cost_gaps.append(costs[action] - costs + margin * is_other_action)
+        return cheapest_contract(
+            paid_probabilities, np.vstack(incentives), np.concatenate(cost_gaps), self._max_payments
+        )
 
 
 def _rectangular(key: str, rows: list) -> Floats:
+    """Convert the nested lists of the setting `key` to an array, refusing ragged or empty ones."""
     try:
         table = np.array(rows, dtype=float)
     except ValueError:
@@ -136,30 +190,40 @@ def _rectangular(key: str, rows: list) -> Floats:
 
 
 def normalised(key: str, probabilities: Floats) -> Floats:
+    """Rescale the last axis of the setting `key` to sum to 1, refusing a row that is off by more than rounding."""
     sums = probabilities.sum(axis=-1, keepdims=True)
-    for index in np.argwhere(np.abs(sums[..., 0] - 1) > 1e-6):
-        row = "".join(f"[{position}]" for position in index)
-        raise SettingError(key + row, f"probabilities sum to {sums[tuple(index)][0]:.8g}; they must sum to 1")
+    wrong_rows = np.argwhere(np.abs(sums[..., 0] - 1) > PROBABILITY_SUM_TOLERANCE)
+    if len(wrong_rows):
+        index = tuple(wrong_rows[0])
+        subscripts = "".join(f"[{position}]" for position in index)
+        raise SettingError(key + subscripts, f"probabilities sum to {sums[index][0]:.8g}; they must sum to 1")
     return probabilities / sums
 
 
 def _agent_tables(production: list, costs: list, shares: list[float] | None) -> tuple[Floats, Floats, Floats]:
-    """Check the tables against each other and give them the shapes (types, n, m), (types, n), (types,)."""
-    outcomes = normalised("production", _rectangular("production", production))
+    """Check the tables against each other and give them the shapes (types, n, m), (types, n) and (types,)."""
+    probabilities = normalised("production", _rectangular("production", production))
     cost_table = np.atleast_2d(_rectangular("costs", costs))
-    n, m = outcomes.shape[-2:]
-    outcomes = outcomes.reshape(-1, n, m)
-    types = max(len(outcomes), len(cost_table))
+    n, m = probabilities.shape[-2:]
+    probabilities = probabilities.reshape(-1, n, m)
+    types = max(len(probabilities), len(cost_table))
+
     if m < 2:
         raise SettingError("production", "needs at least 2 outcomes in a row")
-    for what, size, most in (("outcomes", m, MAX_OUTCOMES), ("actions", n, MAX_ACTIONS), ("types", types, MAX_TYPES)):
-        if size > most:
-            raise SettingError("production", f"{size} {what} are past the limit of {most}")
+    _require_at_most(MAX_OUTCOMES, m, "outcomes")
+    _require_at_most(MAX_ACTIONS, n, "actions")
+    _require_at_most(MAX_TYPES, types, "types")
     if cost_table.shape[1] != n:
         raise SettingError("costs", f"has {cost_table.shape[1]} entries, but production has {n} actions (rows)")
-    if {len(outcomes), len(cost_table)} - {1, types}:
-        raise SettingError("costs", f"has {len(cost_table)} agent types, but production has {len(outcomes)}")
+    if len(probabilities) not in (1, types) or len(cost_table) not in (1, types):
+        raise SettingError("costs", f"has {len(cost_table)} agent types, but production has {len(probabilities)}")
     if shares is not None and len(shares) != types:
         raise SettingError("type_shares", f"has {len(shares)} entries for {types} agent types")
-    weights = np.full(types, 1 / types) if shares is None else normalised("type_shares", np.array(shares))
-    return np.broadcast_to(outcomes, (types, n, m)), np.broadcast_to(cost_table, (types, n)), weights
+
+    type_shares = np.full(types, 1 / types) if shares is None else normalised("type_shares", np.array(shares))
+    return np.broadcast_to(probabilities, (types, n, m)), np.broadcast_to(cost_table, (types, n)), type_shares
+
+
+def _require_at_most(limit: int, count: int, noun: str) -> None:
+    if count > limit:
+        raise SettingError("production", f"{count} {noun} are past the limit of {limit}")

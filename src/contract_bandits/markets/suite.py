@@ -1,6 +1,6 @@
-"""A seeded suite of random finite markets, in a tuning half and a reporting half."""
+"""A benchmark suite of seeded random finite markets, with one half for tuning and one for reporting."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,50 +10,73 @@ from contract_bandits.markets.finite import FiniteMarket
 from contract_bandits.protocol import Floats
 from contract_bandits.support.validation import checked
 
-OUTCOMES = (2, 3, 5, 10)
-# For each m: (family, actions, sharp noise, agent types). "ladder" actions shift mass to better outcomes,
-# "scattered" ones have unrelated distributions, so the best contract is rarely monotone, and "costly"
-# ones are not worth paying for.
+# "ladder": each action shifts probability to better outcomes.
+# "scattered": the actions have unrelated distributions, so the best contract is rarely monotone.
+# "costly": a ladder on which no action is worth paying for.
+Family = Literal["ladder", "scattered", "costly"]
+
+
+class Design(NamedTuple):
+    """What is fixed about a market of the suite. All else is drawn."""
+
+    family: Family
+    actions: int
+    low_noise: bool
+    types: int
+
+
+OUTCOME_COUNTS = (2, 3, 5, 10)
 DESIGNS = (
-    ("ladder", 2, True, 1),
-    ("scattered", 3, False, 1),
-    ("ladder", 50, False, 1),
-    ("scattered", 10, True, 1),
-    ("ladder", 5, True, 3),
-    ("scattered", 4, False, 2),
-    ("costly", 3, False, 1),
-    ("scattered", 20, True, 2),
+    Design("ladder", actions=2, low_noise=True, types=1),
+    Design("scattered", actions=3, low_noise=False, types=1),
+    Design("ladder", actions=50, low_noise=False, types=1),
+    Design("scattered", actions=10, low_noise=True, types=1),
+    Design("ladder", actions=5, low_noise=True, types=3),
+    Design("scattered", actions=4, low_noise=False, types=2),
+    Design("costly", actions=3, low_noise=False, types=1),
+    Design("scattered", actions=20, low_noise=True, types=2),
 )
+HALF_SEEDS = {"tuning": 0, "reporting": 1}
+EMBEDDING_NOISE_PROBABILITY = 0.25
+MIN_VALUE_GAIN = 0.25  # Of the most productive action over the least.
 
 
 class SuiteMarket(FiniteMarket):
-    """Market `index` of a half. The first 32 cover every design for every m; later ones are further draws."""
+    """One of a suite of random finite markets, whose agents maximise their expected payment less their cost.
+
+    Args:
+        half: "tuning" for choosing a learner's settings, or "reporting" for the other markets that it is scored on.
+        index: Which market of the half. The first 32 cover eight designs, each with 2, 3, 5 and 10 outcomes in turn.
+            Later ones are further draws of the same designs.
+
+    Raises:
+        UserError: The half is unknown, or the index is negative.
+    """
 
     @checked
     def __init__(
         self, *, half: Literal["tuning", "reporting"] = "tuning", index: Annotated[int, Field(ge=0)] = 0
     ) -> None:
-        rng = np.random.default_rng([half == "reporting", index])
-        m = OUTCOMES[index % len(OUTCOMES)]
-        self.family, n, sharp, types = DESIGNS[index // len(OUTCOMES) % len(DESIGNS)]
-        values = np.sort(rng.random(m))
-        low, high = rng.uniform(0, 0.2), rng.uniform(0.7, 1)
-        values = low + (high - low) * (values - values[0]) / (values[-1] - values[0])
-        production = _production(self.family, n, values, rng)
-        gains = (production - production[0]) @ values
-        # The most productive action costs this share of the value that it adds.
-        shares = rng.uniform(1.1, 1.6, (types, 1)) if self.family == "costly" else rng.uniform(0.1, 0.6, (types, 1))
-        power = 1.0 if self.family == "costly" else rng.uniform(1, 2.5)
-        costs = shares * gains[-1] * (gains / gains[-1]) ** power * rng.uniform(0.85, 1.15, (types, n))
-        sd = rng.uniform(0.002, 0.01) if sharp else rng.uniform(0.02, 0.06)
-        embedding = rng.random() < 0.25
+        rng = np.random.default_rng([HALF_SEEDS[half], index])
+        outcomes = OUTCOME_COUNTS[index % len(OUTCOME_COUNTS)]
+        design = DESIGNS[index // len(OUTCOME_COUNTS) % len(DESIGNS)]
+        self.family = design.family
+
+        values = _random_values(outcomes, rng)
+        production = _random_production(design, values, rng)
+        costs = _random_costs(design, (production - production[0]) @ values, rng)
+        sd = rng.uniform(0.002, 0.01) if design.low_noise else rng.uniform(0.02, 0.06)
+        embedding = rng.random() < EMBEDDING_NOISE_PROBABILITY
+        type_shares = None
+        if design.types > 1:
+            type_shares = rng.dirichlet(np.full(design.types, 3.0)).tolist()
         super().__init__(
             production=production.tolist(),
             costs=costs.tolist(),
             outcome_values=values.tolist(),
             cost_sd=2 * sd if embedding else sd,
             noise="embedding" if embedding else "independent",
-            type_shares=rng.dirichlet(np.full(types, 3.0)).tolist() if types > 1 else None,
+            type_shares=type_shares,
         )
 
     def describe(self) -> dict[str, Any]:
@@ -61,15 +84,37 @@ class SuiteMarket(FiniteMarket):
         return {"family": self.family, "actions": actions, "types": types, "cost_sd": self.cost_sd}
 
 
-def _production(family: str, n: int, values: Floats, rng: np.random.Generator) -> Floats:
-    """n distributions in order of mean value, the last clearly better than the first."""
+def _random_values(outcomes: int, rng: np.random.Generator) -> Floats:
+    """Draw rising outcome values that span most of [0, 1]."""
+    values = np.sort(rng.random(outcomes))
+    lowest = rng.uniform(0, 0.2)
+    highest = rng.uniform(0.7, 1)
+    return lowest + (highest - lowest) * (values - values[0]) / (values[-1] - values[0])
+
+
+def _random_production(design: Design, values: Floats, rng: np.random.Generator) -> Floats:
+    """Draw each action's outcome distribution, shape (actions, outcomes), in rising order of mean value."""
     m = len(values)
     while True:
-        if family == "scattered":
-            rows = rng.dirichlet(np.full(m, rng.uniform(0.3, 1.0)), n)
+        if design.family == "scattered":
+            concentration = rng.uniform(0.3, 1.0)
+            rows = rng.dirichlet(np.full(m, concentration), design.actions)
         else:
-            tilts = np.linspace(-rng.uniform(1, 5), rng.uniform(1, 5), n)[:, None]
+            tilts = np.linspace(-rng.uniform(1, 5), rng.uniform(1, 5), design.actions)[:, None]
             rows = softmax(tilts * np.linspace(0, 1, m) + rng.normal(0, 0.5, m), axis=1)
         rows = rows[np.argsort(rows @ values)]
-        if (rows[-1] - rows[0]) @ values > 0.25:
+        if (rows[-1] - rows[0]) @ values > MIN_VALUE_GAIN:
             return rows
+
+
+def _random_costs(design: Design, gains: Floats, rng: np.random.Generator) -> Floats:
+    """Draw costs, shape (types, actions), that grow as a power of the value that each action `gains` over the first."""
+    # The most productive action costs this share of the value that it adds.
+    if design.family == "costly":
+        cost_shares = rng.uniform(1.1, 1.6, (design.types, 1))
+        power = 1.0
+    else:
+        cost_shares = rng.uniform(0.1, 0.6, (design.types, 1))
+        power = rng.uniform(1, 2.5)
+    jitter = rng.uniform(0.85, 1.15, (design.types, design.actions))
+    return cost_shares * gains[-1] * (gains / gains[-1]) ** power * jitter

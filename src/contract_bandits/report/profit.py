@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
@@ -12,78 +13,126 @@ from contract_bandits.report.runs import Group, by_market
 from contract_bandits.report.statistics import estimate
 
 SCENARIOS = {"v2g": "Scenario 1 (v2g)", "v2g_mixed": "Scenario 2 (v2g_mixed)"}
+MIN_BASELINE = 1e-9  # A gain in per cent of less than this is undefined.
 
 
 def gains(group: Group) -> Floats:
-    """Each seed's profit over that of no incentive, in per cent; NaN if that is not positive."""
+    """Each seed's gain in profit over no incentive, in per cent; NaN if no incentive earns nothing."""
     baseline = group.metadata["market"]["no_incentive_utility"]
-    return (100 * (group.average() / (baseline if baseline > 1e-9 else np.nan) - 1)).round(9) + 0.0
+    if baseline <= MIN_BASELINE:
+        baseline = np.nan
+    percent = 100 * (group.average() / baseline - 1)
+    return percent.round(9) + 0.0  # So that no gain is exactly 0, and not -0.0 or rounding error.
 
 
 def profit_boxes(groups: list[Group]) -> Exhibit:
-    """One panel for each market and number of agents."""
+    """Draw box plots of the seeds' net profits, with a panel for each market and number of agents.
+
+    Args:
+        groups: The runs, on markets that deal in money and know their optimum and their utility with no incentive.
+
+    Returns:
+        The figure, and a table of each learner's profit and gain over no incentive, beside the best possible.
+
+    Raises:
+        UserError: A market does not deal in money.
+    """
     for group in groups:
         if not (group.metadata["money"] and "no_incentive_utility" in group.metadata["market"]):
             raise UserError(f"this figure shows profit, and the market {group.env} does not deal in money")
-    boxes = [
-        [group for group in peers if round(group.final("agents").mean()) == agents]
-        for peers in by_market(groups)
-        for agents in dict.fromkeys(round(group.final("agents").mean()) for group in peers)
-    ]
-    figure, grid = style.panels(1, len(boxes), width=7.2, height=1.1 + 0.26 * max(map(len, boxes)))
+    panel_groups = _by_market_and_agents(groups)
+    most_boxes = max(len(peers) for peers in panel_groups)
+    figure, grid = style.panels(columns=1, rows=len(panel_groups), width=7.2, height=1.1 + 0.26 * most_boxes)
     rows = []
-    for axes, peers in zip(grid, boxes, strict=True):
-        money, agents = peers[0].metadata["money"], peers[0].final("agents").mean()
-        labels = [
-            "No incentive"
-            if group.algo == "fixed" and not np.any(group.metadata["recommended"]["contract"])
-            else label_of(group, peers)
-            for group in peers
-        ]
-        for position, (group, label) in enumerate(zip(peers, labels, strict=True)):
-            profits, colour = money["scale"] * group.final("utility"), style.colour_of(group.algo)
-            lines = {"color": colour}
-            axes.boxplot(
-                profits,
-                positions=[position],
-                widths=0.6,
-                orientation="horizontal",
-                showfliers=False,
-                boxprops=lines,
-                whiskerprops=lines,
-                capprops=lines,
-                medianprops={"color": "black"},
-            )
-            axes.plot(
-                profits, position + np.linspace(-0.2, 0.2, len(profits)), "o", color=colour, markersize=2.2, alpha=0.7
-            )
-            gain = f"{estimate(gains(group)):+.1f}" if np.isfinite(gains(group)).all() else "undefined"
-            rows.append(
-                {
-                    "market": group.env,
-                    "learner": label,
-                    "agents": f"{agents:,.0f}",
-                    f"net profit, {money['currency']}": f"{estimate(profits):,.0f}",
-                    "gain over no incentive, %": gain,
-                    "note": "; ".join(group.remarks()),
-                }
-            )
-        nothing, best = (
-            agents * money["scale"] * level
-            for level in (peers[0].metadata["market"]["no_incentive_utility"], peers[0].optimum)
-        )
-        axes.axvline(nothing, color="grey", linewidth=0.8, linestyle=":", label="No incentive")
-        highest = f"Most{peers[0].basis}" if peers[0].basis else "Best possible"
-        axes.axvline(best, label=highest, **style.LEVEL)
-        ceiling = f"{100 * (best / nothing - 1):+.1f}" if nothing > 1e-9 else "undefined"
-        rows.append(
-            dict(zip(rows[-1], (peers[0].env, highest, f"{agents:,.0f}", f"{best:,.0f}", ceiling, ""), strict=True))
-        )
-        axes.set_yticks(range(len(peers)), labels)
-        axes.set(
-            title=SCENARIOS.get(peers[0].env, peers[0].env),
-            xlabel=f"Net profit{peers[0].basis} over {agents:,.0f} agents ({money['currency']})",
-        )
-        axes.invert_yaxis()
+    for axes, peers in zip(grid, panel_groups, strict=True):
+        panel = _ProfitPanel(peers)
+        panel.draw(axes)
+        rows += panel.table_rows()
     style.legend_below(figure)
     return Exhibit(figure, pd.DataFrame(rows))
+
+
+def _by_market_and_agents(groups: list[Group]) -> list[list[Group]]:
+    """Split the groups into those whose total profits can be compared."""
+    comparable: list[list[Group]] = []
+    for peers in by_market(groups):
+        by_agents: dict[int, list[Group]] = {}
+        for group in peers:
+            by_agents.setdefault(round(group.final("agents").mean()), []).append(group)
+        comparable += by_agents.values()
+    return comparable
+
+
+class _ProfitPanel:
+    """The profits of groups that met equally many agents of one market, with the two levels to compare them to."""
+
+    def __init__(self, peers: list[Group]) -> None:
+        first = peers[0]
+        self.peers = peers
+        self.env = first.env
+        self.basis = first.basis
+        self.currency = first.currency
+        self.agents = first.final("agents").mean()
+        self.labels = [_label(group, peers) for group in peers]
+        self.profits = [first.scale * group.final("utility") for group in peers]
+        self.baseline = self.agents * first.scale * first.metadata["market"]["no_incentive_utility"]
+        self.best = self.agents * first.scale * first.optimum
+        self.best_label = f"Most{first.basis}" if first.basis else "Best possible"
+
+    def draw(self, axes: Axes) -> None:
+        for position, (group, profits) in enumerate(zip(self.peers, self.profits, strict=True)):
+            _draw_box(axes, profits, position, style.colour_of(group.algo))
+        axes.axvline(self.baseline, color="grey", linewidth=0.8, linestyle=":", label="No incentive")
+        axes.axvline(self.best, label=self.best_label, **style.LEVEL)
+        axes.set_yticks(range(len(self.peers)), self.labels)
+        axes.set(
+            title=SCENARIOS.get(self.env, self.env),
+            xlabel=f"Net profit{self.basis} over {self.agents:,.0f} agents ({self.currency})",
+        )
+        axes.invert_yaxis()
+
+    def table_rows(self) -> list[dict[str, str]]:
+        """A row for each group, and one for the best contract."""
+        rows = []
+        for group, label, profits in zip(self.peers, self.labels, self.profits, strict=True):
+            seed_gains = gains(group)
+            gain = f"{estimate(seed_gains):+.1f}" if np.isfinite(seed_gains).all() else "undefined"
+            note = "; ".join(group.remarks())
+            rows.append(self._row(group.env, label, profit=f"{estimate(profits):,.0f}", gain=gain, note=note))
+        best_gain = f"{100 * (self.best / self.baseline - 1):+.1f}" if self.baseline > MIN_BASELINE else "undefined"
+        rows.append(self._row(self.env, self.best_label, profit=f"{self.best:,.0f}", gain=best_gain, note=""))
+        return rows
+
+    def _row(self, env: str, label: str, *, profit: str, gain: str, note: str) -> dict[str, str]:
+        return {
+            "market": env,
+            "learner": label,
+            "agents": f"{self.agents:,.0f}",
+            f"net profit, {self.currency}": profit,
+            "gain over no incentive, %": gain,
+            "note": note,
+        }
+
+
+def _label(group: Group, peers: list[Group]) -> str:
+    if group.algo == "fixed" and not np.any(group.metadata["recommended"]["contract"]):
+        return "No incentive"
+    return label_of(group, peers)
+
+
+def _draw_box(axes: Axes, profits: Floats, position: int, colour: str) -> None:
+    """Draw a horizontal box plot, and a point for each seed."""
+    lines = {"color": colour}
+    axes.boxplot(
+        profits,
+        positions=[position],
+        widths=0.6,
+        orientation="horizontal",
+        showfliers=False,
+        boxprops=lines,
+        whiskerprops=lines,
+        capprops=lines,
+        medianprops={"color": "black"},
+    )
+    jitter = np.linspace(-0.2, 0.2, len(profits))
+    axes.plot(profits, position + jitter, "o", color=colour, markersize=2.2, alpha=0.7)

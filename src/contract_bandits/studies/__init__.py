@@ -1,1 +1,1 @@
-"""What single figures of the paper need, and the generic loop does not."""
+"""Computations behind those figures of the paper that run no learner."""

@@ -1,1 +1,1 @@
-"""Contract theory, which markets and learners both stand on: the best contract where the agents are known."""
+"""Contract theory that markets and learners share: optimal contracts for agents whose behaviour is known."""

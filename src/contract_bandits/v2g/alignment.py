@@ -1,4 +1,6 @@
-"""Where sessions meet a price series."""
+"""Aligning charging sessions with a price series. Times are seconds since 1970."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,17 +10,34 @@ from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.zones import period
 
-WEEK = 7 * 86400
+HOUR = 3600
+WEEK = 7 * 24 * HOUR
 
 
-def running_totals(prices: Prices) -> tuple[Floats, Floats, Floats]:
-    """Times, with the integrals of the price and of the priced time up to each, so any step can meet any interval."""
+class RunningTotals(NamedTuple):
+    """Integrals of a price series from its beginning. Interpolating them gives the mean price over any span."""
+
+    times: Floats  # The start and the end of each priced interval, shape (2 · intervals,).
+    price_seconds: Floats  # The integral of the price up to each time.
+    seconds: Floats  # The time that has a price up to each time. It stands still in a gap.
+
+
+def running_totals(prices: Prices) -> RunningTotals:
     spans = prices.ends - prices.starts
-    paid, priced = (np.repeat(np.append(0, values.cumsum()), 2)[1:-1] for values in (prices.per_kwh * spans, spans))
-    return np.column_stack([prices.starts, prices.ends]).ravel(), paid, priced
+    return RunningTotals(
+        times=np.column_stack([prices.starts, prices.ends]).ravel(),
+        price_seconds=_totals_at_edges(prices.per_kwh * spans),
+        seconds=_totals_at_edges(spans),
+    )
+
+
+def _totals_at_edges(amounts: Floats) -> Floats:
+    """The sum before and after each amount: [a, b] gives [0, a, a, a + b]."""
+    return np.repeat(np.append(0, amounts.cumsum()), 2)[1:-1]
 
 
 def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str) -> SettingError:
+    """The error for sessions of which none can be planned. `notes` say why, and `mend` what to do."""
     return SettingError(
         "prices",
         f"no stay can be planned: the prices cover {period(prices.starts[0], prices.ends[-1])} and the sessions "
@@ -27,12 +46,26 @@ def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str
 
 
 def by_weekday(prices: Prices, wall: Floats, lengths: Floats) -> Floats:
-    """A time in the prices with each arrival's weekday and clock time; NaN if none. The weeks take turns."""
-    clock, laid = np.maximum.accumulate(prices.wall), np.full(len(wall), np.nan)
-    for turn, (arrival, length) in enumerate(zip(wall, lengths, strict=True)):
-        readings = np.arange(clock[0] + (arrival - clock[0]) % WEEK, clock[-1] + 3600, WEEK)
-        rows = clock.searchsorted(readings, side="right") - 1
-        times = prices.starts[rows] + readings - prices.wall[rows]
-        if len(times := times[(times < prices.ends[rows]) & (times + length <= prices.ends[-1])]):
-            laid[turn] = times[turn % len(times)]
-    return laid
+    """Move each stay to the same weekday and clock time within the prices' period.
+
+    Successive stays go to successive weeks, so that all the prices are used.
+
+    Args:
+        prices: The price series.
+        wall: The local clock at each arrival, shape (stays,).
+        lengths: The seconds of each stay, shape (stays,).
+
+    Returns:
+        The new arrival times, shape (stays,); NaN where a stay fits in no week.
+    """
+    clock = np.maximum.accumulate(prices.wall)  # Sorted, though the local clock goes back when summer time ends.
+    arrivals = np.full(len(wall), np.nan)
+    for stay, (arrival, length) in enumerate(zip(wall, lengths, strict=True)):
+        first_match = clock[0] + (arrival - clock[0]) % WEEK
+        matches = np.arange(first_match, clock[-1] + HOUR, WEEK)
+        intervals = clock.searchsorted(matches, side="right") - 1
+        times = prices.starts[intervals] + matches - prices.wall[intervals]
+        fitting = times[(times < prices.ends[intervals]) & (times + length <= prices.ends[-1])]
+        if len(fitting):
+            arrivals[stay] = fitting[stay % len(fitting)]
+    return arrivals

@@ -1,4 +1,4 @@
-"""The name by which configs know the paper's model on own data."""
+"""The stable import path of `DataV2GMarket`, which configs give as their `_target_`."""
 
 from contract_bandits.v2g.paper.data_market import DataV2GMarket
 

@@ -1,4 +1,4 @@
-"""The name by which configs know the paper's market."""
+"""The stable import path of `PaperV2GMarket`, which configs give as their `_target_`."""
 
 from contract_bandits.v2g.paper.market import PaperV2GMarket
 

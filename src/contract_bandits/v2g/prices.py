@@ -1,4 +1,4 @@
-"""The released home of the price reader, which is in `contract_bandits.readers`."""
+"""A re-export of the price reader from `contract_bandits.readers`, so that this import path keeps working."""
 
 from contract_bandits.readers.prices.reading import Prices, read_prices
 

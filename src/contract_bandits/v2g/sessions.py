@@ -1,4 +1,4 @@
-"""The released home of the session reader, which is in `contract_bandits.readers`."""
+"""A re-export of the session reader from `contract_bandits.readers`, so that this import path keeps working."""
 
 from contract_bandits.readers.sessions.reading import Sessions, read_sessions
 

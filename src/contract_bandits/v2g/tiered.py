@@ -1,4 +1,4 @@
-"""What the markets on users' data share: outcomes that are tiers with a value in money."""
+"""The base class of the V2G markets on users' data, whose outcomes are tiers with a value in money."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -10,18 +10,22 @@ from contract_bandits.protocol import Floats, Money
 
 
 class TieredMarket(KnownMarket):
-    """Outcome 0 is declining. The most valuable tier is 1 on the learner's scale."""
+    """A market in money whose outcome 0 is declining, and whose other outcomes are tiers of participation.
+
+    A learner sees amounts divided by `scale`, so that the most valuable tier is worth 1.
+    """
 
     currency: str
-    tier_count: int  # Known at once, while the values take solving.
+    tier_count: int  # Known at once, while the values need every stay to be solved.
 
     @property
     @abstractmethod
     def tier_values(self) -> Floats:
-        """In money, after 0 for declining."""
+        """What each outcome is worth in money, starting with 0 for declining; shape (tier_count + 1,)."""
 
     @cached_property
     def scale(self) -> float:
+        """The money that one unit of payment stands for: the highest tier value, or 1 if all are 0."""
         return float(self.tier_values.max()) or 1.0
 
     @property
@@ -30,7 +34,7 @@ class TieredMarket(KnownMarket):
 
     @property
     def max_payments(self) -> Floats:
-        """No bonus exceeds its tier's value, and declining is unpaid."""
+        """The most that may be paid for each outcome, which is its value. Declining is therefore unpaid."""
         return self.outcome_values
 
     def outline(self) -> tuple[Floats, Floats]:

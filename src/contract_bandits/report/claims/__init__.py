@@ -8,6 +8,6 @@ from contract_bandits.report.exhibit import Section
 
 
 def claims_table(sections: dict[str, Section]) -> pd.DataFrame:
-    """Rows whose experiment did not run are left out."""
-    rows = [claim for part in (high_low, v2g, theory) for claim in part.claims(sections)]
+    """Tabulate the claims and their verdicts, leaving out those whose experiment is not among the `sections`."""
+    rows = [*high_low.claims(sections), *v2g.claims(sections), *theory.claims(sections)]
     return pd.DataFrame(rows, columns=list(Claim._fields))

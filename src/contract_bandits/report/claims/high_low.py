@@ -1,4 +1,4 @@
-"""The claims of section 6.1 and of the ablation, which are about the market of Table 1."""
+"""The claims of the paper's section 6.1 and of its ablation, which are about the high-low market of Table 1."""
 
 from collections.abc import Iterator
 
@@ -7,13 +7,16 @@ import numpy as np
 from contract_bandits.report import style
 from contract_bandits.report.claims.verdicts import (
     PAPER_HORIZON,
+    PAPER_ROUNDS,
+    REPRODUCED,
     Claim,
-    contests,
+    Horizon,
     groups_of,
+    horizon_objection,
     judged,
     lead_verdict,
-    other_horizon,
-    with_cover,
+    paired_groups,
+    with_cover_caveat,
 )
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
@@ -27,93 +30,141 @@ TABLE_1 = {
     "cost_sd": 0.05,
     "noise": "independent",
 }
-PLATEAU, TOLERANCE = 0.45, 0.01
+PLATEAU = 0.45  # The average utility at which the paper's curve levels off.
+TOLERANCE = 0.01  # Utilities this close count as the same.
 BASELINES = ("zooming", "discover_cover")
+COMPARISON = "fig6a_comparison"
+ABLATIONS = {"gpucb": "Modelling heteroscedastic noise helps", "hgpucb_rbf": "The arcsin kernel beats RBF"}
 
-Horizon = tuple[str, int]
-# The paper's own, and as many agents as it gives its learner. Then enough for Discover-and-Cover's whole cover.
-HORIZONS = {"rounds": ("rounds", PAPER_HORIZON), "agents": ("agents", 5 * PAPER_HORIZON)}
-LONG = ("agents", 50_000)
+EQUAL_AGENTS = Horizon(5 * PAPER_HORIZON, "agents")  # As many as the paper's learner meets, at five in a round.
+LONG_HORIZON = Horizon(50_000, "agents")  # Enough for Discover-and-Cover to finish its cover.
 
 
 def claims(sections: dict[str, Section]) -> Iterator[Claim]:
-    def by_rounds(algo: str) -> list[Group]:
-        return [group for group in groups_of(sections, "fig6a_comparison", algo) if _unit(group) == "rounds"]
-
-    yield from map(_plateau, by_rounds("hgpucb"))
-    for rival in BASELINES:
-        for ours, theirs in contests(sections, "fig6a_comparison", rival):
-            yield _lead(f"Beats {style.name_of(rival)}, at equal {_unit(ours)}", ours, theirs, HORIZONS[_unit(ours)])
-    for pair in contests(sections, "long_horizon", "discover_cover"):
-        yield _lead("Beats Discover-and-Cover, over a long horizon", *pair, LONG)
-    for rival in BASELINES:
-        yield from _falls_short(f"{style.name_of(rival)} fails to converge", by_rounds(rival), HORIZONS["rounds"])
-    long = groups_of(sections, "long_horizon", "discover_cover")
-    yield from _falls_short("Discover-and-Cover fails to converge, over a long horizon", long, LONG)
-    for pair in contests(sections, "equal_agents", "grid_ucb"):
-        row = _lead("A continuous domain helps", *pair, HORIZONS["agents"])
-        confounded = "in part: it beats UCB on a grid, but its GP may be the reason"
-        yield row._replace(verdict=confounded) if row.verdict == "reproduced" else row
-    for claim, rival in (
-        ("Modelling heteroscedastic noise helps", "gpucb"),
-        ("The arcsin kernel beats RBF", "hgpucb_rbf"),
-    ):
-        yield from (_lead(claim, *pair, HORIZONS["rounds"]) for pair in contests(sections, "fig7_ablation", rival))
+    for group in _at_equal_rounds(sections, "hgpucb"):
+        yield _plateau_claim(group)
+    yield from _baseline_claims(sections)
+    yield from _convergence_claims(sections)
+    yield from _ablation_claims(sections)
 
 
-def _unit(group: Group) -> str:
-    return group.config["horizon_unit"]
+def _baseline_claims(sections: dict[str, Section]) -> Iterator[Claim]:
+    """That Heteroscedastic GP-UCB beats each baseline."""
+    for baseline in BASELINES:
+        for ours, theirs in paired_groups(sections, COMPARISON, baseline):
+            unit = ours.config["horizon_unit"]
+            horizon = PAPER_ROUNDS if unit == "rounds" else EQUAL_AGENTS
+            yield _lead_claim(f"Beats {style.name_of(baseline)}, at equal {unit}", ours, theirs, horizon)
+    for ours, theirs in paired_groups(sections, "long_horizon", "discover_cover"):
+        yield _lead_claim("Beats Discover-and-Cover, over a long horizon", ours, theirs, LONG_HORIZON)
 
 
-def _other_market(group: Group) -> str | None:
+def _convergence_claims(sections: dict[str, Section]) -> Iterator[Claim]:
+    """That the baselines do not reach the optimum."""
+    for baseline in BASELINES:
+        groups = _at_equal_rounds(sections, baseline)
+        yield from _shortfall_claims(f"{style.name_of(baseline)} fails to converge", groups, PAPER_ROUNDS)
+    groups = groups_of(sections, "long_horizon", "discover_cover")
+    yield from _shortfall_claims("Discover-and-Cover fails to converge, over a long horizon", groups, LONG_HORIZON)
+
+
+def _ablation_claims(sections: dict[str, Section]) -> Iterator[Claim]:
+    """That each ingredient of the algorithm helps."""
+    for ours, theirs in paired_groups(sections, "equal_agents", "grid_ucb"):
+        row = _lead_claim("A continuous domain helps", ours, theirs, EQUAL_AGENTS)
+        if row.verdict == REPRODUCED:
+            row = row._replace(verdict="in part: it beats UCB on a grid, but its GP may be the reason")
+        yield row
+    for variant, claim in ABLATIONS.items():
+        for ours, theirs in paired_groups(sections, "fig7_ablation", variant):
+            yield _lead_claim(claim, ours, theirs, PAPER_ROUNDS)
+
+
+def _at_equal_rounds(sections: dict[str, Section], algo: str) -> list[Group]:
+    return [group for group in groups_of(sections, COMPARISON, algo) if group.config["horizon_unit"] == "rounds"]
+
+
+def _objection(group: Group, horizon: Horizon) -> str | None:
+    """Object to runs on another market than that of Table 1, or with another horizon than the claim."""
     env = group.config["env"]
-    same = all(env.get(key) == value for key, value in TABLE_1.items()) and env.get("max_payments") in (None, [1, 1])
-    return None if same else "the claim is about the market of Table 1, env=highlow"
+    has_table_1 = all(env.get(key) == value for key, value in TABLE_1.items())
+    if not has_table_1 or env.get("max_payments") not in (None, [1, 1]):
+        return "the claim is about the market of Table 1, env=highlow"
+    return horizon_objection(group, horizon)
 
 
-def _late(group: Group) -> Estimate:
-    """The level at which a curve settles is the utility of its last fifth."""
-    ends = group.grid("rounds")[-1] * np.array([0.8, 1.0])
-    utility, agents = (np.diff(group.curves(quantity, "rounds", ends))[:, 0] for quantity in ("utility", "agents"))
+def _late_utility(group: Group) -> Estimate:
+    """The utility per agent over the last fifth of the rounds, which is taken as the level that a curve settles at."""
+    last_fifth = group.grid("rounds")[-1] * np.array([0.8, 1.0])
+    utility = np.diff(group.curves("utility", "rounds", last_fifth))[:, 0]
+    agents = np.diff(group.curves("agents", "rounds", last_fifth))[:, 0]
     return estimate(utility / np.where(agents > 0, agents, np.nan))
 
 
-def _plateau(group: Group) -> Claim:
-    whole, late = estimate(group.average()), _late(group)
-    whole_agrees, late_agrees = (abs(x.mean - PLATEAU) + x.half_width <= TOLERANCE for x in (whole, late))
-    if whole_agrees:
-        verdict = "reproduced"
-    elif late_agrees:
+def _is_on_plateau(utility: Estimate) -> bool:
+    """Whether the whole confidence interval is within the tolerance of the paper's level."""
+    return abs(utility.mean - PLATEAU) + utility.half_width <= TOLERANCE
+
+
+def _plateau_claim(group: Group) -> Claim:
+    overall = estimate(group.average())
+    late = _late_utility(group)
+    if _is_on_plateau(overall):
+        verdict = REPRODUCED
+    elif _is_on_plateau(late):
         verdict = f"in part: only the late rounds are within {TOLERANCE}"
     elif abs(late.mean - PLATEAU) - late.half_width <= TOLERANCE:
         verdict = "not reproduced: the interval is too wide to tell"
     else:
         verdict = "not reproduced"
-    ours = f"{whole:.4f} over {group.length}; {late:.4f} in the last fifth"
-    ours += "" if group.optimum is None else f"; optimum {group.optimum:.4f}"
-    objection = _other_market(group) or other_horizon(group, "rounds")
-    return judged("Average utility levels off", f"about {PLATEAU}", ours, verdict, group, objection)
+    finding = f"{overall:.4f} over {group.length}; {late:.4f} in the last fifth"
+    if group.optimum is not None:
+        finding += f"; optimum {group.optimum:.4f}"
+    return judged(
+        "Average utility levels off",
+        paper=f"about {PLATEAU}",
+        ours=finding,
+        verdict=verdict,
+        group=group,
+        objection=_objection(group, PAPER_ROUNDS),
+    )
 
 
-def _falls_short(claim: str, groups: list[Group], horizon: Horizon) -> Iterator[Claim]:
+def _shortfall_claims(claim: str, groups: list[Group], horizon: Horizon) -> Iterator[Claim]:
+    """Judge whether each group's late utility is below the optimum by more than the tolerance."""
     for group in groups:
         if group.optimum is None:
             continue
-        late = _late(group)
+        late = _late_utility(group)
         shortfall = Estimate(group.optimum - late.mean, late.half_width)
-        ours = "; ".join([f"{shortfall:.4f} below the optimum in the last fifth of {group.length}", *group.sameness()])
-        verdict = with_cover(lead_verdict(shortfall._replace(mean=shortfall.mean - TOLERANCE)), group)
-        verdict += f", with our mesh of {mesh}" if (mesh := group.config["algo"].get("mesh")) else ""
-        paper = _stated(f"stays below the optimum (we ask for more than {TOLERANCE})", horizon)
-        yield judged(claim, paper, ours, verdict, group, _other_market(group) or other_horizon(group, *horizon))
+        beyond_tolerance = Estimate(shortfall.mean - TOLERANCE, shortfall.half_width)
+        verdict = with_cover_caveat(lead_verdict(beyond_tolerance), group)
+        if mesh := group.config["algo"].get("mesh"):
+            verdict += f", with our mesh of {mesh}"
+        finding = f"{shortfall:.4f} below the optimum in the last fifth of {group.length}"
+        yield judged(
+            claim,
+            paper=_paper_statement(f"stays below the optimum (we ask for more than {TOLERANCE})", horizon),
+            ours="; ".join([finding, *group.sameness()]),
+            verdict=verdict,
+            group=group,
+            objection=_objection(group, horizon),
+        )
 
 
-def _lead(claim: str, ours: Group, theirs: Group, horizon: Horizon) -> Claim:
+def _lead_claim(claim: str, ours: Group, theirs: Group, horizon: Horizon) -> Claim:
+    """Judge whether `ours` has the higher average utility."""
     lead = estimate(ours.average() - theirs.average())  # Paired: a seed is the same agents for both.
-    found, verdict = f"lead of {lead:+.4f} in average utility over {ours.length}", lead_verdict(lead)
-    objection = _other_market(ours) or other_horizon(ours, *horizon)
-    return judged(claim, _stated("ahead", horizon), found, with_cover(verdict, theirs), ours, objection)
+    return judged(
+        claim,
+        paper=_paper_statement("ahead", horizon),
+        ours=f"lead of {lead:+.4f} in average utility over {ours.length}",
+        verdict=with_cover_caveat(lead_verdict(lead), theirs),
+        group=ours,
+        objection=_objection(ours, horizon),
+    )
 
 
-def _stated(paper: str, horizon: Horizon) -> str:
-    return paper if horizon == HORIZONS["rounds"] else f"{paper}; it runs only {PAPER_HORIZON:,} rounds"
+def _paper_statement(statement: str, horizon: Horizon) -> str:
+    """What the paper says, with a caveat if our row is about a horizon that the paper does not run."""
+    return statement if horizon == PAPER_ROUNDS else f"{statement}; it runs only {PAPER_HORIZON:,} rounds"

@@ -1,1 +1,5 @@
-"""The smart-charging programme of the paper's appendix B. docs/v2g.md proves the shortcuts."""
+"""Optimal charging plans for electric cars.
+
+`plan` solves the paper's smart-charging programme for one stay, by `branch_and_bound` on a `relaxation` or by `scip`.
+`dispatch` and `dispatch_exact` solve the fleet's programme, whose costs are linear, for many stays at once.
+"""

@@ -1,6 +1,6 @@
-"""The cheapest plans for many stays, at linear costs.
+"""Merit-order dispatch of batteries: the cheapest plans for many stays at once, when costs are linear.
 
-    cost = Σ buy·drawn - sell·fed - reserve_price·(kW held)·hours
+    cost = Σ buy·drawn - sell·fed - reserve_price·(kW held in reserve)·hours
 
 N counts stays and T steps. A stay with fewer steps is padded with steps of no length.
 """
@@ -13,10 +13,13 @@ from contract_bandits.protocol import Floats
 
 RESERVE_HOURS = 0.25  # For how long the battery must be able to deliver what it holds, either way.
 TOLERANCE = 1e-7  # kWh
+ROUNDING_KWH = 1e-10  # Less than this in a plan is rounding error, and becomes 0.
 
 
 class Batch(NamedTuple):
-    hours: Floats  # (N, T)
+    """The prices and the cars of N stays."""
+
+    hours: Floats  # (N, T), the time plugged in during each step
     buy: Floats  # (N, T), per kWh drawn
     sell: Floats  # (N, T), per kWh fed back
     reserve_price: Floats  # (N, T), per kW and hour; 0 or more
@@ -25,86 +28,113 @@ class Batch(NamedTuple):
     final: Floats
     lowest: Floats
     highest: Floats
-    efficiency: float
+    efficiency: float  # Each way.
 
     def take(self, rows: np.ndarray | list[int]) -> "Batch":
+        """Select some of the stays."""
         arrays: list[Any] = [np.asarray(field)[rows] for field in self[:-1]]
         return Batch._make([*arrays, self.efficiency])
 
 
 class Plans(NamedTuple):
-    """kWh at the grid in each step, (N, T)."""
+    """The kWh drawn from the grid and fed to it in each step of each stay, (N, T)."""
 
     drawn: Floats
     fed: Floats
 
     def levels(self, batch: Batch) -> Floats:
-        """The battery before and after each step, (N, T + 1)."""
+        """The kWh in the battery before and after each step, (N, T + 1)."""
         gains = batch.efficiency * self.drawn - self.fed / batch.efficiency
         return batch.initial + np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
 
     def spare(self, batch: Batch) -> Floats:
-        """kW·h by which the charger could move either way."""
+        """The charger's unused capacity in each step, in kW·h, (N, T)."""
         return batch.power * batch.hours - self.drawn - self.fed
 
     def held(self, batch: Batch) -> Floats:
-        """kW·h of reserve: what is spare, as far as the battery could deliver it throughout the step."""
+        """The reserve in kW·h, (N, T): the spare capacity, as far as the battery could deliver it all step long."""
         levels = self.levels(batch)
-        reach = np.minimum((levels - batch.lowest) * batch.efficiency, (batch.highest - levels) / batch.efficiency)
-        kw = np.minimum(reach[:, :-1], reach[:, 1:]) / RESERVE_HOURS
+        can_feed = (levels - batch.lowest) * batch.efficiency
+        can_draw = (batch.highest - levels) / batch.efficiency
+        either_way = np.minimum(can_feed, can_draw)
+        kw = np.minimum(either_way[:, :-1], either_way[:, 1:]) / RESERVE_HOURS
         return np.maximum(np.minimum(self.spare(batch), kw * batch.hours), 0)
 
     def costs(self, batch: Batch) -> Floats:
+        """The cost of each stay, (N,)."""
         earned = batch.reserve_price * self.held(batch) if batch.reserve_price.any() else 0
         return (batch.buy * self.drawn - batch.sell * self.fed - earned).sum(axis=1)
 
     def both_ways(self) -> np.ndarray:
-        """The stays that draw and feed in one step, which no charger can."""
+        """Whether each stay draws and feeds in the same step, which no charger can, (N,)."""
         return np.minimum(self.drawn, self.fed).max(axis=1) > TOLERANCE
 
 
-def _filled(room: Floats, amount: Floats) -> Floats:
-    """`amount` poured into each row of `room` from the left."""
-    return np.clip(amount - (room.cumsum(axis=1) - room), 0, room)
+def _fill_in_order(capacities: Floats, amount: Floats) -> Floats:
+    """Spread each row's `amount`, (N, 1), over its `capacities`, (N, T), filling each before the next."""
+    earlier_capacity = capacities.cumsum(axis=1) - capacities
+    return np.clip(amount - earlier_capacity, 0, capacities)
+
+
+def _kwh_to_draw(batch: Batch) -> Floats:
+    return (batch.final - batch.initial) / batch.efficiency
 
 
 def uncontrolled(batch: Batch) -> Plans:
-    drawn = _filled(batch.power * batch.hours, (batch.final - batch.initial) / batch.efficiency)
+    """Charge at full power from arrival until the car has its energy."""
+    drawn = _fill_in_order(batch.power * batch.hours, _kwh_to_draw(batch))
     return Plans(drawn, np.zeros_like(drawn))
 
 
 def smart(batch: Batch) -> Plans:
-    """A battery that only charges stays within its limits, so the cheapest steps will do."""
-    order, drawn = batch.buy.argsort(axis=1, kind="stable"), np.empty_like(batch.buy)
-    room = batch.power * np.take_along_axis(batch.hours, order, axis=1)
-    np.put_along_axis(drawn, order, _filled(room, (batch.final - batch.initial) / batch.efficiency), axis=1)
+    """Charge in the cheapest steps. That is optimal without discharging, since the battery's limits cannot bind."""
+    cheapest_first = batch.buy.argsort(axis=1, kind="stable")
+    capacities = batch.power * np.take_along_axis(batch.hours, cheapest_first, axis=1)
+    drawn = np.empty_like(batch.buy)
+    np.put_along_axis(drawn, cheapest_first, _fill_in_order(capacities, _kwh_to_draw(batch)), axis=1)
     return Plans(drawn, np.zeros_like(drawn))
 
 
 def relaxed(batch: Batch) -> Plans:
-    """The cheapest plans if a step could both draw and feed, and the battery's level did not limit the reserve.
+    """Find the cheapest plans if a step could both draw and feed, and the battery's level did not limit the reserve.
 
-    Think of each step as feeding at full power and then having two lots of energy on offer: not feeding after all, and
-    drawing. The least cost of reaching a level is the cheapest lots so far. Lots that are needed to stay above the
-    lowest level are taken for good, and those that would not fit below the highest are dropped.
+    Start from feeding at full power in every step. Each step then offers two lots of energy to the battery, each at its
+    own price: feeding less, and drawing. What remains is to choose the cheapest lots that keep the level in bounds.
     """
-    b, steps = batch, batch.hours.shape[1]
-    limit = b.power * b.hours
-    sizes = np.hstack([limit / b.efficiency, limit * b.efficiency])  # In the battery.
-    prices = np.hstack([(b.sell - b.reserve_price) * b.efficiency, (b.buy + b.reserve_price) / b.efficiency])
-    # Of equally dear lots, not feeding comes first, so that no plan discharges for nothing.
-    ranks = prices.argsort(axis=1, kind="stable").argsort(axis=1)
-    offered, taken = np.zeros((2, *sizes.shape))  # Running totals, from the cheapest lot up.
-    level, places = b.initial, np.arange(2 * steps)
+    steps = batch.hours.shape[1]
+    eta = batch.efficiency
+    max_kwh = batch.power * batch.hours
+    # Columns 0 to T - 1 are the lots of feeding less, and the others those of drawing, in kWh at the battery.
+    lot_sizes = np.hstack([max_kwh / eta, max_kwh * eta])
+    lot_prices = np.hstack([(batch.sell - batch.reserve_price) * eta, (batch.buy + batch.reserve_price) / eta])
+    taken = _take_cheapest_lots(batch, lot_sizes, lot_prices)
+    drawn = taken[:, steps:] / eta
+    fed = max_kwh - taken[:, :steps] * eta
+    return Plans(np.where(drawn > ROUNDING_KWH, drawn, 0.0), np.where(fed > ROUNDING_KWH, fed, 0.0))
+
+
+def _take_cheapest_lots(batch: Batch, lot_sizes: Floats, lot_prices: Floats) -> Floats:
+    """Choose how much to take of each lot of `relaxed`, (N, 2T), in one pass over the steps.
+
+    The cheapest way to reach a level is to take the cheapest lots offered so far. Those that are needed to stay above
+    the lowest level are taken for good, and those that would not fit below the highest are dropped.
+    """
+    steps = batch.hours.shape[1]
+    # The stable sort puts feeding less before drawing at the same price, so that no plan discharges for nothing.
+    ranks = lot_prices.argsort(axis=1, kind="stable").argsort(axis=1)
+    all_ranks = np.arange(2 * steps)
+    # Both are cumulative sums over the lots, from the cheapest up.
+    offered = np.zeros(lot_sizes.shape)
+    taken = np.zeros(lot_sizes.shape)
+    level = batch.initial
     for step in range(steps):
         for lot in (step, steps + step):
-            np.add(offered, sizes[:, [lot]], out=offered, where=places >= ranks[:, [lot]])
-        level = level - sizes[:, [step]]
-        needed = np.maximum((b.lowest if step < steps - 1 else b.final) - level, 0)
+            np.add(offered, lot_sizes[:, [lot]], out=offered, where=all_ranks >= ranks[:, [lot]])
+        level = level - lot_sizes[:, [step]]
+        min_level = batch.lowest if step < steps - 1 else batch.final
+        needed = np.maximum(min_level - level, 0)
         taken += np.minimum(offered, needed)
-        np.clip(offered, needed, b.highest - level, out=offered)
+        np.clip(offered, needed, batch.highest - level, out=offered)
         offered -= needed
         level = level + needed
-    shares = np.take_along_axis(np.diff(taken, prepend=0), ranks, axis=1)
-    drawn, fed = shares[:, steps:] / b.efficiency, limit - shares[:, :steps] * b.efficiency
-    return Plans(*(np.where(amounts > 1e-10, amounts, 0.0) for amounts in (drawn, fed)))
+    return np.take_along_axis(np.diff(taken, prepend=0), ranks, axis=1)

@@ -1,4 +1,4 @@
-"""One stay's optimal charging plan."""
+"""The optimal charging plan of one stay: the public entry to the programme in `programme`."""
 
 import time
 from dataclasses import dataclass
@@ -10,9 +10,8 @@ from pydantic import Field
 from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.support.validation import TINY, NonNegative, Positive, between, checked
-from contract_bandits.v2g.charging import scip, shortcuts
-from contract_bandits.v2g.charging.programme import Programme
-from contract_bandits.v2g.charging.relaxation import ENERGY_TOLERANCE
+from contract_bandits.v2g.charging import branch_and_bound, scip
+from contract_bandits.v2g.charging.programme import ENERGY_TOLERANCE, Programme
 
 Efficiency = Annotated[float, Field(gt=0, le=1), between(TINY, 1)]
 Objective = Literal["revenue", "bill"]
@@ -22,13 +21,27 @@ MAX_STEPS = 1000
 
 @dataclass(frozen=True)
 class ChargingPlan:
-    charge_kw: Floats  # (N,)
-    discharge_kw: Floats  # (N,)
-    energy_kwh: Floats  # (N + 1,), from arrival to departure
+    """An optimal plan for a stay of N steps, with its accounts in the money of the prices.
+
+    Attributes:
+        charge_kw: The power drawn from the grid in each step, shape (N,).
+        discharge_kw: The power fed to the grid in each step, shape (N,). No step both charges and discharges.
+        energy_kwh: The energy in the battery on arrival and after each step, shape (N + 1,).
+        objective_value: The maximum that was reached: the bill under `objective="revenue"` and minus the bill under
+            "bill", less the regulariser and the wear.
+        aggregator_profit: The margin, less the regulariser under `objective="revenue"`, as in the paper's J^P.
+        margin: The bill less what the aggregator pays the grid.
+        bill: What the driver pays for charging, less what discharging earns them.
+        discharged_kwh: The energy fed to the grid over the whole stay.
+    """
+
+    charge_kw: Floats
+    discharge_kw: Floats
+    energy_kwh: Floats
     objective_value: float
-    aggregator_profit: float  # `margin`, less the regulariser under objective="revenue": the paper's J^P
-    margin: float  # The aggregator's retail takings less its grid cost.
-    bill: float  # What the driver pays for charging, less what discharging earns them.
+    aggregator_profit: float
+    margin: float
+    bill: float
     discharged_kwh: float
 
 
@@ -55,19 +68,65 @@ def plan_charging(
     time_limit: NonNegative = 60.0,
     solver: Literal["auto", "scip"] = "auto",
 ) -> ChargingPlan:
-    """Solve the paper's smart-charging programme to optimality, or raise `UserError` with the cause.
+    """Find the optimal plan for charging and discharging one car during one stay.
 
-    `prices` has one grid price per kWh for each step of the stay. `alpha` (per kW² and step) and `wear`
-    (per kWh discharged) are in the same money. The driver pays `sell_factor` (c') times the grid price
-    and is paid `buy_factor` (c) times it. "revenue" maximises that bill, as the paper prints it, and
-    "bill" minimises it. Discharging P drains η·P from a "paper" battery and P/η from a "physical" one.
-    `time_limit` is in seconds. `solver="scip"` takes no shortcut.
+    This is the paper's smart-charging programme. The defaults are those of its Table 2.
+
+    Args:
+        prices: The grid's price per kWh in each step of the stay: 1 to 1,000 numbers, in any money.
+        eta_charge: The efficiency of charging, in (0, 1].
+        eta_discharge: The efficiency of discharging, in (0, 1].
+        initial_kwh: The energy in the battery on arrival.
+        desired_kwh: The energy that it must hold on departure.
+        alpha: The weight of the regulariser on squared power, in money per kW² and step.
+        participates: Whether the driver takes part in V2G. If not, the car only charges.
+        objective: "revenue" maximises the driver's bill, as the paper's formula does. "bill" minimises it.
+        battery: Discharging P drains η·P from a "paper" battery, as printed, and P/η from a "physical" one.
+        step_minutes: The length of a step.
+        min_kwh: The least energy that the battery may hold.
+        max_kwh: The most energy that it may hold.
+        max_charge_kw: The highest power of charging.
+        max_discharge_kw: The highest power of discharging.
+        sell_factor: The driver pays this times the grid's price for charging; the paper's c'.
+        buy_factor: The driver is paid this times the grid's price for discharging; the paper's c.
+        wear: The cost of battery wear, in money per kWh discharged.
+        time_limit: The seconds allowed for solving. From 1e20 up there is no limit.
+        solver: "auto" tries a fast exact branch and bound, and then SCIP. "scip" uses SCIP alone.
+
+    Returns:
+        The plan with its accounts.
+
+    Raises:
+        UserError: An argument is out of range, the stay is infeasible, or the time limit passed.
+
+    Example:
+        The car sells in an expensive hour, and buys the energy back in a cheap one.
+
+        >>> from contract_bandits.v2g import plan_charging
+        >>> plan = plan_charging(
+        ...     [0.30, 0.10],
+        ...     step_minutes=60,
+        ...     eta_charge=1.0,
+        ...     eta_discharge=1.0,
+        ...     initial_kwh=20,
+        ...     desired_kwh=25,
+        ...     alpha=0.0,
+        ...     participates=True,
+        ...     objective="bill",
+        ...     battery="physical",
+        ... )
+        >>> plan.energy_kwh.round(1).tolist()
+        [20.0, 14.0, 25.0]
+        >>> round(plan.discharged_kwh, 1), round(plan.bill, 2)
+        (6.0, 0.06)
     """
-    deadline, hours, grid = time.monotonic() + time_limit, step_minutes / 60, _price_array(prices)
+    deadline = time.monotonic() + time_limit
+    hours = step_minutes / 60
+    grid_prices = _price_array(prices)
     sign = 1.0 if objective == "revenue" else -1.0
     programme = Programme(
-        charge_gain=sign * sell_factor * grid * hours,
-        discharge_gain=(-sign * buy_factor * grid - wear) * hours,
+        charge_gain=sign * sell_factor * grid_prices * hours,
+        discharge_gain=(-sign * buy_factor * grid_prices - wear) * hours,
         alpha=alpha,
         stored=eta_charge * hours,
         drained=eta_discharge * hours if battery == "paper" else hours / eta_discharge,
@@ -79,15 +138,20 @@ def plan_charging(
         max_energy=max_kwh,
     )
     _require_feasible(programme)
-    powers = shortcuts.solve(programme, deadline) if solver == "auto" else None
-    charge, discharge = powers or scip.solve(programme, deadline - time.monotonic())
-    bill = float(grid @ (sell_factor * charge - buy_factor * discharge)) * hours
-    margin = bill - float(grid @ (charge - discharge)) * hours
+
+    powers = branch_and_bound.solve(programme, deadline) if solver == "auto" else None
+    if powers is None:
+        powers = scip.solve(programme, deadline - time.monotonic())
+    charge, discharge = powers
+
+    energy_changes = programme.stored * charge - programme.drained * discharge
+    bill = float(grid_prices @ (sell_factor * charge - buy_factor * discharge)) * hours
+    margin = bill - float(grid_prices @ (charge - discharge)) * hours
     regulariser = alpha * float(charge @ charge + discharge @ discharge)
     return ChargingPlan(
         charge_kw=charge,
         discharge_kw=discharge,
-        energy_kwh=initial_kwh + np.append(0.0, (programme.stored * charge - programme.drained * discharge).cumsum()),
+        energy_kwh=initial_kwh + np.append(0.0, energy_changes.cumsum()),
         objective_value=programme.objective(charge, discharge),
         aggregator_profit=margin - regulariser if objective == "revenue" else margin,
         margin=margin,
@@ -98,19 +162,23 @@ def plan_charging(
 
 def _price_array(prices: Any) -> Floats:
     try:
-        grid = np.asarray(prices, dtype=float)
+        grid_prices = np.asarray(prices, dtype=float)
     except (TypeError, ValueError):
         raise SettingError("prices", "should be a list of numbers") from None
-    if grid.ndim != 1 or not 1 <= len(grid) <= MAX_STEPS:
+    if grid_prices.ndim != 1 or not 1 <= len(grid_prices) <= MAX_STEPS:
         raise SettingError(
-            "prices", f"should hold one price for each of 1 to {MAX_STEPS} steps (got shape {grid.shape})"
+            "prices", f"should hold one price for each of 1 to {MAX_STEPS} steps (got shape {grid_prices.shape})"
         )
-    for step in np.flatnonzero(~np.isfinite(grid)):
-        raise SettingError(f"prices[{step}]", f"should be a finite number (got {grid[step]})")
-    return grid
+    bad_steps = np.flatnonzero(~np.isfinite(grid_prices))
+    if len(bad_steps):
+        step = bad_steps[0]
+        raise SettingError(f"prices[{step}]", f"should be a finite number (got {grid_prices[step]})")
+    return grid_prices
 
 
-def _require_feasible(p: Programme) -> None:
+def _require_feasible(programme: Programme) -> None:
+    """Refuse a stay whose initial or desired energy is outside the battery's limits or out of reach."""
+    p = programme
     for key, energy in (("initial_kwh", p.initial), ("desired_kwh", p.desired)):
         if not p.min_energy <= energy <= p.max_energy:
             raise SettingError(
@@ -118,7 +186,8 @@ def _require_feasible(p: Programme) -> None:
                 f"the stay is infeasible: {energy:g} kWh is outside the battery's {p.min_energy:g} to {p.max_energy:g}",
             )
     steps = len(p.charge_gain)
-    lowest, highest = (p.initial - steps * p.drained * p.max_discharge, p.initial + steps * p.stored * p.max_charge)
+    lowest = p.initial - steps * p.drained * p.max_discharge
+    highest = p.initial + steps * p.stored * p.max_charge
     if not lowest - ENERGY_TOLERANCE <= p.desired <= highest + ENERGY_TOLERANCE:
         raise SettingError(
             "desired_kwh",

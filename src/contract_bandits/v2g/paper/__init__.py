@@ -1,1 +1,1 @@
-"""The paper's model, in which the driver plans against retail margins: on its own stays, and on a user's."""
+"""The paper's V2G model, in which each driver plans against retail prices: on the paper's stays, and on a user's."""
