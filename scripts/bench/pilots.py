@@ -1,6 +1,7 @@
-"""Whether a campaign's statistics hold: the lift's interval in simulated pilots, and `plan` beside played ones.
+"""Check a campaign's statistics by simulation.
 
-Name coverage or planning to run only that.
+`coverage` counts how often the lift's interval misses the truth. `planning` compares `campaign plan` with pilots that
+are played through the commands. Name one of them to run only that.
 """
 
 import contextlib
@@ -17,122 +18,196 @@ import numpy as np
 from omegaconf import OmegaConf
 from scipy import special
 
-from contract_bandits.campaign.analysis.lift import lift_of
-from contract_bandits.campaign.assignment.advisor import BayesAdvisor
+from contract_bandits.campaign.analysis.lift import estimate_lift
+from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.cli.main import main
 from contract_bandits.protocol import Floats
 from contract_bandits.runner.configs import builtin_configs
 
-VALUE, CAP, CONTROL_SHARE = 5, 2.67, 0.1
-PILOTS, BATCH, OFFERS = 250, 25, 2000
-PLAYED, PLAYED_BATCH = 100, 50
-STUDY = OmegaConf.load(builtin_configs() / "env" / "thornton.yaml").env
-PAYMENTS, SHARES = np.array(STUDY.payments), np.divide(STUDY.accepted, STUDY.offered)
+VALUE = 5  # Of an acceptance.
+MAX_PAYMENT = 2.67
+CONTROL_SHARE = 0.1
+TERMS_FLAGS = ["--outcome", "no=0", "--outcome", f"yes={VALUE}", "--unpaid", "no", "--max-payment", MAX_PAYMENT]
+
+COVERAGE_PILOTS = 250
+COVERAGE_BATCH = 25
+COVERAGE_OFFERS = 2000
+
+PLANNED_PILOTS = 200
+PLAYED_PILOTS = 100
+PLANNING_BATCH = 50
+
+THORNTON = OmegaConf.load(builtin_configs() / "env" / "thornton.yaml").env
+PAYMENTS = np.array(THORNTON.payments)
+THORNTON_SHARES = np.divide(THORNTON.accepted, THORNTON.offered)
+CROWDING_OUT_SHARES = np.array([3, 1, 1, 1.5, 3, 8, 8.6, 8.6]) / 10
+KEENNESS_GRID = np.linspace(0.005, 0.995, 100)
 
 
-class World(NamedTuple):
-    accepting: Callable[[Floats, Floats, Floats], Floats]  # By pay, by the share of the pilot gone, and by keenness.
-    people: int | None = None  # If so, offers go to these few again and again, to some far more than to others.
+class Scenario(NamedTuple):
+    """How the simulated agents behave."""
+
+    # The chance of accepting, from the pay, the share of the pilot that has passed, and the agent's keenness in [0, 1].
+    take_up: Callable[[Floats, Floats, Floats], Floats]
+    people: int | None = None  # If given, the offers go to so many people again and again, to some far more often.
 
 
-WORLDS = {
-    "Thornton": World(lambda pay, time, keen: np.interp(pay, PAYMENTS, SHARES)),
-    "pay changes nothing": World(lambda pay, time, keen: 0.4 + 0 * pay),
-    "no gain at any pay": World(lambda pay, time, keen: 0.3 * VALUE / (VALUE - pay)),
-    "rare take-up": World(lambda pay, time, keen: 0.01 + 0.04 * (1 - np.exp(-pay))),
-    "pay puts people off": World(
+SCENARIOS = {
+    "Thornton": Scenario(lambda pay, time, keen: np.interp(pay, PAYMENTS, THORNTON_SHARES)),
+    "pay changes nothing": Scenario(lambda pay, time, keen: np.full_like(pay, 0.4)),
+    "no gain at any pay": Scenario(lambda pay, time, keen: 0.3 * VALUE / (VALUE - pay)),
+    "rare take-up": Scenario(lambda pay, time, keen: 0.01 + 0.04 * (1 - np.exp(-pay))),
+    "pay puts people off": Scenario(
         lambda pay, time, keen: np.where(pay == 0, 0.6, 0.25 + 0.5 * special.ndtr((pay - 1.8) / 0.4))
     ),
-    "drift": World(lambda pay, time, keen: 0.7 - 0.6 * time + 0.25 * (pay > 0.5 + 1.5 * (time > 0.5))),
-    "repeated, set in their ways": World(lambda pay, time, keen: 1.0 * (keen + 0.2 * pay > 0.7), 400),
-    "repeated, few": World(lambda pay, time, keen: special.ndtr(3 * (keen - 0.6) + 0.5 * pay), 100),
+    "drift": Scenario(lambda pay, time, keen: 0.7 - 0.6 * time + 0.25 * (pay > np.where(time > 0.5, 2.0, 0.5))),
+    "repeated, set in their ways": Scenario(
+        lambda pay, time, keen: np.where(keen + 0.2 * pay > 0.7, 1.0, 0.0), people=400
+    ),
+    "repeated, few": Scenario(lambda pay, time, keen: special.ndtr(3 * (keen - 0.6) + 0.5 * pay), people=100),
 }
 
 
-def ever_missed(world: World, seed: int) -> tuple[bool, float]:
-    """Whether the interval missed at any look, and the offers until it first showed a gain."""
+class CoverageResult(NamedTuple):
+    missed: bool  # The interval missed the true lift at some look.
+    showed_gain: bool
+
+
+class PlayedPilot(NamedTuple):
+    """The fields are named after the keys of a plan."""
+
+    offers_to_show_gain: int
+    spend: float
+    worst_loss: float
+
+
+def draw_agents(scenario: Scenario, rng: np.random.Generator) -> tuple[Records, Floats]:
+    """Draw who gets each offer. Returns records without payments or outcomes, and the keenness behind each offer."""
+    if scenario.people is None:
+        people = COVERAGE_OFFERS
+        agents = np.arange(COVERAGE_OFFERS)
+    else:
+        people = scenario.people
+        agents = rng.choice(people, COVERAGE_OFFERS, p=rng.dirichlet(np.ones(people)))
+    in_control = rng.random(people) < CONTROL_SHARE
+    keenness = rng.random(people)
+    records = Records(
+        payments=np.zeros((COVERAGE_OFFERS, 2), dtype=np.int64),
+        outcomes=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
+        times=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
+        segments=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
+        agents=agents,
+        control=in_control[agents],
+        control_probabilities=np.full(COVERAGE_OFFERS, CONTROL_SHARE),
+    )
+    return records, keenness[agents]
+
+
+def true_gains(scenario: Scenario, pay: Floats, times: Floats) -> Floats:
+    """Each offer's expected profit over no pay, in the population of which the pilot's agents are a sample."""
+
+    def mean_take_up(amounts: Floats) -> Floats:
+        return np.mean([scenario.take_up(amounts, times, keen) for keen in KEENNESS_GRID], axis=0)
+
+    return mean_take_up(pay) * (VALUE - pay) - mean_take_up(np.zeros_like(pay)) * VALUE
+
+
+def check_coverage(scenario: Scenario, seed: int) -> CoverageResult:
+    """Run one pilot with the real learner, and compare the interval with the truth after every batch."""
     rng = np.random.default_rng([seed, 1])
-    settings = {"learner": "outcome_bayes", "shift_invariant": True, "seed": seed}
-    terms = Terms.of({"no": 0, "yes": VALUE}, CAP, ["no"], None, CONTROL_SHARE, **settings)
-    advisor, people, times = BayesAdvisor(terms, 1, 0), world.people or OFFERS, np.arange(OFFERS) / OFFERS
-    agents = rng.choice(people, OFFERS, p=rng.dirichlet(np.ones(people))) if world.people else np.arange(OFFERS)
-    control, keen = (rng.random(people) < CONTROL_SHARE)[agents], rng.random(people)[agents]
-    payments, outcomes, zeros = np.zeros((OFFERS, 2), dtype=np.int64), *np.zeros((2, OFFERS), dtype=np.int64)
-    records = Records(payments, outcomes, zeros, zeros, agents, control, np.full(OFFERS, CONTROL_SHARE))
-    gains, missed, shown = np.zeros(OFFERS), False, np.inf
-    for end in range(BATCH, OFFERS + 1, BATCH):
-        new = slice(end - BATCH, end)
-        payments[new] = np.array(advisor.offers([0] * BATCH)) * ~control[new, None]
-        pay = payments[new, 1] / 100
-        outcomes[new] = rng.random(BATCH) < world.accepting(pay, times[new], keen[new])
-        # The truth is for the people at large, of whom the pilot's are a sample.
-        paid, unpaid = (
-            np.mean([world.accepting(amount, times[new], one) for one in np.linspace(0.005, 0.995, 100)], axis=0)
-            for amount in (pay, 0 * pay)
-        )
-        gains[new] = paid * (VALUE - pay) - unpaid * VALUE
-        advisor.tell(records.take(new))
-        if lift := lift_of(records.take(slice(end)), terms.values):
-            missed |= not lift.low <= gains[:end][~control[:end]].mean() <= lift.high
-            shown = min(shown, end) if lift.verdict == "shown" else shown
-    return missed, shown
+    terms = Terms.parse(
+        {"no": 0, "yes": VALUE},
+        MAX_PAYMENT,
+        unpaid=["no"],
+        learner="outcome_bayes",
+        shift_invariant=True,
+        seed=seed,
+        control_share=CONTROL_SHARE,
+        budget=None,
+        drift=False,
+    )
+    policy = BayesPolicy(terms, segment_count=1, stream=0)
+    records, keenness = draw_agents(scenario, rng)
+    times = np.arange(COVERAGE_OFFERS) / COVERAGE_OFFERS
+    gains = np.zeros(COVERAGE_OFFERS)
+    missed = showed_gain = False
+    for end in range(COVERAGE_BATCH, COVERAGE_OFFERS + 1, COVERAGE_BATCH):
+        rows = slice(end - COVERAGE_BATCH, end)
+        new = records.take(rows)
+        new.payments[:] = policy.choose_contracts(segments=[0] * COVERAGE_BATCH)
+        new.payments[new.control] = 0
+        pay = new.payments[:, 1] / 100
+        new.outcomes[:] = rng.random(COVERAGE_BATCH) < scenario.take_up(pay, times[rows], keenness[rows])
+        gains[rows] = true_gains(scenario, pay, times[rows])
+        policy.tell(new)
+        so_far = records.take(slice(end))
+        lift = estimate_lift(so_far, terms.values)
+        if lift is not None:
+            true_lift = gains[:end][~so_far.control].mean()
+            missed |= not lift.low <= true_lift <= lift.high
+            showed_gain |= lift.verdict == "shown"
+    return CoverageResult(missed, showed_gain)
 
 
 def coverage() -> None:
-    for name, world in WORLDS.items():
-        jobs = (joblib.delayed(ever_missed)(world, seed) for seed in range(PILOTS))
-        missed, shown = np.transpose(joblib.Parallel(-1)(jobs))
-        print(
-            f"{name}: missed in {missed.sum():.0f} of {PILOTS}, showed a gain in {np.isfinite(shown).sum()}", flush=True
-        )
+    for name, scenario in SCENARIOS.items():
+        jobs = (joblib.delayed(check_coverage)(scenario, seed) for seed in range(COVERAGE_PILOTS))
+        results = joblib.Parallel(n_jobs=-1)(jobs)
+        missed = sum(result.missed for result in results)
+        showed_gain = sum(result.showed_gain for result in results)
+        print(f"{name}: missed in {missed} of {COVERAGE_PILOTS}, showed a gain in {showed_gain}", flush=True)
 
 
 def command(*arguments: object) -> Any:
-    with contextlib.redirect_stdout(output := io.StringIO()):
+    """Run a `campaign` command in this process. With --json, return what it prints."""
+    output = io.StringIO()
+    with contextlib.redirect_stdout(output):
         assert main(["campaign", *map(str, arguments)]) == 0
     return json.loads(output.getvalue()) if "--json" in arguments else None
 
 
-TERMS = ["--outcome", "no=0", "--outcome", f"yes={VALUE}", "--unpaid", "no", "--max-payment", CAP]
-
-
-def played(shares: Floats, seed: int) -> tuple[int, float, float]:
-    """The offers, the spend and the worst loss of a pilot that is run with the commands until it has a verdict."""
-    rng, gain, worst = np.random.default_rng([seed, 2]), 0.0, 0.0
+def play_pilot(shares: Floats, seed: int) -> PlayedPilot:
+    """Run a pilot through the commands until it has a verdict. `shares` is the take-up at each of `PAYMENTS`."""
+    rng = np.random.default_rng([seed, 2])
+    gain = worst_loss = 0.0
     with tempfile.TemporaryDirectory() as folder:
-        file, results = Path(folder, "pilot.db"), Path(folder, "results.csv")
-        command("new", file, *TERMS, "--control-share", CONTROL_SHARE, "--seed", seed)
-        while (status := command("status", file, "--json"))["verdict"] == "open":
-            offers = command("offer", file, "--count", PLAYED_BATCH, "--json")
+        file = Path(folder, "pilot.db")
+        results = Path(folder, "results.csv")
+        command("new", file, *TERMS_FLAGS, "--control-share", CONTROL_SHARE, "--seed", seed)
+        status = command("status", file, "--json")
+        while status["verdict"] == "open":
+            offers = command("offer", file, "--count", PLANNING_BATCH, "--json")
             pay = np.array([offer["payments"]["yes"] for offer in offers])
             chances = np.interp(pay, PAYMENTS, shares)
             outcomes = np.where(rng.random(len(offers)) < chances, "yes", "no")
-            lines = (f"{offer['id']},{outcome}" for offer, outcome in zip(offers, outcomes, strict=True))
+            lines = [f"{offer['id']},{outcome}" for offer, outcome in zip(offers, outcomes, strict=True)]
             results.write_text("\n".join(["id,outcome", *lines]))
             command("record", file, "--csv", results)
             gain += (chances * (VALUE - pay) - shares[0] * VALUE).sum()
-            worst = max(worst, -gain)
-    return status["recorded"], status["spent"], worst
+            worst_loss = max(worst_loss, -gain)
+            status = command("status", file, "--json")
+    return PlayedPilot(status["recorded"], status["spent"], worst_loss)
 
 
 def planning() -> None:
-    for name, shares in (
-        ("Thornton", SHARES),
-        ("small pay puts people off", np.array([3, 1, 1, 1.5, 3, 8, 8.6, 8.6]) / 10),
-    ):
+    for name, shares in {"Thornton": THORNTON_SHARES, "small pay puts people off": CROWDING_OUT_SHARES}.items():
         guesses = [f"--take-up={pay:.2f}={share}" for pay, share in zip(PAYMENTS, shares, strict=True)]
-        plan = command("plan", *TERMS, *guesses, "--batch", PLAYED_BATCH, "--pilots", 200, "--json")
-        pilots = np.array(joblib.Parallel(-1)(joblib.delayed(played)(shares, seed) for seed in range(PLAYED)))
-        for key, values in zip(("offers_to_show_gain", "spend", "worst_loss"), pilots.T, strict=True):
-            low, _, high = planned = list(plan[key].values())
-            found = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf").round(1).tolist()
-            inside = np.count_nonzero((low <= values.round(2)) & (values.round(2) <= high))
-            print(f"{name}, {key}: planned {planned}, played {found}, {inside} of {PLAYED} in range", flush=True)
+        plan = command("plan", *TERMS_FLAGS, *guesses, "--batch", PLANNING_BATCH, "--pilots", PLANNED_PILOTS, "--json")
+        jobs = (joblib.delayed(play_pilot)(shares, seed) for seed in range(PLAYED_PILOTS))
+        pilots = np.array(joblib.Parallel(n_jobs=-1)(jobs))
+        for key, values in zip(PlayedPilot._fields, pilots.T, strict=True):
+            planned = list(plan[key].values())
+            played = np.quantile(values, [0.05, 0.5, 0.95], method="inverted_cdf").round(1).tolist()
+            rounded = values.round(2)
+            inside = np.count_nonzero((plan[key]["low"] <= rounded) & (rounded <= plan[key]["high"]))
+            print(
+                f"{name}, {key}: planned {planned}, played {played}, {inside} of {PLAYED_PILOTS} in range", flush=True
+            )
 
 
 if __name__ == "__main__":
-    benchmarks = {function.__name__: function for function in (coverage, planning)}
+    benchmarks = {"coverage": coverage, "planning": planning}
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

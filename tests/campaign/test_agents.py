@@ -162,9 +162,9 @@ def test_many_offers_are_cancelled_or_corrected_at_once_or_not_at_all(pilot, cli
     ids = [offer["id"] for offer in live.offer(5)]
     live.record(ids[4], "yes")
     assert cli("campaign", "cancel", "c.db", ids[0], ids[4])[0] == 2 and len(live.pending()) == 4
-    assert cli("campaign", "cancel", "c.db", *ids[:2])[1] == "Cancelled 2 offer(s).\n"
+    assert cli("campaign", "cancel", "c.db", *ids[:2])[1] == "Cancelled 2 offers.\n"
     Path("ids.csv").write_text("\n".join(["id", *ids[1:3]]))
-    assert cli("campaign", "cancel", "c.db", "--csv", "ids.csv")[1] == "Cancelled 1 offer(s).\n"
+    assert cli("campaign", "cancel", "c.db", "--csv", "ids.csv")[1] == "Cancelled 1 offer.\n"
     Path("fix.csv").write_text(f"id,outcome\n{ids[0]},yes\n{ids[4]},no\n")
-    assert cli("campaign", "correct", "c.db", "--csv", "fix.csv")[1] == "Corrected 2 offer(s).\n"
+    assert cli("campaign", "correct", "c.db", "--csv", "fix.csv")[1] == "Corrected 2 offers.\n"
     assert [row["outcome"] or row["state"] for row in rows(live)] == ["yes", "cancelled", "cancelled", "pending", "no"]

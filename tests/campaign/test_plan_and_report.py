@@ -1,3 +1,4 @@
+import inspect
 import json
 import re
 from html.parser import HTMLParser
@@ -9,7 +10,9 @@ from support import answer
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.analysis import response_curves as evidence
+from contract_bandits.campaign.analysis.response_curves import profit_curves, take_up_curves
+from contract_bandits.campaign.analysis.status import CampaignData
+from contract_bandits.cli.campaign.flags import EXPERIMENT_OPTIONS, build_parser
 
 TERMS = ["--outcome", "no=0", "--outcome", "yes=5", "--unpaid", "no", "--max-payment", "3"]
 
@@ -59,6 +62,21 @@ def test_a_bad_plan_is_refused(cli, flags, message):
     assert status == 2 and message in errors
 
 
+def test_the_plan_command_and_method_have_the_same_defaults():
+    flags = build_parser().parse_args(["plan"])
+    parameters = inspect.signature(Campaign.plan).parameters
+    for name in ("batch", "max_offers", "pilots", *EXPERIMENT_OPTIONS):
+        assert getattr(flags, name) == parameters[name].default
+
+
+def test_the_plan_method_passes_on_the_experiment_s_options_and_refuses_unknown_ones(pilot):
+    Path("past.csv").write_text("bonus,offered,a,b\n0,200,20,1\n2,200,170,1\n")
+    live = pilot(control_share=0.3)
+    assert live.plan(experiment="past.csv", outcome_column="a", pilots=2)["endings"]["shown"] == 1
+    with pytest.raises(UserError, match="outcome_colum: no such setting"):
+        live.plan(experiment="past.csv", outcome_colum="a")
+
+
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
@@ -106,8 +124,10 @@ def test_an_empty_campaign_has_a_report_and_a_plot(pilot, learner):
 def test_the_figures_hold_the_observed_shares_and_a_fit_through_them(pilot):
     lines = [f"{pay},{'yes' if row % 10 < tenths else 'no'}" for row in range(500) for pay, tenths in ((0, 2), (2, 7))]
     Path("old.csv").write_text("\n".join(["pay_yes,outcome", *lines]))
-    (live := pilot()).import_csv("old.csv")
-    (take_up,), (profit,) = evidence.take_up_responses(live._standing()), evidence.profit_responses(live._standing())
+    pilot().import_csv("old.csv")
+    data = CampaignData.read(Path("c.db"))
+    (take_up,) = take_up_curves(data)
+    (profit,) = profit_curves(data)
     assert take_up.observed[["payment", "offers", "mean"]].to_numpy() == pytest.approx(
         np.array([[0, 500, 0.2], [2, 500, 0.7]])
     )

@@ -16,9 +16,9 @@ from support import COMMAND, FIXTURES, exported, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.assignment import offers as offering
-from contract_bandits.campaign.storage import database as store
-from contract_bandits.campaign.storage.schema import STEPS
+from contract_bandits.campaign.assignment.offers import Batch
+from contract_bandits.campaign.storage import database
+from contract_bandits.campaign.storage.schema import MIGRATIONS
 
 WRITER = """
 import json, sys
@@ -38,13 +38,13 @@ for turn in range(1000):
 KILLED_IN_MIGRATION = """
 import itertools, os, sys
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.storage import database as store
-upgrade, steps = store.upgrade, itertools.count()
-def fatal(database, version):
-    database.execute("PRAGMA cache_size = 1")  # So that pages reach the file before the commit.
-    database.set_trace_callback(lambda _: next(steps) == int(sys.argv[1]) and os.kill(os.getpid(), 9))
-    upgrade(database, version)
-store.upgrade = fatal
+from contract_bandits.campaign.storage import database
+upgrade, steps = database.upgrade, itertools.count()
+def fatal(connection, version):
+    connection.execute("PRAGMA cache_size = 1")  # So that pages reach the file before the commit.
+    connection.set_trace_callback(lambda _: next(steps) == int(sys.argv[1]) and os.kill(os.getpid(), 9))
+    upgrade(connection, version)
+database.upgrade = fatal
 Campaign("old.db").set(budget=100)
 """
 
@@ -72,14 +72,14 @@ def test_eight_writers_and_random_kills_lose_nothing_double_nothing_and_keep_the
 
 def test_offers_made_at_once_are_those_made_one_after_another(pilot, monkeypatch):
     live, in_turn, others = pilot(control_share=0.2), pilot("d.db", control_share=0.2), []
-    contracts = offering.Occasion.contracts
+    contracts = Batch.choose_contracts
 
     def overtaken(*arguments):
-        monkeypatch.setattr(offering.Occasion, "contracts", contracts)
+        monkeypatch.setattr(Batch, "choose_contracts", contracts)
         others.append(live.offer(20))
         return contracts(*arguments)
 
-    monkeypatch.setattr(offering.Occasion, "contracts", overtaken)
+    monkeypatch.setattr(Batch, "choose_contracts", overtaken)
     second = live.offer(20)
     found, expected = (
         [[offer["payments"] for offer in batch] for batch in pair]
@@ -143,7 +143,7 @@ def test_a_command_that_waits_says_so_and_heeds_ctrl_c(pilot, lock):
 
 def test_waiting_has_an_end(pilot, monkeypatch):
     live = pilot()
-    monkeypatch.setattr(store, "WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(database, "WAIT_SECONDS", 0.1)
     with closing(sqlite3.connect("c.db")) as holder, pytest.raises(UserError, match="another program has held"):
         holder.execute("BEGIN EXCLUSIVE")
         live.pending()
@@ -164,7 +164,7 @@ def test_reading_format_1_leaves_it_as_it_is_and_gives_no_lift(pilot, cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-@pytest.mark.parametrize("step", [2, 7, len(STEPS[2]), len(STEPS[2]) + 3])
+@pytest.mark.parametrize("step", [2, 7, len(MIGRATIONS[2]), len(MIGRATIONS[2]) + 3])
 def test_a_kill_during_the_migration_leaves_format_1_whole(pilot, step):
     before = exported(old := Campaign(shutil.copy(FIXTURES / "campaign-1.db", "old.db")))
     assert subprocess.run([sys.executable, "-c", KILLED_IN_MIGRATION, str(step)]).returncode == -9

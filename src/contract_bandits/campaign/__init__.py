@@ -1,4 +1,15 @@
-"""Live campaigns: the learners on real agents, stored in one SQLite file."""
+"""Live campaigns: the learners on real agents, stored in one SQLite file.
+
+Each part imports only from those above it in this list.
+
+- `amounts`, `labels`, `terms`: what the user gives, parsed and checked.
+- `storage`: the file, and the rules by which its offers change.
+- `spreadsheets`: tables that go into the file, and its export.
+- `assignment`: who is offered what.
+- `analysis`: what the records show, as the types of `contract_bandits.results.pilot`.
+- `reporting`: hands those results to `contract_bandits.report.pilot`, which draws them.
+- `campaign`: the public class.
+"""
 
 from contract_bandits.campaign.campaign import Campaign
 

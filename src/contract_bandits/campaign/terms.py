@@ -1,108 +1,82 @@
-"""A campaign's terms, and the names and amounts that users give it. Money is held in whole cents."""
+"""A campaign's terms: its outcomes, its limits on pay, its control group and its learner."""
 
 import secrets
-import unicodedata
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
-from typing import Any
+from dataclasses import dataclass, replace
+from types import EllipsisType
 
+from contract_bandits.campaign.amounts import Amount, parse_cents, parse_share
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
 
-Amount = float | int | str | Decimal
-LEARNERS = ("outcome_bayes", "outcome_gp", "hgpucb")  # The second is the first one's earlier name.
+DEFAULT_LEARNER = "outcome_bayes"
+LEARNERS = (DEFAULT_LEARNER, "outcome_gp", "hgpucb")  # outcome_gp is another name for outcome_bayes.
 MAX_OUTCOMES = 20
-MAX_AMOUNT = 10**9
-MAX_LABEL = 200
-
-
-def cents(amount: Amount, what: str) -> int:
-    try:
-        exact = Decimal(str(amount).strip())
-    except InvalidOperation:
-        raise UserError(f"{what}: {amount!r} is not an amount; write it like 9 or 9.50") from None
-    if not exact.is_finite() or abs(exact) > MAX_AMOUNT:
-        raise UserError(f"{what}: {amount} is not an amount within the limit of {MAX_AMOUNT:,}")
-    # The margin forgives a float's own rounding, as in 0.1 + 0.2.
-    if abs(exact * 100 - round(exact * 100)) > Decimal("1e-6"):
-        raise UserError(f"{what}: {amount} is not in whole cents")
-    return round(exact * 100)
-
-
-def share(given: Amount, what: str) -> float:
-    text = str(given).strip().replace(",", ".")
-    with suppress(ValueError):
-        if 0 <= (value := float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)) <= 1:
-            return value
-    raise UserError(f"{what} should be from 0 to 1, such as 0.1 or 10%, not {given}")
-
-
-def money(amount: int) -> str:
-    return f"{amount / 100:,.2f}"
-
-
-def label(given: object, what: str) -> str:
-    """A segment's name or an agent's id, in the form in which it comes back from a CSV file."""
-    if isinstance(given, float):  # As pandas gives a column of whole numbers in which one is missing.
-        if not given.is_integer():
-            raise UserError(f"the {what} should be text or a whole number, not {given}")
-        given = int(given)
-    text = " ".join(unicodedata.normalize("NFC", str(given)).replace("\u200b", "").replace("\ufeff", "").split())
-    if not 0 < len(text) <= MAX_LABEL or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
-        raise UserError(f"the {what} {str(given)[:MAX_LABEL]!r} should be 1 to {MAX_LABEL} printable characters")
-    return text
+MAX_NAME_LENGTH = 100
 
 
 @dataclass(frozen=True)
 class Terms:
-    names: list[str]
-    values: list[int]
-    max_payments: list[int]
+    """The checked terms, with money in cents.
+
+    The fields' names are keys in the campaign file. A new field needs a default, so that older files still open.
+    """
+
+    names: list[str]  # Of the outcomes. Elsewhere an outcome is its position in this list.
+    values: list[int]  # What each outcome is worth.
+    max_payments: list[int]  # For each outcome; 0 for an unpaid one.
     learner: str
     shift_invariant: bool
-    seed: int
-    id_prefix: str
+    seed: int  # For the learner.
+    id_prefix: str  # Starts every offer's id.
     control_share: float = 0.0
     budget: int | None = None
     drift: bool = False
-    arms_seed: int = 0
+    arms_seed: int = 0  # For the random assignment to arms.
 
     @classmethod
-    def of(
+    def parse(
         cls,
         outcomes: Mapping[str, Amount],
         max_payment: Amount,
+        *,
         unpaid: Iterable[str],
-        budget: Amount | None,
-        control_share: Amount | None,
+        learner: str,
+        shift_invariant: bool,
         seed: int | None,
-        **settings: Any,
+        control_share: Amount | None,
+        budget: Amount | None,
+        drift: bool,
     ) -> "Terms":
-        most, unpaid = cents(max_payment, "the maximum payment"), list(unpaid)
-        for name in (name for name in unpaid if folded(name) not in map(folded, outcomes)):
-            raise UserError(f"the unpaid outcome {name!r} needs a value too, such as {name}=0 among the outcomes")
+        """Build the terms of a new campaign from the arguments of `Campaign.new`."""
+        cap = parse_cents(max_payment, "the maximum payment")
+        unpaid_names = set()
+        for name in unpaid:
+            if folded(name) not in map(folded, outcomes):
+                raise UserError(f"the unpaid outcome {name!r} needs a value too, such as {name}=0 among the outcomes")
+            unpaid_names.add(folded(name))
         return cls(
             names=[name.strip() for name in outcomes],
-            values=[cents(value, f"the outcome {name!r}") for name, value in outcomes.items()],
-            max_payments=[0 if folded(name) in map(folded, unpaid) else most for name in outcomes],
+            values=[parse_cents(value, f"the outcome {name!r}") for name, value in outcomes.items()],
+            max_payments=[0 if folded(name) in unpaid_names else cap for name in outcomes],
+            learner=learner,
+            shift_invariant=shift_invariant,
+            seed=seed or 0,
             # Unique, so that one campaign's results cannot be recorded in another by mistake.
             id_prefix=f"c{secrets.token_hex(3)}-",
-            control_share=share(0 if control_share is None else control_share, "the control share"),
-            budget=None if budget is None else cents(budget, "the budget"),
-            seed=seed or 0,
+            control_share=0.0 if control_share is None else parse_share(control_share, "the control share"),
+            budget=_parse_budget(budget),
+            drift=bool(drift),
             arms_seed=secrets.randbits(63) if seed is None else seed,
-            **settings,
         )
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.names) <= MAX_OUTCOMES:
             raise UserError(f"a campaign needs 2 to {MAX_OUTCOMES} outcomes, not {len(self.names)}")
         for position, name in enumerate(self.names):
-            if not (name.strip() and name.isprintable() and len(name) <= 100):
-                raise UserError(f"the outcome name {name!r} should be 1 to 100 printable characters")
-            if self.outcome(name) != position:
+            if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+                raise UserError(f"the outcome name {name!r} should be 1 to {MAX_NAME_LENGTH} printable characters")
+            if self.outcome_index(name) != position:
                 raise UserError(f"the outcome {name!r} is named twice")
         if max(self.max_payments) <= 0 or min(self.max_payments) < 0:
             raise UserError("the maximum payment should be above 0, and at least one outcome must be payable")
@@ -117,12 +91,35 @@ class Terms:
         if self.drift and self.learner == "hgpucb":
             raise UserError("only the learner outcome_bayes can follow drift")
 
-    def outcome(self, name: str) -> int:
-        """The position of an outcome, whatever the letter case."""
+    def amended(
+        self,
+        *,
+        budget: Amount | EllipsisType | None = ...,
+        max_payment: Amount | None = None,
+        drift: bool | None = None,
+    ) -> "Terms":
+        """Return a copy with the changes that the arguments of `Campaign.set` ask for."""
+        terms = self
+        if budget is not ...:
+            terms = replace(terms, budget=_parse_budget(budget))
+        if max_payment is not None:
+            cap = parse_cents(max_payment, "the maximum payment")
+            terms = replace(terms, max_payments=[cap if old_cap else 0 for old_cap in terms.max_payments])
+        if drift is not None:
+            terms = replace(terms, drift=bool(drift))
+        return terms
+
+    def outcome_index(self, name: str) -> int:
+        """Find an outcome's position by its name, whatever the letter case."""
         for position, known in enumerate(self.names):
             if known == name or folded(known) == folded(name):
                 return position
         raise UserError(f"unknown outcome {name!r}; choose from {', '.join(self.names)}")
 
-    def by_name(self, amounts: list[int]) -> dict[str, float]:
-        return {name: amount / 100 for name, amount in zip(self.names, amounts, strict=True)}
+    def money_by_outcome(self, cents: list[int]) -> dict[str, float]:
+        """Convert one amount for each outcome to the user's money, under the outcomes' names."""
+        return {name: amount / 100 for name, amount in zip(self.names, cents, strict=True)}
+
+
+def _parse_budget(budget: Amount | None) -> int | None:
+    return None if budget is None else parse_cents(budget, "the budget")

@@ -1,7 +1,9 @@
-"""The extra profit per treated offer over control, with an interval that holds however often one looks.
+"""An asymptotic confidence sequence for the lift: the extra profit per treated offer over control.
 
-It is an asymptotic confidence sequence (Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas) for a difference of means.
-Each arm's reach is Wilson's, widened to any bounded profit, which allows for a rare outcome that has not come yet.
+A confidence sequence holds however often one looks. See Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, "Time-uniform
+central limit theory and asymptotic confidence sequences" (2024). Each arm's margin of error is that of Wilson's score
+interval, generalised to any bounded profit, which allows for a rare outcome that has not come yet. Offers are
+clustered by agent. docs/pilots.md has the formulas.
 """
 
 import math
@@ -11,69 +13,97 @@ import numpy as np
 
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.results.pilot import Estimate, Verdict
 
-MISS_CHANCE = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
-LEAST_AGENTS = 5  # In each arm.
-TIGHTEST_SCALE = 10.0  # The sequence is tightest at about nine times so many agents in the smaller arm.
+ALPHA = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
+MIN_AGENTS_PER_ARM = 5
+TUNING_SIZE = 10.0  # The sequence is tightest at about nine times this many agents in the smaller arm.
+NEGLIGIBLE_GAP = 1e-9
 
 
 class Mean(NamedTuple):
-    """Of offers, with each agent as one independent draw however many offers they had."""
+    """A mean over offers, clustered by agent: each agent is one independent draw, however many offers they had."""
 
     value: float
     size: float  # The effective number of agents.
-    variance: float  # For one of them.
+    variance: float  # Of one agent, so the mean's own is variance / size.
 
     @classmethod
     def of(cls, values: Floats | Ints, weights: Floats, agents: Ints) -> "Mean":
-        shares, owners = weights / weights.sum(), np.unique(agents, return_inverse=True)[1]
-        value, size = shares @ values, 1 / (np.bincount(owners, shares) ** 2).sum()
-        return cls(float(value), float(size), float(size * (np.bincount(owners, shares * (values - value)) ** 2).sum()))
+        """Take the weighted mean of the offers' `values`. All three arrays are (offers,)."""
+        shares = weights / weights.sum()
+        _, clusters = np.unique(agents, return_inverse=True)
+        mean = shares @ values
+        size = 1 / (np.bincount(clusters, shares) ** 2).sum()
+        cluster_residuals = np.bincount(clusters, shares * (values - mean))
+        variance = size * (cluster_residuals**2).sum()
+        return cls(float(mean), float(size), float(variance))
 
-    def reach(self, bound: float, deviations: float) -> float:
-        """How far towards `bound` the true mean may lie, with the variance that mass at the bound would bring."""
-        gap, k = abs(bound - self.value), deviations**2 / self.size
-        if gap < 1e-9:
+    def margin_towards(self, bound: float, z: float) -> float:
+        """Return the margin of error at the critical value `z`, on the side of `bound`, which no value can pass.
+
+        As in Wilson's interval, the variance is the one at the interval's end: that of the sample mixed with enough
+        mass at the bound to move its mean there. So the margin d solves
+        size d² = z² ((1 - d / gap) variance + d (gap - d)).
+        """
+        gap = abs(bound - self.value)
+        if gap < NEGLIGIBLE_GAP:
             return 0.0
+        k = z**2 / self.size
         slope = k * (gap - self.variance / gap)
         return (slope + math.sqrt(slope**2 + 4 * (1 + k) * k * self.variance)) / (2 * (1 + k))
 
 
-class Lift(NamedTuple):
-    """In the user's money."""
-
-    value: float
-    low: float
-    high: float
+class Lift(Estimate):
+    """The treated arm's mean profit per offer less the control arm's, with its interval."""
 
     @property
-    def verdict(self) -> str:
-        return "shown" if self.low > 0 else "ruled out" if self.high <= 0 else "open"
+    def verdict(self) -> Verdict:
+        if self.low > 0:
+            return "shown"
+        if self.high <= 0:
+            return "ruled out"
+        return "open"
 
 
-def arms_of(records: Records) -> tuple[Records, Records]:
-    drawn = records.take((records.outcomes >= 0) & (records.control_probabilities > 0))
-    return drawn.take(~drawn.control), drawn.take(drawn.control)
+def split_by_arm(records: Records) -> tuple[Records, Records]:
+    """Return the recorded offers that were randomly assigned to the treated arm, and those in control."""
+    usable = records.take((records.outcomes >= 0) & (records.control_probabilities > 0))
+    return usable.take(~usable.control), usable.take(usable.control)
 
 
-def lift_of(records: Records, values: list[int]) -> Lift | None:
-    treated, control = arms = arms_of(records)
-    if min(len(np.unique(arm.agents)) for arm in arms) < LEAST_AGENTS:
+def estimate_lift(records: Records, values: list[int]) -> Lift | None:
+    """Estimate the lift in the user's money, from the outcomes' `values` in cents. None if an arm is too small."""
+    treated, control = split_by_arm(records)
+    if any(len(np.unique(arm.agents)) < MIN_AGENTS_PER_ARM for arm in (treated, control)):
         return None
-    # A control offer stands for so many treated ones. That matters only if an import had another probability.
-    odds = 1 / control.control_probabilities - 1
-    paid = Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents)
-    unpaid = Mean.of(control.profits(values), odds, control.agents)
-    possible = np.array(values) - treated.payments
-    in_cents = lift_between(paid, unpaid, (int(possible.min()), int(possible.max())), (min(values), max(values)))
-    return Lift(*(figure / 100 for figure in in_cents))
+    # A control offer stands for this many treated ones. That matters only if an import had another probability.
+    control_weights = 1 / control.control_probabilities - 1
+    possible_profits = np.array(values) - treated.payments
+    in_cents = lift_between(
+        paid=Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents),
+        unpaid=Mean.of(control.profits(values), control_weights, control.agents),
+        paid_range=(int(possible_profits.min()), int(possible_profits.max())),
+        unpaid_range=(min(values), max(values)),
+    )
+    return Lift(in_cents.value / 100, in_cents.low / 100, in_cents.high / 100)
 
 
 def lift_between(paid: Mean, unpaid: Mean, paid_range: tuple[float, float], unpaid_range: tuple[float, float]) -> Lift:
-    """The ranges are those of one offer's profit."""
-    time = 1 / (1 / paid.size + 1 / unpaid.size) / TIGHTEST_SCALE
-    deviations = math.sqrt((1 + 1 / time) * math.log((1 + time) / MISS_CHANCE**2))
+    """Compare the mean profit of the treated (`paid`) arm with that of control (`unpaid`), in any one unit.
+
+    Each range is the lowest and the highest profit that one offer in that arm can bring.
+    """
+    paid_lowest, paid_highest = paid_range
+    unpaid_lowest, unpaid_highest = unpaid_range
+    z = _critical_value(effective_size=1 / (1 / paid.size + 1 / unpaid.size))
+    margin_below = math.hypot(paid.margin_towards(paid_lowest, z), unpaid.margin_towards(unpaid_highest, z))
+    margin_above = math.hypot(paid.margin_towards(paid_highest, z), unpaid.margin_towards(unpaid_lowest, z))
     lift = paid.value - unpaid.value
-    down = math.hypot(paid.reach(paid_range[0], deviations), unpaid.reach(unpaid_range[1], deviations))
-    up = math.hypot(paid.reach(paid_range[1], deviations), unpaid.reach(unpaid_range[0], deviations))
-    return Lift(lift, lift - down, lift + up)
+    return Lift(lift, lift - margin_below, lift + margin_above)
+
+
+def _critical_value(effective_size: float) -> float:
+    """Return the normal mixture boundary in standard errors. It takes the place of a fixed-sample test's 1.96."""
+    t = effective_size / TUNING_SIZE
+    return math.sqrt((1 + 1 / t) * math.log((1 + t) / ALPHA**2))

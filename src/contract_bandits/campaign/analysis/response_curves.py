@@ -1,4 +1,4 @@
-"""The plain tables behind a campaign's figures: what was observed, beside what the learner makes of it."""
+"""The tables behind a campaign's figures: what was observed, beside the learner's fit."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,91 +6,137 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from contract_bandits.campaign.analysis.lift import Mean, lift_of
-from contract_bandits.campaign.analysis.status import Standing
-from contract_bandits.campaign.assignment.advisor import BayesAdvisor
-from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.analysis.lift import Mean, estimate_lift
+from contract_bandits.campaign.analysis.status import CampaignData
+from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
+from contract_bandits.campaign.assignment.fitting import fit_bayes_policy
+from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.learners.outcome_bayes.observations import sites_of
 from contract_bandits.protocol import Floats
-from contract_bandits.report.pilot.figures import Response
+from contract_bandits.results.pilot import ResponseCurve
 
-LOOKS = 80
-PAYMENT_GROUPS, CURVE_POINTS = 12, 201
+LIFT_POINTS = 80
+CURVE_POINTS = 201
+MAX_PAYMENT_BINS = 12
 MAX_CURVES = 6
-BAND = ["mean", "low", "high"]
+Z_95 = 1.96
+BAND_COLUMNS = ["mean", "low", "high"]
 
 
-def lift_over_time(standing: Standing) -> pd.DataFrame:
-    """After each of some numbers of outcomes, in the order in which the offers were made."""
-    recorded = standing.records.recorded()
-    drawn = recorded.take(recorded.control_probabilities > 0)
-    counts = np.unique(np.linspace(0, len(drawn.outcomes), LOOKS + 1).astype(int)).tolist()
-    lifts = {count: lift_of(drawn.take(slice(count)), standing.terms.values) for count in counts}
-    return pd.DataFrame([(count, *lift) for count, lift in lifts.items() if lift], columns=["outcomes", *BAND])
+def lift_over_time(data: CampaignData) -> pd.DataFrame:
+    """Estimate the lift after growing numbers of outcomes, in the order in which the offers were made.
+
+    The columns are outcomes, mean, low and high.
+    """
+    records = data.snapshot.records.recorded().randomised()
+    counts = np.unique(np.linspace(0, len(records.outcomes), LIFT_POINTS + 1).astype(int))
+    rows = []
+    for count in counts.tolist():
+        lift = estimate_lift(records.take(slice(count)), data.snapshot.terms.values)
+        if lift is not None:
+            rows.append((count, *lift))
+    return pd.DataFrame(rows, columns=["outcomes", *BAND_COLUMNS])
 
 
-def profit_responses(standing: Standing) -> list[Response]:
-    """Against each payment, for one contract offered to all."""
-    recorded, values = _current(standing, None), np.array(standing.terms.values)
-    profits, bounds = recorded.profits(standing.terms.values), (values - recorded.payments)
-    limits = (bounds.min(initial=values.min()) / 100, values.max() / 100)
-    fitted = partial(standing.advisor.profit, segment=None)
-    return [
-        _response(standing, recorded, outcome, None, fitted, profits / 100, limits)
-        for outcome in np.flatnonzero(standing.terms.max_payments).tolist()
-    ]
+def profit_curves(data: CampaignData) -> list[ResponseCurve]:
+    """Tabulate the profit per offer against each paid outcome's payment, for one contract offered to all."""
+    terms = data.snapshot.terms
+    recorded = _since_last_change(data, segment=None)
+    values = np.array(terms.values)
+    lowest_profit = (values - recorded.payments).min(initial=values.min())
+    profits = recorded.profits(terms.values) / 100
+    curves = []
+    for outcome in np.flatnonzero(terms.max_payments).tolist():
+        observed = _bin_by_payment(recorded, outcome, profits, bounds=(lowest_profit / 100, values.max() / 100))
+        predict = partial(data.policy.expected_profit, segment=None)
+        curves.append(_curve(data, recorded, outcome, segment=None, predict=predict, observed=observed))
+    return curves
 
 
-def take_up_responses(standing: Standing) -> list[Response]:
-    """For the most valuable paid outcomes or, where there are segments, for the best one in the largest of them."""
-    terms, advisor = standing.terms, standing.advisor
-    model = advisor if isinstance(advisor, BayesAdvisor) else standing.snapshot.bayes_advisor(draw=0)
-    payable = [outcome for outcome in np.argsort(terms.values)[::-1].tolist() if terms.max_payments[outcome]]
-    outcomes = [outcome for outcome in payable if terms.values[outcome] > min(terms.values)] or payable
-    sizes = np.bincount(standing.records.recorded().segments, minlength=len(standing.snapshot.segments))
-    cases: list[tuple[int, int | None]] = [(outcome, None) for outcome in outcomes]
+def take_up_curves(data: CampaignData) -> list[ResponseCurve]:
+    """Tabulate the share of offers that end in an outcome against its payment, for a few outcomes or segments."""
+    # Only outcome_bayes models the outcomes' probabilities, so it stands in for any other learner.
+    model = data.policy if isinstance(data.policy, BayesPolicy) else fit_bayes_policy(data.snapshot, stream=0)
+    curves = []
+    for outcome, segment in _take_up_cases(data.snapshot)[:MAX_CURVES]:
+        recorded = _since_last_change(data, segment)
+        reached = (recorded.outcomes == outcome).astype(float)
+        observed = _bin_by_payment(recorded, outcome, reached, bounds=(0, 1))
+        predict = partial(model.take_up, outcome=outcome, segment=segment)
+        curves.append(_curve(data, recorded, outcome, segment=segment, predict=predict, observed=observed))
+    return curves
+
+
+def _take_up_cases(snapshot: Snapshot) -> list[tuple[int, int | None]]:
+    """List the (outcome, segment) pairs to draw, the most important first.
+
+    These are the paid outcomes by value or, if there are segments, the best of those in each segment by size.
+    """
+    terms = snapshot.terms
+    by_value = np.argsort(terms.values)[::-1].tolist()
+    paid = [outcome for outcome in by_value if terms.max_payments[outcome]]
+    better_than_worst = [outcome for outcome in paid if terms.values[outcome] > min(terms.values)]
+    outcomes = better_than_worst or paid
+    sizes = np.bincount(snapshot.records.recorded().segments, minlength=len(snapshot.segments))
     if len(sizes) > 1 and sizes.any():
-        cases = [(outcomes[0], segment) for segment in np.argsort(-sizes, kind="stable").tolist() if sizes[segment]]
-    responses = []
-    for outcome, segment in cases[:MAX_CURVES]:
-        recorded, fitted = _current(standing, segment), partial(model.take_up, outcome=outcome, segment=segment)
-        responses.append(
-            _response(standing, recorded, outcome, segment, fitted, 1.0 * (recorded.outcomes == outcome), (0, 1))
-        )
-    return responses
+        by_size = np.argsort(-sizes, kind="stable").tolist()
+        return [(outcomes[0], segment) for segment in by_size if sizes[segment]]
+    return [(outcome, None) for outcome in outcomes]
 
 
-def _current(standing: Standing, segment: int | None) -> Records:
-    """The outcomes since each segment's last change, since the fit is for the present."""
-    recorded = standing.records.recorded()
-    since = np.zeros(max(len(standing.snapshot.segments), 1), dtype=np.int64)
-    for change in sorted(standing.advisor.changes_seen()):
-        since[list(change.segments)] = change.began
-    current = np.arange(len(recorded.outcomes)) >= since[recorded.segments]
-    return recorded.take(current if segment is None else current & (recorded.segments == segment))
+def _since_last_change(data: CampaignData, segment: int | None) -> Records:
+    """Select the outcomes after each segment's last change point, since the fit describes the present."""
+    recorded = data.snapshot.records.recorded()
+    starts = np.zeros(max(len(data.snapshot.segments), 1), dtype=np.int64)
+    for change in sorted(data.policy.changes_seen()):
+        starts[list(change.segments)] = change.began
+    selected = np.arange(len(recorded.outcomes)) >= starts[recorded.segments]
+    if segment is not None:
+        selected &= recorded.segments == segment
+    return recorded.take(selected)
 
 
-def _response(
-    standing: Standing,
+def _bin_by_payment(recorded: Records, outcome: int, responses: Floats, bounds: tuple[float, float]) -> pd.DataFrame:
+    """Average `responses` over offers with a similar payment for `outcome`, with pointwise 95 % intervals.
+
+    There is one response for each of `recorded`, and `bounds` are the lowest and the highest that one could be.
+    """
+    payments = recorded.payments[:, outcome]
+    centres, bins = sites_of(payments[:, None] / 100, np.ones(len(payments)), MAX_PAYMENT_BINS)
+    lowest, highest = bounds
+    points = []
+    for number, (payment,) in enumerate(centres):
+        rows = np.flatnonzero(bins == number)
+        mean = Mean.of(responses[rows], np.ones(len(rows)), recorded.agents[rows])
+        low = mean.value - mean.margin_towards(lowest, Z_95)
+        high = mean.value + mean.margin_towards(highest, Z_95)
+        points.append((payment, len(rows), mean.value, low, high))
+    return pd.DataFrame(points, columns=["payment", "offers", *BAND_COLUMNS], dtype=float).sort_values("payment")
+
+
+def _curve(
+    data: CampaignData,
     recorded: Records,
     outcome: int,
+    *,
     segment: int | None,
-    fitted: Callable[[Floats], Floats],
-    results: Floats,
-    limits: tuple[float, float],
-) -> Response:
-    """`results` are one for each of `recorded`, and can only lie within `limits`."""
-    terms, recommended, paid = standing.terms, standing.advisor.recommended(segment), recorded.payments[:, outcome]
+    predict: Callable[[Floats], Floats],
+    observed: pd.DataFrame,
+) -> ResponseCurve:
+    """Put a fit beside `observed`, by varying one outcome's payment in the recommended contract.
+
+    `predict` maps contracts in cents, (k, m), to a mean and the ends of its interval, (3, k).
+    """
+    terms = data.snapshot.terms
+    recommended = data.policy.recommended(segment)
+    largest_payment = recorded.payments[:, outcome].max(initial=terms.max_payments[outcome])
     contracts = np.tile(np.array(recommended, dtype=float), (CURVE_POINTS, 1))
-    contracts[:, outcome] = np.linspace(0, paid.max(initial=terms.max_payments[outcome]), CURVE_POINTS)
-    curve = pd.DataFrame(fitted(contracts).T, columns=BAND).assign(payment=contracts[:, outcome] / 100)
-    centres, groups = sites_of(paid[:, None] / 100, np.ones(len(paid)), PAYMENT_GROUPS)
-    points = []
-    for group, (payment,) in enumerate(centres):
-        rows = np.flatnonzero(groups == group)
-        mean = Mean.of(results[rows], np.ones(len(rows)), recorded.agents[rows])
-        down, up = (mean.reach(limit, 1.96) for limit in limits)
-        points.append((payment, len(rows), mean.value, mean.value - down, mean.value + up))
-    observed = pd.DataFrame(points, columns=["payment", "offers", *BAND], dtype=float).sort_values("payment")
-    name = None if segment is None else standing.snapshot.segments[segment]
-    return Response(terms.names[outcome], name, curve, observed, recommended[outcome] / 100)
+    contracts[:, outcome] = np.linspace(0, largest_payment, CURVE_POINTS)
+    fitted = pd.DataFrame(predict(contracts).T, columns=BAND_COLUMNS).assign(payment=contracts[:, outcome] / 100)
+    return ResponseCurve(
+        outcome=terms.names[outcome],
+        segment=None if segment is None else data.snapshot.segments[segment],
+        fitted=fitted,
+        observed=observed,
+        recommended=recommended[outcome] / 100,
+    )

@@ -1,77 +1,64 @@
-"""What the lift shows, in a sentence, and the signs that it should not be believed yet."""
-
-from typing import Any
+"""Comparing the arms: the lift, the verdict that follows from it, and any cautions. None of it needs a learner."""
 
 import numpy as np
 
-from contract_bandits.campaign.analysis.lift import LEAST_AGENTS, Lift, arms_of, lift_of
-from contract_bandits.campaign.storage.records import PENDING, Records
+from contract_bandits.campaign.analysis.cautions import check_outcomes_per_agent, check_pending_offers
+from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, estimate_lift, split_by_arm
+from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.protocol import Ints
+from contract_bandits.results.pilot import ArmSize, Comparison, Verdict
 
-# Offers per agent differ between the arms if by this factor, and by so many standard errors.
-UNEVEN_RATIO, UNEVEN_DEVIATIONS = 1.05, 4.0
+HEADLINES = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
 
 
-def lift_status(records: Records, terms: Terms) -> dict[str, Any]:
-    lift = lift_of(records, terms.values)
-    offers = [np.unique(arm.agents, return_counts=True)[1] for arm in arms_of(records)]
+def compare_arms(records: Records, terms: Terms) -> Comparison:
+    """Estimate the lift, and say what it shows or why there is none."""
+    lift = estimate_lift(records, terms.values)
+    treated, control = map(_outcomes_per_agent, split_by_arm(records))
+    verdict: Verdict | None
+    cautions = []
     if lift is not None:
-        verdict, sentence = lift.verdict, _sentence(lift)
+        verdict = lift.verdict
+        text = _describe(lift)
+        findings = [
+            check_pending_offers(records, terms.values, lift),
+            check_outcomes_per_agent(treated, control),
+        ]
+        cautions = [finding for finding in findings if finding is not None]
     elif terms.control_share or records.control_probabilities.any():
         verdict = "open"
-        sentence = (
-            f"The gain is still open: a lift needs outcomes from {LEAST_AGENTS} agents in each arm, and there are "
-            f"{len(offers[0]):,} treated and {len(offers[1]):,} in control."
+        text = (
+            f"The gain is still open: a lift needs outcomes from {MIN_AGENTS_PER_ARM} agents in each arm, "
+            f"and there are {len(treated):,} treated and {len(control):,} in control."
         )
     else:
-        verdict, sentence = None, "No lift can be given, because this campaign has no control group."
-    cautions = [] if lift is None else [_if_pending(records, terms.values, lift), _if_uneven(*offers)]
-    return {
-        "lift": lift and lift.value,
-        "lift_interval": lift and [lift.low, lift.high],
-        "verdict": verdict,
-        "verdict_text": sentence,
-        "cautions": list(filter(None, cautions)),
-        "arms": {
-            name: {"recorded": int(counts.sum()), "agents": len(counts)}
-            for name, counts in zip(("treated", "control"), offers, strict=True)
-        },
+        verdict = None
+        text = "No lift can be given, because this campaign has no control group."
+    arms = {
+        "treated": ArmSize(recorded=int(treated.sum()), agents=len(treated)),
+        "control": ArmSize(recorded=int(control.sum()), agents=len(control)),
     }
+    return Comparison(lift=lift, verdict=verdict, verdict_text=text, cautions=cautions, arms=arms)
 
 
-def _sentence(lift: Lift) -> str:
-    # Enough digits that an end which decides the verdict does not print as 0.
-    digits = next((count for count in (2, 3) if round(lift.low, count) and round(lift.high, count)), 4)
-    opening = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
+def _outcomes_per_agent(arm: Records) -> Ints:
+    _, counts = np.unique(arm.agents, return_counts=True)
+    return counts
+
+
+def _describe(lift: Lift) -> str:
+    style = f",.{_decimals(lift)}f"
+    direction = "more" if lift.value >= 0 else "less"
     return (
-        f"{opening[lift.verdict]}: the treated offers so far earned {abs(lift.value):,.{digits}f} "
-        f"{'more' if lift.value >= 0 else 'less'} each than offers with no pay "
-        f"(95 % interval of the lift: {lift.low:,.{digits}f} to {lift.high:,.{digits}f})."
+        f"{HEADLINES[lift.verdict]}: the treated offers so far earned {abs(lift.value):{style}} {direction} each "
+        f"than offers with no pay (95 % interval of the lift: {lift.low:{style}} to {lift.high:{style}})."
     )
 
 
-def _if_pending(records: Records, values: list[int], lift: Lift) -> str | None:
-    """Late outcomes are often all of one kind, such as those of people who ignored the offer."""
-    waiting = (records.outcomes == PENDING) & (records.control_probabilities > 0)
-    if lift.verdict == "open" or not waiting.any():
-        return None
-    for outcome in (np.argmin(values), np.argmax(values)):
-        later = lift_of(records._replace(outcomes=np.where(waiting, outcome, records.outcomes)), values)
-        if later is not None and later.verdict != lift.verdict:
-            return (
-                f"The {waiting.sum():,} pending offer(s) could overturn this verdict. "
-                "If some outcomes come later than others, as refusals often do, wait for them."
-            )
-    return None
-
-
-def _if_uneven(treated: np.ndarray, control: np.ndarray) -> str | None:
-    """From each agent's number of outcomes."""
-    less, more = sorted([treated.mean(), control.mean()])
-    error = np.concatenate([treated, control]).std() * (1 / len(treated) + 1 / len(control)) ** 0.5
-    if more < UNEVEN_RATIO * less or more - less < UNEVEN_DEVIATIONS * error:
-        return None
-    return (
-        f"Treated agents have {treated.mean():.1f} outcomes each, and those in control {control.mean():.1f}. "
-        "The lift is biased if who gets another offer depends on their arm or on their earlier outcomes."
-    )
+def _decimals(lift: Lift) -> int:
+    """Choose two to four decimals, so that an end of the interval that decides the verdict does not print as 0."""
+    for decimals in (2, 3):
+        if round(lift.low, decimals) != 0 and round(lift.high, decimals) != 0:
+            return decimals
+    return 4

@@ -1,90 +1,106 @@
-"""Making offers: the learner's contracts, the budget, and the draw of the arms."""
+"""Making offers: the policy chooses contracts, the budget admits them, and each is assigned to an arm."""
 
 import time
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.campaign.assignment.snapshot import Snapshot
-from contract_bandits.campaign.storage.ledger import Context, Entry, Ledger, opened
-from contract_bandits.campaign.terms import Terms, money
+from contract_bandits.campaign.assignment.arms import assign_arms
+from contract_bandits.campaign.assignment.budget import require_affordable
+from contract_bandits.campaign.assignment.fitting import fit_policy
+from contract_bandits.campaign.labels import parse_label, parse_segment
+from contract_bandits.campaign.storage.ledger import Ledger, open_ledger
+from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
+from contract_bandits.campaign.storage.records import Snapshot, read_snapshot
+from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
 
 MAX_OFFERS_AT_ONCE = 100_000
-ARMS_STREAM = 1  # Sets the arms' random numbers apart from the learner's.
 
 
-class Request(NamedTuple):
+class OfferRequest(NamedTuple):
+    """Whom one offer is for."""
+
     segment: str
     agent: str | None
 
 
-class Occasion(NamedTuple):
-    """Contracts that were chosen for one occasion may be stored as long as it has not changed."""
+class Batch(NamedTuple):
+    """The new offers that some requests need. Contracts chosen for a batch are valid for any equal batch."""
 
     terms: Terms
-    draw: int
-    segments: dict[int, int]  # By the position of each request that needs a new offer.
+    earlier_offers: int  # Their count selects the stream of random numbers.
+    segments: dict[int, int]  # The segment's number, by the position of each request that needs a new offer.
 
     @classmethod
-    def of(cls, ledger: Ledger, requests: list[Request]) -> "Occasion":
-        segments = {
-            position: ledger.segment_number(segment)
-            for position, (segment, agent) in enumerate(requests)
-            if agent is None or not ledger.pending_for(agent)
-        }
-        return cls(ledger.terms, ledger.size(), segments)
+    def of(cls, ledger: Ledger, requests: list[OfferRequest]) -> "Batch":
+        segments = {}
+        for position, request in enumerate(requests):
+            if ledger.pending_for(request.agent) is None:
+                segments[position] = ledger.register_segment(request.segment)
+        return cls(ledger.terms, ledger.offer_count(), segments)
 
-    def contracts(self, snapshot: Snapshot) -> list[list[int]]:
+    def choose_contracts(self, snapshot: Snapshot) -> list[list[int]]:
+        """Fit the policy and ask it. Read `snapshot` after `Batch.of`, so that it has the new segments."""
+        if not self.segments:
+            return []
         with threadpool_limits(1):
-            return snapshot.advisor(self.draw).offers(list(self.segments.values())) if self.segments else []
+            policy = fit_policy(snapshot, stream=self.earlier_offers)
+            return policy.choose_contracts(list(self.segments.values()))
 
 
-def make_offers(path: Path, requests: list[Request]) -> list[Entry]:
-    """One for each request, in which no agent comes twice. Commands that run at once act as if one after another."""
-    with opened(path, write=False) as ledger:
-        planned, snapshot = Occasion.of(ledger, requests), Snapshot.of(ledger)
-    contracts = planned.contracts(snapshot)  # Outside a transaction, so that others can record meanwhile.
-    with opened(path, write=True) as ledger:
-        if (occasion := Occasion.of(ledger, requests)) != planned:
-            contracts = occasion.contracts(Snapshot.of(ledger))
-        _require_budget(ledger, contracts)
-        share, now, made = ledger.terms.control_share, int(time.time()), {}
-        lots = np.random.default_rng([ledger.terms.arms_seed, occasion.draw, ARMS_STREAM]).random(len(contracts))
-        for position, payments, lot in zip(occasion.segments, contracts, lots.tolist(), strict=True):
-            request = requests[position]
-            control, chance = ledger.arm_of(request.agent) or ((lot < share, share) if share else (None, None))
-            paid = [0] * len(payments) if control else payments
-            made[position] = ledger.add(paid, Context(now, *request, control, chance))
-        found = (made.get(position) or ledger.pending_for(agent) for position, (_, agent) in enumerate(requests))
-        return [entry for entry in found if entry]
+def parse_requests(count: int, segment: str | None, agent: str | None) -> list[OfferRequest]:
+    """Check the arguments of `Campaign.offer`, and turn them into requests."""
+    if not 1 <= count <= MAX_OFFERS_AT_ONCE:
+        raise UserError(f"the count should be 1 to {MAX_OFFERS_AT_ONCE:,}, not {count}")
+    if agent is not None and count != 1:
+        raise UserError("an agent has one offer at a time; leave out the count, or give a CSV file of agents")
+    request = OfferRequest(parse_segment(segment), None if agent is None else parse_label(agent, "agent"))
+    return [request] * count
 
 
-def fitting(contracts: list[list[int]], remaining: float) -> int:
-    """How many of the first contracts the budget can bear.
+def requests_for_agents(segments_by_agent: dict[str, str], source: str | Path) -> list[OfferRequest]:
+    """Turn the agents of the file `source` into requests."""
+    if not 1 <= len(segments_by_agent) <= MAX_OFFERS_AT_ONCE:
+        raise UserError(f"{source} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(segments_by_agent):,}")
+    return [OfferRequest(segment, agent) for agent, segment in segments_by_agent.items()]
 
-    Each counts as treated. If control offers went on while treated ones were refused, the arms would not be random.
+
+def make_offers(path: Path, requests: list[OfferRequest]) -> list[StoredOffer]:
+    """Return an offer for each request: the agent's pending one, or else a new one. No agent may come twice.
+
+    The locking is optimistic. The slow choice of contracts holds no lock, so that others can record meanwhile. It is
+    made again under the lock only if the batch has changed, so commands that run at once act as if one after another.
     """
-    return int(np.searchsorted(np.cumsum([max(payments) for payments in contracts]), remaining, side="right"))
+    with open_ledger(path, write=False) as ledger:
+        expected_batch = Batch.of(ledger, requests)
+        snapshot = read_snapshot(ledger)
+    contracts = expected_batch.choose_contracts(snapshot)
+    with open_ledger(path, write=True) as ledger:
+        batch = Batch.of(ledger, requests)
+        if batch != expected_batch:
+            contracts = batch.choose_contracts(read_snapshot(ledger))
+        require_affordable(ledger, contracts)
+        new_offers = _store(ledger, batch, requests, contracts)
+        offers = []
+        for position, request in enumerate(requests):
+            offer = new_offers.get(position) or ledger.pending_for(request.agent)
+            assert offer is not None
+            offers.append(offer)
+        return offers
 
 
-def _require_budget(ledger: Ledger, contracts: list[list[int]]) -> None:
-    if (remaining := ledger.remaining()) is None or (fit := fitting(contracts, remaining)) == len(contracts):
-        return
-    spent, committed = ledger.spending()
-    left = (
-        f"{money(remaining)} of the budget remains"
-        if remaining >= 0
-        else f"the budget is overrun by {money(-remaining)}"
-    )
-    raise UserError(
-        f"{len(contracts):,} offer(s) could pay up to {money(sum(map(max, contracts)))}, but {left} "
-        f"({money(spent)} spent, {money(committed)} committed to pending offers). No offer was made"
-        + (
-            f"; the first {fit:,} would fit"
-            if fit
-            else "; record or cancel pending offers, or raise the budget with `set`"
-        )
-    )
+def _store(
+    ledger: Ledger, batch: Batch, requests: list[OfferRequest], contracts: list[list[int]]
+) -> dict[int, StoredOffer]:
+    """Assign the batch's offers to arms and store them. Returns them by their requests' positions."""
+    now = int(time.time())
+    positions = list(batch.segments)
+    arms = assign_arms(ledger, [requests[position].agent for position in positions], stream=batch.earlier_offers)
+    offers = {}
+    for position, contract, arm in zip(positions, contracts, arms, strict=True):
+        request = requests[position]
+        payments = [0] * len(contract) if arm.control else contract
+        offers[position] = ledger.add(payments, OfferContext(now, request.segment, request.agent, arm))
+    return offers

@@ -1,46 +1,56 @@
-"""Offers as CSV, in a form that `import` and `record --csv` read."""
+"""Writing a campaign's offers as CSV, in a form that `import` and `record --csv` read."""
 
 import csv
 import io
-from collections import defaultdict
+from pathlib import Path
 
-from contract_bandits.campaign.storage.ledger import Entry, Ledger
-from contract_bandits.campaign.storage.records import stamp
+from contract_bandits.campaign.storage.ledger import open_ledger
+from contract_bandits.campaign.storage.models import OfferEvent, StoredOffer, arm_name
+from contract_bandits.campaign.storage.records import format_time
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.support.files import as_cell
 
-ARMS = ("treated", "control")
 CONTEXT_COLUMNS = ("time", "segment", "agent", "arm", "control_probability")
 
 
-def histories(ledger: Ledger) -> dict[int, list[str]]:
-    found = defaultdict(list)
-    for offer, time, action, outcome in ledger.database.execute(
-        "SELECT offer, time, action, outcome FROM history ORDER BY number"
-    ):
-        found[offer].append(f"{time} {action}" + ("" if outcome is None else f" {ledger.terms.names[outcome]}"))
-    return found
-
-
-def as_csv(entries: list[Entry], terms: Terms, history: dict[int, list[str]]) -> str:
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_ALL)
-    payments = [f"pay_{name}" for name in terms.names]
-    writer.writerow(["id", "state", "outcome", *payments, "profit", "history", *CONTEXT_COLUMNS])
-    for entry in entries:
-        outcome, context = entry.outcome, entry.context
-        writer.writerow(
-            [
-                as_cell(entry.id),
-                entry.state,
-                "" if outcome is None else as_cell(terms.names[outcome]),
-                *(f"{amount / 100:.2f}" for amount in entry.payments),
-                "" if outcome is None else f"{(terms.values[outcome] - entry.payments[outcome]) / 100:.2f}",
-                " > ".join(history.get(entry.number, ())),
-                stamp(context.time) or "",
-                as_cell(context.segment),
-                as_cell(context.agent or ""),
-                "" if context.control is None else ARMS[context.control],
-                context.control_probability or "",
-            ]
-        )
+def export_text(campaign_file: Path) -> str:
+    """Return every offer with its history as CSV. As text, so that a slow reader of it holds no lock."""
+    with open_ledger(campaign_file, write=False) as ledger:
+        terms = ledger.terms
+        offers = ledger.offers()
+        histories = ledger.histories()
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    payment_columns = [f"pay_{name}" for name in terms.names]
+    writer.writerow(["id", "state", "outcome", *payment_columns, "profit", "history", *CONTEXT_COLUMNS])
+    for offer in offers:
+        writer.writerow(_row(offer, histories.get(offer.number, []), terms))
     return text.getvalue()
+
+
+def _row(offer: StoredOffer, history: list[OfferEvent], terms: Terms) -> list[str | float]:
+    outcome = profit = ""
+    if offer.outcome is not None:
+        outcome = as_cell(terms.names[offer.outcome])
+        profit_in_cents = terms.values[offer.outcome] - offer.payments[offer.outcome]
+        profit = f"{profit_in_cents / 100:.2f}"
+    context = offer.context
+    return [
+        as_cell(offer.id),
+        offer.state,
+        outcome,
+        *(f"{cents / 100:.2f}" for cents in offer.payments),
+        profit,
+        " > ".join(_describe_event(event, terms) for event in history),
+        format_time(context.time) or "",
+        as_cell(context.segment),
+        as_cell(context.agent or ""),
+        "" if context.arm.control is None else arm_name(context.arm.control),
+        context.arm.control_probability or "",
+    ]
+
+
+def _describe_event(event: OfferEvent, terms: Terms) -> str:
+    if event.outcome is None:
+        return f"{event.time} {event.action}"
+    return f"{event.time} {event.action} {terms.names[event.outcome]}"

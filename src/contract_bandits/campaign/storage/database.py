@@ -1,4 +1,4 @@
-"""The campaign file. Each change is one SQLite transaction, on disk before it is acknowledged."""
+"""Creating and opening the campaign file. Each change is one SQLite transaction, on disk before it is acknowledged."""
 
 import json
 import logging
@@ -16,28 +16,27 @@ from contract_bandits.campaign.storage.schema import APPLICATION_ID, FORMAT_VERS
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
 
-WAIT_SECONDS, QUIET_SECONDS = 120, 1.0
-ATTEMPT_SECONDS = 0.2  # SQLite is deaf to Ctrl-C while it waits, so it waits in short turns.
+WAIT_SECONDS = 120  # For another program to release the file.
+WARN_AFTER_SECONDS = 1.0
+ATTEMPT_SECONDS = 0.2  # SQLite ignores Ctrl-C while it waits for a lock, so each attempt is short.
+PRIMARY_CODE_MASK = 0xFF  # The low byte of an extended result code is the primary code.
 
-# Called at the last moment at which a change can still be abandoned.
+# A hook, called at the last moment at which a change can still be abandoned.
 before_commit: ContextVar[Callable[[], None]] = ContextVar("before_commit", default=lambda: None)
+
+_log = logging.getLogger(__name__)
 
 
 def create(path: Path, terms: Terms) -> None:
+    """Create a campaign file. It appears complete or not at all, and never replaces another file."""
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with closing(sqlite3.connect(scratch)) as database, database:
-            database.execute("BEGIN")
-            upgrade(database, 0)
-            database.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+        with closing(sqlite3.connect(scratch)) as connection, connection:
+            connection.execute("BEGIN")
+            upgrade(connection, 0)
+            connection.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
         before_commit.get()()
-        try:
-            os.link(scratch, path)  # Appears whole, and fails if the name is taken.
-        except FileExistsError:
-            raise
-        except OSError:  # A file system without links.
-            path.touch(exist_ok=False)
-            scratch.replace(path)
+        _publish(scratch, path)
     except FileExistsError:
         raise UserError(f"{path} already exists, and `new` never overwrites a file") from None
     except sqlite3.Error as error:
@@ -46,43 +45,61 @@ def create(path: Path, terms: Terms) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def _begin(database: sqlite3.Connection, path: Path, write: bool) -> None:
-    """A writer takes the whole lock now, so that nothing is left to wait for when it commits."""
-    started, announced = time.monotonic(), False
+def _publish(scratch: Path, path: Path) -> None:
+    """Give a finished file its name, or raise `FileExistsError` if the name is taken."""
+    try:
+        os.link(scratch, path)
+    except FileExistsError:
+        raise
+    except OSError:  # The file system has no hard links.
+        path.touch(exist_ok=False)
+        scratch.replace(path)
+
+
+def _begin(connection: sqlite3.Connection, path: Path, *, write: bool) -> None:
+    """Begin a transaction, waiting for the lock if another program has it.
+
+    A writer takes the exclusive lock at once, so that nothing is left to wait for when it commits.
+    """
+    started = time.monotonic()
+    warned = False
     while True:
         try:
-            database.execute("PRAGMA trusted_schema = OFF")
-            database.execute("PRAGMA synchronous = EXTRA")
-            database.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
-            database.execute("PRAGMA user_version")  # A reader has no lock until it reads.
+            connection.execute("PRAGMA trusted_schema = OFF")
+            connection.execute("PRAGMA synchronous = EXTRA")
+            connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
+            connection.execute("PRAGMA user_version")  # A reader has no lock until it reads.
             return
         except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+            if error.sqlite_errorcode & PRIMARY_CODE_MASK != sqlite3.SQLITE_BUSY:
                 raise
-        database.rollback()
-        if (waited := time.monotonic() - started) > WAIT_SECONDS:
+        connection.rollback()
+        waited = time.monotonic() - started
+        if waited > WAIT_SECONDS:
             raise UserError(f"another program has held {path} for {WAIT_SECONDS} seconds; nothing was changed")
-        if waited > QUIET_SECONDS and not announced:
-            announced = True
-            logging.getLogger(__name__).warning(
+        if waited > WARN_AFTER_SECONDS and not warned:
+            warned = True
+            _log.warning(
                 "Waiting up to %s seconds for another program to release %s. Ctrl-C gives up.", WAIT_SECONDS, path
             )
 
 
 @contextmanager
-def _opened(path: Path, write: bool) -> Iterator[tuple[sqlite3.Connection, int]]:
+def _connect(path: Path, *, write: bool) -> Iterator[tuple[sqlite3.Connection, int]]:
+    """Yield a connection inside a transaction, and the file's format version. SQLite's errors become `UserError`."""
     if not path.is_file():
         raise UserError(f"{path} is not a file; start a campaign with `contract-bandits campaign new`")
-    address = f"{path.resolve().as_uri()}?mode=rw"
+    uri = f"{path.resolve().as_uri()}?mode=rw"
     try:
-        with closing(sqlite3.connect(address, timeout=ATTEMPT_SECONDS, uri=True, isolation_level=None)) as database:
-            _begin(database, path, write)
-            version = database.execute("PRAGMA user_version").fetchone()[0]
-            if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID or version < 1:
+        with closing(sqlite3.connect(uri, timeout=ATTEMPT_SECONDS, uri=True, isolation_level=None)) as connection:
+            _begin(connection, path, write=write)
+            (version,) = connection.execute("PRAGMA user_version").fetchone()
+            (application_id,) = connection.execute("PRAGMA application_id").fetchone()
+            if application_id != APPLICATION_ID or version < 1:
                 raise UserError(f"{path} is not a campaign file")
             if version > FORMAT_VERSION:
                 raise UserError(f"{path} has format version {version}; upgrade contract-bandits")
-            yield database, version
+            yield connection, version
     except sqlite3.Error as error:
         raise UserError(f"cannot use {path} as a campaign: {error}") from None
     except UnicodeEncodeError as error:
@@ -90,33 +107,35 @@ def _opened(path: Path, write: bool) -> Iterator[tuple[sqlite3.Connection, int]]
 
 
 @contextmanager
-def transaction(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
-    """Commit if the block ends without an error; otherwise nothing has changed.
+def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
+    """Yield a connection, and commit if the block ends without an error. Otherwise nothing has changed.
 
-    An older format is upgraded with the first change. A reader upgrades a copy in memory.
+    A file of an older format is upgraded with its first change. A reader upgrades a copy in memory.
     """
-    with _opened(path, write) as (database, version):
+    with _connect(path, write=write) as (connection, version):
         if write:
-            upgrade(database, version)
-            unchanged = database.total_changes
-            yield database
-            if database.total_changes > unchanged:
+            upgrade(connection, version)
+            changes_before = connection.total_changes
+            yield connection
+            if connection.total_changes > changes_before:
                 before_commit.get()()
-                database.execute("COMMIT")
+                connection.execute("COMMIT")
         elif version == FORMAT_VERSION:
-            yield database
+            yield connection
         else:
             with closing(sqlite3.connect(":memory:")) as copy:
                 copy.execute("PRAGMA trusted_schema = OFF")
-                database.backup(copy)
+                connection.backup(copy)
                 upgrade(copy, version)
                 yield copy
 
 
-def terms_in(database: sqlite3.Connection) -> Terms:
-    return Terms(**json.loads(database.execute("SELECT json FROM terms").fetchone()[0]))
+def select_terms(connection: sqlite3.Connection) -> Terms:
+    (text,) = connection.execute("SELECT json FROM terms").fetchone()
+    return Terms(**json.loads(text))
 
 
 def read_terms(path: Path) -> Terms:
-    with _opened(path, write=False) as (database, _):
-        return terms_in(database)
+    """Read the terms alone, which needs no upgrade of an older file."""
+    with _connect(path, write=False) as (connection, _):
+        return select_terms(connection)

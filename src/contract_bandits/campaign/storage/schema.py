@@ -1,4 +1,4 @@
-"""The campaign file's tables. A new file goes through the same steps as an old one, so both end up alike."""
+"""The campaign file's tables. A new file goes through the same migrations as an old one, so both end up alike."""
 
 import sqlite3
 
@@ -6,7 +6,7 @@ APPLICATION_ID = int.from_bytes(b"CBan")
 NOW = "(strftime('%Y-%m-%dT%H:%M:%SZ', 'now'))"
 
 # The statements that lead to each format version. Released ones never change.
-STEPS = {
+MIGRATIONS = {
     1: [
         f"PRAGMA application_id = {APPLICATION_ID}",
         "CREATE TABLE terms (json TEXT NOT NULL)",
@@ -53,11 +53,12 @@ STEPS = {
         )""",
     ],
 }
-FORMAT_VERSION = max(STEPS)
+FORMAT_VERSION = max(MIGRATIONS)
 
 
-def upgrade(database: sqlite3.Connection, version: int) -> None:
-    """Inside the caller's transaction, so that a kill leaves the old format whole."""
-    for step in range(version + 1, FORMAT_VERSION + 1):
-        for statement in [*STEPS[step], f"PRAGMA user_version = {step}"]:
-            database.execute(statement)
+def upgrade(connection: sqlite3.Connection, version: int) -> None:
+    """Migrate from `version` to the current format, in the caller's transaction so that a crash changes nothing."""
+    for next_version in range(version + 1, FORMAT_VERSION + 1):
+        for statement in MIGRATIONS[next_version]:
+            connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {next_version}")

@@ -1,199 +1,252 @@
-"""What each command does. It says that a change was made exactly when it was."""
+"""What each `campaign` command does, and the entry point that runs one. A command returns the text to print."""
 
-import argparse
 import io
 import json
 import re
 import signal
 import sys
 import threading
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.storage import database as store
-from contract_bandits.campaign.terms import LEARNERS, Terms, cents, share
+from contract_bandits.campaign import Campaign, reporting
+from contract_bandits.campaign.amounts import parse_cents, parse_share
+from contract_bandits.campaign.storage import database
+from contract_bandits.campaign.terms import DEFAULT_LEARNER, Terms
 from contract_bandits.cli.campaign import wording
-from contract_bandits.cli.campaign.flags import EXPERIMENT_COLUMNS, parser
+from contract_bandits.cli.campaign.flags import EXPERIMENT_OPTIONS, build_parser, flag_name
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.support.formatting import counted
 from contract_bandits.support.interrupts import interruptible, stop_if_interrupted
 from contract_bandits.support.streams import discard_output, print_utf8
 
-Flags = argparse.Namespace
-STORED_BUT_UNPRINTED = 3  # The exit status.
-PLANNED_CONTROL_SHARE = 0.1
+EXIT_STORED_BUT_UNPRINTED = 3
+EXIT_INTERRUPTED = 130
+PLANNED_CONTROL_SHARE = 0.1  # For a plan with neither a campaign nor --control-share.
 
 
-def _pairs(flag: str, texts: list[str], example: str) -> dict[Any, str]:
+def _parse_pairs(flag: str, texts: list[str], example: str) -> dict[Any, str]:
+    """Turn the values of a repeated flag, each like KEY=VALUE, into a dict."""
     pairs: dict[str, str] = {}
     for text in texts:
         name, equals, value = text.rpartition("=")
-        if not equals or name in pairs:
-            raise UserError(f"{flag} {text}: " + (f"{name!r} is named twice" if equals else f"write {example}"))
+        if not equals:
+            raise UserError(f"{flag} {text}: write {example}")
+        if name in pairs:
+            raise UserError(f"{flag} {text}: {name!r} is named twice")
         pairs[name] = value
     return pairs
 
 
-def _terms(flags: Flags) -> dict[str, Any]:
+def _terms_arguments(flags: Namespace) -> dict[str, Any]:
+    """Translate the flags that `new` and `plan` share into arguments of `Campaign.new`."""
     return {
-        "outcomes": _pairs("--outcome", flags.outcome, "NAME=VALUE, such as high=9"),
+        "outcomes": _parse_pairs("--outcome", flags.outcome, "NAME=VALUE, such as high=9"),
+        "max_payment": flags.max_payment,
+        "unpaid": flags.unpaid,
         "shift_invariant": not flags.level_matters,
-        **{name: vars(flags)[name] for name in ("max_payment", "unpaid", "seed", "control_share", "budget", "drift")},
+        "seed": flags.seed,
+        "control_share": flags.control_share,
+        "budget": flags.budget,
+        "drift": flags.drift,
     }
 
 
-def _new(flags: Flags) -> str:
-    Campaign.new(flags.file, learner=flags.learner, **_terms(flags))
-    if share(flags.control_share or 0, "the control share"):
+def _new(flags: Namespace) -> str:
+    Campaign.new(flags.file, learner=flags.learner, **_terms_arguments(flags))
+    if parse_share(flags.control_share or 0, "the control share") > 0:
         return f"Created {flags.file}."
     return f"Created {flags.file}. It has no control group, so it cannot show a gain; --control-share 0.1 makes one."
 
 
-def _planned_terms(flags: Flags) -> Terms:
+def _terms_to_plan(flags: Namespace) -> Terms:
+    """Take the terms from the flags or from a campaign. Flags override a campaign's control share, budget and seed."""
+    has_terms_flags = any([flags.outcome, flags.max_payment, flags.unpaid, flags.drift, flags.level_matters])
     if flags.file is None and flags.outcome and flags.max_payment:
-        terms = Terms.of(learner=LEARNERS[0], **_terms(flags) | {"control_share": PLANNED_CONTROL_SHARE})
-    elif flags.file is None or any([flags.outcome, flags.max_payment, flags.unpaid, flags.drift, flags.level_matters]):
-        raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
+        arguments = _terms_arguments(flags) | {"control_share": PLANNED_CONTROL_SHARE}
+        terms = Terms.parse(learner=DEFAULT_LEARNER, **arguments)
+    elif flags.file is not None and not has_terms_flags:
+        terms = database.read_terms(flags.file)
     else:
-        terms = store.read_terms(flags.file)
+        raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
     return replace(
         terms,
-        control_share=share(flags.control_share or terms.control_share, "the control share"),
-        budget=terms.budget if flags.budget is None else cents(flags.budget, "the budget"),
+        control_share=parse_share(flags.control_share or terms.control_share, "the control share"),
+        budget=terms.budget if flags.budget is None else parse_cents(flags.budget, "the budget"),
         seed=terms.seed if flags.seed is None else flags.seed,
     )
 
 
-def _plan(flags: Flags) -> str:
-    from contract_bandits.campaign.analysis.planning import plan  # SciPy is slow to import.
+def _with_flag_names(error: UserError) -> UserError:
+    """Reword an error from the experiment's reader, which names config keys such as env.success, to name flags."""
+    text = f"env.{error}" if isinstance(error, SettingError) else str(error)
+    options = "|".join(EXPERIMENT_OPTIONS)
+    return UserError(re.sub(rf"\benv\.({options})\b", lambda match: flag_name(match[1]), text))
 
-    guesses = _pairs("--take-up", flags.take_up, "PAYMENT=SHARE, such as 2=0.6")
-    columns, sizes = (
-        {name: vars(flags)[name] for name in EXPERIMENT_COLUMNS},
-        (flags.batch, flags.max_offers, flags.pilots),
-    )
+
+def _plan(flags: Namespace) -> str:
+    from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
+
+    guesses = _parse_pairs("--take-up", flags.take_up, "PAYMENT=SHARE, such as 2=0.6")
     try:
-        found = plan(_planned_terms(flags), guesses, flags.experiment, columns, *sizes)
-    except UserError as error:  # The experiment's reader names the runner's keys.
-        text = f"env.{error}" if isinstance(error, SettingError) else str(error)
-        keys = rf"\benv\.({'|'.join(EXPERIMENT_COLUMNS)})\b"
-        raise UserError(re.sub(keys, lambda key: f"--{key[1].replace('_', '-')}", text)) from None
-    return json.dumps(found) if flags.json else wording.plan_text(found)
+        plan = plan_pilot(
+            _terms_to_plan(flags),
+            guesses=guesses,
+            experiment=flags.experiment,
+            experiment_options={option: getattr(flags, option) for option in EXPERIMENT_OPTIONS},
+            batch=flags.batch,
+            max_offers=flags.max_offers,
+            pilots=flags.pilots,
+        )
+    except UserError as error:
+        raise _with_flag_names(error) from None
+    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan)
 
 
-def _set(flags: Flags) -> str:
-    if flags.budget is flags.max_payment is flags.drift is None:
+def _set(flags: Namespace) -> str:
+    if flags.budget is None and flags.max_payment is None and flags.drift is None:
         raise UserError("give --budget, --max-payment, --drift or --no-drift")
-    budget = ... if flags.budget is None else None if flags.budget.strip().lower() == "none" else flags.budget
-    changed = Campaign(flags.file).set(budget=budget, max_payment=flags.max_payment, drift=flags.drift)
+    changes = {"max_payment": flags.max_payment, "drift": flags.drift}
+    if flags.budget is not None:
+        changes["budget"] = None if flags.budget.strip().lower() == "none" else flags.budget
+    changed = Campaign(flags.file).set(**changes)
     return "Changed, for later offers." if changed else "It is so already; nothing changed."
 
 
-def _listed(offers: list[dict[str, Any]], flags: Flags) -> str:
+def _format_offers(offers: list[dict[str, Any]], flags: Namespace) -> str:
     return json.dumps(offers) if flags.json else "\n".join(map(wording.offer_line, offers))
 
 
-def _offer(flags: Flags) -> str:
-    live = Campaign(flags.file)
+def _offer(flags: Namespace) -> str:
+    campaign = Campaign(flags.file)
     if flags.csv is None:
-        return _listed(live.offer(flags.count, flags.segment, flags.agent), flags)
+        return _format_offers(campaign.offer(flags.count, flags.segment, flags.agent), flags)
     if flags.count != 1 or flags.agent is not None:
         raise UserError("--csv makes one offer for each agent; leave out --count and --agent")
-    offers = live.offer_csv(flags.csv, flags.segment)
+    offers = campaign.offer_csv(flags.csv, flags.segment)
     if flags.json:
         return json.dumps(offers)
     print_utf8()
     return wording.offers_csv(offers)
 
 
-def _pending(flags: Flags) -> str:
-    return _listed(Campaign(flags.file).pending(), flags)
+def _pending(flags: Namespace) -> str:
+    return _format_offers(Campaign(flags.file).pending(), flags)
 
 
-def _record(flags: Flags) -> str:
-    live = Campaign(flags.file)
+def _record(flags: Namespace) -> str:
+    campaign = Campaign(flags.file)
     if flags.csv is not None and flags.id is None:
-        return f"Recorded {live.record_csv(flags.csv, flags.sheet):,} new outcome(s)."
+        count = campaign.record_csv(flags.csv, flags.sheet)
+        return f"Recorded {counted(count, 'new outcome')}."
     if flags.csv is not None or flags.outcome is None:
         raise UserError("give either ID and OUTCOME, or --csv RESULTS")
-    return "Recorded." if live.record(flags.id, flags.outcome) else "Already recorded; nothing changed."
+    changed = campaign.record(flags.id, flags.outcome)
+    return "Recorded." if changed else "Already recorded; nothing changed."
 
 
-def _correct(flags: Flags) -> str:
-    live = Campaign(flags.file)
+def _correct(flags: Namespace) -> str:
+    campaign = Campaign(flags.file)
     if flags.csv is not None and flags.id is None and not flags.pending:
-        return f"Corrected {live.correct_csv(flags.csv, flags.sheet):,} offer(s)."
-    if flags.csv is not None or flags.id is None or flags.pending == (flags.outcome is not None):
+        count = campaign.correct_csv(flags.csv, flags.sheet)
+        return f"Corrected {counted(count, 'offer')}."
+    has_outcome = flags.outcome is not None
+    both_or_neither = has_outcome == flags.pending
+    if flags.csv is not None or flags.id is None or both_or_neither:
         raise UserError("give ID and OUTCOME, or ID and --pending, or --csv RESULTS")
-    return "Corrected." if live.correct(flags.id, flags.outcome) else "It is so already; nothing changed."
+    changed = campaign.correct(flags.id, flags.outcome)
+    return "Corrected." if changed else "It is so already; nothing changed."
 
 
-def _cancel(flags: Flags) -> str:
-    live = Campaign(flags.file)
-    if bool(flags.ids) == (flags.csv is not None):
+def _cancel(flags: Namespace) -> str:
+    campaign = Campaign(flags.file)
+    if flags.ids and flags.csv is None:
+        count = campaign.cancel_all(flags.ids)
+    elif flags.csv is not None and not flags.ids:
+        count = campaign.cancel_csv(flags.csv)
+    else:
         raise UserError("give either one or more ids, or --csv OFFERS")
-    if not (count := live.cancel_all(flags.ids) if flags.ids else live.cancel_csv(flags.csv)):
+    if count == 0:
         return "Already cancelled; nothing changed."
-    return "Cancelled." if len(flags.ids) == 1 else f"Cancelled {count:,} offer(s)."
+    if len(flags.ids) == 1:
+        return "Cancelled."
+    return f"Cancelled {counted(count, 'offer')}."
 
 
-def _import(flags: Flags) -> str:
-    return f"Imported {Campaign(flags.file).import_csv(flags.csv, flags.sheet):,} new offer(s)."
+def _import(flags: Namespace) -> str:
+    count = Campaign(flags.file).import_csv(flags.csv, flags.sheet)
+    return f"Imported {counted(count, 'new offer')}."
 
 
-def _export(flags: Flags) -> str:
-    Campaign(flags.file).export_csv(text := io.StringIO())
+def _export(flags: Namespace) -> str:
+    text = io.StringIO()
+    Campaign(flags.file).export_csv(text)
     print_utf8()
     return text.getvalue().removesuffix("\n")
 
 
-def _status(flags: Flags) -> str:
-    status = Campaign(flags.file).status(flags.plot)
-    return json.dumps(status) if flags.json else wording.status_text(status, flags.plot)
+def _status(flags: Namespace) -> str:
+    status = reporting.compute_status(flags.file, flags.plot)
+    return json.dumps(status.as_dict()) if flags.json else wording.status_text(status, flags.plot)
 
 
-def _report(flags: Flags) -> str:
+def _report(flags: Namespace) -> str:
     return f"Wrote {Campaign(flags.file).report(flags.out)}."
 
 
-COMMANDS: dict[str, Callable[[Flags], str]] = {
-    command.__name__[1:]: command
-    for command in (_plan, _new, _set, _offer, _pending, _record, _correct, _cancel, _import, _export, _status, _report)
+COMMANDS: dict[str, Callable[[Namespace], str]] = {
+    "plan": _plan,
+    "new": _new,
+    "set": _set,
+    "offer": _offer,
+    "pending": _pending,
+    "record": _record,
+    "correct": _correct,
+    "cancel": _cancel,
+    "import": _import,
+    "export": _export,
+    "status": _status,
+    "report": _report,
 }
 
 
 def campaign(arguments: list[str]) -> int:
-    flags, stored = parser().parse_args(arguments), False
+    """Run one command and return its exit status. It says that a change was made exactly when one was."""
+    flags = build_parser().parse_args(arguments)
+    stored = False
 
-    def see_it_through() -> None:
-        """From here on, stopping would only hide what has happened."""
+    def ignore_later_interrupts() -> None:
+        """Once a commit begins, stopping would only hide what has been stored."""
         nonlocal stored
         stop_if_interrupted()
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         stored = True
 
-    token = store.before_commit.set(see_it_through)
+    token = database.before_commit.set(ignore_later_interrupts)
     try:
         with interruptible():
             text = COMMANDS[flags.command](flags)
     except KeyboardInterrupt:
         print("\nStopped. Nothing was changed.", file=sys.stderr)
-        return 130
+        return EXIT_INTERRUPTED
     finally:
-        store.before_commit.reset(token)
+        database.before_commit.reset(token)
+    return _print_result(text, flags, stored=stored)
+
+
+def _print_result(text: str, flags: Namespace, *, stored: bool) -> int:
+    """Print a command's text and return the exit status. If printing fails after a change, say what was stored."""
     try:
-        print(text, end="\n" * bool(text), flush=True)
+        print(text, end="\n" if text else "", flush=True)
     except OSError as error:
         discard_output()
         if not stored:
             raise
-        done = (
-            f"The offers are stored; list them with `campaign pending {flags.file}`."
-            if flags.command == "offer"
-            else text
-        )
-        print(f"error: the result could not be printed ({error.strerror}). {done}", file=sys.stderr)
-        return STORED_BUT_UNPRINTED
+        if flags.command == "offer":
+            text = f"The offers are stored; list them with `campaign pending {flags.file}`."
+        print(f"error: the result could not be printed ({error.strerror}). {text}", file=sys.stderr)
+        return EXIT_STORED_BUT_UNPRINTED
     return 0

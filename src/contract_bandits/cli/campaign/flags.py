@@ -1,14 +1,62 @@
-"""The flags of each command."""
+"""The flags of each `campaign` command."""
 
-import argparse
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from pathlib import Path
 
-from contract_bandits.campaign.terms import LEARNERS
+from contract_bandits.campaign.terms import DEFAULT_LEARNER, LEARNERS
 
-EXPERIMENT_COLUMNS = ("payment_column", "outcome_column", "offered_column", "success", "decimal")
+# The settings of `env=recorded` that `plan` takes as flags.
+EXPERIMENT_OPTIONS = ("payment_column", "outcome_column", "offered_column", "success", "decimal")
 
 
-def _add_terms(command: argparse.ArgumentParser, required: bool) -> None:
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(prog="contract-bandits campaign", description="Learn a contract from real agents.")
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    commands = [
+        ("plan", _add_plan_flags, "simulate a pilot: the offers that it needs, its spend and its worst loss"),
+        ("new", _add_new_flags, "start a campaign"),
+        ("set", _add_set_flags, "change the terms for later offers; the history keeps the old ones"),
+        ("offer", _add_offer_flags, "make offers"),
+        ("pending", _add_pending_flags, "list the offers that await an outcome"),
+        ("record", _add_record_flags, "record an outcome, or a file of them"),
+        ("correct", _add_correct_flags, "replace a wrong record or cancellation; the history keeps both"),
+        ("cancel", _add_cancel_flags, "withdraw offers that no agent saw, all of them or none"),
+        ("import", _add_import_flags, "add earlier offers"),
+        ("export", _add_file, "print every offer and its history as CSV; redirect it with > to save it"),
+        ("status", _add_status_flags, "show the verdict, the spend and what has been learned"),
+        ("report", _add_report_flags, "write one HTML page for whoever pays"),
+    ]
+    for name, add_flags, summary in commands:
+        add_flags(subparsers.add_parser(name, help=summary, description=summary))
+    return parser
+
+
+# Flags that several commands share
+
+
+def _add_file(command: ArgumentParser) -> None:
+    command.add_argument("file", metavar="FILE", type=Path, help="the campaign")
+
+
+def _add_json(command: ArgumentParser) -> None:
+    command.add_argument("--json", action="store_true")
+
+
+def _add_sheet(command: ArgumentParser) -> None:
+    command.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, if several fit")
+
+
+def _add_results(command: ArgumentParser) -> None:
+    command.add_argument("id", metavar="ID", nargs="?")
+    command.add_argument("outcome", metavar="OUTCOME", nargs="?")
+    command.add_argument("--csv", metavar="RESULTS", type=Path, help="CSV or a workbook, with id and outcome")
+
+
+def _add_terms(command: ArgumentParser, *, required: bool) -> None:
     add = command.add_argument
     add("--outcome", metavar="NAME=VALUE", action="append", required=required, help="what an outcome is worth to you")
     add("--max-payment", metavar="AMOUNT", required=required)
@@ -22,73 +70,90 @@ def _add_terms(command: argparse.ArgumentParser, required: bool) -> None:
     add("--seed", type=int, help="makes all draws repeatable, the control group's too")
 
 
-def _add_plan(plan: argparse.ArgumentParser) -> None:
-    plan.add_argument(
+# Each command's flags
+
+
+def _add_plan_flags(command: ArgumentParser) -> None:
+    command.add_argument(
         "file", metavar="FILE", type=Path, nargs="?", help="a campaign, in place of --outcome and --max-payment"
     )
-    _add_terms(plan, required=False)
-    add = plan.add_argument_group("the simulation").add_argument
+    _add_terms(command, required=False)
+    add = command.add_argument_group("the simulation").add_argument
     add("--take-up", metavar="PAYMENT=SHARE", action="append", default=[], help="a guess; give 0 and at least one more")
     add("--experiment", metavar="CSV", type=Path, help="payments and outcomes from an earlier experiment")
-    add("--batch", metavar="N", type=int, default=50, help="offers between two looks (50)")
-    add("--max-offers", metavar="N", type=int, default=5000, help="where a pilot gives up (5000)")
-    add("--pilots", metavar="N", type=int, default=100, help="how many to simulate (100)")
-    reading = plan.add_argument_group("reading the experiment, if a message asks for one of these")
-    for name in EXPERIMENT_COLUMNS:
-        reading.add_argument(f"--{name.replace('_', '-')}", metavar="TEXT")
+    add("--batch", metavar="N", type=int, default=50, help="offers between two looks (%(default)s)")
+    add("--max-offers", metavar="N", type=int, default=5000, help="where a pilot gives up (%(default)s)")
+    add("--pilots", metavar="N", type=int, default=100, help="how many to simulate (%(default)s)")
+    reading = command.add_argument_group("reading the experiment, if a message asks for one of these")
+    for option in EXPERIMENT_OPTIONS:
+        reading.add_argument(flag_name(option), metavar="TEXT")
+    _add_json(command)
 
 
-def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="contract-bandits campaign", description="Learn a contract from real agents.")
-    commands = top.add_subparsers(dest="command", required=True)
+def _add_new_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    _add_terms(command, required=True)
+    command.add_argument("--learner", "--algo", choices=LEARNERS, default=DEFAULT_LEARNER)
 
-    def command(name: str, summary: str, on_file: bool = True) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary)
-        if on_file:
-            added.add_argument("file", metavar="FILE", type=Path, help="the campaign")
-        return added
 
-    _add_plan(
-        plan := command("plan", "simulate a pilot: the offers that it needs, its spend and its worst loss", False)
-    )
-    _add_terms(new := command("new", "start a campaign"), required=True)
-    new.add_argument("--learner", "--algo", choices=LEARNERS, default=LEARNERS[0])
-    change = command("set", "change the terms for later offers; the history keeps the old ones")
-    change.add_argument("--budget", metavar="AMOUNT", help="or none")
-    change.add_argument("--max-payment", metavar="AMOUNT")
-    change.add_argument("--drift", action=argparse.BooleanOptionalAction)
-    offer = command("offer", "make offers")
-    offer.add_argument("--count", metavar="N", type=int, default=1)
+def _add_set_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("--budget", metavar="AMOUNT", help="or none")
+    command.add_argument("--max-payment", metavar="AMOUNT")
+    command.add_argument("--drift", action=BooleanOptionalAction)
+
+
+def _add_offer_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("--count", metavar="N", type=int, default=1)
     # Scripts may shorten --count to this, which --csv would otherwise make ambiguous.
-    offer.add_argument("--c", dest="count", type=int, default=1, help=argparse.SUPPRESS)
-    offer.add_argument("--segment", metavar="NAME")
-    offer.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
-    offer.add_argument(
+    command.add_argument("--c", dest="count", type=int, default=1, help=SUPPRESS)
+    command.add_argument("--segment", metavar="NAME")
+    command.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
+    command.add_argument(
         "--csv", metavar="AGENTS", type=Path, help="with the column agent, and perhaps segment; prints CSV"
     )
-    pending = command("pending", "list the offers that await an outcome")
-    record = command("record", "record an outcome, or a file of them")
-    correct = command("correct", "replace a wrong record or cancellation; the history keeps both")
-    for recorder in (record, correct):
-        recorder.add_argument("id", metavar="ID", nargs="?")
-        recorder.add_argument("outcome", metavar="OUTCOME", nargs="?")
-        recorder.add_argument("--csv", metavar="RESULTS", type=Path, help="CSV or a workbook, with id and outcome")
-    correct.add_argument("--pending", action="store_true", help="the offer has no outcome yet")
-    cancel = command("cancel", "withdraw offers that no agent saw, all of them or none")
-    cancel.add_argument("ids", metavar="ID", nargs="*")
-    cancel.add_argument("--csv", metavar="OFFERS", type=Path, help="with the column id")
-    earlier = command("import", "add earlier offers")
-    earlier.add_argument(
+    _add_json(command)
+
+
+def _add_pending_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    _add_json(command)
+
+
+def _add_record_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    _add_results(command)
+    _add_sheet(command)
+
+
+def _add_correct_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    _add_results(command)
+    command.add_argument("--pending", action="store_true", help="the offer has no outcome yet")
+    _add_sheet(command)
+
+
+def _add_cancel_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("ids", metavar="ID", nargs="*")
+    command.add_argument("--csv", metavar="OFFERS", type=Path, help="with the column id")
+
+
+def _add_import_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument(
         "csv", metavar="OFFERS", type=Path, help="CSV or a workbook, with outcome, pay_NAME and, if you have ids, id"
     )
-    for reader in (record, correct, earlier):
-        reader.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, if several fit")
-    command("export", "print every offer and its history as CSV; redirect it with > to save it")
-    status = command("status", "show the verdict, the spend and what has been learned")
-    status.add_argument("--plot", metavar="IMAGE", type=Path, help="also draw it, as .png, .pdf or .svg")
-    command("report", "write one HTML page for whoever pays").add_argument(
-        "--out", metavar="PAGE", type=Path, help="by default the campaign's name with .html"
-    )
-    for printer in (plan, offer, pending, status):
-        printer.add_argument("--json", action="store_true")
-    return top
+    _add_sheet(command)
+
+
+def _add_status_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("--plot", metavar="IMAGE", type=Path, help="also draw it, as .png, .pdf or .svg")
+    _add_json(command)
+
+
+def _add_report_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("--out", metavar="PAGE", type=Path, help="by default the campaign's name with .html")

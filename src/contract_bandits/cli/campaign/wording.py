@@ -5,11 +5,19 @@ import io
 from pathlib import Path
 from typing import Any
 
-from contract_bandits.campaign.spreadsheets.export import ARMS
-from contract_bandits.report.pilot import wording as words
+from contract_bandits.campaign.storage.models import arm_name
+from contract_bandits.report.pilot.wording import (
+    describe_arms,
+    describe_budget_use,
+    describe_change_point,
+    describe_profit,
+    describe_terms_change,
+    labelled_segments,
+)
+from contract_bandits.results.pilot import CampaignStatus, Percentiles, PilotPlan
 from contract_bandits.support.files import as_cell
 
-ENDINGS = {
+ENDING_PHRASES = {
     "shown": "showed a gain",
     "ruled out": "ruled one out",
     "open": "were still open at the end",
@@ -17,82 +25,102 @@ ENDINGS = {
 }
 
 
-def _payments(payments: dict[str, float]) -> str:
+def _contract(payments: dict[str, float]) -> str:
     return "  ".join(f"{name}={amount:.2f}" for name, amount in payments.items())
 
 
-def _rows(rows: list[tuple[str, str]]) -> list[str]:
-    return [f"{name:17}{text}" for name, text in rows if text]
-
-
 def offer_line(offer: dict[str, Any]) -> str:
-    facts = ["control"] * offer["control"] + [f"{key} {offer[key]}" for key in ("agent", "segment") if offer[key]]
-    return f"{offer['id']}  {_payments(offer['payments'])}" + (f"  ({', '.join(facts)})" if facts else "")
+    """Format one of the offers that `Campaign.offer` returns."""
+    details = []
+    if offer["control"]:
+        details.append("control")
+    for key in ("agent", "segment"):
+        if offer[key]:
+            details.append(f"{key} {offer[key]}")
+    line = f"{offer['id']}  {_contract(offer['payments'])}"
+    if details:
+        line += f"  ({', '.join(details)})"
+    return line
 
 
 def offers_csv(offers: list[dict[str, Any]]) -> str:
-    """With an empty column for the outcomes, so that it can be filled in and recorded."""
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_ALL)
-    writer.writerow(["id", "agent", "segment", "arm", *(f"pay_{name}" for name in offers[0]["payments"]), "outcome"])
+    """Format offers as CSV, with an empty column for the outcomes so that it can be filled in and recorded."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    payment_columns = [f"pay_{name}" for name in offers[0]["payments"]]
+    writer.writerow(["id", "agent", "segment", "arm", *payment_columns, "outcome"])
     for offer in offers:
-        names = (as_cell(offer[key] or "") for key in ("id", "agent", "segment"))
-        writer.writerow([*names, ARMS[offer["control"]], *(f"{pay:.2f}" for pay in offer["payments"].values()), ""])
+        labels = [as_cell(offer[key] or "") for key in ("id", "agent", "segment")]
+        payments = [f"{amount:.2f}" for amount in offer["payments"].values()]
+        writer.writerow([*labels, arm_name(offer["control"]), *payments, ""])
     return text.getvalue().removesuffix("\n")
 
 
-def status_text(status: dict[str, Any], plot: Path | None) -> str:
-    segments = words.segments_of(status)
-    remark = "  (one contract for all)" if len(segments) > 1 else ""
-    rows = [
-        ("verdict", status["verdict_text"]),
-        *(("caution", caution) for caution in status["cautions"]),
-        ("arms", words.arms(status) if status["verdict"] else ""),
-        ("profit so far", f"{status['profit_so_far']:,.2f}"),
-        ("spend", words.spend(status)),
-        (
-            "recommended",
-            _payments(status["recommended"])
-            + (remark if status["recorded"] else "  (a guess: nothing is recorded yet)"),
-        ),
-        ("expected profit", words.profit_range(status)),
-        *(
-            (
-                "segment",
-                f"{name}: {_payments(part['recommended'])}, {words.profit_range(part)}, {part['recorded']:,} recorded",
-            )
-            for name, part in segments.items()
-        ),
-        *(("change seen", words.change_seen(change, len(segments))) for change in status["changes_seen"]),
-        ("check of fit", status["check_of_fit"]),
-        *(("terms changed", words.change_of_terms(change)) for change in status["terms_history"]),
-        ("plot", str(plot or "add --plot learned.png to see what has been learned")),
+def status_text(status: CampaignStatus, plot: Path | None) -> str:
+    """Format a status as a line of counts, and then a labelled line for each finding."""
+    overall = status.overall
+    lines = [f"{overall.recorded:,} recorded, {overall.pending:,} pending, {overall.cancelled:,} cancelled"]
+
+    def add(label: str, text: str) -> None:
+        lines.append(f"{label:17}{text}")
+
+    add("verdict", status.comparison.verdict_text)
+    for caution in status.comparison.cautions:
+        add("caution", caution)
+    if status.comparison.verdict is not None:
+        add("arms", describe_arms(status.comparison.arms))
+    add("profit so far", f"{overall.profit_so_far:,.2f}")
+    add("spend", describe_budget_use(status.budget_use))
+
+    segments = labelled_segments(status)
+    recommended = _contract(overall.recommended)
+    if not overall.recorded:
+        recommended += "  (a guess: nothing is recorded yet)"
+    elif len(segments) > 1:
+        recommended += "  (one contract for all)"
+    add("recommended", recommended)
+    add("expected profit", describe_profit(overall.expected_profit))
+    for name, segment in segments.items():
+        profit = describe_profit(segment.expected_profit)
+        add("segment", f"{name}: {_contract(segment.recommended)}, {profit}, {segment.recorded:,} recorded")
+
+    for change_point in status.changes_seen:
+        add("change seen", describe_change_point(change_point, len(segments)))
+    if status.check_of_fit:
+        add("check of fit", status.check_of_fit)
+    for terms_change in status.terms_history:
+        add("terms changed", describe_terms_change(terms_change))
+    add("plot", "add --plot learned.png to see what has been learned" if plot is None else str(plot))
+    return "\n".join(lines)
+
+
+def _table_row(label: str, cells: list[str]) -> str:
+    return f"{label:22}" + "".join(f"{cell:>12}" for cell in cells)
+
+
+def _percentile_cells(percentiles: Percentiles, number_format: str) -> list[str]:
+    values = (percentiles.low, percentiles.median, percentiles.high)
+    return ["not shown" if value is None else format(value, number_format) for value in values]
+
+
+def plan_text(plan: PilotPlan) -> str:
+    """Format a plan: how the pilots ended, a table of percentiles, and the notes."""
+    endings = [f"{100 * share:.0f} % {ENDING_PHRASES[ending]}" for ending, share in plan.endings.items() if share]
+    if plan.budget is None:
+        budget = "Without --budget, nothing caps the spend."
+    else:
+        budget = f"Whatever the agents do, the budget caps the spend at {plan.budget:,.2f}."
+    lines = [
+        f"Of {plan.pilots:,} simulated pilots, {', '.join(endings)}.",
+        f"Each was looked at every {plan.batch:,} offers, and stopped at a verdict or at {plan.max_offers:,}.",
+        "",
+        _table_row("", ["low (5 %)", "median", "high (95 %)"]),
+        _table_row("offers to show a gain", _percentile_cells(plan.offers_to_show_gain, ",")),
+        _table_row("spend", _percentile_cells(plan.spend, ",.2f")),
+        _table_row("worst loss", _percentile_cells(plan.worst_loss, ",.2f")),
+        "",
+        "The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.",
+        budget,
+        *plan.notes,
     ]
-    return "\n".join(
-        ["{recorded:,} recorded, {pending:,} pending, {cancelled:,} cancelled".format(**status), *_rows(rows)]
-    )
-
-
-def _range(found: dict[str, float | None], form: str) -> str:
-    low, median, high = ("not shown" if value is None else format(value, form) for value in found.values())
-    return f"{low:>12}{median:>12}{high:>12}"
-
-
-def plan_text(plan: dict[str, Any]) -> str:
-    endings = ", ".join(f"{100 * share:.0f} % {ENDINGS[name]}" for name, share in plan["endings"].items() if share)
-    return "\n".join(
-        [
-            f"Of {plan['pilots']:,} simulated pilots, {endings}.",
-            "Each was looked at every {batch:,} offers, and stopped at a verdict or at {max_offers:,}.".format(**plan),
-            "",
-            f"{'':22}{'low (5 %)':>12}{'median':>12}{'high (95 %)':>12}",
-            f"{'offers to show a gain':22}{_range(plan['offers_to_show_gain'], ',')}",
-            f"{'spend':22}{_range(plan['spend'], ',.2f')}",
-            f"{'worst loss':22}{_range(plan['worst_loss'], ',.2f')}",
-            "",
-            "The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.",
-            "Without --budget, nothing caps the spend."
-            if plan["budget"] is None
-            else f"Whatever the agents do, the budget caps the spend at {plan['budget']:,.2f}.",
-            *plan["notes"],
-        ]
-    )
+    return "\n".join(lines)

@@ -1,1 +1,1 @@
-"""The report on a campaign."""
+"""The report on a campaign, drawn from the types of `contract_bandits.results.pilot`."""

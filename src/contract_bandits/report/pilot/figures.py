@@ -1,7 +1,7 @@
-"""A campaign's figures, from plain tables."""
+"""A campaign's figures: profit and take-up by payment, and the lift over time."""
 
+import math
 from pathlib import Path
-from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -10,78 +10,82 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from contract_bandits.report import style
+from contract_bandits.results.pilot import ResponseCurve
 from contract_bandits.support.files import atomic_path
 
-COLOUR = style.colour_of("outcome_bayes")
+FIT_COLOUR = style.colour_of("outcome_bayes")
+OBSERVED_COLOUR = "#333333"
+MAX_COLUMNS = 3
+PHONE_SIZE = (3.9, 2.5)  # Inches. Small enough for a figure's text to be read on a phone.
+TAKE_UP_TOP = 1.04  # Leaves room for a marker at 100 %.
 
 
-class Response(NamedTuple):
-    """Some quantity against one outcome's payment. Both tables have payment, mean, low and high."""
-
-    outcome: str
-    segment: str | None
-    fitted: pd.DataFrame  # With the other payments as recommended.
-    observed: pd.DataFrame  # Also has the number of offers.
-    recommended: float
+def _draw_band(axes: Axes, x: pd.Series, table: pd.DataFrame, label: str) -> None:
+    """Draw the table's column mean as a line, and shade from its column low to high."""
+    axes.plot(x, table["mean"], color=FIT_COLOUR, label=label)
+    axes.fill_between(x, table["low"], table["high"], color=FIT_COLOUR, alpha=0.2, linewidth=0, label="95 % interval")
 
 
-def _draw_band(axes: Axes, positions: pd.Series, table: pd.DataFrame, label: str) -> None:
-    axes.plot(positions, table["mean"], color=COLOUR, label=label)
-    axes.fill_between(
-        positions, table["low"], table["high"], color=COLOUR, alpha=0.2, linewidth=0, label="95 % interval"
-    )
+def _draw_curve(axes: Axes, curve: ResponseCurve) -> None:
+    """Draw the fit, the observed points with their intervals, and the recommended payment."""
+    _draw_band(axes, curve.fitted["payment"], curve.fitted, "Fitted")
+    observed = curve.observed
+    if not observed.empty:
+        axes.vlines(observed["payment"], observed["low"], observed["high"], color=OBSERVED_COLOUR, linewidth=0.7)
+        marker_areas = 8 + 40 * np.sqrt(observed["offers"] / observed["offers"].max())
+        axes.scatter(
+            observed["payment"],
+            observed["mean"],
+            s=marker_areas,
+            c=OBSERVED_COLOUR,
+            linewidths=0,
+            zorder=3,
+            label="Observed",
+        )
+    axes.axvline(curve.recommended, label="Recommended", **style.LEVEL)
 
 
-def _draw_response(axes: Axes, response: Response) -> None:
-    fitted, observed = response.fitted, response.observed
-    _draw_band(axes, fitted["payment"], fitted, "Fitted")
-    if len(observed):
-        axes.vlines(observed["payment"], observed["low"], observed["high"], color="#333333", linewidth=0.7)
-        sizes = 8 + 40 * np.sqrt(observed["offers"] / observed["offers"].max())
-        axes.scatter(observed["payment"], observed["mean"], sizes, "#333333", linewidths=0, zorder=3, label="Observed")
-    axes.axvline(response.recommended, label="Recommended", **style.LEVEL)
-
-
-def save_profits(path: Path, responses: list[Response]) -> None:
-    columns = min(len(responses), 3)
+def save_profit_figure(path: Path, curves: list[ResponseCurve]) -> None:
+    """Save a panel for each paid outcome's profit curve, in the format that the path's suffix names."""
+    columns = min(len(curves), MAX_COLUMNS)
+    rows = math.ceil(len(curves) / columns)
+    title = f"From {curves[0].observed['offers'].sum():,.0f} outcomes"
+    if len(curves) > 1:
+        title += "; the fit has the other payments as recommended"
     with matplotlib.rc_context(style.RC):
-        figure, grid = style.panels(columns, -(-len(responses) // columns), sharey=True)
-        for axes, response in zip(grid, responses, strict=False):
-            _draw_response(axes, response)
-            axes.set_xlabel(f"Payment for {response.outcome}")
-        for axes in grid[::columns]:
+        figure, panels = style.panels(columns, rows, sharey=True)
+        for axes, curve in zip(panels, curves, strict=False):
+            _draw_curve(axes, curve)
+            axes.set_xlabel(f"Payment for {curve.outcome}")
+        for axes in panels[::columns]:
             axes.set_ylabel("Profit per offer")
-        for axes in grid[len(responses) :]:
+        for axes in panels[len(curves) :]:
             axes.remove()
-        others = "; the fit has the other payments as recommended" if len(responses) > 1 else ""
-        figure.suptitle(f"From {responses[0].observed['offers'].sum():,.0f} outcomes{others}", fontsize=9)
+        figure.suptitle(title, fontsize=9)
         style.legend_below(figure)
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, format=path.suffix.lower()[1:])
+            figure.savefig(scratch, format=path.suffix.lower().removeprefix("."))
 
 
-def _narrow() -> tuple[Figure, Axes]:
-    """Small enough for its text to be read on a phone."""
-    figure = Figure(figsize=(3.9, 2.5), layout="constrained")
-    return figure, figure.subplots()
-
-
-def take_up_figure(response: Response) -> Figure:
-    """It holds no names, since the figure's font may lack their letters."""
-    figure, axes = _narrow()
-    _draw_response(axes, response)
+def take_up_figure(curve: ResponseCurve) -> Figure:
+    """Draw take-up by payment. The user's names are left to the caption, since the font may lack their letters."""
+    figure = Figure(figsize=PHONE_SIZE, layout="constrained")
+    axes = figure.subplots()
+    _draw_curve(axes, curve)
     axes.set(xlabel="Payment", ylabel="Take-up")
-    axes.set_ylim(0, min(axes.get_ylim()[1], 1.04))
+    _, top = axes.get_ylim()
+    axes.set_ylim(0, min(top, TAKE_UP_TOP))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
     style.legend_below(figure)
     return figure
 
 
 def lift_figure(lifts: pd.DataFrame) -> Figure:
-    """`lifts` has outcomes, mean, low and high."""
-    figure, axes = _narrow()
+    """Draw the lift over time, from a table with the columns outcomes, mean, low and high."""
+    figure = Figure(figsize=PHONE_SIZE, layout="constrained")
+    axes = figure.subplots()
     _draw_band(axes, lifts["outcomes"], lifts, "Lift")
-    axes.plot(lifts["outcomes"].iloc[-1], lifts["mean"].iloc[-1], "o", color=COLOUR, markersize=4)
+    axes.plot(lifts["outcomes"].iloc[-1], lifts["mean"].iloc[-1], "o", color=FIT_COLOUR, markersize=4)
     axes.axhline(0, label="No gain", **style.LEVEL)
     axes.set(xlabel="Outcomes", ylabel="Extra profit per offer")
     axes.set_xlim(left=0)

@@ -1,50 +1,72 @@
-"""Phrases that a campaign's status and its page share."""
+"""Phrases that a campaign's page and the command `campaign status` share."""
 
-from typing import Any
+from contract_bandits.results.pilot import (
+    ArmSize,
+    BudgetUse,
+    CampaignStatus,
+    ChangePoint,
+    Estimate,
+    GroupSummary,
+    TermsChange,
+)
 
-SETTINGS = {"budget": "the budget", "max_payment": "the maximum payment", "drift": "following drift"}
-UNNAMED = "(no segment)"
+SETTING_NAMES = {"budget": "the budget", "max_payment": "the maximum payment", "drift": "following drift"}
+NO_SEGMENT_LABEL = "(no segment)"
 
 
-def segments_of(status: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    return status["segments"] | ({UNNAMED: status["without_segment"]} if status["without_segment"] else {})
+def segment_label(name: str | None) -> str:
+    return name or NO_SEGMENT_LABEL
 
 
-def profit_range(part: dict[str, Any]) -> str:
-    low, high = part["expected_profit_interval"]
-    return f"{part['expected_profit']:.2f} per offer (95 % interval {low:.2f} to {high:.2f})"
+def labelled_segments(status: CampaignStatus) -> dict[str, GroupSummary]:
+    """List the segments by their labels, with the offers that named none last."""
+    if status.without_segment is None:
+        return status.segments
+    return {**status.segments, NO_SEGMENT_LABEL: status.without_segment}
 
 
-def spend(status: dict[str, Any]) -> str:
-    text = f"{status['spent']:,.2f} spent, {status['committed']:,.2f} committed to pending offers"
-    if status["budget"] is None:
+def describe_profit(profit: Estimate) -> str:
+    return f"{profit.value:.2f} per offer (95 % interval {profit.low:.2f} to {profit.high:.2f})"
+
+
+def describe_budget_use(use: BudgetUse) -> str:
+    text = f"{use.spent:,.2f} spent, {use.committed:,.2f} committed to pending offers"
+    if use.budget is None:
         return f"{text}; no budget is set"
-    if status["over_budget"]:
-        return f"{text}; OVER the budget of {status['budget']:,.2f} by {-status['remaining']:,.2f}"
-    return f"{text}; {status['remaining']:,.2f} of the budget of {status['budget']:,.2f} remains"
+    if use.overrun:
+        return f"{text}; OVER the budget of {use.budget:,.2f} by {use.overrun:,.2f}"
+    return f"{text}; {use.remaining:,.2f} of the budget of {use.budget:,.2f} remains"
 
 
-def arms(status: dict[str, Any]) -> str:
-    return "; ".join(
-        f"{name}: {arm['recorded']:,} outcomes"
-        + (f" from {arm['agents']:,} agents" * (arm["agents"] < arm["recorded"]))
-        for name, arm in status["arms"].items()
-    )
+def describe_arms(arms: dict[str, ArmSize]) -> str:
+    """Give each arm's outcomes, and its agents too if some of them came more than once."""
+    phrases = []
+    for name, size in arms.items():
+        phrase = f"{name}: {size.recorded:,} outcomes"
+        if size.agents < size.recorded:
+            phrase += f" from {size.agents:,} agents"
+        phrases.append(phrase)
+    return "; ".join(phrases)
 
 
-def change_seen(change: dict[str, Any], segments: int) -> str:
-    when = f", about {change['time']}" if change["time"] else ""
-    where = (
-        f", in {', '.join(name or UNNAMED for name in change['segments'])}"
-        if 0 < len(change["segments"]) < segments
-        else ""
-    )
-    return f"after about {change['after_outcomes']:,} outcomes{when}{where}"
+def describe_change_point(change: ChangePoint, segment_count: int) -> str:
+    """Say when agents changed, and in which segments unless it was in all."""
+    text = f"after about {change.after_outcomes:,} outcomes"
+    if change.time:
+        text += f", about {change.time}"
+    if 0 < len(change.segments) < segment_count:
+        text += ", in " + ", ".join(map(segment_label, change.segments))
+    return text
 
 
-def change_of_terms(change: dict[str, Any]) -> str:
-    old, new = (
-        "none" if value is None else ("off", "on")[value] if isinstance(value, bool) else f"{value:,.2f}"
-        for value in (change["old"], change["new"])
-    )
-    return f"{change['time']}: {SETTINGS[change['setting']]} from {old} to {new}"
+def describe_terms_change(change: TermsChange) -> str:
+    setting = SETTING_NAMES[change.setting]
+    return f"{change.time}: {setting} from {_format_setting(change.old)} to {_format_setting(change.new)}"
+
+
+def _format_setting(value: float | bool | None) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return f"{value:,.2f}"

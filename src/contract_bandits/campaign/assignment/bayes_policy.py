@@ -1,0 +1,90 @@
+"""The learner `outcome_bayes` as a campaign's policy. One learner serves all segments."""
+
+import sys
+
+import numpy as np
+
+from contract_bandits.campaign.assignment.policy import Policy
+from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.learners.outcome_bayes import OutcomeBayes
+from contract_bandits.learners.outcome_bayes.observations import sites_of
+from contract_bandits.protocol import Change, Floats, Ints, Problem
+
+DIAGNOSTIC_PERIODS = 20  # The check of fit looks for drift across this many periods of equal length.
+PERIOD_GROWTH = 1.3  # When drift is followed, each period is this many times as long as the next more recent one.
+
+
+class BayesPolicy(Policy):
+    """Wraps `OutcomeBayes`. It knows nothing until it is told the records."""
+
+    def __init__(self, terms: Terms, *, segment_count: int, stream: int) -> None:
+        super().__init__(terms, stream)
+        self.drift = terms.drift
+        problem = Problem(
+            self.scaled_values,
+            self.scaled_max_payments,
+            horizon=sys.maxsize,  # A campaign has no set end.
+            horizon_unit="agents",
+            segments=segment_count,
+        )
+        self.learner = OutcomeBayes(
+            problem,
+            np.random.default_rng(self.seed),
+            shift_invariant=terms.shift_invariant,
+            payment_step=1 / self.scale,
+            drift=terms.drift,
+        )
+
+    def tell(self, recorded: Records, *, diagnostics: bool = False) -> None:
+        """Give recorded offers to the learner, oldest first.
+
+        For speed, the offers of one period and segment with much the same payments are told as one group. With
+        `diagnostics`, enough of their order is kept for the check of fit.
+        """
+        count, outcome_count = recorded.payments.shape
+        if not count:
+            return
+        contracts, contract_of_offer = sites_of(recorded.payments / self.scale, np.ones(count))
+        periods = self._periods(count, diagnostics)
+        keys = (periods * self.learner.problem.segments + recorded.segments) * len(contracts) + contract_of_offer
+        _, first_offers, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+        counts = np.bincount(groups * outcome_count + recorded.outcomes, minlength=len(sizes) * outcome_count)
+        counts = counts.reshape(-1, outcome_count)
+        mean_positions = np.bincount(groups, np.arange(count)) / sizes
+        for group in np.argsort(mean_positions, kind="stable").tolist():
+            offer = first_offers[group]
+            self.learner.tell(contracts[contract_of_offer[offer]], counts[group], int(recorded.segments[offer]))
+
+    def _periods(self, count: int, diagnostics: bool) -> Ints:
+        """Number the period of each of `count` successive offers. The order within a period is not kept."""
+        positions = np.arange(count)
+        periods = np.zeros(count, dtype=np.int64)
+        if diagnostics:
+            periods += DIAGNOSTIC_PERIODS * positions // count
+        if self.drift:
+            ages = count - positions
+            periods -= (np.log(ages) / np.log(PERIOD_GROWTH)).astype(int)
+        return periods
+
+    def choose_contracts(self, segments: list[int]) -> list[list[int]]:
+        return [self._to_cents(self.learner.ask(segment).contract) for segment in segments]
+
+    def _recommend(self, segment: int | None) -> Floats:
+        return self.learner.recommend(segment)
+
+    def _utility_band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
+        return self.learner.utility_band(contracts, segment)
+
+    def take_up(self, payments: Floats, outcome: int, segment: int | None) -> Floats:
+        """Estimate an outcome's probability under contracts in cents, (k, m).
+
+        Returns the mean and the ends of its 95 % interval, (3, k).
+        """
+        return self.learner.outcome_band(payments / self.scale, outcome, segment)
+
+    def check_of_fit(self) -> str | None:
+        return self.learner.check_of_fit()
+
+    def changes_seen(self) -> list[Change]:
+        return self.learner.changes_seen()

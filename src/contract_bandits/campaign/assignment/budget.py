@@ -1,0 +1,42 @@
+"""Whether new offers fit in the budget. Money is in cents."""
+
+import numpy as np
+
+from contract_bandits.campaign.amounts import format_cents
+from contract_bandits.campaign.storage.ledger import Ledger
+from contract_bandits.exceptions import UserError
+from contract_bandits.support.formatting import counted
+
+
+def count_affordable(contracts: list[list[int]], remaining: float) -> int:
+    """Count how many of the first contracts fit in the remaining budget if each makes its largest payment.
+
+    Each counts as treated. If control offers went on while treated ones were refused, the arms would not be random.
+    """
+    worst_case_costs = np.cumsum([max(payments) for payments in contracts])
+    return int(np.searchsorted(worst_case_costs, remaining, side="right"))
+
+
+def require_affordable(ledger: Ledger, contracts: list[list[int]]) -> None:
+    """Raise `UserError` unless all the contracts fit in the budget."""
+    remaining = ledger.remaining_budget()
+    if remaining is None:
+        return
+    affordable = count_affordable(contracts, remaining)
+    if affordable == len(contracts):
+        return
+    if remaining >= 0:
+        balance = f"{format_cents(remaining)} of the budget remains"
+    else:
+        balance = f"the budget is overrun by {format_cents(-remaining)}"
+    if affordable:
+        advice = f"the first {affordable:,} would fit"
+    else:
+        advice = "record or cancel pending offers, or raise the budget with `set`"
+    cost = sum(max(payments) for payments in contracts)
+    spent, committed = ledger.spending()
+    raise UserError(
+        f"{counted(len(contracts), 'offer')} could pay up to {format_cents(cost)}, but {balance} "
+        f"({format_cents(spent)} spent, {format_cents(committed)} committed to pending offers). "
+        f"No offer was made; {advice}"
+    )

@@ -1,0 +1,63 @@
+"""The adapter between a campaign, which counts in cents, and a learner, which works on [0, 1]."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.protocol import Change, Floats, Ints
+
+
+class Policy(ABC):
+    """A learner that chooses a campaign's contracts. It is rebuilt from the records each time, and never stored.
+
+    A contract has a payment for each of the m outcomes. A `segment` of None asks about one contract for all agents.
+
+    Args:
+        terms: The campaign's terms.
+        stream: Is combined with the campaign's seed, so that successive batches get different random numbers.
+    """
+
+    def __init__(self, terms: Terms, stream: int) -> None:
+        values = np.array(terms.values)
+        self.max_payments = np.array(terms.max_payments)
+        self.offset = int(values.min())
+        self.scale = int(max(np.ptp(values), self.max_payments.max()))  # The cents in the learner's unit.
+        self.scaled_values = (values - self.offset) / self.scale
+        self.scaled_max_payments = self.max_payments / self.scale
+        self.seed = [terms.seed, stream]
+
+    @abstractmethod
+    def choose_contracts(self, segments: list[int]) -> list[list[int]]:
+        """Choose a contract, in cents, for each of a batch of agents, given their segments."""
+
+    @abstractmethod
+    def _recommend(self, segment: int | None) -> Floats:
+        """Return the learner's best contract on its own scale, (m,)."""
+
+    @abstractmethod
+    def _utility_band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
+        """Return the mean, low and high utility of contracts (k, m) on the learner's scale, each (k,)."""
+
+    def _to_cents(self, contract: Floats) -> list[int]:
+        return np.clip(np.round(contract * self.scale), 0, self.max_payments).astype(np.int64).tolist()
+
+    def recommended(self, segment: int | None) -> list[int]:
+        """Return the best contract so far, in cents."""
+        return self._to_cents(self._recommend(segment))
+
+    def expected_profit(self, payments: Ints | Floats, segment: int | None) -> Floats:
+        """Estimate the profit per offer of contracts in cents, (k, m).
+
+        Returns the mean and the ends of its 95 % interval in the user's money, (3, k).
+        """
+        band = np.array(self._utility_band(payments / self.scale, segment))
+        return (band * self.scale + self.offset) / 100
+
+    def check_of_fit(self) -> str | None:
+        """Say what in the records contradicts the learner's model, if anything does."""
+        return None
+
+    def changes_seen(self) -> list[Change]:
+        """List the change points that the learner has detected."""
+        return []

@@ -1,0 +1,60 @@
+"""The types in which offers are read from the campaign file and written to it. Money is in cents."""
+
+from typing import NamedTuple
+
+from contract_bandits.campaign.labels import NO_SEGMENT
+
+ARM_NAMES = ("treated", "control")
+
+
+def arm_name(control: bool) -> str:
+    return "control" if control else "treated"
+
+
+class Arm(NamedTuple):
+    """The arm that an offer was assigned to at random. Both fields are None if none was drawn."""
+
+    control: bool | None
+    control_probability: float | None
+
+
+NO_ARM = Arm(control=None, control_probability=None)
+
+
+class OfferContext(NamedTuple):
+    """When an offer was made, to whom, and in which arm."""
+
+    time: int | None = None  # Seconds since 1970, in UTC.
+    segment: str = NO_SEGMENT
+    agent: str | None = None
+    arm: Arm = NO_ARM
+
+
+class StoredOffer(NamedTuple):
+    """One row of the table `offers`."""
+
+    number: int  # The row's key, which users never see.
+    id: str
+    payments: list[int]  # For each outcome.
+    state: str  # "pending", "recorded" or "cancelled".
+    outcome: int | None  # A position in the terms' names, if the offer is recorded.
+    context: OfferContext
+
+
+class OfferEvent(NamedTuple):
+    """One step in an offer's history."""
+
+    time: str  # ISO 8601.
+    action: str
+    outcome: int | None
+
+
+class Spending(NamedTuple):
+    """What counts against the budget."""
+
+    spent: int  # What the recorded outcomes have paid.
+    committed: int  # The most that the pending offers can still cost.
+
+    @property
+    def total(self) -> int:
+        return self.spent + self.committed

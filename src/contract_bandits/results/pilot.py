@@ -1,0 +1,187 @@
+"""The results of a campaign's analysis. Amounts are in the user's own money, not in cents.
+
+`as_dict` gives the form that `Campaign` returns and `--json` prints. Its keys are stable, and `Campaign`'s methods
+document them.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+if TYPE_CHECKING:  # pandas is slow to import, and only the figures need it.
+    import pandas as pd
+
+Verdict = Literal["shown", "ruled out", "open"]
+Ending = Verdict | Literal["budget"]  # Of a simulated pilot, whose budget may run out before it has a verdict.
+
+
+class Estimate(NamedTuple):
+    """A point estimate with the ends of its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class ArmSize:
+    """The number of outcomes in one arm, and of the different agents that they came from."""
+
+    recorded: int
+    agents: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How the treated arm compares with the control arm."""
+
+    lift: Estimate | None  # None until each arm has enough agents.
+    verdict: Verdict | None  # None without a control group.
+    verdict_text: str
+    cautions: list[str]
+    arms: dict[str, ArmSize]  # "treated" and "control".
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "lift": None if self.lift is None else self.lift.value,
+            "lift_interval": None if self.lift is None else [self.lift.low, self.lift.high],
+            "verdict": self.verdict,
+            "verdict_text": self.verdict_text,
+            "cautions": self.cautions,
+            "arms": {name: asdict(size) for name, size in self.arms.items()},
+        }
+
+
+@dataclass(frozen=True)
+class GroupSummary:
+    """The counts of offers and the recommended contract, for one segment or for all agents together."""
+
+    recorded: int
+    pending: int
+    cancelled: int
+    profit_so_far: float
+    recommended: dict[str, float]  # The payment for each outcome.
+    expected_profit: Estimate  # Per offer of the recommended contract, by the learner's model.
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "recorded": self.recorded,
+            "pending": self.pending,
+            "cancelled": self.cancelled,
+            "profit_so_far": self.profit_so_far,
+            "recommended": self.recommended,
+            "expected_profit": self.expected_profit.value,
+            "expected_profit_interval": [self.expected_profit.low, self.expected_profit.high],
+        }
+
+
+@dataclass(frozen=True)
+class BudgetUse:
+    """What the offers have cost, and what that leaves of the budget if there is one."""
+
+    spent: float
+    committed: float  # The most that the pending offers can still cost.
+    budget: float | None
+    remaining: float | None
+
+    @property
+    def overrun(self) -> float:
+        """How far the campaign is over its budget, or 0."""
+        if self.remaining is None or self.remaining >= 0:
+            return 0.0
+        return -self.remaining
+
+    def as_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "over_budget": self.overrun > 0}
+
+
+@dataclass(frozen=True)
+class ChangePoint:
+    """A change that the learner detected in how agents respond to pay."""
+
+    after_outcomes: int
+    time: str | None  # ISO 8601; None if the offer there has no time.
+    segments: list[str | None]  # None stands for the offers that named no segment.
+
+
+@dataclass(frozen=True)
+class TermsChange:
+    """One change that the user made to the terms."""
+
+    time: str  # ISO 8601.
+    setting: str  # "budget", "max_payment" or "drift".
+    old: float | bool | None
+    new: float | bool | None
+
+
+@dataclass(frozen=True)
+class CampaignStatus:
+    """Where a campaign stands."""
+
+    overall: GroupSummary
+    comparison: Comparison
+    budget_use: BudgetUse
+    segments: dict[str, GroupSummary]
+    without_segment: GroupSummary | None  # The offers that named no segment, if others did.
+    check_of_fit: str | None  # What contradicts the learner's model, if anything does.
+    changes_seen: list[ChangePoint]
+    learner: str
+    values: dict[str, float]
+    max_payments: dict[str, float]
+    control_share: float
+    drift: bool
+    terms_history: list[TermsChange]
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            **self.overall.as_dict(),
+            **self.comparison.as_dict(),
+            **self.budget_use.as_dict(),
+            "segments": {name: summary.as_dict() for name, summary in self.segments.items()},
+            "without_segment": None if self.without_segment is None else self.without_segment.as_dict(),
+            "check_of_fit": self.check_of_fit,
+            "changes_seen": [asdict(change) for change in self.changes_seen],
+            "learner": self.learner,
+            "values": self.values,
+            "max_payments": self.max_payments,
+            "control_share": self.control_share,
+            "drift": self.drift,
+            "terms_history": [asdict(change) for change in self.terms_history],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseCurve:
+    """Take-up or profit against one outcome's payment, as fitted and as observed."""
+
+    outcome: str
+    segment: str | None  # None for all agents together, and "" for the offers that named no segment.
+    fitted: "pd.DataFrame"  # Columns payment, mean, low and high. The other payments are as recommended.
+    observed: "pd.DataFrame"  # Columns payment, offers, mean, low and high.
+    recommended: float  # The recommended payment for this outcome.
+
+
+@dataclass(frozen=True)
+class Percentiles:
+    """The 5th, 50th and 95th percentile over simulated pilots. None stands for one that is infinite."""
+
+    low: float | None
+    median: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class PilotPlan:
+    """What simulated pilots needed and cost."""
+
+    pilots: int
+    batch: int
+    max_offers: int
+    endings: dict[Ending, float]  # The share of the pilots that ended in each way.
+    offers_to_show_gain: Percentiles
+    spend: Percentiles
+    worst_loss: Percentiles
+    budget: float | None
+    notes: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)

@@ -1,0 +1,37 @@
+"""The direction of the package's imports, and the documentation of what `Campaign` returns."""
+
+import re
+from pathlib import Path
+
+from contract_bandits import campaign
+from contract_bandits.campaign import Campaign
+
+PACKAGE = Path(campaign.__file__).parent
+LAYERS = ["amounts", "labels", "terms", "storage", "spreadsheets", "assignment", "analysis", "reporting", "campaign"]
+
+
+def test_each_part_imports_only_from_the_parts_below_it():
+    for file in PACKAGE.rglob("*.py"):
+        part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if part == "__init__":
+            continue
+        imported = re.findall(r"from contract_bandits\.campaign(?:\.| import )(\w+)", file.read_text(encoding="utf-8"))
+        assert set(imported) <= set(LAYERS[: LAYERS.index(part) + 1]), file
+
+
+def test_the_reports_and_the_result_types_do_not_import_the_campaign():
+    for package in ("report", "results"):
+        for file in (PACKAGE.parent / package).rglob("*.py"):
+            assert "contract_bandits.campaign" not in file.read_text(encoding="utf-8"), file
+
+
+def test_every_key_that_a_method_returns_is_documented(pilot):
+    live = pilot(control_share=0.3)
+    results = [
+        (live.offer()[0], Campaign.offer.__doc__),
+        (live.lift(), Campaign.lift.__doc__),
+        (live.status(), Campaign.status.__doc__ + Campaign.lift.__doc__),
+        (live.plan({0: 0.1, 1: 0.8}, pilots=1, max_offers=50), Campaign.plan.__doc__),
+    ]
+    for result, docstring in results:
+        assert [key for key in result if f'"{key}"' not in docstring] == []
