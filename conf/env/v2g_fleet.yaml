@@ -1,37 +1,40 @@
 # An aggregator dispatches the cars and pays for hours plugged in; see docs/your-data.md. Money is in the price file's
-# currency, and null stands for a default in euros that is sized to it.
+# currency. Where a comment gives an amount in EUR, null stands for that amount, sized to the currency.
 defaults:
   - /shared/count_agents@_global_
   - /shared/v2g_files@_here_
   - _self_
 _target_: contract_bandits.v2g.fleet.market.FleetMarket
-align: auto # date: each stay meets its own hours. weekday: the same weekday and time. auto: date if most stays can.
-step_minutes: 15
+
+# How stays meet the prices. date: at their own time. weekday: at the same weekday and time of day. auto: by date if at
+# least half of them can.
+align: auto
+step_minutes: 15 # Of the charging plans: 5, 10, 15, 20, 30 or 60.
 max_stay_hours: 168 # A longer stay counts for its first hours.
 
 # The tariff, per kWh at the grid.
 import_fee: 0.0
 export_fee: 0.0 # Below 0 where the import fee is refunded.
-wear: null # For each kWh discharged, which you make good to the driver; 0.05 EUR.
-reserve_price: null # For each kW held for an hour: a number, or a price file in a unit such as EUR/MW/h.
+wear: null # Battery wear for each kWh fed back, which you repay to the driver; 0.05 EUR.
+reserve_price: null # For each kW of reserve held for an hour: a number, or a price file in a unit such as EUR/MW/h.
 
 # The car, where the sessions do not say.
 capacity_kwh: 60
-power_kw: 11
+power_kw: 11 # In either direction.
 arrival_charge: 0.5 # Share of the capacity.
 min_charge: 0.2 # Share that is never discharged.
-efficiency: 0.95 # Each way.
+efficiency: 0.95 # Of charging, and of discharging.
 
-# The programme.
+# The bonus programme.
 tiers_hours: [2, 6, 12] # Where each paid tier of hours plugged in begins.
 baseline: smart # How a car charges if its driver declines: smart or uncontrolled.
-segments: null # site, or kind for overnight and daytime stays.
+segments: null # A bonus for each site, or for each kind of stay (overnight and daytime): site or kind.
 
 # What drivers ask. These are assumptions; the report shows how much they matter.
 inconvenience: null # The mean cost of joining, per stay; 1 EUR.
-inconvenience_sd: null # 0.5 EUR.
+inconvenience_sd: null # Its standard deviation; 0.5 EUR.
 extra_hour_cost: null # The mean cost of staying an hour longer; 0.5 EUR.
-max_extra_hours: 3
+max_extra_hours: 3 # How much longer a driver may stay to reach a higher tier.
 
 # Optional columns of the sessions: a name, or false to ignore one that was found.
 sessions_driver: null

@@ -1,6 +1,8 @@
 """The fleet's drivers against a simulation of each, and its report."""
 
 import html
+import inspect
+import json
 import re
 import shlex
 import shutil
@@ -9,13 +11,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIXTURES, average_utility, market, reference
+from support import FIXTURES, average_utility, config, market, reference
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
+from contract_bandits.readers.prices.options import PriceOptions
+from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.results.fleet import FleetResults
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 from contract_bandits.v2g.example_data import DAY
-from contract_bandits.v2g.fleet.resampling import Days
+from contract_bandits.v2g.fleet.bootstrap import DayBootstrap
+from contract_bandits.v2g.fleet.market import FleetMarket
 
 ZONES = {"prices_timezone": "UTC", "sessions_timezone": "UTC"}
 FILES = ["env.prices=p.csv", "env.sessions=s.csv", "env.prices_timezone=UTC", "env.sessions_timezone=UTC"]
@@ -33,13 +39,13 @@ def own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def write(prices=DAY * 21, currency="EUR", hours=(1, 16), columns=None, **settings):
-        rng, times = np.random.default_rng(0), pd.date_range("2024-06-03", periods=len(prices), freq="h")
+        rng = np.random.default_rng(0)
+        times = pd.date_range("2024-06-03", periods=len(prices), freq="h")
         pd.DataFrame({"time": times, f"{currency}/kWh": prices}).to_csv("p.csv", index=False)
         arrivals = times[0] + pd.to_timedelta(24 * (np.arange(200) // 12) + rng.uniform(15, 19, 200), "h").round("min")
         departures = arrivals + pd.to_timedelta(rng.uniform(*hours, 200), "h").round("min")
-        pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": 5, **(columns or {})}).to_csv(
-            "s.csv", index=False
-        )
+        sessions = pd.DataFrame({"arrival": arrivals, "departure": departures, "kWh": 5, **(columns or {})})
+        sessions.to_csv("s.csv", index=False)
         return market("v2g_fleet", prices="p.csv", sessions="s.csv", **ZONES, **settings)
 
     return write
@@ -61,16 +67,24 @@ def gain(**settings):
 
 @pytest.mark.parametrize("bonus", [[0.2, 0.9, 1.6], [1.5, 0.3, 1.0], [0, 0, 0]])
 def test_outcomes_and_true_profit_match_drivers_simulated_one_by_one(own, bonus):
-    agents, rng, count = own(), np.random.default_rng(1), 400_000
-    sessions, plain = read_sessions("s.csv", timezone="UTC"), values_of()
-    hours, stay = plain["hours"].to_numpy(), rng.integers(200, size=count)
-    hour_cost, gains, worths = rng.exponential(0.5, count), [rng.normal(1, 0.5, count)], [np.zeros(count)]
+    agents = own()
+    rng = np.random.default_rng(1)
+    count = 400_000
+    sessions = read_sessions("s.csv", timezone="UTC")
+    plain = values_of()
+    hours = plain["hours"].to_numpy()
+    stay = rng.integers(200, size=count)
+    hour_cost = rng.exponential(0.5, count)
+    # By outcome, what each driver and the aggregator get. Declining saves the driver the cost of joining.
+    gains = [rng.normal(1, 0.5, count)]
+    worths = [np.zeros(count)]
     for low, high, pay in zip((2, 6, 12), (6, 12, np.inf), bonus, strict=True):
         extra = np.maximum(np.ceil(4 * (low - hours) - 1e-6) / 4, 0)
         longer = values_of(sessions.assign(departure=sessions["departure"] + pd.to_timedelta(extra, "h")))
         gains.append(np.where(((extra <= 3) & (hours < high))[stay], pay - hour_cost * extra[stay], -np.inf))
         worths.append((plain["smart_cost"] - longer["v2g_cost"]).to_numpy()[stay] - pay)
-    outcomes, contract = np.argmax(gains, axis=0), np.array([0, *bonus]) / agents.scale
+    outcomes = np.argmax(gains, axis=0)
+    contract = np.array([0, *bonus]) / agents.scale
     shares = np.bincount(outcomes, minlength=4) / count
     assert agents.outcome_probabilities(contract[None])[0] == pytest.approx(shares, abs=0.003)
     assert agents.sample(contract, count, rng) / count == pytest.approx(shares, abs=0.004)
@@ -79,7 +93,8 @@ def test_outcomes_and_true_profit_match_drivers_simulated_one_by_one(own, bonus)
 
 def test_a_tier_is_worth_the_mean_of_its_stays(own):
     for baseline in ("smart", "uncontrolled"):
-        agents, found = own(baseline=baseline, reserve_price=0.005), values_of(reserve_price=0.005)
+        agents = own(baseline=baseline, reserve_price=0.005)
+        found = values_of(reserve_price=0.005)
         tiers = pd.cut(found["hours"], [2, 6, 12, 99], right=False)
         means = (found[f"{baseline}_cost"] - found["v2g_cost"]).groupby(tiers, observed=True).mean()
         assert agents.outcome_values * agents.money().scale == pytest.approx([0, *means])
@@ -87,7 +102,8 @@ def test_a_tier_is_worth_the_mean_of_its_stays(own):
 
 
 def test_no_contract_beats_the_optimum_or_the_best_bonus(example):
-    contracts, best = np.random.default_rng(0).random((3000, 4)) * example.max_payments, facts(example)["bonus"]["best"]
+    contracts = np.random.default_rng(0).random((3000, 4)) * example.max_payments
+    best = facts(example)["bonus"]["best"]
     assert example.optimum().utility >= example.utilities(contracts).max()
     assert best["profit"] >= example.drivers.true_profits(contracts * example.scale).max() - 1e-4
     assert best["pays"] and best["staying_longer"] > 0 and best["interval"][0] == pytest.approx(best["profit"])
@@ -100,12 +116,14 @@ def test_the_learner_earns_most_of_the_example_s_gain(example):
 
 
 def test_intervals_cover_when_the_stays_of_a_day_move_together():
-    rng, days, hits = np.random.default_rng(0), np.arange(300) % 15, 0
-    resampled = Days(days)
+    rng = np.random.default_rng(0)
+    days = np.arange(300) % 15
+    hits = 0
+    resampled = DayBootstrap(days)
     for _ in range(400):
         _, low, high = resampled.ratio(rng.gamma(4, 0.25, 15)[days] * rng.exponential(1, 300))
         hits += low < 1 < high
-    assert 0.9 < hits / 400 < 0.99 and Days(days % 4).ratio(days) == [7, None, None]
+    assert 0.9 < hits / 400 < 0.99 and list(DayBootstrap(days % 4).ratio(days)) == [7, None, None]
 
 
 def test_v2g_stops_paying_where_the_report_says(own):
@@ -125,9 +143,8 @@ def test_v2g_stops_paying_where_the_report_says(own):
 )
 def test_where_v2g_does_not_pay_the_answer_says_why_and_calls_no_bonus_best(own, cli, settings, why):
     own(**settings)
-    status, output, _ = cli(
-        *RUN, *FILES, *(f"env.{key}={value}" for key, value in settings.items() if key in ("wear", "import_fee"))
-    )
+    tariff = [f"env.{key}={value}" for key, value in settings.items() if key in ("wear", "import_fee")]
+    status, output, _ = cli(*RUN, *FILES, *tariff)
     page = next(Path("out").rglob("report.html")).read_text()
     assert status == 0 and "V2G does not pay here" in output and why in output and why in page
     assert "no bonus pays" in output and not re.search("best bonus", output + page, re.IGNORECASE)
@@ -158,7 +175,7 @@ def test_in_kroner_the_answer_is_the_same_but_larger(own):
 
 def test_a_tier_of_a_handful_is_merged_or_flagged(own):
     agents = own(tiers_hours=[1, 1.25, 8, 15.5])
-    assert agents.fleet.edges == (1, 8) and "merged at 1.25 and 15.5 hours" in agents.fleet.merges[0]
+    assert agents.fleet.edges == (1, 8) and "merged at 1.25 and 15.5 hours" in agents.fleet.merge_notes[0]
     assert "rests on a handful" in str(own(tiers_hours=[15.5]).describe()["notes"])
 
 
@@ -186,13 +203,36 @@ def test_the_fleet_s_facts_of_format_1_give_a_report(cli):
     assert cli("plot", "old")[0] == 0 and "worth 2.15 EUR a stay" in Path("old/plots/report.html").read_text()
 
 
+def test_the_results_come_back_from_json_as_they_were(example):
+    stored = json.loads(json.dumps(facts(example)))
+    assert FleetResults.from_json(stored).to_json() == stored == facts(example)
+
+
+def defaults_of(function):
+    return {name: parameter.default for name, parameter in inspect.signature(function).parameters.items()}
+
+
+def test_the_market_its_config_and_value_stays_have_the_same_defaults():
+    of_market = defaults_of(FleetMarket)
+    of_config = {key: value for key, value in config("env=v2g_fleet").env.items() if key != "_target_"}
+    assert of_config == of_market | {"align": "auto", "tiers_hours": list(of_market["tiers_hours"])}
+    of_function = defaults_of(value_stays)
+    shared = of_function.keys() - {"prices", "sessions", "n_jobs"}
+    assert {key: of_function[key] for key in shared} == {key: of_market[key] for key in shared}
+
+
+def test_the_market_takes_every_option_of_the_readers_and_no_unknown_one():
+    for prefix, options in (("prices", PriceOptions), ("reserve", PriceOptions), ("sessions", SessionOptions)):
+        wanted = {f"{prefix}_{name}": field.default for name, field in options.model_fields.items()}
+        assert wanted.items() <= defaults_of(FleetMarket).items()
+    with pytest.raises(UserError, match="waer: no such setting"):
+        FleetMarket(waer=1)
+
+
 def test_a_fleet_can_change_and_be_plotted(own, cli):
     parts = [f"+env@env.{side}=v2g_fleet" for side in ("before", "after")]
-    assert (
-        cli("run", "env=change", *RUN[2:], *parts, "env.after.inconvenience=0.5", "env.at=10")[0]
-        == 0
-        == cli("plot", "out")[0]
-    )
+    assert cli("run", "env=change", *RUN[2:], *parts, "env.after.inconvenience=0.5", "env.at=10")[0] == 0
+    assert cli("plot", "out")[0] == 0
 
 
 def test_a_car_year_counts_only_names_that_can_be_one_car(own):
@@ -205,7 +245,8 @@ def test_a_car_year_counts_only_names_that_can_be_one_car(own):
 def test_sites_or_kinds_are_segments(own, cli, by, names):
     sites = {"Site": ["<b>Depot"] * 190 + list("abcdefghij")}
     agents, pooled = own(columns=sites, segments=by), own(columns=sites)
-    (phase,), contract = agents.phases, pooled.max_payments / 2
+    (phase,) = agents.phases
+    contract = pooled.max_payments / 2
     mixed = phase.shares @ [part.expected_utility(contract) for part in phase.markets]
     assert set(agents.names) == names and mixed == pytest.approx(pooled.expected_utility(contract))
     assert cli(*RUN, *FILES, f"env.segments={by}", "algo=outcome_bayes")[0] == 0

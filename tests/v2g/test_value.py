@@ -1,5 +1,8 @@
 """`value_stays` against a programme of its own in SCIP, and against sums done by hand."""
 
+import multiprocessing
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from support import reference
 
 from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
+from contract_bandits.v2g.fleet import planner
 
 START = pd.Timestamp("2024-06-03", tz="UTC")  # A Monday.
 COSTS = ["uncontrolled_cost", "smart_cost", "v2g_cost"]
@@ -28,14 +32,18 @@ def stays(*rows, **columns):
 
 
 def by_scip(prices, reserve, hours, kwh, car, fees, discharges):
-    """In kW, with a binary for every step."""
-    model, eta, power, capacity = Model(), car["efficiency"], car["power_kw"], car["capacity_kwh"]
+    """The least cost of one stay, by a mixed-integer programme in kW with a binary for every step."""
+    model = Model()
     model.hideOutput()
-    level, floor, terms = car["arrival_charge"] * capacity, car["min_charge"] * capacity, []
+    eta, power, capacity = car["efficiency"], car["power_kw"], car["capacity_kwh"]
+    level = car["arrival_charge"] * capacity
+    floor = car["min_charge"] * capacity
+    terms = []
     target = level + eta * kwh
     for price, paid, length in zip(prices, reserve, hours, strict=True):
         c, d, held = (model.addVar(ub=power * allowed) for allowed in (True, discharges, discharges))
-        charging, following = model.addVar(vtype="B"), model.addVar(lb=floor, ub=capacity)
+        charging = model.addVar(vtype="B")
+        following = model.addVar(lb=floor, ub=capacity)
         model.addCons(c <= power * charging)
         model.addCons(d <= power * (1 - charging))
         model.addCons(following == level + length * (eta * c - d / eta))
@@ -62,8 +70,8 @@ def test_the_three_costs_agree_with_scip(seed):
     fees = {key: rng.choice([0, 0, top]) for key, top in [("import_fee", 0.11), ("export_fee", 0.02), ("wear", 0.05)]}
     car = {"capacity_kwh": rng.choice([8, 20, 60]), "power_kw": rng.choice([3.7, 11]), "min_charge": 0.2}
     car |= {"efficiency": rng.choice([0.85, 0.95, 1]), "arrival_charge": rng.choice([0.2, 0.5])}
-    minutes = rng.integers(0, 200, 4), rng.integers(20, 330, 4)
-    arrivals, lengths = (figure / 60 for figure in minutes)
+    arrivals = rng.integers(0, 200, 4) / 60
+    lengths = rng.integers(20, 330, 4) / 60
     kwh = rng.random(4) * np.minimum(car["power_kw"] * lengths, 0.5 * car["capacity_kwh"])
     sessions = stays(*zip(arrivals, arrivals + lengths, kwh, strict=True))
     found = value_stays(series(prices, 0.25), sessions, reserve_price=series(reserve, 0.25), **fees, **car)
@@ -114,7 +122,8 @@ def test_no_energy_is_cut_and_no_short_stay_is_lost():
 
 def test_a_file_s_own_figures_win_over_the_default_car():
     own = {"arrival_soc": 0.9, "capacity_kwh": 20, "power_kw": 7}
-    prices, columns = series([0.5] * 4 + [0.1] * 4), {key: [value, np.nan] for key, value in own.items()}
+    prices = series([0.5] * 4 + [0.1] * 4)
+    columns = {key: [value, np.nan] for key, value in own.items()}
     found = value_stays(prices, stays((0, 8, 1), (0, 8, 1), **columns))
     alike = value_stays(prices, stays((0, 8, 1)), arrival_charge=0.9, capacity_kwh=20, power_kw=7)
     assert list(found["discharged_kwh"]) == pytest.approx([0.95 * 0.7 * 20, 0.95 * 0.3 * 60])
@@ -123,11 +132,8 @@ def test_a_file_s_own_figures_win_over_the_default_car():
 
 def test_a_stated_capacity_is_kept_while_the_energy_fits_and_an_unstated_one_stays_plausible():
     sessions = stays((0, 12, 38), (0, 12, 30), capacity_kwh=[40, np.nan], arrival_soc=[np.nan, 0.9])
-    assert (
-        value_stays(series([0.1] * 12), sessions)
-        .attrs["notes"][-1]
-        .endswith("2 started emptier, to make room for their energy.")
-    )
+    notes = value_stays(series([0.1] * 12), sessions).attrs["notes"]
+    assert notes[-1].endswith("2 started emptier, to make room for their energy.")
 
 
 def test_a_price_per_megawatt_as_the_reserve_price_is_doubted():
@@ -143,14 +149,55 @@ def test_stays_without_prices_are_counted_and_the_others_keep_their_index():
     sessions = stays((0, 2, 1), (1, 4, 1), (4, 5, 1), (4, 9, 1), (1, 1, 0)).set_axis(list("abcde"))
     found = value_stays(series([0.1] * 6).drop(index=3), sessions)
     assert list(found.index) == ["a", "c"] and len(found.attrs["notes"]) == 3
+    assert "1 stay has a price gap under it and was left out." in found.attrs["notes"]
+
+
+def many_stays():
+    """Prices, and enough sessions for several chunks."""
+    rng = np.random.default_rng(0)
+    prices = series(rng.normal(0.1, 0.1, 200).round(3))
+    arrivals = rng.uniform(0, 100, 400)
+    return prices, stays(*zip(arrivals, arrivals + rng.uniform(0.1, 60, 400), rng.uniform(0, 40, 400), strict=True))
 
 
 def test_the_order_and_the_company_of_a_stay_do_not_matter():
-    rng = np.random.default_rng(0)
-    prices, arrivals = series(rng.normal(0.1, 0.1, 200).round(3)), rng.uniform(0, 100, 400)
-    sessions = stays(*zip(arrivals, arrivals + rng.uniform(0.1, 60, 400), rng.uniform(0, 40, 400), strict=True))
+    prices, sessions = many_stays()
     some = value_stays(prices, sessions[::-37])
     assert some[COSTS].to_numpy() == pytest.approx(value_stays(prices, sessions).loc[some.index, COSTS].to_numpy())
+
+
+def test_the_results_do_not_depend_on_the_number_of_processes():
+    value = partial(value_stays, *many_stays(), import_fee=0.05)
+    alone = value(n_jobs=1)
+    for n_jobs in (2, None):
+        pd.testing.assert_frame_equal(value(n_jobs=n_jobs), alone, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "large", "cores"), [(None, False, 1), (None, True, 8), (1, True, 1), (3, False, 3), (-1, False, 8)]
+)
+def test_n_jobs_or_else_the_size_of_the_work_chooses_the_cores(monkeypatch, n_jobs, large, cores):
+    asked = []
+
+    def in_this_process(work, tasks, cores, finished):
+        asked.append(cores)
+        return [work(task) for task in tasks]
+
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    monkeypatch.setattr(planner, "in_parallel", in_this_process)
+    if large:
+        monkeypatch.setattr(planner, "SECONDS_WORTH_WORKERS", 0)
+    value_stays(series([0.1] * 4), stays((0, 2, 1)), n_jobs=n_jobs)
+    assert asked == [cores]
+
+
+def test_a_large_table_is_valued_in_a_worker_of_a_multiprocessing_pool(capfd):
+    value = partial(value_stays, *many_stays(), import_fee=0.05)
+    any_work_is_large = "from contract_bandits.v2g.fleet import planner; planner.SECONDS_WORTH_WORKERS = 0"
+    with multiprocessing.get_context("spawn").Pool(1, exec, (any_work_is_large, {})) as pool:
+        frames = [pool.apply(value, kwds={"n_jobs": n_jobs}) for n_jobs in (None, 2)]
+    assert all(frame.equals(value()) for frame in frames) and capfd.readouterr().err == ""
 
 
 def test_the_default_wear_suits_the_currency_or_is_asked_for():
@@ -167,6 +214,7 @@ def test_the_default_wear_suits_the_currency_or_is_asked_for():
     ("sessions", "settings", "message"),
     [
         (stays((0, 2, 1)), {"waer": 1}, "waer: no such setting"),
+        (stays((0, 2, 1)), {"n_jobs": 0}, "n_jobs: should be"),
         (stays((0, 2, 1)), {"wear": -1}, "wear: should be"),
         (stays((0, 2, 1)), {"export_fee": -0.1}, "export_fee: may be below 0 only"),
         (stays((0, 2, 1)), {"reserve_price": -1}, "reserve_price: should be"),

@@ -1,4 +1,4 @@
-"""Reading a market's files, with one message for all that must be settled about them."""
+"""Reading a market's files, with one error message for all that is wrong with them."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ MAX_STAYS = 500_000
 
 
 class Inputs(NamedTuple):
+    """What was read. Each is None if no file was given for it."""
+
     prices: Prices | None = None
     sessions: Sessions | None = None
     reserve: Prices | None = None
@@ -24,26 +26,43 @@ FILE_PREFIXES = tuple(f"{name}_" for name in Inputs._fields)
 
 
 def require_few_enough(stays: int) -> None:
+    """Refuse more than `MAX_STAYS` sessions."""
     if stays > MAX_STAYS:
         raise SettingError("sessions", f"{stays:,} stays are past the limit of {MAX_STAYS:,}")
 
 
 def read_inputs(files: Mapping[str, Paths | None], options: Mapping[str, Any], needs_local_clock: bool) -> Inputs:
-    """`files` are by the names in `Inputs`, and each option's key begins with one of those, as in prices_unit."""
-    for key in (key for key in options if key.partition("_")[0] not in files):
-        raise SettingError(key, "no such setting")
-    read, errors = dict[str, Any](), list[UserError]()
+    """Read the files that are given, and check the options even of those that are not.
+
+    `files` has keys among the fields of `Inputs`. Each option's key begins with one of those, as in `prices_unit`.
+    With `needs_local_clock`, prices or sessions in UTC must be given a time zone.
+    """
+    unknown = [key for key in options if key.partition("_")[0] not in files]
+    if unknown:
+        raise SettingError(unknown[0], "no such setting")
+    read: dict[str, Any] = {}
+    errors: list[UserError] = []
     for name, paths in files.items():
-        own = {key.removeprefix(f"{name}_"): value for key, value in options.items() if key.startswith(f"{name}_")}
+        prefix = f"{name}_"
+        own_options = {key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)}
         try:
-            chosen = (SessionOptions if name == "sessions" else PriceOptions).of(own)
-            if paths is not None and isinstance(chosen, SessionOptions):
-                read[name] = load_sessions(Files(paths), chosen, needs_local_clock)
-            elif paths is not None and isinstance(chosen, PriceOptions):
-                read[name] = load_prices(Files(paths), chosen, needs_local_clock and name == "prices")
+            read[name] = _read(name, paths, own_options, needs_local_clock)
+        except SettingError as error:
+            errors.append(error.within(prefix))
         except UserError as error:
-            errors.append(error.within(f"{name}_") if isinstance(error, SettingError) else error)
+            errors.append(error)
     if errors:
         raise together(errors)
-    require_few_enough(len(read["sessions"].arrivals) if "sessions" in read else 0)
-    return Inputs(**read)
+    inputs = Inputs(**read)
+    if inputs.sessions is not None:
+        require_few_enough(len(inputs.sessions.arrivals))
+    return inputs
+
+
+def _read(name: str, paths: Paths | None, options: dict[str, Any], needs_local_clock: bool) -> Prices | Sessions | None:
+    if name == "sessions":
+        session_options = SessionOptions.of(options)
+        return None if paths is None else load_sessions(Files(paths), session_options, needs_local_clock)
+    price_options = PriceOptions.of(options)
+    # Reserve prices always meet the prices by date, so they need no local clock.
+    return None if paths is None else load_prices(Files(paths), price_options, needs_local_clock and name == "prices")

@@ -1,4 +1,4 @@
-"""Solving many stays once: in parallel, with progress, behind a cache that jobs share."""
+"""Solving a pool of stays in parallel, with a cache on disk so that all jobs solve it only once."""
 
 import contextlib
 import functools
@@ -14,6 +14,7 @@ import numpy as np
 
 from contract_bandits.protocol import Floats
 from contract_bandits.support.files import atomic_path
+from contract_bandits.support.formatting import counted
 from contract_bandits.support.locks import locked
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
@@ -25,7 +26,7 @@ RELEASED_NAMES = {
     "contract_bandits.v2g.paper.market": "contract_bandits.v2g.paper_market",
     "contract_bandits.v2g.paper.drivers": "contract_bandits.v2g.drivers",
 }
-CHUNK = 50
+STAYS_IN_A_CHUNK = 50
 # Below this, starting workers takes longer than solving.
 MIN_PARALLEL_STAYS = 300
 
@@ -34,20 +35,20 @@ Solver = Callable[[Stay], Sequence[float]]
 
 
 def cache_folder() -> Path:
+    """CONTRACT_BANDITS_CACHE if it is set, and otherwise a folder in the user's cache."""
     default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "contract-bandits"
     return Path(os.environ.get("CONTRACT_BANDITS_CACHE") or default)
 
 
 def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
-    """One row of figures for each stay. The cache's key is the solver's name and the stays themselves."""
-    module = RELEASED_NAMES.get(solver.__module__, solver.__module__)
-    digest = hashlib.sha256(f"{FORMAT_VERSION} {module}.{solver.__name__}".encode())
-    for stay in stays:
-        digest.update(repr({key: np.asarray(value).tolist() for key, value in stay.items()}).encode())
-    path = cache_folder() / f"pool-{digest.hexdigest()[:20]}.npz"
+    """Apply `solver` to every stay, or load the cached result: (stays, figures).
+
+    `purpose` is added to the message that announces the solving.
+    """
+    path = _cache_path(solver, stays)
+    if (figures := _load(path, len(stays))) is not None:
+        return figures
     with contextlib.ExitStack() as stack:
-        if (figures := _load(path, len(stays))) is not None:
-            return figures
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(path.with_suffix(".lock")))
@@ -62,11 +63,22 @@ def solve_pool(solver: Solver, stays: list[Stay], purpose: str = "") -> Floats:
         return figures
 
 
-def _load(path: Path, stays: int) -> Floats | None:
+def _cache_path(solver: Solver, stays: list[Stay]) -> Path:
+    """A file named by a hash of the solver's name and of the stays themselves."""
+    module = RELEASED_NAMES.get(solver.__module__, solver.__module__)
+    digest = hashlib.sha256(f"{FORMAT_VERSION} {module}.{solver.__name__}".encode())
+    for stay in stays:
+        plain = {key: np.asarray(value).tolist() for key, value in stay.items()}
+        digest.update(repr(plain).encode())
+    return cache_folder() / f"pool-{digest.hexdigest()[:20]}.npz"
+
+
+def _load(path: Path, stay_count: int) -> Floats | None:
+    """The cached figures; None if the file is missing, damaged or of another format."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             figures = stored["figures"]
-            return figures if stored["format_version"] == FORMAT_VERSION and len(figures) == stays else None
+            return figures if stored["format_version"] == FORMAT_VERSION and len(figures) == stay_count else None
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return None
 
@@ -77,10 +89,9 @@ def _solve_chunk(solver: Solver, stays: list[Stay]) -> list[Sequence[float]]:
 
 def _solve(solver: Solver, stays: list[Stay], purpose: str) -> Floats:
     cores = available_cores() if len(stays) >= MIN_PARALLEL_STAYS else 1
-    print(
-        f"Solving {len(stays):,} stays{purpose} on {cores} core(s); the result is cached.", file=sys.stderr, flush=True
-    )
-    chunks = [stays[start : start + CHUNK] for start in range(0, len(stays), CHUNK)]
+    on_cores = counted(cores, "core")
+    print(f"Solving {len(stays):,} stays{purpose} on {on_cores}; the result is cached.", file=sys.stderr, flush=True)
+    chunks = [stays[start : start + STAYS_IN_A_CHUNK] for start in range(0, len(stays), STAYS_IN_A_CHUNK)]
     solve = functools.partial(_solve_chunk, solver)
     with progress("charging plans", len(stays), "stays") as advance:
         solved = in_parallel(solve, chunks, cores, lambda chunk: advance(len(chunk)))

@@ -1,6 +1,4 @@
-"""The fleet report's charts, from the facts in a log's metadata."""
-
-from typing import Any
+"""The charts of the fleet's report."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,93 +9,99 @@ from contract_bandits.report.curves import label_of, line_style
 from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group
 from contract_bandits.report.statistics import band
+from contract_bandits.results.fleet import Findings, IntervalEstimate, SensitivityCurve, StayGroup
 from contract_bandits.support.formatting import amount
 
-Facts = dict[str, Any]
-STEPS = {"smart": "Smart charging", "v2g": "V2G", "reserve": "Reserve", "all": "In all"}
+STEP_LABELS = {"smart": "Smart charging", "v2g": "V2G", "reserve": "Reserve", "all": "In all"}
 COLOURS = {"smart": "#56B4E9", "v2g": "#009E73", "reserve": "#E69F00", "all": "#777777"}
+THIN_OPACITY = 0.35  # Of a bar with too few stays or days to rely on.
+ROOM_FOR_LABELS = 1.15  # The axis's length over the longest bar's.
 
 
-def _panel() -> tuple[Figure, Axes]:
-    """Narrow, so that two side by side, or one on a phone, can be read."""
-    figure = Figure(figsize=(3.7, 2.6), layout="constrained")
-    return figure, figure.subplots()
-
-
-def _reach(estimates: list[list[float | None]]) -> np.ndarray:
-    """Error bars, which are left off where there is no interval."""
-    values, lows, highs = np.array(estimates, dtype=float).T
-    return np.maximum([values - lows, highs - values], 0)
-
-
-def _from_zero(axes: Axes, least: float) -> None:
-    axes.set_ylim(0, max(axes.get_ylim()[1], least))
-
-
-def steps_figure(found: Facts) -> Exhibit:
-    """Each step begins where the one before ends."""
+def steps_figure(found: Findings) -> Exhibit:
+    """A waterfall chart of the gains from smart charging, V2G and reserve, with their total."""
     figure, (axes,) = style.panels(1, width=3.6, height=1.9)
-    keys = list(found["steps"])
-    estimates = [found["steps"][key]["stay"] for key in keys]
-    gains, reach = np.array([estimate[0] for estimate in estimates]), _reach(estimates)
-    starts = np.append(gains[:-1].cumsum() - gains[:-1], 0)
-    axes.barh(range(len(keys)), gains, left=starts, xerr=reach, color=[COLOURS[key] for key in keys], height=0.6)
-    ends = starts + gains + np.nan_to_num(reach[1])
-    for row, (gain, end) in enumerate(zip(gains, ends, strict=True)):
+    estimates = [step.stay for step in found.steps.values()]
+    gains = np.array([estimate.value for estimate in estimates])
+    errors = _error_bars(estimates)
+    parts = gains[:-1]
+    starts = np.append(parts.cumsum() - parts, 0)  # The total, which comes last, starts from 0 again.
+    rows = range(len(gains))
+    axes.barh(rows, gains, left=starts, xerr=errors, color=[COLOURS[key] for key in found.steps], height=0.6)
+    ends = starts + gains + np.nan_to_num(errors[1])
+    for row, gain, end in zip(rows, gains, ends, strict=True):
         axes.annotate(amount(gain), (end, row), (4, 0), textcoords="offset points", va="center")
-    axes.set_yticks(range(len(keys)), [STEPS[key] for key in keys])
-    axes.set(xlabel=f"Gain over uncontrolled charging, {found['currency']} a stay")
-    axes.set_xlim(0, 1.15 * max(ends.max(), found["nothing"]))
+    axes.set_yticks(rows, [STEP_LABELS[key] for key in found.steps])
+    axes.set(xlabel=f"Gain over uncontrolled charging, {found.currency} a stay")
+    axes.set_xlim(0, ROOM_FOR_LABELS * max(ends.max(), found.nothing))
     axes.invert_yaxis()
     return Exhibit(figure)
 
 
-def groups_figure(found: Facts, by: str) -> Exhibit:
-    figure, axes = _panel()
-    groups = found["groups"][by]
-    gains = [group["gain"] for group in groups]
-    bars = axes.bar(range(len(groups)), [gain[0] for gain in gains], yerr=_reach(gains), color=COLOURS["v2g"])
+def groups_figure(found: Findings, groups: list[StayGroup], label: str) -> Exhibit:
+    """A bar for the mean gain of each group of stays. `label` says what they are grouped by."""
+    figure, axes = _narrow_panel()
+    gains = [group.gain for group in groups]
+    positions = range(len(groups))
+    bars = axes.bar(positions, [gain.value for gain in gains], yerr=_error_bars(gains), color=COLOURS["v2g"])
     for bar, group in zip(bars, groups, strict=True):
-        bar.set_alpha(0.35 if group["thin"] else 1)
-    names = [group["name"].replace(" to ", "–").replace(" h or more", "+").removesuffix(" h") for group in groups]
-    axes.set_xticks(
-        range(len(groups)),
-        [f"{name}\n{group['stays']:,}" for name, group in zip(names, groups, strict=True)],
-        fontsize=7,
-    )
-    label = "Hours plugged in" if by == "hours" else "Hour of arrival"
-    axes.set(xlabel=f"{label}, and number of stays", ylabel=f"Gain, {found['currency']} a stay")
-    _from_zero(axes, found["nothing"])
+        bar.set_alpha(THIN_OPACITY if group.thin else 1)
+    axes.set_xticks(positions, [_tick_label(group) for group in groups], fontsize=7)
+    axes.set(xlabel=f"{label}, and number of stays", ylabel=f"Gain, {found.currency} a stay")
+    _start_at_zero(axes, least_top=found.nothing)
     return Exhibit(figure)
 
 
-def decline_figure(found: Facts, key: str) -> Exhibit:
-    figure, axes = _panel()
-    curve, now = found[key], found["tariff"]["import_fee" if key == "fee" else "wear"]
-    axes.plot(curve["levels"], curve["gains"], color=COLOURS["v2g"])
-    axes.plot(now, np.interp(now, curve["levels"], curve["gains"]), "o", color="black", clip_on=False, label="As set")
-    if curve["stops"] is not None:
-        axes.axvline(curve["stops"], label=f"Stops paying at {amount(curve['stops'])}", **style.LEVEL)
-    label = "Import fee" if key == "fee" else "Wear"
-    axes.set(xlabel=f"{label}, {found['currency']}/kWh", ylabel=f"Gain, {found['currency']} a stay")
-    _from_zero(axes, 2 * found["nothing"])
+def sensitivity_figure(found: Findings, curve: SensitivityCurve, as_set: float, label: str) -> Exhibit:
+    """The gain from discharging against the cost that `label` names, with a dot at the level that was set."""
+    figure, axes = _narrow_panel()
+    axes.plot(curve.levels, curve.gains, color=COLOURS["v2g"])
+    axes.plot(as_set, np.interp(as_set, curve.levels, curve.gains), "o", color="black", clip_on=False, label="As set")
+    if curve.stops is not None:
+        axes.axvline(curve.stops, label=f"Stops paying at {amount(curve.stops)}", **style.LEVEL)
+    axes.set(xlabel=f"{label}, {found.currency}/kWh", ylabel=f"Gain, {found.currency} a stay")
+    _start_at_zero(axes, least_top=2 * found.nothing)
     style.legend_below(figure)
     return Exhibit(figure)
 
 
-def learning_figure(groups: list[Group], best: float, unpaid: float, pays: bool) -> Exhibit:
-    """`best` and `unpaid` are true profits a stay."""
+def learning_figure(groups: list[Group], best_profit: float, unpaid_profit: float, bonus_pays: bool) -> Exhibit:
+    """Each learner's cumulative true profit, beside lines for two constant profits a stay."""
     figure, (axes,) = style.panels(1, height=2.5)
     for number, group in enumerate(groups):
-        stays, look = group.grid("agents"), line_style(groups, number)
-        mean, spread = band(group.curves("true_profit", "agents", stays))
+        stays = group.grid("agents")
+        look = line_style(groups, number)
+        mean, half_width = band(group.curves("true_profit", "agents", stays))
         axes.plot(stays, mean, label=label_of(group, groups), **look)
-        axes.fill_between(stays, mean - spread, mean + spread, color=look["color"], alpha=0.2, linewidth=0)
+        axes.fill_between(stays, mean - half_width, mean + half_width, color=look["color"], alpha=0.2, linewidth=0)
     ends = np.array([0, max(group.grid("agents")[-1] for group in groups)])
-    if pays:
-        axes.plot(ends, best * ends, label="Best bonus from the start", **style.LEVEL)
-    axes.plot(ends, unpaid * ends, color="grey", linewidth=0.8, linestyle=":", label="No bonus")
+    if bonus_pays:
+        axes.plot(ends, best_profit * ends, label="Best bonus from the start", **style.LEVEL)
+    axes.plot(ends, unpaid_profit * ends, color="grey", linewidth=0.8, linestyle=":", label="No bonus")
     axes.set(xlabel="Stays", ylabel=f"True profit so far, {groups[0].currency}")
     axes.xaxis.set_major_formatter("{x:,g}")
     style.legend_below(figure)
     return Exhibit(figure)
+
+
+def _narrow_panel() -> tuple[Figure, Axes]:
+    """A figure narrow enough that two side by side, or one on a phone, can be read."""
+    figure = Figure(figsize=(3.7, 2.6), layout="constrained")
+    return figure, figure.subplots()
+
+
+def _error_bars(estimates: list[IntervalEstimate]) -> np.ndarray:
+    """The distances down and up to the intervals' ends, (2, estimates). NaN leaves a bar off."""
+    values, lows, highs = np.array(estimates, dtype=float).T
+    return np.maximum([values - lows, highs - values], 0)
+
+
+def _start_at_zero(axes: Axes, least_top: float) -> None:
+    """Start the y axis at 0, and keep it long enough that rounding error does not look like a gain."""
+    axes.set_ylim(0, max(axes.get_ylim()[1], least_top))
+
+
+def _tick_label(group: StayGroup) -> str:
+    """The group's name in short, such as "3–6" or "24+", above its number of stays."""
+    name = group.name.replace(" to ", "–").replace(" h or more", "+").removesuffix(" h")
+    return f"{name}\n{group.stays:,}"

@@ -1,67 +1,97 @@
-"""Which bonus to offer, as plain data. All of it rests on the drivers' assumed costs."""
+"""Which bonus to offer. All of it rests on the drivers' assumed costs."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from contract_bandits.protocol import Floats
+from contract_bandits.results.fleet import BestBonus, BonusAdvice, DriverCostsUsed, FleetBonus, SegmentBonus, TierValue
 from contract_bandits.theory.optimum import search_optimum
 from contract_bandits.v2g.fleet import tiers
-from contract_bandits.v2g.fleet.drivers import Drivers
+from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.fleet import Fleet
 
 WORTH_OFFERING = 0.005  # Euros a stay over no bonus. Less would round to nothing.
 
 
-def best_bonus(fleet: Fleet, drivers: Drivers) -> dict[str, Any]:
-    """By true profit, in whole cents. Unless that is above zero and beats no bonus, the contract is no bonus."""
-    values, nothing = fleet.tier_values, np.zeros(len(fleet.tier_values))
+def bonus_advice(fleet: Fleet) -> BonusAdvice:
+    """Find the best bonus for the whole fleet, at other driver costs, and for each segment."""
+    return BonusAdvice(
+        baseline=fleet.programme.baseline,
+        costs=DriverCostsUsed(**fleet.driver_costs.model_dump()),
+        tiers=_tier_values(fleet),
+        best=_fleet_bonus(fleet),
+        variants=_at_other_costs(fleet),
+        segments={name: _segment_bonus(fleet, selected) for name, selected in fleet.segments.items()},
+    )
+
+
+def best_bonus(fleet: Fleet, drivers: FleetDrivers) -> BestBonus:
+    """Maximise the true profit, in whole cents. Unless that is above zero and beats no bonus, advise no bonus."""
+    values = fleet.tier_values
     scale = values.max() or 1.0
-    found = search_optimum(lambda shares: drivers.true_profits(shares * scale) / scale, values / scale, values / scale)
-    contract = np.minimum((found.contract * scale).round(2), np.floor(100 * values) / 100)
-    profit, unpaid = drivers.true_profits(np.array([contract, nothing])).tolist()
-    pays = profit > 0 and profit - unpaid >= WORTH_OFFERING * fleet.euro
-    contract = contract if pays else nothing
-    return {
-        "pays": pays,
-        "contract": contract,
-        "profit": profit if pays else unpaid,
-        "highest_profit": max(profit, unpaid),
-        "unpaid_profit": unpaid,
-        "joining": 1 - drivers.outcome_probabilities(contract[None])[0, 0],
-    }
+
+    def scaled_profits(scaled_contracts: Floats) -> Floats:
+        return drivers.true_profits(scaled_contracts * scale) / scale
+
+    optimum = search_optimum(scaled_profits, values / scale, values / scale)
+    caps = np.floor(100 * values) / 100  # Rounding must not lift a bonus above its tier's value.
+    contract = np.minimum((optimum.contract * scale).round(2), caps)
+    no_bonus = np.zeros(len(values))
+    profit, unpaid_profit = drivers.true_profits(np.array([contract, no_bonus])).tolist()
+    pays = profit > 0 and profit - unpaid_profit >= WORTH_OFFERING * fleet.euro
+    if not pays:
+        contract = no_bonus
+    declining = drivers.outcome_probabilities(contract[None])[0, 0]
+    return BestBonus(
+        pays=pays,
+        contract=contract.tolist(),
+        profit=profit if pays else unpaid_profit,
+        highest_profit=max(profit, unpaid_profit),
+        unpaid_profit=unpaid_profit,
+        joining=1 - declining,
+    )
 
 
-def advice(fleet: Fleet) -> dict[str, Any]:
-    drivers, days, hours = fleet.drivers, fleet.days, fleet.stays.hours
-    best, own = best_bonus(fleet, drivers), tiers.tier_of(hours, fleet.edges)
-    chances = drivers.by_stay(contract := best["contract"])
-    profits: Floats = (chances * (drivers.worth - contract[1:])).sum(axis=1)
-    variants = {}
-    for key, name in (("inconvenience", "Joining costs everyone"), ("extra_hour_cost", "An extra hour costs")):
-        for factor, words in ((0.5, "half"), (2, "twice")):
-            costs = drivers.costs.times(factor, key)
-            variants[f"{name} {words} as much"] = best_bonus(fleet, replace(drivers, costs=costs))
-    return {
-        "baseline": fleet.programme.baseline,
-        "costs": drivers.costs.model_dump(),
-        "tiers": [
-            {
-                "name": name,
-                "stays": int((own == number).sum()),
-                "value": days.mean_of(fleet.worth, own == number),
-                "per_hour": fleet.worth[own == number].sum() / hours[own == number].sum(),
-                "thin": tiers.is_thin(days.which[own == number]),
-            }
-            for number, name in enumerate(tiers.tier_names(fleet.edges), 1)
-        ],
-        "best": best
-        | {"interval": days.ratio(profits), "staying_longer": (chances * (drivers.extra_hours > 0)).sum(axis=1).mean()},
-        "variants": variants,
-        "segments": {
-            name: best_bonus(fleet, drivers.take(rows))
-            | {"stays": int(rows.sum()), "thin": tiers.is_thin(days.which[rows])}
-            for name, rows in fleet.segments.items()
-        },
+def _tier_values(fleet: Fleet) -> list[TierValue]:
+    hours = fleet.stays.hours
+    tier_of_stay = tiers.tier_of(hours, fleet.edges)
+    values = []
+    for tier, name in enumerate(tiers.tier_names(fleet.edges), start=1):
+        selected = tier_of_stay == tier
+        values.append(
+            TierValue(
+                name=name,
+                stays=int(selected.sum()),
+                value=fleet.bootstrap.mean_of(fleet.worth, selected),
+                per_hour=fleet.worth[selected].sum() / hours[selected].sum(),
+                thin=fleet.is_thin(selected),
+            )
+        )
+    return values
+
+
+def _fleet_bonus(fleet: Fleet) -> FleetBonus:
+    drivers = fleet.drivers
+    best = best_bonus(fleet, drivers)
+    contract = np.array(best.contract)
+    probabilities = drivers.tier_probabilities_by_stay(contract)
+    profits = (probabilities * (drivers.worth - contract[1:])).sum(axis=1)
+    staying_longer = (probabilities * (drivers.extra_hours > 0)).sum(axis=1)
+    return FleetBonus(**asdict(best), interval=fleet.bootstrap.ratio(profits), staying_longer=staying_longer.mean())
+
+
+def _at_other_costs(fleet: Fleet) -> dict[str, BestBonus]:
+    costs = fleet.driver_costs
+    variants = {
+        "Joining costs everyone half as much": costs.scale_inconvenience(0.5),
+        "Joining costs everyone twice as much": costs.scale_inconvenience(2),
+        "An extra hour costs half as much": costs.scale_extra_hour_cost(0.5),
+        "An extra hour costs twice as much": costs.scale_extra_hour_cost(2),
     }
+    return {name: best_bonus(fleet, replace(fleet.drivers, costs=other)) for name, other in variants.items()}
+
+
+def _segment_bonus(fleet: Fleet, selected: np.ndarray) -> SegmentBonus:
+    best = best_bonus(fleet, fleet.drivers.take(selected))
+    return SegmentBonus(**asdict(best), stays=int(selected.sum()), thin=fleet.is_thin(selected))

@@ -1,4 +1,4 @@
-"""An aggregator's stays and settings, with what they cost and are worth. Nothing is solved until it is needed."""
+"""An aggregator's stays and settings, with what they cost and are worth."""
 
 from functools import cached_property
 from typing import Any
@@ -10,62 +10,81 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.multi_file import Paths
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
-from contract_bandits.readers.values.periods import DAY
+from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.support.validation import split_settings
 from contract_bandits.v2g.fleet import tiers
-from contract_bandits.v2g.fleet.drivers import Drivers
+from contract_bandits.v2g.fleet.bootstrap import DayBootstrap
+from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.example import example_prices, example_sessions
-from contract_bandits.v2g.fleet.planner import Costs, Planner
-from contract_bandits.v2g.fleet.resampling import Days
+from contract_bandits.v2g.fleet.planner import Planner, StayCosts
+from contract_bandits.v2g.fleet.price_grid import PriceGrid
 from contract_bandits.v2g.fleet.settings import (
-    EURO_DEFAULTS,
     Car,
     DriverCosts,
     Programme,
     Tariff,
     Timing,
     euro_size,
-    with_money,
+    with_money_defaults,
 )
-from contract_bandits.v2g.fleet.stays import goes_by_weekday, lay_out
-from contract_bandits.v2g.fleet.steps import Steps
+from contract_bandits.v2g.fleet.stays import aligns_by_weekday, stays_from_sessions
 from contract_bandits.v2g.inputs import FILE_PREFIXES, read_inputs
 
 
 class Fleet:
+    """Reads the files and checks the settings at once, and solves charging plans only when they are needed.
+
+    The arguments are those of `FleetMarket`; `settings` has all but the first three.
+    """
+
     def __init__(
         self, prices: Paths | None, sessions: Paths | None, reserve: float | Paths | None, settings: dict[str, Any]
     ) -> None:
-        options = {key: value for key, value in settings.items() if key.startswith(FILE_PREFIXES)}
-        settings = {key: value for key, value in settings.items() if key not in options}
-        if prices is None or sessions is None:  # The example has a period of its own.
-            settings["align"] = "date" if prices is None and sessions is None else "weekday"
+        file_options = {key: value for key, value in settings.items() if key.startswith(FILE_PREFIXES)}
+        settings = {key: value for key, value in settings.items() if key not in file_options}
         files = {"prices": prices, "sessions": sessions, "reserve": None if isinstance(reserve, float) else reserve}
-        read = read_inputs(files, options, needs_local_clock=settings.get("align") == "weekday")
-        self.prices: Prices = read.prices or example_prices()
-        self.sessions: Sessions = read.sessions or example_sessions()
+        self.made_up = [name for name in ("prices", "sessions") if files[name] is None]
+        if self.made_up:  # The example has a period of its own, which only its other half shares.
+            settings["align"] = "date" if len(self.made_up) == 2 else "weekday"
+
+        inputs = read_inputs(files, file_options, needs_local_clock=settings["align"] == "weekday")
+        self.prices: Prices = inputs.prices or example_prices()
+        self.sessions: Sessions = inputs.sessions or example_sessions()
         self.currency = self.prices.currency
-        settings, on_money = with_money(settings, self.currency, tuple(EURO_DEFAULTS))
+        self.euro = euro_size(self.prices)
+        self.reading_notes = [*self.prices.notes, *self.sessions.notes]
+        if inputs.reserve:
+            self.reading_notes += [note.replace("Prices:", "Reserve prices:") for note in inputs.reserve.notes]
+
+        settings, money_notes = with_money_defaults(settings, self.currency)
         groups = split_settings(settings, Car, Tariff, Timing, DriverCosts, Programme)
         self.car, tariff, timing, self.driver_costs, self.programme = groups
-        both: dict[str, Prices | Sessions] = {"prices_timezone": self.prices, "sessions_timezone": self.sessions}
-        lacks_zone = any(one.in_utc and options.get(key) is None for key, one in both.items())
-        if timing.align == "auto" and lacks_zone and goes_by_weekday(self.prices, self.sessions, timing):
-            read_inputs(files, options, needs_local_clock=True)  # It asks for the zones.
-        given = reserve if isinstance(reserve, float) else read.reserve
-        steps, on_reserve = Steps.of(self.prices, timing.step_minutes).with_reserve(given, self.prices)
-        self.planner = Planner(steps, tariff.checked(), self.car.efficiency)
-        self.euro = euro_size(self.prices)
-        self.stays, on_stays = lay_out(self.prices, steps, self.sessions, self.car, timing)
-        self.edges, self.merges = tiers.merged(self.programme.tiers_hours, self.stays.hours)
-        self.made_up = [name for name in ("prices", "sessions") if files[name] is None]
-        on_file = [note.replace("Prices:", "Reserve prices:") for note in read.reserve.notes] if read.reserve else []
-        self.as_read = [*self.prices.notes, *self.sessions.notes, *on_file]
-        self.cautions = [*on_stays, *on_reserve, *on_money]
+        needs_zones = timing.align == "auto" and aligns_by_weekday(self.prices, self.sessions, timing)
+        if needs_zones and self._lacks_time_zone(file_options):
+            read_inputs(files, file_options, needs_local_clock=True)  # It raises the error that asks for them.
+
+        grid = PriceGrid.of(self.prices, timing.step_minutes)
+        grid, reserve_notes = grid.with_reserve(reserve if isinstance(reserve, float) else inputs.reserve, self.prices)
+        tariff.check_refund()
+        self.planner = Planner(grid, tariff, self.car.efficiency)
+        self.stays, stay_notes = stays_from_sessions(self.prices, grid, self.sessions, self.car, timing)
+        self.cautions = [*stay_notes, *reserve_notes, *money_notes]
+        self.edges, self.merge_notes = tiers.merge_small_tiers(self.programme.tiers_hours, self.stays.hours)
+
+    def _lacks_time_zone(self, file_options: dict[str, Any]) -> bool:
+        """Whether the prices or the sessions are in UTC with no local clock known."""
+        prices_lack = self.prices.in_utc and file_options["prices_timezone"] is None
+        sessions_lack = self.sessions.in_utc and file_options["sessions_timezone"] is None
+        return prices_lack or sessions_lack
 
     @cached_property
-    def days(self) -> Days:
-        return Days(self.stays.clock // DAY)
+    def bootstrap(self) -> DayBootstrap:
+        return DayBootstrap(self.stays.clock // DAY)
+
+    def is_thin(self, selected: np.ndarray) -> bool:
+        """Whether the stays where `selected` is true are too few, or on too few days, to rely on."""
+        days = self.bootstrap.day_of_stay[selected]
+        return len(days) < tiers.FEWEST_STAYS or len(np.unique(days)) < tiers.FEWEST_DAYS
 
     @property
     def clock(self) -> Floats:
@@ -73,53 +92,56 @@ class Fleet:
         return self.stays.clock if self.sessions.in_utc else self.sessions.wall[self.stays.session]
 
     @cached_property
-    def costs(self) -> Costs:
+    def costs(self) -> StayCosts:
         return self.planner.costs(self.stays)
 
     @property
     def baseline_costs(self) -> Floats:
         """What each stay costs the aggregator if its driver declines."""
-        return getattr(self.costs, self.programme.baseline)
+        return self.costs.smart if self.programme.baseline == "smart" else self.costs.uncontrolled
 
     @cached_property
     def worth(self) -> Floats:
-        """Of each stay as it was recorded, if its driver joins."""
+        """What each stay, as it was recorded, saves the aggregator if its driver joins."""
         return self.baseline_costs - self.costs.v2g
 
     @cached_property
     def tier_values(self) -> Floats:
-        """The mean worth of each tier's recorded stays, after 0 for declining."""
-        tier = tiers.tier_of(self.stays.hours, self.edges)
-        values = [self.worth[tier == number].mean() for number in range(1, len(self.edges) + 1)]
+        """0 for declining, and then the mean worth of each tier's recorded stays."""
+        tier_of_stay = tiers.tier_of(self.stays.hours, self.edges)
+        values = [self.worth[tier_of_stay == tier].mean() for tier in range(1, len(self.edges) + 1)]
         return np.append(0.0, values).round(9)
 
     @cached_property
-    def drivers(self) -> Drivers:
-        stays, extra = self.stays, tiers.extra_hours(self.stays.hours, self.edges, self.driver_costs.max_extra_hours)
+    def drivers(self) -> FleetDrivers:
+        """The drivers' model. It takes planning each stay again for every higher tier that it can reach."""
+        stays = self.stays
+        extra_hours = tiers.extra_hours(stays.hours, self.edges, self.driver_costs.max_extra_hours)
         worth = np.repeat(self.worth[:, None], len(self.edges), axis=1)
-        # Longer stays gain nothing past the end of the prices, or at a fast charger.
-        rows, tier = np.nonzero(np.isfinite(extra) & (extra > 0) & ~stays.flat_out[:, None])
-        longer = stays.take(rows).longer(extra[rows, tier])
-        priced = self.planner.steps.cover(longer.start, 3600 * longer.hours)
+        # Staying longer gains nothing at a fast charger, or past the end of the prices.
+        rows, columns = np.nonzero(np.isfinite(extra_hours) & (extra_hours > 0) & ~stays.needs_full_power[:, None])
+        longer = stays.take(rows).longer(extra_hours[rows, columns])
+        priced = self.planner.grid.covers(longer.start, HOUR * longer.hours)
         costs = self.planner.costs(longer.take(priced), "longer stays")
-        worth[rows[priced], tier[priced]] = self.baseline_costs[rows[priced]] - costs.v2g
-        return Drivers(extra, worth, self.driver_costs)
+        worth[rows[priced], columns[priced]] = self.baseline_costs[rows[priced]] - costs.v2g
+        return FleetDrivers(extra_hours, worth, self.driver_costs)
 
     def labels(self, by: str) -> np.ndarray | None:
-        """Each stay's site or kind; None if the files name no sites."""
+        """Each stay's "kind" or "site"; None if the sessions name no sites."""
         if by == "kind":
-            return tiers.kinds(self.clock, self.stays.hours)
-        return (
-            tiers.sites(self.sessions.details["site"][self.stays.session]) if "site" in self.sessions.details else None
-        )
+            return tiers.kind_labels(self.clock, self.stays.hours)
+        if "site" not in self.sessions.details:
+            return None
+        return tiers.site_labels(self.sessions.details["site"][self.stays.session])
 
     @cached_property
     def segments(self) -> dict[str, np.ndarray]:
-        """The stays of each, the largest first."""
+        """A mask of the stays in each segment, the largest first. It is empty if no segments were asked for."""
         if self.programme.segments is None:
             return {}
-        if (labels := self.labels(self.programme.segments)) is None:
+        labels = self.labels(self.programme.segments)
+        if labels is None:
             raise SettingError("segments", "the sessions have no column of sites; name one with sessions_site")
-        return dict(
-            sorted(((str(name), labels == name) for name in sorted(set(labels))), key=lambda item: -item[1].sum())
-        )
+        masks = {str(name): labels == name for name in sorted(set(labels))}
+        largest_first = sorted(masks, key=lambda name: -masks[name].sum())
+        return {name: masks[name] for name in largest_first}

@@ -1,4 +1,4 @@
-"""The costs of many stays under one tariff."""
+"""The costs of many stays under one tariff, from charging plans that are solved in vectorised chunks."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -13,18 +13,23 @@ from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 from contract_bandits.v2g.charging.dispatch import Batch, smart, uncontrolled
 from contract_bandits.v2g.charging.dispatch_exact import cheapest, pays_to_waste
+from contract_bandits.v2g.fleet.price_grid import PriceGrid
 from contract_bandits.v2g.fleet.settings import Tariff
 from contract_bandits.v2g.fleet.stays import Stays
-from contract_bandits.v2g.fleet.steps import Steps
 
-PUBLISHED = 13 * HOUR  # Day-ahead markets publish tomorrow's prices at about 13:00.
+PUBLICATION_TIME = 13 * HOUR  # Day-ahead markets publish tomorrow's prices at about 13:00.
 STEPS_IN_A_CHUNK = 8000  # Of all its stays. More is quicker, until a chunk outgrows the processor's cache.
-# Rough seconds for a step of a stay: plain, with reserve, and where wasting energy pays. They only choose between one
-# process and several, whose start takes a few seconds.
-STEP_SECONDS, WORTH_WORKERS = (2e-6, 5e-5, 5e-4), 5.0
+
+# Rough solving times for one step of a stay. They only choose between one process and several.
+SECONDS_A_STEP = 2e-6
+MORE_SECONDS_WITH_RESERVE = 5e-5
+MORE_SECONDS_IF_WASTING_PAYS = 5e-4
+SECONDS_WORTH_WORKERS = 5.0  # Starting them takes a few.
 
 
-class Costs(NamedTuple):
+class StayCosts(NamedTuple):
+    """What each stay costs under each plan, and the energy that V2G feeds back. All are (stays,)."""
+
     uncontrolled: Floats
     smart: Floats
     arbitrage: Floats  # V2G without reserve.
@@ -34,78 +39,114 @@ class Costs(NamedTuple):
 
 @dataclass(frozen=True)
 class Planner:
-    steps: Steps
+    """Plans stays on one grid of prices, under one tariff."""
+
+    grid: PriceGrid
     tariff: Tariff
     efficiency: float
+    cores: int | None = None  # None to choose by the size of the work.
 
-    def without_reserve(self, **tariff: float) -> "Planner":
-        return replace(self, steps=self.steps.without_reserve(), tariff=self.tariff.model_copy(update=tariff))
+    def without_reserve(self, **tariff_changes: float) -> "Planner":
+        """A copy that earns nothing from reserve, with any changes to the tariff."""
+        return replace(self, grid=self.grid.without_reserve(), tariff=self.tariff.model_copy(update=tariff_changes))
 
-    def costs(self, stays: Stays, label: str = "charging plans") -> Costs:
-        return Costs(*self._in_chunks(partial(_costs, self), stays, label, len(Costs._fields)))
+    def costs(self, stays: Stays, label: str = "charging plans") -> StayCosts:
+        """Plan every stay with all its prices known. `label` names the work in the progress display."""
+        return StayCosts(*self._in_chunks(partial(_costs, self), stays, label, figures=len(StayCosts._fields)))
 
     def costs_by_forecast(self, stays: Stays) -> Floats:
-        """The smart and V2G costs of plans that are fixed at plug-in, and expect the last published day again."""
-        return self._in_chunks(partial(_costs_by_forecast, self), stays, "plans by forecast", 2)
+        """The smart and V2G costs, (2, stays), of plans fixed at plug-in that expect the last published day again."""
+        return self._in_chunks(partial(_costs_by_forecast, self), stays, "plans by forecast", figures=2)
 
     def batch(self, stays: Stays, forecast: bool = False) -> Batch:
-        steps, (first, last) = self.steps, self.steps.span(stays.start, 3600 * stays.hours)
-        at = first[:, None] + np.arange((last - first).max())
-        opens = steps.origin + steps.length * at
-        seconds = np.minimum(stays.end[:, None], opens + steps.length) - np.maximum(stays.start[:, None], opens)
-        within = at < last[:, None]
-        price, reserve = (np.where(within, row.take(at, mode="clip"), 0) for row in (steps.price, steps.reserve_price))
+        """The solver's input. Stays shorter than the longest are padded with steps of no length."""
+        grid = self.grid
+        first, stop = grid.span(stays.start, HOUR * stays.hours)
+        steps = first[:, None] + np.arange((stop - first).max())  # (stays, steps), indices into the grid
+        in_stay = steps < stop[:, None]
+        step_starts = grid.origin + grid.step_seconds * steps
+        plugged_from = np.maximum(stays.start[:, None], step_starts)
+        plugged_until = np.minimum(stays.end[:, None], step_starts + grid.step_seconds)
+        price = np.where(in_stay, grid.price.take(steps, mode="clip"), 0)
         if forecast:
-            days_ahead = np.maximum((opens - published_until(stays)[:, None]) // DAY + 1, 0)
-            earlier = steps.price.take(at - (days_ahead * DAY / steps.length).astype(int), mode="clip")
-            price = np.where(np.isfinite(earlier), earlier, price[:, :1])
-        cars = (values[:, None] for values in (stays.power, stays.initial, stays.final, stays.lowest, stays.highest))
-        return Batch._make([within * seconds / 3600, *self._buy_and_sell(price), reserve, *cars, self.efficiency])
+            days_back = np.maximum((step_starts - published_until(stays)[:, None]) // DAY + 1, 0)
+            steps_back = (days_back * DAY / grid.step_seconds).astype(int)
+            last_published = grid.price.take(steps - steps_back, mode="clip")
+            price = np.where(np.isfinite(last_published), last_published, price[:, :1])
+        buy, sell = self._buy_and_sell(price)
+        return Batch(
+            hours=in_stay * (plugged_until - plugged_from) / HOUR,
+            buy=buy,
+            sell=sell,
+            reserve_price=np.where(in_stay, grid.reserve_price.take(steps, mode="clip"), 0),
+            power=stays.power[:, None],
+            initial=stays.initial[:, None],
+            final=stays.final[:, None],
+            lowest=stays.lowest[:, None],
+            highest=stays.highest[:, None],
+            efficiency=self.efficiency,
+        )
 
     def _buy_and_sell(self, price: Floats) -> tuple[Floats, Floats]:
+        """What a kWh drawn costs, and what a kWh fed back earns, after fees and wear."""
         return price + self.tariff.import_fee, price - self.tariff.export_fee - self.tariff.wear
 
-    def _in_chunks(self, work: Callable[[Stays], Floats], stays: Stays, label: str, columns: int) -> Floats:
-        """`work` gives a row for each figure. Stays of like length go together, so that few steps are padding."""
-        first, last = self.steps.span(stays.start, 3600 * stays.hours)
-        chunks = list(_chunks(last - first))
-        plain, reserved, wasteful = STEP_SECONDS
-        each = plain + reserved * (self.steps.reserve_price > 0)
-        each += wasteful * pays_to_waste(*self._buy_and_sell(self.steps.price), self.efficiency)
-        seconds = np.append(0, each.cumsum())
-        cores = available_cores() if (seconds[last] - seconds[first]).sum() > WORTH_WORKERS else 1
-        figures = np.empty((columns, len(stays)))
+    def _in_chunks(self, solve: Callable[[Stays], Floats], stays: Stays, label: str, figures: int) -> Floats:
+        """Apply `solve` to chunks of the stays, and join its results to (figures, stays)."""
+        first, stop = self.grid.span(stays.start, HOUR * stays.hours)
+        chunk_rows = list(_chunk_rows(stop - first))
+        chunks = [stays.take(rows) for rows in chunk_rows]
+        cores = self.cores or self._cores_worth_using(first, stop)
         with progress(label, len(stays), "stays") as advance:
-            solved = in_parallel(work, [stays.take(rows) for rows in chunks], cores, lambda chunk: advance(len(chunk)))
-        for rows, part in zip(chunks, solved, strict=True):
-            figures[:, rows] = part
-        return figures
+            solved = in_parallel(solve, chunks, cores, lambda chunk: advance(len(chunk)))
+        joined = np.empty((figures, len(stays)))
+        for rows, part in zip(chunk_rows, solved, strict=True):
+            joined[:, rows] = part
+        return joined
+
+    def _cores_worth_using(self, first: Ints, stop: Ints) -> int:
+        """All cores if the stays over these spans of the grid would take long to solve, and otherwise one."""
+        buy, sell = self._buy_and_sell(self.grid.price)
+        seconds_by_step = SECONDS_A_STEP + MORE_SECONDS_WITH_RESERVE * (self.grid.reserve_price > 0)
+        seconds_by_step += MORE_SECONDS_IF_WASTING_PAYS * pays_to_waste(buy, sell, self.efficiency)
+        cumulative = np.append(0, seconds_by_step.cumsum())
+        seconds = (cumulative[stop] - cumulative[first]).sum()
+        return available_cores() if seconds > SECONDS_WORTH_WORKERS else 1
 
 
 def published_until(stays: Stays) -> Floats:
     """The end of the last day whose prices are known at plug-in."""
-    return stays.start - stays.clock % DAY + DAY * (1 + (stays.clock % DAY >= PUBLISHED))
+    time_of_day = stays.clock % DAY
+    days_known = np.where(time_of_day >= PUBLICATION_TIME, 2, 1)
+    return stays.start - time_of_day + DAY * days_known
 
 
-def _chunks(lengths: Ints) -> Iterator[Ints]:
-    order = np.argsort(-lengths, kind="stable")
-    while len(order):
-        count = max(STEPS_IN_A_CHUNK // lengths[order[0]], 1)
-        yield order[:count]
-        order = order[count:]
+def _chunk_rows(lengths: Ints) -> Iterator[Ints]:
+    """The stays in each chunk. Those of like length go together, so that few steps are padding."""
+    longest_first = np.argsort(-lengths, kind="stable")
+    while len(longest_first):
+        count = max(STEPS_IN_A_CHUNK // lengths[longest_first[0]], 1)
+        yield longest_first[:count]
+        longest_first = longest_first[count:]
 
 
 def _costs(planner: Planner, stays: Stays) -> Floats:
+    """A row for each field of `StayCosts`."""
     batch = planner.batch(stays)
-    plain = batch._replace(reserve_price=np.zeros_like(batch.buy))
-    plans = [uncontrolled(plain), smart(plain), best := cheapest(plain)]
-    costs = [plan.costs(plain) for plan in plans]
-    if batch.reserve_price.any():
-        best = cheapest(batch)
-    # Each plan may do what the one before does, so a dearer one is rounding.
-    return np.vstack([np.minimum.accumulate([*costs, best.costs(batch)]), best.fed.sum(axis=1)])
+    no_reserve = batch._replace(reserve_price=np.zeros_like(batch.buy))
+    arbitrage = cheapest(no_reserve)
+    v2g = cheapest(batch) if batch.reserve_price.any() else arbitrage
+    costs = [
+        uncontrolled(no_reserve).costs(no_reserve),
+        smart(no_reserve).costs(no_reserve),
+        arbitrage.costs(no_reserve),
+        v2g.costs(batch),
+    ]
+    # Each plan may do all that the one before does, so a higher cost is only rounding error.
+    return np.vstack([np.minimum.accumulate(costs), v2g.fed.sum(axis=1)])
 
 
 def _costs_by_forecast(planner: Planner, stays: Stays) -> Floats:
-    real, expected = planner.batch(stays), planner.batch(stays, forecast=True)
-    return np.array([plan(expected).costs(real) for plan in (smart, cheapest)])
+    real = planner.batch(stays)
+    expected = planner.batch(stays, forecast=True)
+    return np.array([smart(expected).costs(real), cheapest(expected).costs(real)])

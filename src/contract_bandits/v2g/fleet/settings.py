@@ -1,4 +1,4 @@
-"""The fleet's settings, in small groups. conf/env/v2g_fleet.yaml explains each."""
+"""The valid ranges of the fleet's settings, in small groups. `FleetMarket` explains each, and has its default."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -18,70 +18,87 @@ USUAL_PRICE = 0.1  # Euros per kWh.
 MAX_TIERS = 9
 MAX_AMOUNT = 1e9  # Far above any price or power, and far below what the solver takes for infinite.
 
-Amount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
-Size = Annotated[Positive, between(TINY, MAX_AMOUNT)]
-Fee = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
+SignedAmount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+PositiveAmount = Annotated[Positive, between(TINY, MAX_AMOUNT)]
+NonNegativeAmount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
 
 
 class Car(Settings):
-    """For whatever a file does not say about its cars."""
+    """The car that is assumed, as far as the sessions do not describe theirs."""
 
-    capacity_kwh: Size = 60
-    power_kw: Size = 11
-    efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.95
-    min_charge: Annotated[float, Field(ge=0, le=0.9)] = 0.2
-    arrival_charge: Unit = 0.5
+    capacity_kwh: PositiveAmount
+    power_kw: PositiveAmount
+    efficiency: Annotated[float, Field(ge=0.5, le=1)]
+    min_charge: Annotated[float, Field(ge=0, le=0.9)]
+    arrival_charge: Unit
 
 
 class Tariff(Settings):
-    """Per kWh at the grid."""
+    """Costs per kWh at the grid, on top of the price."""
 
-    import_fee: Fee = 0
-    export_fee: Amount = 0
-    wear: Fee
+    import_fee: NonNegativeAmount
+    export_fee: SignedAmount
+    wear: NonNegativeAmount
 
-    def checked(self) -> Self:
+    def check_refund(self) -> None:
+        """Refuse an export fee so far below 0 that drawing energy and feeding it back would earn fees."""
         if self.export_fee < -self.import_fee:
             raise SettingError("export_fee", "may be below 0 only to refund the import fee, and no more than that")
-        return self
 
 
 class Timing(Settings):
-    align: Literal["auto", "date", "weekday"] = "date"
-    step_minutes: Literal[5, 10, 15, 20, 30, 60] = 15
-    max_stay_hours: Annotated[float, Field(ge=1, le=336)] = 168
+    """How stays are placed on the prices and cut into steps."""
+
+    align: Literal["auto", "date", "weekday"]
+    step_minutes: Literal[5, 10, 15, 20, 30, 60]
+    max_stay_hours: Annotated[float, Field(ge=1, le=336)]
 
 
 class DriverCosts(Settings):
-    inconvenience: Amount
-    inconvenience_sd: Size
-    extra_hour_cost: Size
-    max_extra_hours: Annotated[float, Field(ge=0, le=24)] = 3
+    """What joining and staying longer are assumed to cost the drivers."""
 
-    def times(self, factor: float, key: str) -> Self:
-        """For every driver alike, so the spread of the inconvenience goes with its mean."""
-        keys = [key, "inconvenience_sd"] if key == "inconvenience" else [key]
-        return self.model_copy(update={one: factor * getattr(self, one) for one in keys})
+    inconvenience: SignedAmount
+    inconvenience_sd: PositiveAmount
+    extra_hour_cost: PositiveAmount
+    max_extra_hours: Annotated[float, Field(ge=0, le=24)]
+
+    def scale_inconvenience(self, factor: float) -> Self:
+        """A copy in which joining costs every driver `factor` times as much, so the spread scales with the mean."""
+        scaled = {"inconvenience": factor * self.inconvenience, "inconvenience_sd": factor * self.inconvenience_sd}
+        return self.model_copy(update=scaled)
+
+    def scale_extra_hour_cost(self, factor: float) -> Self:
+        """A copy in which an extra hour costs every driver `factor` times as much."""
+        return self.model_copy(update={"extra_hour_cost": factor * self.extra_hour_cost})
 
 
 class Programme(Settings):
-    tiers_hours: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_TIERS)] = (2, 6, 12)
-    baseline: Literal["smart", "uncontrolled"] = "smart"
-    segments: Literal["site", "kind"] | None = None
+    """The design of the bonus programme."""
+
+    tiers_hours: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_TIERS)]
+    baseline: Literal["smart", "uncontrolled"]
+    segments: Literal["site", "kind"] | None
 
 
-def with_money(settings: dict[str, Any], currency: str, keys: tuple[str, ...]) -> tuple[dict[str, Any], list[str]]:
-    """`settings` with those of `keys` that it lacks sized for the currency, and a note on them."""
-    missing, size = [key for key in keys if settings.get(key) is None], EURO_SIZES.get(currency)
-    if missing and size is None:
-        euros = ", ".join(f"{key}={EURO_DEFAULTS[key]:g}" for key in missing)
-        raise SettingError(missing[0], f"has no default in {currency}. Set these, which in euros would be {euros}")
-    filled = {key: round(EURO_DEFAULTS[key] * (size or 1), 6) for key in missing}
-    listed = ", ".join(f"{key}={value:g}" for key, value in filled.items())
-    notes = [f"Defaults in {currency} are {size:g} times those in euros: {listed}."] if missing and size != 1 else []
-    return settings | filled, notes
+def with_money_defaults(settings: dict[str, Any], currency: str) -> tuple[dict[str, Any], list[str]]:
+    """Replace each amount of money that is None by its default, sized for the currency. Also return notes on that."""
+    unset = [key for key in EURO_DEFAULTS if key in settings and settings[key] is None]
+    if not unset:
+        return settings, []
+    if currency not in EURO_SIZES:
+        euros = ", ".join(f"{key}={EURO_DEFAULTS[key]:g}" for key in unset)
+        raise SettingError(unset[0], f"has no default in {currency}. Set these, which in euros would be {euros}")
+    size = EURO_SIZES[currency]
+    defaults = {key: round(EURO_DEFAULTS[key] * size, 6) for key in unset}
+    notes = []
+    if size != 1:
+        listed = ", ".join(f"{key}={value:g}" for key, value in defaults.items())
+        notes.append(f"Defaults in {currency} are {size:g} times those in euros: {listed}.")
+    return settings | defaults, notes
 
 
 def euro_size(prices: Prices) -> float:
-    """About what a euro is in their currency, to tell which amounts are too small to matter."""
-    return EURO_SIZES.get(prices.currency) or float(np.abs(prices.per_kwh).mean()) / USUAL_PRICE or 1.0
+    """About what a euro is in the prices' currency, to tell which amounts are too small to matter."""
+    if prices.currency in EURO_SIZES:
+        return EURO_SIZES[prices.currency]
+    return float(np.abs(prices.per_kwh).mean()) / USUAL_PRICE or 1.0

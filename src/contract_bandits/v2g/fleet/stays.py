@@ -1,40 +1,45 @@
-"""Sessions as stays: each with a place in the prices and a car that fits it."""
+"""Turning recorded sessions into stays, each with a place in the prices' period and a car that can take its energy."""
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
+from contract_bandits.readers.values.periods import HOUR
+from contract_bandits.support.formatting import counted
 from contract_bandits.v2g.alignment import by_weekday, no_stay_fits
+from contract_bandits.v2g.fleet.price_grid import PriceGrid
 from contract_bandits.v2g.fleet.settings import Car, Timing
-from contract_bandits.v2g.fleet.steps import Steps
 
-LARGEST_GUESS = 120  # kWh. If a stated charge on arrival would need a larger battery, that charge is wrong.
+SHORTEST_STAY = 60  # Seconds.
+LARGEST_BATTERY = 120  # kWh. If a stated charge on arrival would need a larger battery, that charge is wrong.
+ROUNDING_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
 class Stays:
-    """One entry a stay. Times are seconds since 1970, and energies are kWh in the battery."""
+    """The stays to plan. Every field is (stays,), and times are seconds since 1970."""
 
-    session: Ints
+    session: Ints  # The row of the sessions that it comes from.
     start: Floats  # In the prices' own period.
-    clock: Floats  # The prices' local clock then.
+    clock: Floats  # The prices' local clock at `start`.
     hours: Floats
-    power: Floats
-    initial: Floats
+    power: Floats  # kW at the grid, in either direction.
+    initial: Floats  # This and the next three are kWh in the battery.
     final: Floats
     lowest: Floats
     highest: Floats
-    flat_out: np.ndarray  # It needed more power than its car had, and so charged throughout.
+    needs_full_power: np.ndarray  # Its energy needed more power than its car had, so it charges throughout.
 
     def __len__(self) -> int:
         return len(self.session)
 
     @property
     def end(self) -> Floats:
-        return self.start + 3600 * self.hours
+        return self.start + HOUR * self.hours
 
     def take(self, rows: np.ndarray) -> "Stays":
         return Stays(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -43,70 +48,124 @@ class Stays:
         return replace(self, hours=self.hours + hours)
 
 
-def goes_by_weekday(prices: Prices, sessions: Sessions, timing: Timing) -> bool:
+class _Cars(NamedTuple):
+    """The fields of `Stays` that describe the cars."""
+
+    power: Floats
+    initial: Floats
+    final: Floats
+    lowest: Floats
+    highest: Floats
+    needs_full_power: np.ndarray
+
+
+def aligns_by_weekday(prices: Prices, sessions: Sessions, timing: Timing) -> bool:
+    """Whether the stays meet the prices by weekday and time of day, and not by date."""
+    if timing.align != "auto":
+        return timing.align == "weekday"
     inside = (sessions.arrivals >= prices.starts[0]) & (sessions.departures <= prices.ends[-1])
-    return timing.align == "weekday" or (timing.align == "auto" and bool(inside.mean() < 0.5))
+    return bool(inside.mean() < 0.5)
 
 
-def lay_out(prices: Prices, steps: Steps, sessions: Sessions, car: Car, timing: Timing) -> tuple[Stays, list[str]]:
-    """The sessions that can be planned, and notes on the rest and on what was changed."""
-    recorded = sessions.departures - sessions.arrivals
-    seconds, notes = np.minimum(recorded, 3600 * timing.max_stay_hours), []
-    starts, moved = sessions.arrivals, goes_by_weekday(prices, sessions, timing)
+def stays_from_sessions(
+    prices: Prices, grid: PriceGrid, sessions: Sessions, car: Car, timing: Timing
+) -> tuple[Stays, list[str]]:
+    """The sessions that can be planned, and notes on those that were left out or changed."""
+    recorded_seconds = sessions.departures - sessions.arrivals
+    seconds = np.minimum(recorded_seconds, HOUR * timing.max_stay_hours)
+    starts = sessions.arrivals
+    notes = []
+    moved = aligns_by_weekday(prices, sessions, timing)
     if moved:
         starts = by_weekday(prices, sessions.wall, seconds)
         notes.append("Stays were laid on the prices by weekday and time of day.")
+
     inside = (starts >= prices.starts[0]) & (starts + seconds <= prices.ends[-1])
-    priced = steps.cover(np.where(inside, starts, prices.starts[0]), seconds)
-    flaws = {
-        "last less than a minute": seconds < 60,
-        "reach outside the prices' period": ~inside,
-        "have a price gap under them": ~priced,
-    }
-    usable = np.ones(len(starts), dtype=bool)
-    for reason, rows in flaws.items():
-        notes += [f"{count:,} stay(s) {reason} and were left out."] if (count := (rows & usable).sum()) else []
-        usable &= ~rows
+    priced = grid.covers(np.where(inside, starts, prices.starts[0]), seconds)
+    usable, unusable_notes = _usable(seconds, inside, priced)
+    notes += unusable_notes
     if not usable.any():
-        elsewhere = not moved and not inside.any()
-        mend = "Set align=weekday to lay them on it." if elsewhere else "Use a longer price file without gaps."
-        raise no_stay_fits(prices, sessions, notes, mend)
-    if cut := (usable & (recorded > seconds)).sum():
-        notes.append(f"{cut:,} stay(s) count for their first {timing.max_stay_hours:g} hours only.")
+        other_period = not moved and not inside.any()
+        advice = "Set align=weekday to lay them on it." if other_period else "Use a longer price file without gaps."
+        raise no_stay_fits(prices, sessions, notes, advice)
+    if shortened := (usable & (recorded_seconds > seconds)).sum():
+        subject = counted(shortened, "stay counts for its", "stays count for their")
+        notes.append(f"{subject} first {timing.max_stay_hours:g} hours only.")
+
     rows = np.flatnonzero(usable)
-    starts, hours = starts[rows], seconds[rows] / 3600
-    at = prices.starts.searchsorted(starts, side="right") - 1
-    clock = starts + (prices.wall - prices.starts)[at]
-    if not moved and prices.in_utc:  # The sessions may know the zone.
-        clock = sessions.wall[rows]
-    known = {
-        key: sessions.details[key][rows].astype(float) for key in sessions.details if key not in ("driver", "site")
-    }
-    cars, fitted = _cars(sessions.energy_kwh[rows], hours, known, car)
-    return Stays(rows, starts, clock, hours, *cars), notes + fitted
+    starts = starts[rows]
+    hours = seconds[rows] / HOUR
+    # Where the prices know no local clock, the sessions may.
+    clock = sessions.wall[rows] if prices.in_utc and not moved else _local_clock(prices, starts)
+    cars, car_notes = _fit_cars(sessions, rows, hours, car)
+    return Stays(session=rows, start=starts, clock=clock, hours=hours, **cars._asdict()), notes + car_notes
 
 
-def _cars(kwh: Floats, hours: Floats, known: dict[str, Floats], car: Car) -> tuple[list[np.ndarray], list[str]]:
-    """No energy is cut. The arrival charge gives way first, unless the file has it and not the capacity."""
-    defaults = {"arrival_soc": car.arrival_charge, "capacity_kwh": car.capacity_kwh, "power_kw": car.power_kw}
-    given = {key: known.get(key, np.full(len(kwh), np.nan)) for key in defaults}
-    charge, capacity, power = (np.where(np.isfinite(given[key]), given[key], defaults[key]) for key in defaults)
-    gain = car.efficiency * kwh  # Chargers meter the grid's side.
-    sized = np.isfinite(given["capacity_kwh"])
-    grows = np.isfinite(given["arrival_soc"]) & ~sized & (gain < (1 - charge) * LARGEST_GUESS)
-    emptiest = np.where(grows, charge, np.where(sized, 0, np.minimum(charge, car.min_charge)))
-    fitted = np.maximum(capacity, gain / (1 - emptiest))
-    initial = np.minimum(charge * fitted, fitted - gain)
-    flat_out = kwh > power * hours * (1 + 1e-9)
-    counts = {
-        "had their own charge on arrival": np.isfinite(given["arrival_soc"]),
-        "had their own capacity": sized,
-        "had their own power": np.isfinite(given["power_kw"]),
-        "started emptier, to make room for their energy": initial < charge * fitted - 1e-9,
-        "got a larger battery": fitted > capacity,
-        "got the power that their energy needs, and have nothing to spare": flat_out,
+def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A mask of the stays that can be planned, and notes that count each of the others under its first flaw."""
+    flaws = [
+        (seconds < SHORTEST_STAY, "stay lasts less than a minute", "stays last less than a minute"),
+        (~inside, "stay reaches outside the prices' period", "stays reach outside the prices' period"),
+        (~priced, "stay has a price gap under it", "stays have a price gap under them"),
+    ]
+    usable = np.ones(len(seconds), dtype=bool)
+    notes = []
+    for flawed, singular, plural in flaws:
+        if count := (flawed & usable).sum():
+            notes.append(counted(count, f"{singular} and was left out.", f"{plural} and were left out."))
+        usable &= ~flawed
+    return usable, notes
+
+
+def _local_clock(prices: Prices, times: Floats) -> Floats:
+    """The reading of the prices' local clock at each time."""
+    interval = prices.starts.searchsorted(times, side="right") - 1
+    return times + (prices.wall - prices.starts)[interval]
+
+
+def _stated_or_default(sessions: Sessions, rows: Ints, column: str, default: float) -> tuple[Floats, np.ndarray]:
+    """An optional column of the sessions with its gaps filled, and a mask of where it had a value."""
+    values = np.full(len(rows), np.nan)
+    if column in sessions.details:
+        values = sessions.details[column][rows].astype(float)
+    stated = np.isfinite(values)
+    return np.where(stated, values, default), stated
+
+
+def _fit_cars(sessions: Sessions, rows: Ints, hours: Floats, car: Car) -> tuple[_Cars, list[str]]:
+    """Give each stay a car that can take all its recorded energy, and note how many cars had to change.
+
+    To make room, a car first arrives emptier and then gets a larger battery. If its charge on arrival is stated and
+    its capacity is not, the battery grows first.
+    """
+    charge, charge_stated = _stated_or_default(sessions, rows, "arrival_soc", car.arrival_charge)
+    capacity, capacity_stated = _stated_or_default(sessions, rows, "capacity_kwh", car.capacity_kwh)
+    power, power_stated = _stated_or_default(sessions, rows, "power_kw", car.power_kw)
+    drawn_kwh = sessions.energy_kwh[rows]
+    stored_kwh = car.efficiency * drawn_kwh  # Chargers meter the grid's side.
+
+    keeps_charge = charge_stated & ~capacity_stated & (stored_kwh < (1 - charge) * LARGEST_BATTERY)
+    emptiest_charge = np.where(capacity_stated, 0, np.minimum(charge, car.min_charge))
+    emptiest_charge = np.where(keeps_charge, charge, emptiest_charge)
+    fitted_capacity = np.maximum(capacity, stored_kwh / (1 - emptiest_charge))
+    initial = np.minimum(charge * fitted_capacity, fitted_capacity - stored_kwh)
+    cars = _Cars(
+        power=np.maximum(power, drawn_kwh / hours),
+        initial=initial,
+        final=np.minimum(initial + stored_kwh, fitted_capacity),
+        lowest=np.minimum(car.min_charge * fitted_capacity, initial),
+        highest=fitted_capacity,
+        needs_full_power=drawn_kwh > power * hours * (1 + ROUNDING_ERROR),
+    )
+
+    changes = {
+        "had their own charge on arrival": charge_stated,
+        "had their own capacity": capacity_stated,
+        "had their own power": power_stated,
+        "started emptier, to make room for their energy": initial < charge * fitted_capacity - ROUNDING_ERROR,
+        "got a larger battery": fitted_capacity > capacity,
+        "got the power that their energy needs, and have nothing to spare": cars.needs_full_power,
     }
-    told = "; ".join(f"{rows.sum():,} {words}" for words, rows in counts.items() if rows.any())
-    lowest = np.minimum(car.min_charge * fitted, initial)
-    cars = [np.maximum(power, kwh / hours), initial, np.minimum(initial + gain, fitted), lowest, fitted, flat_out]
-    return cars, [f"Of the cars, {told}."] * bool(told)
+    listed = "; ".join(f"{changed.sum():,} {words}" for words, changed in changes.items() if changed.any())
+    notes = [f"Of the cars, {listed}."] if listed else []
+    return cars, notes

@@ -1,4 +1,4 @@
-"""Tiers of hours plugged in, and other ways to group stays."""
+"""Tiers of hours plugged in, and other ways to group stays. `edges` are the hours at which the K tiers begin."""
 
 import math
 from collections import Counter
@@ -8,57 +8,68 @@ import numpy as np
 
 from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.readers.values.periods import DAY, HOUR
 
-QUARTER = 0.25  # Drivers stay longer by whole quarters of an hour.
-FEWEST_STAYS, FEWEST_DAYS = 20, 5  # Below either, a mean says too little.
+QUARTER_HOUR = 0.25  # Drivers stay longer by whole quarters of an hour.
+# Below either, a group's mean says too little.
+FEWEST_STAYS = 20
+FEWEST_DAYS = 5
 MAX_SITES = 20
-NIGHT = 3 * 3600  # A stay over this time of day is overnight.
+NIGHT = 3 * HOUR  # A stay that includes this time of day is overnight.
+# So that rounding error does not leave a stay just short of an edge, or add a quarter of an hour.
+HOURS_TOLERANCE = 1e-9
+QUARTERS_TOLERANCE = 1e-6
 
 
 def tier_of(hours: Floats, edges: tuple[float, ...]) -> Ints:
-    """From 1; 0 for a stay below the first."""
-    return np.searchsorted(edges, hours + 1e-9)
+    """Each stay's tier, from 1; 0 for a stay that is shorter than the first."""
+    return np.searchsorted(edges, hours + HOURS_TOLERANCE)
 
 
 def tier_names(edges: tuple[float, ...]) -> list[str]:
     return [f"{low:g} to {high:g} h" for low, high in pairwise(edges)] + [f"{edges[-1]:g} h or more"]
 
 
-def is_thin(days: Floats) -> bool:
-    """Whether a group with these days of arrival rests on a handful."""
-    return len(days) < FEWEST_STAYS or len(np.unique(days)) < FEWEST_DAYS
+def merge_small_tiers(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], list[str]]:
+    """The edges that remain once every tier has enough stays, and a note on any that went.
 
-
-def merged(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], list[str]]:
-    """Each tier with a handful of stays joins the one below it, or the first the second."""
-    if (np.diff(edges) < QUARTER).any():
+    The smallest tier joins the one below it, or the second if it is the first.
+    """
+    if (np.diff(edges) < QUARTER_HOUR).any():
         raise SettingError("tiers_hours", "should rise by at least a quarter of an hour each")
-    if hours.max() + 1e-9 < edges[0]:
+    if hours.max() + HOURS_TOLERANCE < edges[0]:
         return (0.0,), [f"No stay lasts {edges[0]:g} hours, so all stays make one tier."]
-    wanted = edges
-    while len(edges) > 1:
-        counts = np.bincount(tier_of(hours, edges), minlength=len(edges) + 1)[1:]
-        if counts[thin := len(edges) - 1 - int(counts[::-1].argmin())] >= FEWEST_STAYS:
+    kept = list(edges)
+    while len(kept) > 1:
+        counts = np.bincount(tier_of(hours, tuple(kept)), minlength=len(kept) + 1)[1:]
+        if counts.min() >= FEWEST_STAYS:
             break
-        edges = tuple(edge for number, edge in enumerate(edges) if number != max(thin, 1))
-    dropped = " and ".join(f"{edge:g}" for edge in wanted if edge not in edges)
-    return edges, [f"Tiers were merged at {dropped} hours, as one had under {FEWEST_STAYS} stays."] * bool(dropped)
+        smallest = int(np.flatnonzero(counts == counts.min())[-1])  # Of equally small ones, the highest.
+        del kept[max(smallest, 1)]
+    dropped = " and ".join(f"{edge:g}" for edge in edges if edge not in kept)
+    notes = [f"Tiers were merged at {dropped} hours, as one had under {FEWEST_STAYS} stays."] if dropped else []
+    return tuple(kept), notes
 
 
-def extra_hours(hours: Floats, edges: tuple[float, ...], most: float) -> Floats:
-    """How much longer each stay must be to end in each tier; infinite where it cannot."""
-    extra = np.ceil((np.array(edges) - hours[:, None]) / QUARTER - 1e-6) * QUARTER
-    own, tiers = tier_of(hours, edges)[:, None], np.arange(1, len(edges) + 1)
-    return np.where(tiers == own, 0, np.where((tiers > own) & (extra <= most), np.maximum(extra, QUARTER), math.inf))
+def extra_hours(hours: Floats, edges: tuple[float, ...], max_extra_hours: float) -> Floats:
+    """How much longer each stay must be to end in each tier, (stays, K); infinite where it cannot."""
+    shortfall = np.array(edges) - hours[:, None]
+    needed = np.ceil(shortfall / QUARTER_HOUR - QUARTERS_TOLERANCE) * QUARTER_HOUR
+    own_tier = tier_of(hours, edges)[:, None]
+    tiers = np.arange(1, len(edges) + 1)
+    reachable = (tiers > own_tier) & (needed <= max_extra_hours)
+    extra = np.where(reachable, np.maximum(needed, QUARTER_HOUR), math.inf)
+    return np.where(tiers == own_tier, 0, extra)
 
 
-def kinds(clock: Floats, hours: Floats) -> np.ndarray:
-    overnight = (NIGHT - clock) % 86400 <= 3600 * hours
-    return np.where(overnight, "overnight", "daytime")
+def kind_labels(clock: Floats, hours: Floats) -> np.ndarray:
+    """Label each stay "overnight" or "daytime", from the local clock at its arrival."""
+    seconds_until_night = (NIGHT - clock) % DAY
+    return np.where(seconds_until_night <= HOUR * hours, "overnight", "daytime")
 
 
-def sites(labels: np.ndarray) -> np.ndarray:
-    """The largest keep their names."""
-    counts = Counter(label for label in labels if isinstance(label, str))
+def site_labels(sites: np.ndarray) -> np.ndarray:
+    """Label each stay by its site. Only the largest sites keep their names, and the rest are pooled."""
+    counts = Counter(site for site in sites if isinstance(site, str))
     named = {name for name, count in counts.most_common(MAX_SITES - 1) if count >= FEWEST_STAYS}
-    return np.array([label if label in named else "other sites" for label in labels], dtype=object)
+    return np.array([site if site in named else "other sites" for site in sites], dtype=object)

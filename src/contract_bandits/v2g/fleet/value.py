@@ -1,56 +1,126 @@
-"""`value_stays`, from the readers' DataFrames."""
+"""`value_stays`: what each charging session costs under three ways of charging."""
 
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import SettingError
-from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices, read_prices
-from contract_bandits.readers.sessions.details import FIGURES, LARGEST
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
-from contract_bandits.support.validation import split_settings
+from contract_bandits.support.validation import known_keywords, split_settings
+from contract_bandits.support.workers import cores_for
+from contract_bandits.v2g.fleet.frames import prices_from_frame, sessions_from_frame
 from contract_bandits.v2g.fleet.planner import Planner
-from contract_bandits.v2g.fleet.settings import Car, Tariff, Timing, with_money
-from contract_bandits.v2g.fleet.stays import goes_by_weekday, lay_out
-from contract_bandits.v2g.fleet.steps import Steps
-from contract_bandits.v2g.inputs import require_few_enough
+from contract_bandits.v2g.fleet.price_grid import PriceGrid
+from contract_bandits.v2g.fleet.settings import Car, Tariff, Timing, with_money_defaults
+from contract_bandits.v2g.fleet.stays import aligns_by_weekday, stays_from_sessions
 
 
+@known_keywords
 def value_stays(
     prices: pd.DataFrame,
     sessions: pd.DataFrame,
     *,
+    import_fee: float = 0,
+    export_fee: float = 0,
+    wear: float | None = None,
     reserve_price: float | pd.DataFrame | str | Path | None = None,
+    capacity_kwh: float = 60,
+    power_kw: float = 11,
+    arrival_charge: float = 0.5,
+    min_charge: float = 0.2,
+    efficiency: float = 0.95,
+    align: Literal["auto", "date", "weekday"] = "date",
+    step_minutes: int = 15,
+    max_stay_hours: float = 168,
     prices_timezone: str | None = None,
     sessions_timezone: str | None = None,
-    **settings: Any,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """What each stay costs uncontrolled, with smart charging and with V2G, in the prices' currency.
+    """Compute what each stay costs uncontrolled, with smart charging and with V2G.
 
-    It takes what `read_prices` and `read_sessions` return. A row has arrival, hours, energy_kwh, uncontrolled_cost,
-    smart_cost, v2g_cost, discharged_kwh and arbitrage_cost (V2G without reserve), under its session's index. A stay
-    that lacks a price has no row; `attrs["notes"]` counts those, and the cars that had to be changed.
+    Uncontrolled charging draws full power from arrival. Smart charging is the cheapest plan that only charges, and
+    V2G is the cheapest plan of all. Each leaves the car with the energy that the recorded session gave it. Money is
+    in the prices' currency. docs/your-data.md has the model.
 
-    The settings are import_fee, export_fee and wear per kWh; reserve_price per kW and hour; capacity_kwh, power_kw,
-    efficiency, min_charge and arrival_charge; and align, step_minutes and max_stay_hours. docs/your-data.md has the
-    model. The zones are needed only for align="weekday", where a frame does not know its local clock.
+    Args:
+        prices: Intervals, as from `read_prices`: `start` and `end` with a time zone, `price` per kWh, and optionally
+            `currency`, which is otherwise EUR.
+        sessions: Sessions, as from `read_sessions`: `arrival` and `departure` with a time zone, `energy_kwh`, and
+            optionally each car's `arrival_soc`, `capacity_kwh` and `power_kw`.
+        import_fee: The fee for each kWh drawn from the grid.
+        export_fee: The fee for each kWh fed back. It may be below 0 to refund the import fee.
+        wear: The cost of battery wear for each kWh fed back. None for 0.05 euros, sized to the currency.
+        reserve_price: What a kW of reserve earns in an hour: a number, a frame like `prices`, or the path of a price
+            file. None for no reserve.
+        capacity_kwh: The battery's capacity, where the sessions do not give it.
+        power_kw: The charger's power in either direction, where the sessions do not give it.
+        arrival_charge: The charge on arrival as a share of the capacity, where the sessions do not give it.
+        min_charge: The share of the capacity that is never discharged.
+        efficiency: The efficiency of charging, and of discharging.
+        align: How stays meet the prices. "date": at their own time. "weekday": at the same weekday and time of day.
+            "auto": by date if at least half of them can.
+        step_minutes: The length of a step of the plans: 5, 10, 15, 20, 30 or 60.
+        max_stay_hours: A longer stay counts for its first hours only.
+        prices_timezone: The zone of the prices' local clock, such as "Europe/Oslo". It is needed only to align by
+            weekday, and only if the frame does not know its local clock.
+        sessions_timezone: The same for the sessions.
+        n_jobs: The most processes to solve on, as in joblib: 1 starts no workers, -1 uses every core, and -2 all but
+            one. None uses every core if the work would take more than a few seconds, and otherwise starts no workers.
+            A worker of `multiprocessing.Pool` never starts any. The results do not depend on it.
+
+    Returns:
+        A row for each stay that has prices throughout, under its session's index. The columns are `arrival`, `hours`,
+        `energy_kwh`, `uncontrolled_cost`, `smart_cost`, `v2g_cost`, `discharged_kwh` and `arbitrage_cost`, which is
+        V2G without reserve. `attrs["notes"]` counts the stays that were left out and the cars that had to be changed,
+        and `attrs["currency"]` is the currency.
+
+    Raises:
+        UserError: A setting is unknown or wrong, a frame lacks a column or has a wrong value, or no stay has prices.
+
+    Example:
+        A car needs 2 kWh in three hours, of which the first is dear. V2G sells 10 kWh in it, and buys them back.
+
+        >>> import pandas as pd
+        >>> from contract_bandits.v2g import value_stays
+        >>> hours = pd.date_range("2025-01-06 18:00", periods=4, freq="h", tz="UTC")
+        >>> prices = pd.DataFrame({"start": hours[:-1], "end": hours[1:], "price": [0.4, 0.1, 0.2]})
+        >>> sessions = pd.DataFrame({"arrival": [hours[0]], "departure": [hours[3]], "energy_kwh": [2.0]})
+        >>> stays = value_stays(prices, sessions, power_kw=10, efficiency=1)
+        >>> stays[["uncontrolled_cost", "smart_cost", "v2g_cost", "discharged_kwh"]].round(2)
+           uncontrolled_cost  smart_cost  v2g_cost  discharged_kwh
+        0                0.8         0.2      -2.1            10.0
     """
-    tariff_prices, records = _prices(prices, "prices", prices_timezone), _sessions(sessions, sessions_timezone)
-    settings, notes = with_money(settings, tariff_prices.currency, ("wear",))
+    cores = None if n_jobs is None else cores_for(n_jobs)
+    price_series = prices_from_frame(prices, "prices", prices_timezone)
+    records = sessions_from_frame(sessions, sessions_timezone)
+    given = {
+        "import_fee": import_fee,
+        "export_fee": export_fee,
+        "wear": wear,
+        "capacity_kwh": capacity_kwh,
+        "power_kw": power_kw,
+        "arrival_charge": arrival_charge,
+        "min_charge": min_charge,
+        "efficiency": efficiency,
+        "align": align,
+        "step_minutes": step_minutes,
+        "max_stay_hours": max_stay_hours,
+    }
+    settings, money_notes = with_money_defaults(given, price_series.currency)
     car, tariff, timing = split_settings(settings, Car, Tariff, Timing)
-    if goes_by_weekday(tariff_prices, records, timing):
-        for key, wall in (("prices_timezone", tariff_prices.wall), ("sessions_timezone", records.wall)):
-            if np.isnan(wall).any():
-                raise SettingError(key, "is needed to lay stays by the local time of day; set one such as Europe/Oslo")
-    reserve: Any = read_prices(Path(reserve_price)) if isinstance(reserve_price, str | Path) else reserve_price
-    reserve = _prices(reserve, "reserve_price", None) if isinstance(reserve, pd.DataFrame) else reserve
-    steps, on_reserve = Steps.of(tariff_prices, timing.step_minutes).with_reserve(reserve, tariff_prices)
-    stays, on_stays = lay_out(tariff_prices, steps, records, car, timing)
-    costs = Planner(steps, tariff.checked(), car.efficiency).costs(stays)
+    if aligns_by_weekday(price_series, records, timing):
+        _require_local_clocks(price_series, records)
+
+    grid = PriceGrid.of(price_series, timing.step_minutes)
+    grid, reserve_notes = grid.with_reserve(_reserve(reserve_price), price_series)
+    stays, stay_notes = stays_from_sessions(price_series, grid, records, car, timing)
+    tariff.check_refund()
+    costs = Planner(grid, tariff, car.efficiency, cores).costs(stays)
+
     frame = pd.DataFrame(
         {
             "arrival": zones.as_times(records.arrivals[stays.session]),
@@ -63,54 +133,20 @@ def value_stays(
             "arbitrage_cost": costs.arbitrage,
         }
     ).set_axis(sessions.index[stays.session])
-    frame.attrs.update(notes=notes + on_reserve + on_stays, currency=tariff_prices.currency)
+    frame.attrs.update(notes=money_notes + reserve_notes + stay_notes, currency=price_series.currency)
     return frame
 
 
-def _require_columns(frame: pd.DataFrame, key: str, *names: str) -> None:
-    if not isinstance(frame, pd.DataFrame) or not set(names) <= set(frame.columns) or frame.empty:
-        raise SettingError(key, f"should be a DataFrame with rows and the columns {', '.join(names)}")
+def _require_local_clocks(prices: Prices, sessions: Sessions) -> None:
+    for setting, clock in (("prices_timezone", prices.wall), ("sessions_timezone", sessions.wall)):
+        if np.isnan(clock).any():
+            raise SettingError(setting, "is needed to lay stays by the local time of day; set one such as Europe/Oslo")
 
 
-def _times(frame: pd.DataFrame, key: str, name: str) -> Floats:
-    if not isinstance(frame[name].dtype, pd.DatetimeTZDtype) or frame[name].isna().any():
-        raise SettingError(key, f"the column {name} should have a time with a zone in every row")
-    return np.asarray((frame[name] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
-
-
-def _numbers(frame: pd.DataFrame, name: str) -> Floats:
-    return pd.to_numeric(frame[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-
-
-def _local_clock(frame: pd.DataFrame, name: str, times: Floats, zone: str | None) -> Floats:
-    """By the setting, the column's own zone or what the reader saw; else NaN."""
-    if zone is not None or str(frame[name].dt.tz) != "UTC":
-        return zones.wall_clock(times, frame[name].dt.tz if zone is None else zones.zone_named(zone))  # type: ignore[arg-type]
-    return zones.clock_by_offsets(times, frame.attrs.get(zones.OFFSETS, []))
-
-
-def _prices(frame: pd.DataFrame, key: str, zone: str | None) -> Prices:
-    _require_columns(frame, key, "start", "end", "price")
-    frame = frame[np.isfinite(_numbers(frame, "price"))].sort_values("start")
-    starts, ends = (_times(frame, key, name) for name in ("start", "end"))
-    if frame.empty or (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
-        raise SettingError(key, "should have intervals with prices, which end after they start and do not overlap")
-    currency, *others = frame["currency"].unique() if "currency" in frame else ["EUR"]
-    if others:
-        raise SettingError(key, f"has both {currency} and {others[0]}")
-    return Prices(starts, ends, _local_clock(frame, "start", starts, zone), _numbers(frame, "price"), str(currency), [])
-
-
-def _sessions(frame: pd.DataFrame, zone: str | None) -> Sessions:
-    _require_columns(frame, "sessions", "arrival", "departure", "energy_kwh")
-    require_few_enough(len(frame))
-    arrivals, departures = (_times(frame, "sessions", name) for name in ("arrival", "departure"))
-    kwh, details = _numbers(frame, "energy_kwh"), {key: _numbers(frame, key) for key in FIGURES if key in frame}
-    for row in np.flatnonzero(~((kwh >= 0) & np.isfinite(kwh)) | (departures < arrivals)).tolist():
-        raise SettingError("sessions", f"row {frame.index[row]} has no energy of 0 or more, or ends before it begins")
-    for key, values in details.items():
-        if (np.isnan(values) & frame[key].notna()).any() or (
-            (values < 0) | (values > LARGEST[key]) | ((values == 0) & (key != "arrival_soc"))
-        ).any():
-            raise SettingError("sessions", f"{key} should be a number between 0 and {LARGEST[key]:g}, or be missing")
-    return Sessions(arrivals, departures, _local_clock(frame, "arrival", arrivals, zone), kwh, {}, [], details)
+def _reserve(reserve_price: float | pd.DataFrame | str | Path | None) -> float | Prices | None:
+    """Read a file or a frame of reserve prices. Anything else is left for the grid to check."""
+    if isinstance(reserve_price, str | Path):
+        reserve_price = read_prices(Path(reserve_price))
+    if isinstance(reserve_price, pd.DataFrame):
+        return prices_from_frame(reserve_price, "reserve_price", timezone=None)
+    return reserve_price

@@ -1,0 +1,1 @@
+"""Plain typed results, which the analyses produce and the reports show."""
