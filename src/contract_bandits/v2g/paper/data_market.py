@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, SkipValidation
 
 from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints, Optimum
@@ -142,33 +142,34 @@ class DataV2GMarket(TieredMarket):
         tiers_kwh: Annotated[list[Positive], Field(min_length=1, max_length=9)],
         tier_values: list[NonNegative] | None,
         time_limit: NonNegative,
-        prices_sheet: SheetChoice | None = None,
-        prices_column: Name = None,
-        prices_time: Name = None,
-        prices_unit: str | None = None,
-        prices_timezone: str | None = None,
-        prices_series: str | int | list[str | int] | None = None,
-        prices_day_first: bool | None = None,
-        prices_decimal: Decimal | None = None,
-        prices_times_are_ends: bool | None = None,
-        prices_period_minutes: StepMinutes | None = None,
-        sessions_sheet: SheetChoice | None = None,
-        sessions_arrival: Name = None,
-        sessions_departure: Name = None,
-        sessions_duration: Name = None,
-        sessions_energy: Name = None,
-        sessions_meter_start: Name = None,
-        sessions_meter_stop: Name = None,
-        sessions_duration_unit: DurationUnit | None = None,
-        sessions_unit: EnergyUnit | None = None,
-        sessions_timezone: str | None = None,
-        sessions_day_first: bool | None = None,
-        sessions_decimal: Decimal | None = None,
-        sessions_driver: NameOrOff = None,
-        sessions_site: NameOrOff = None,
-        sessions_arrival_soc: NameOrOff = None,
-        sessions_capacity_kwh: NameOrOff = None,
-        sessions_power_kw: NameOrOff = None,
+        # The readers check these, so that one message can name the mistakes about both files.
+        prices_sheet: SkipValidation[SheetChoice | None] = None,
+        prices_column: SkipValidation[Name] = None,
+        prices_time: SkipValidation[Name] = None,
+        prices_unit: SkipValidation[str | None] = None,
+        prices_timezone: SkipValidation[str | None] = None,
+        prices_series: SkipValidation[str | int | list[str | int] | None] = None,
+        prices_day_first: SkipValidation[bool | None] = None,
+        prices_decimal: SkipValidation[Decimal | None] = None,
+        prices_times_are_ends: SkipValidation[bool | None] = None,
+        prices_period_minutes: SkipValidation[StepMinutes | None] = None,
+        sessions_sheet: SkipValidation[SheetChoice | None] = None,
+        sessions_arrival: SkipValidation[Name] = None,
+        sessions_departure: SkipValidation[Name] = None,
+        sessions_duration: SkipValidation[Name] = None,
+        sessions_energy: SkipValidation[Name] = None,
+        sessions_meter_start: SkipValidation[Name] = None,
+        sessions_meter_stop: SkipValidation[Name] = None,
+        sessions_duration_unit: SkipValidation[DurationUnit | None] = None,
+        sessions_unit: SkipValidation[EnergyUnit | None] = None,
+        sessions_timezone: SkipValidation[str | None] = None,
+        sessions_day_first: SkipValidation[bool | None] = None,
+        sessions_decimal: SkipValidation[Decimal | None] = None,
+        sessions_driver: SkipValidation[NameOrOff] = None,
+        sessions_site: SkipValidation[NameOrOff] = None,
+        sessions_arrival_soc: SkipValidation[NameOrOff] = None,
+        sessions_capacity_kwh: SkipValidation[NameOrOff] = None,
+        sessions_power_kw: SkipValidation[NameOrOff] = None,
     ) -> None:
         if (np.diff(tiers_kwh) <= 0).any():
             raise SettingError("tiers_kwh", "should be in rising order")
