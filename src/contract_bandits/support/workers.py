@@ -17,6 +17,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 SECONDS_BETWEEN_PARENT_CHECKS = 0.2
+SECONDS_TO_AWAIT_CLEANUP = 1.0
 
 # Joblib has one set of workers for the whole process. Threads take turns, or one would end another's workers.
 _workers_lock = threading.Lock()
@@ -131,10 +132,13 @@ def _running(
 
 @contextlib.contextmanager
 def _quiet_shutdown() -> Iterator[None]:
-    """Hide the `KeyError` with which joblib's manager thread dies if it is stopped just as it takes on a task.
+    """Keep two races in joblib's threads from printing anything when the workers are ended.
 
-    The thread has ended the workers by then, so only its traceback would remain.
+    Its manager thread dies of a `KeyError` if it is stopped just as it takes on a task. It has ended the workers by
+    then, so the error is dropped. The thread that feeds its queue frees the queue's semaphores, and Python warns of a
+    leak if it exits in the middle of that, so that thread is awaited.
     """
+    earlier_threads = set(threading.enumerate())
     report = threading.excepthook
 
     def report_others(failure: threading.ExceptHookArgs) -> None:
@@ -147,3 +151,6 @@ def _quiet_shutdown() -> Iterator[None]:
         yield
     finally:
         threading.excepthook = report
+        for thread in set(threading.enumerate()) - earlier_threads:
+            if thread.name == "QueueFeederThread" and thread.is_alive():
+                thread.join(SECONDS_TO_AWAIT_CLEANUP)
