@@ -74,9 +74,8 @@ def test_a_task_is_reported_while_an_earlier_one_still_runs(tmp_path):
     assert workers.in_parallel(wait_for, paths, 2, lambda _: paths[0].touch()) == paths
 
 
-def test_no_worker_outlives_the_call():
-    pids = set(workers.in_parallel(lambda _: os.getpid(), range(8), 2, ignore))
-    assert os.getpid() not in pids and not any(map(is_running, pids))
+def test_the_work_is_done_in_other_processes():
+    assert os.getpid() not in workers.in_parallel(lambda _: os.getpid(), range(8), 2, ignore)
 
 
 def test_a_worker_may_write_to_a_large_array():

@@ -108,7 +108,7 @@ def episode(case: Case, learner_name: str, seed: int) -> Result:
     learner = LEARNERS[learner_name](problem, learner_rng)
     started = time.process_time()
     rounds = play(learner, market, market_rng, case.agents, "agents")
-    regret = sum(part.agents * part.regret for row in rounds for part in row.parts)
+    regret = sum(part.agents * part.regret for row in rounds for part in row.by_segment)
     milliseconds = 1000 * (time.process_time() - started) / case.agents
 
     covered = []

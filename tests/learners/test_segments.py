@@ -25,7 +25,7 @@ def threshold_mix(*thresholds):
 def played(algo, agents, horizon, seed=0, **settings):
     """Play an episode, and return the learner and its regret."""
     learner, rounds = start(algo, agents, horizon, seed, "agents", **settings)
-    return learner, sum(part.regret * part.agents for row in rounds for part in row.parts)
+    return learner, sum(part.regret * part.agents for row in rounds for part in row.by_segment)
 
 
 def shortfall(learner, agents, segment):

@@ -68,31 +68,35 @@ def rounds(learner, composite, horizon):
 @pytest.mark.parametrize("learner", [SegmentBlind(), SegmentBlind(7), SegmentAware(), SegmentAware(3)])
 def test_segments_come_in_their_shares_and_regret_is_against_each_one_s_best(learner):
     played = rounds(learner, Mix(markets=[LOW, HIGH], shares=[0.8, 0.2]), 6000)
-    parts = [part for row in played for part in row.parts]
+    parts = [part for row in played for part in row.by_segment]
     assert sum(part.agents * part.segment for part in parts) == pytest.approx(1200, abs=170)
     expected = [regret(0.3, 0), regret(0.3, 1)]
     assert all(part.regret == pytest.approx(expected[part.segment], abs=1e-6) for part in parts)
     pooled = 0.8 * accepting(0.3, 0.15) + 0.2 * accepting(0.3, 0.45)
     assert sum(row.outcome_counts[1] for row in played) / 6000 == pytest.approx(pooled, abs=0.03)
-    assert (max(len(row.parts) for row in played) > 1) == (learner.agents == 7)
+    assert (max(len(row.by_segment) for row in played) > 1) == (learner.agents == 7)
 
 
 def test_segments_can_take_turns():
     played = rounds(SegmentAware(2), Mix(markets=[LOW], copies=3, order="in_turn"), 12)
-    assert [row.parts[0].segment for row in played] == [0, 1, 2, 0, 1, 2]
+    assert [row.by_segment[0].segment for row in played] == [0, 1, 2, 0, 1, 2]
 
 
 def test_a_change_comes_at_its_agent_even_inside_a_round():
     played = rounds(SegmentBlind(4), Changing(before=LOW, after=HIGH, at=5), 12)
     before = regret(0.3, 0)
     after = regret(0.3, 1)
-    assert [row.parts[0].regret for row in played] == pytest.approx([before, (before + 3 * after) / 4, after], abs=1e-6)
+    assert [row.by_segment[0].regret for row in played] == pytest.approx(
+        [before, (before + 3 * after) / 4, after], abs=1e-6
+    )
 
 
 def test_during_a_gradual_change_regret_is_against_the_best_for_the_blend():
     played = rounds(SegmentBlind(), Changing(before=LOW, after=HIGH, at=2, over=5), 9)
     shares = [0, 0, 0.1, 0.3, 0.5, 0.7, 0.9, 1, 1]
-    assert [row.parts[0].regret for row in played] == pytest.approx([regret(0.3, share) for share in shares], abs=1e-5)
+    assert [row.by_segment[0].regret for row in played] == pytest.approx(
+        [regret(0.3, share) for share in shares], abs=1e-5
+    )
 
 
 def test_mixes_and_changes_hold_each_other():
@@ -101,7 +105,9 @@ def test_mixes_and_changes_hold_each_other():
     expected = [regret(0.3, share) for share in (0, 0, 0, 0, 0, 1, 0, 1)]
     for nested in (inside, outside):
         assert nested.names == ["a", "b"]
-        assert [row.parts[0].regret for row in rounds(SegmentAware(), nested, 8)] == pytest.approx(expected, abs=1e-6)
+        assert [row.by_segment[0].regret for row in rounds(SegmentAware(), nested, 8)] == pytest.approx(
+            expected, abs=1e-6
+        )
 
 
 class MarketWithoutTruth(Market):
@@ -115,7 +121,7 @@ class MarketWithoutTruth(Market):
 def test_a_part_that_knows_no_truth_leaves_only_its_own_regret_unknown():
     fading = Changing(before=LOW, after=MarketWithoutTruth(), at=0, over=4)
     played = rounds(SegmentAware(), Mix(markets=[LOW, fading], order="in_turn"), 8)
-    assert [bool(np.isnan(row.parts[0].regret)) for row in played] == [False, True] * 4
+    assert [bool(np.isnan(row.by_segment[0].regret)) for row in played] == [False, True] * 4
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import matplotlib
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from contract_bandits.experiment.components import TARGET, Config, build, errors_under, target_of
@@ -34,7 +35,7 @@ class Section:
     groups: list[Group]
     notes: list[str] = field(default_factory=list)
     data: pd.DataFrame | None = None  # What was drawn, if that was a table and not logs.
-    html: str = ""  # A whole article, in place of the figure with its notes and table.
+    html: Markup = field(default_factory=Markup)  # A whole article, in place of the figure with its notes and table.
 
     def as_text(self, with_table: bool) -> str:
         """For a terminal: where the figure is, and perhaps its table."""

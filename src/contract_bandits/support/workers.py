@@ -1,14 +1,12 @@
 """Worker processes on this machine. Joblib is imported late, since a single run needs none."""
 
-import contextlib
-import itertools
 import multiprocessing
 import numbers
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
 from contract_bandits.exceptions import SettingError
@@ -17,19 +15,19 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 SECONDS_BETWEEN_PARENT_CHECKS = 0.2
-SECONDS_TO_AWAIT_CLEANUP = 1.0
 
 # Joblib has one set of workers for the whole process. Threads take turns, or one would end another's workers.
 _workers_lock = threading.Lock()
 
 
-class _StopWorkers(Exception):
-    """Thrown into joblib's generator of results, which then ends its workers."""
-
-
 def _may_start_workers() -> bool:
-    """False in a daemonic process, such as a worker of `multiprocessing.Pool`, which may have no children."""
-    return not multiprocessing.current_process().daemon
+    """False in a process that `multiprocessing` started.
+
+    A worker of its `Pool` may have no children, and any other would wait for joblib's idle workers before it exits.
+    Joblib's own workers have neither fault.
+    """
+    started_by = type(multiprocessing.current_process()).__module__
+    return multiprocessing.parent_process() is None or not started_by.startswith("multiprocessing.")
 
 
 def available_cores() -> int:
@@ -74,7 +72,7 @@ def in_parallel(
     """Apply `work` to every task on up to `cores` processes, and return the results in the tasks' order.
 
     `finished` is called in this thread with each task as it completes. The first error, or Ctrl-C, ends all the
-    workers at once, and none outlives the call. A process that may have no children does the work itself.
+    workers at once. A process that may not start workers does the work itself.
     """
     cores = min(cores, len(tasks))
     if cores <= 1 or not _may_start_workers():
@@ -84,35 +82,23 @@ def in_parallel(
             finished(task)
         return results
     by_index = {}
-    with _workers_lock, _quiet_shutdown(), _running(work, tasks, cores) as completed:
-        for index, result in completed:
-            by_index[index] = result
-            finished(tasks[index])
+    with _workers_lock:
+        completed = _start(work, tasks, cores)
+        try:
+            for index, result in completed:
+                by_index[index] = result
+                finished(tasks[index])
+        except BaseException as error:
+            completed.throw(error)  # Joblib then ends the workers, also if the error came from `finished`.
     return [by_index[index] for index in range(len(tasks))]
 
 
-def _indexed(work: Callable[[Task], Result], index: int, task: Task) -> tuple[int, Result]:
-    return index, work(task)
-
-
-def _wait_forever() -> None:
-    threading.Event().wait()
-
-
-@contextlib.contextmanager
-def _running(
+def _start(
     work: Callable[[Task], Result], tasks: Sequence[Task], cores: int
-) -> Iterator[Iterator[tuple[int, Result]]]:
-    """Start workers, yield an iterator of (index, result) in the order of completion, and end the workers.
-
-    After a call that completes, joblib keeps its workers for five minutes. A `multiprocessing.Process` would wait
-    for them before it exits, and a forked child would hang on its parent's. Joblib ends them only when a call fails,
-    so a last task that never returns keeps the call open, and leaving the block makes it fail.
-    """
+) -> Generator[tuple[int, Result], Any, None]:
+    """Hand the tasks to joblib, which yields each one's index and result in the order of completion."""
     import joblib
 
-    calls = [joblib.delayed(_indexed)(work, index, task) for index, task in enumerate(tasks)]
-    calls.append(joblib.delayed(_wait_forever)())
     with joblib.parallel_config(
         backend="loky",  # Its workers do not import `__main__`, so a script needs no guard.
         initializer=follow_parent,
@@ -122,35 +108,8 @@ def _running(
         verbose=0,
     ):
         parallel = joblib.Parallel(cores, return_as="generator_unordered", batch_size=1)
-    outputs: Generator[tuple[int, Result], Any, None] = parallel(calls)
-    try:
-        yield itertools.islice(outputs, len(tasks))
-    finally:
-        with contextlib.suppress(_StopWorkers):
-            outputs.throw(_StopWorkers())  # Closing the generator would also warn of cancelled tasks.
+    return parallel(joblib.delayed(_indexed)(work, index, task) for index, task in enumerate(tasks))
 
 
-@contextlib.contextmanager
-def _quiet_shutdown() -> Iterator[None]:
-    """Keep two races in joblib's threads from printing anything when the workers are ended.
-
-    Its manager thread dies of a `KeyError` if it is stopped just as it takes on a task. It has ended the workers by
-    then, so the error is dropped. The thread that feeds its queue frees the queue's semaphores, and Python warns of a
-    leak if it exits in the middle of that, so that thread is awaited.
-    """
-    earlier_threads = set(threading.enumerate())
-    report = threading.excepthook
-
-    def report_others(failure: threading.ExceptHookArgs) -> None:
-        in_joblib = type(failure.thread).__module__.startswith("joblib.")
-        if not (in_joblib and failure.exc_type is KeyError):
-            report(failure)
-
-    threading.excepthook = report_others
-    try:
-        yield
-    finally:
-        threading.excepthook = report
-        for thread in set(threading.enumerate()) - earlier_threads:
-            if thread.name == "QueueFeederThread" and thread.is_alive():
-                thread.join(SECONDS_TO_AWAIT_CLEANUP)
+def _indexed(work: Callable[[Task], Result], index: int, task: Task) -> tuple[int, Result]:
+    return index, work(task)

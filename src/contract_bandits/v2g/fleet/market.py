@@ -180,6 +180,9 @@ class FleetMarket(TieredMarket):
             return cls._of(fleet, None)
         return SegmentedFleet(fleet, {name: cls._of(fleet, selected) for name, selected in fleet.segments.items()})
 
+    def __init__(self, **_: Any) -> None:
+        """`__new__` has done all. This takes the settings that a subclass passes on."""
+
     @classmethod
     def _of(cls, fleet: Fleet, selected: np.ndarray | None) -> "FleetMarket":
         market = object.__new__(cls)
