@@ -7,6 +7,7 @@ from contract_bandits import campaign
 from contract_bandits.campaign import Campaign
 
 PACKAGE = Path(campaign.__file__).parent
+IMPORT = re.compile(r"^ *from contract_bandits\.campaign(?:\.| import )(\w+)", re.MULTILINE)
 LAYERS = ["amounts", "labels", "terms", "storage", "spreadsheets", "assignment", "analysis", "reporting", "campaign"]
 
 
@@ -15,7 +16,7 @@ def test_each_part_imports_only_from_the_parts_below_it():
         part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         if part == "__init__":
             continue
-        imported = re.findall(r"from contract_bandits\.campaign(?:\.| import )(\w+)", file.read_text(encoding="utf-8"))
+        imported = IMPORT.findall(file.read_text(encoding="utf-8"))
         assert set(imported) <= set(LAYERS[: LAYERS.index(part) + 1]), file
 
 

@@ -43,12 +43,12 @@ class Campaign:
         >>> campaign = Campaign.new(
         ...     "pilot.db", {"no": 0, "yes": 5}, max_payment=3, unpaid=["no"], control_share=0.3, seed=0
         ... )
-        >>> for offer in campaign.offer(100):
+        >>> for offer in campaign.offer(80):
         ...     outcome = "yes" if offer["payments"]["yes"] > 0 else "no"
         ...     _ = campaign.record(offer["id"], outcome)
         >>> status = Campaign("pilot.db").status()
         >>> status["recorded"], status["pending"], status["verdict"]
-        (100, 0, 'shown')
+        (80, 0, 'shown')
         >>> 0 < status["recommended"]["yes"] < 3
         True
     """
