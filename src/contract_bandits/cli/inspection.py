@@ -19,8 +19,9 @@ from contract_bandits.readers.questions import listed
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.readers.values.periods import DAY, HOUR
-from contract_bandits.readers.values.zones import period
+from contract_bandits.readers.values.zones import format_period
 from contract_bandits.runner.overrides import plain_values
+from contract_bandits.support.formatting import counted
 
 # An option as a run takes it, env.prices_timezone=UTC, or without its prefixes.
 OPTION = re.compile(r"\+{0,2}(?:env\.)?(?:(?P<kind>prices|sessions)_)?(?P<override>\w+=.*)", re.DOTALL)
@@ -40,7 +41,7 @@ def inspect(arguments: list[str]) -> int:
     files = Files(paths)
     named_kinds = {setting["kind"] for setting in settings} - {None}
     kind = flags.kind or (named_kinds.pop() if len(named_kinds) == 1 else detect_kind(files))
-    options = _options([setting["override"] for setting in settings if setting["kind"] in (None, kind)])
+    options = plain_values([setting["override"] for setting in settings if setting["kind"] in (None, kind)])
     result = _load(files, kind, options)
     print(f"Read as {kind}.\n")
     _print_facts(_facts(result))
@@ -78,11 +79,6 @@ def _split_words(words: list[str]) -> tuple[list[Path], list[re.Match[str]]]:
     return paths, settings
 
 
-def _options(overrides: list[str]) -> dict[str, Any]:
-    """In Hydra's grammar, so that what is pasted here can be pasted into a run."""
-    return plain_values(overrides)
-
-
 def _load(files: Files, kind: str, options: dict[str, Any]) -> Prices | Sessions:
     """Read the files. An error names its option as a run takes it."""
     try:
@@ -116,7 +112,7 @@ def _facts(result: Prices | Sessions) -> Facts:
 def _about_files(provenances: list[Provenance]) -> Facts:
     columns = dict.fromkeys(name for provenance in provenances for name in provenance.columns)
     facts = {
-        "files": _shortened([f"{provenance.name}: {provenance.rows:,} rows" for provenance in provenances]),
+        "files": _shortened([f"{provenance.name}: {counted(provenance.rows, 'row')}" for provenance in provenances]),
         "columns": [listed(list(columns), 60)],
     }
     for role in dict.fromkeys(role for provenance in provenances for role in provenance.used):
@@ -130,10 +126,10 @@ def _about_prices(prices: Prices) -> Facts:
     steps = zip(*np.unique(prices.ends - prices.starts, return_counts=True), strict=True)
     low, middle, high = np.quantile(prices.per_kwh, [0, 0.5, 1])
     return {
-        "period": [period(prices.starts[0], prices.ends[-1])],
+        "period": [format_period(prices.starts[0], prices.ends[-1])],
         "intervals": [", ".join(f"{count:,} of {seconds / 60:g} minutes" for seconds, count in steps)],
         "prices": [f"{low:.5g} to {high:.5g} {prices.currency}/kWh, with a median of {middle:.5g}"],
-        "gaps": _shortened([period(*gap) for gap in prices.gaps()]) or ["none"],
+        "gaps": _shortened([format_period(*gap) for gap in prices.gaps()]) or ["none"],
     }
 
 
@@ -141,7 +137,7 @@ def _about_sessions(sessions: Sessions) -> Facts:
     hours = (sessions.departures - sessions.arrivals) / HOUR
     kwh = sessions.energy_kwh
     return {
-        "period": [period(sessions.arrivals.min(), sessions.departures.max())],
+        "period": [format_period(sessions.arrivals.min(), sessions.departures.max())],
         "sessions": [
             f"{len(kwh):,} with {kwh.sum():,.2f} kWh; the median is {np.median(hours):.1f} hours and "
             f"{np.median(kwh):.1f} kWh"
@@ -156,7 +152,7 @@ def _empty_weeks(sessions: Sessions) -> list[str]:
     last_departure = np.maximum.accumulate(sessions.departures[order])[:-1]
     next_arrival = sessions.arrivals[order][1:]
     gaps = np.flatnonzero(next_arrival - last_departure > 7 * DAY)
-    return [period(last_departure[at], next_arrival[at]) for at in gaps]
+    return [format_period(last_departure[at], next_arrival[at]) for at in gaps]
 
 
 def _shortened(items: list[str]) -> list[str]:

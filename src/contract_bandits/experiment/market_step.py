@@ -128,7 +128,7 @@ class CompositeStep(MarketStep):
         return cohorts
 
     def _by_segment(self, cohorts: list[Cohort], sizes: Ints, utilities: Floats) -> list[SegmentShare]:
-        optima = [self.market.best(cohort.market) for cohort in cohorts]
+        optima = [self.market.optimum_of(cohort.market) for cohort in cohorts]
         best_utilities = np.array([math.nan if optimum is None else optimum.utility for optimum in optima])
         segments = np.array([cohort.segment for cohort in cohorts])
         regrets = np.bincount(segments, sizes * (best_utilities - utilities))

@@ -54,7 +54,7 @@ def _recommendations(learner: Learner, market: Market, agents: int) -> dict[str,
         recommended = recommendation(learner, phases[-1].markets[number], number)
         if len(market.names) > 1 and not uses_segments(learner):
             recommended["interval"] = None  # It is for all segments together.
-        optima = [market.best(phase.markets[number]) for phase in phases]
+        optima = [market.optimum_of(phase.markets[number]) for phase in phases]
         segments.append(
             {
                 "name": name,

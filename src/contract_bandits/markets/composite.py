@@ -113,7 +113,7 @@ class CompositeMarket(Market):
         cumulative = phase.shares.cumsum()
         return cumulative.searchsorted(cumulative[-1] * rng.random(count), side="right")
 
-    def best(self, market: Market) -> Optimum | None:
+    def optimum_of(self, market: Market) -> Optimum | None:
         """Give the optimum of one segment in one phase, solving it only once.
 
         Args:

@@ -12,7 +12,7 @@ from pydantic import Field
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.protocol import Floats, Money, Optimum
-from contract_bandits.readers.responses import Names, read_responses
+from contract_bandits.readers.responses import ResponseOptions, read_responses
 from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.validation import Count, NonNegative, Positive, checked
 
@@ -76,9 +76,9 @@ class CurveMarket(SampledMarket):
         self.least = payments[0]
         self.most = min(value, payments[-1])
         self.scale = max(value, payments[-1]) - self.least
-        self.shares = self.accepted / self.offered if draw is None else self.plausible(seed=draw, count=1)[0]
+        self.shares = self.accepted / self.offered if draw is None else self.posterior_curves(seed=draw, count=1)[0]
 
-    def plausible(self, seed: int, count: int) -> Floats:
+    def posterior_curves(self, seed: int, count: int) -> Floats:
         """Draw response curves from the posterior, under Jeffreys' prior for each payment on its own.
 
         Args:
@@ -126,7 +126,7 @@ class CurveMarket(SampledMarket):
         return Money(self.currency, self.scale)
 
     def describe(self) -> dict[str, Any]:
-        curves = self.plausible(seed=0, count=POSTERIOR_DRAWS)
+        curves = self.posterior_curves(seed=0, count=POSTERIOR_DRAWS)
         assumptions = (
             f"An acceptance is taken to be worth {self.value:g} {self.currency}, and shares are joined by straight "
             f"lines. Offers stay between {self.least:.4g} and {self.most:.4g}, within the payments that were tried."
@@ -191,7 +191,7 @@ class RecordedMarket(CurveMarket):
     ) -> None:
         if file is None:
             raise SettingError("file", "is required: a table of payments and outcomes, or a campaign's export")
-        names = Names(
+        names = ResponseOptions(
             payment=payment_column,
             outcome=outcome_column,
             offered=offered_column,

@@ -105,7 +105,7 @@ def _garbage_collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def together(errors: Sequence[UserError]) -> UserError:
+def combine_errors(errors: Sequence[UserError]) -> UserError:
     """Combine the errors of several readers into one. If none has a question, the first stands for all."""
     questions: list[Question] = []
     problems: list[str] = []

@@ -10,8 +10,8 @@ import numpy as np
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.tables.headed import Columns, column_key, is_total, read_columns
-from contract_bandits.readers.values.numbers import MISSING, Decimal, bare, parse_numbers
+from contract_bandits.readers.tables.by_header import Columns, column_key, is_total, read_columns
+from contract_bandits.readers.values.numbers import MISSING, Decimal, number_text, parse_numbers
 from contract_bandits.support.formatting import counted
 
 PAYMENT = re.compile(r"\b(pay\w*|paid|bonus|incentive|amount|reward|voucher|price|betrag|zahlung|prämie)\b")
@@ -37,7 +37,7 @@ class Responses(NamedTuple):
     notes: list[str]
 
 
-class Names(NamedTuple):
+class ResponseOptions(NamedTuple):
     """The user's options for such a file: three column names, the outcome that is paid for, and the decimal mark."""
 
     payment: str | None = None
@@ -47,7 +47,7 @@ class Names(NamedTuple):
     decimal: Decimal | None = None
 
 
-def read_responses(path: Path, names: Names) -> Responses:
+def read_responses(path: Path, names: ResponseOptions) -> Responses:
     """Read a file in any of the three forms. Columns that `names` leaves open are found by their headers."""
 
     def is_header(cells: list[str]) -> bool:
@@ -123,7 +123,7 @@ class _Table:
         return values
 
 
-def _from_experiment(table: _Table, names: Names) -> Responses:
+def _from_experiment(table: _Table, names: ResponseOptions) -> Responses:
     """Read a row for each person, or counts for each payment."""
     payment = table.column("payment_column", names.payment, PAYMENT)
     offered = table.column("offered_column", names.offered, OFFERED, payment, optional=True)
@@ -143,7 +143,7 @@ def _from_experiment(table: _Table, names: Names) -> Responses:
 def _accepted(table: _Table, outcome: str, people: Floats, success: str | None, payments_repeat: bool) -> Floats:
     """How many of each row's people accepted, from a column of words or of counts."""
     cells = [folded(cell) for cell in table.columns[outcome]]
-    if success is not None or not all(map(bare, cells)):
+    if success is not None or not all(map(number_text, cells)):
         evident = sorted(set(cells) & YES) if set(cells) <= YES | NO else []
         return people * np.isin(cells, _successes(cells, success, evident))
     accepted = table.numbers(outcome, "0 or 1, or a number of people who accepted", whole=True)

@@ -83,7 +83,7 @@ def _draw_optimum(axes: Axes, groups: list[Group]) -> None:
     if first.optimum is None:
         return
     optimum = first.scale * first.optimum
-    axes.axhline(optimum, label=f"Optimum{first.basis}, {optimum:{first.digits}}{first.unit}", **style.LEVEL)
+    axes.axhline(optimum, label=f"Optimum{first.basis}, {optimum:{first.digits}}{first.unit}", **style.REFERENCE_LINE)
     # The first few rounds would otherwise squeeze the part that tells the learners apart.
     finals = [group.scale * group.average().mean() for group in groups]
     largest_gap = max(optimum - min(finals), 0.01 * first.scale)

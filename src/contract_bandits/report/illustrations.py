@@ -62,7 +62,7 @@ def best_response(table: pd.DataFrame) -> Exhibit:
     figure, grid = style.panels(columns=2, height=2.5, sharey=True)
     for axes, (shock, rows), colour in zip(grid, table.groupby("w"), (BLUE, ORANGE), strict=True):
         axes.plot(rows["action"], rows["utility"], color=colour)
-        axes.axhline(rows["utility"].max(), **style.LEVEL)
+        axes.axhline(rows["utility"].max(), **style.REFERENCE_LINE)
         for best in best_actions(rows).to_dict("records"):
             axes.plot(best["action"], best["utility"], "o", color=colour)
             axes.annotate(

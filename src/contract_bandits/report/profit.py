@@ -83,7 +83,7 @@ class _ProfitPanel:
         for position, (group, profits) in enumerate(zip(self.peers, self.profits, strict=True)):
             _draw_box(axes, profits, position, style.colour_of(group.algo))
         axes.axvline(self.baseline, color="grey", linewidth=0.8, linestyle=":", label="No incentive")
-        axes.axvline(self.best, label=self.best_label, **style.LEVEL)
+        axes.axvline(self.best, label=self.best_label, **style.REFERENCE_LINE)
         axes.set_yticks(range(len(self.peers)), self.labels)
         axes.set(
             title=SCENARIOS.get(self.env, self.env),

@@ -82,7 +82,7 @@ def _draw_segments(regret_axes: Axes, pay_axes: Axes, peers: list[Group]) -> Non
         errors = np.nan_to_num([half_width_above_zero(mean, half_width), half_width])
         regret_axes.errorbar(positions, mean, errors, elinewidth=0.8, **markers)
         pay_axes.plot(positions, group.scale * _late_pay_by_segment(runs, len(names)), **markers)
-    pay_axes.hlines(_best_pay(first)[:, -1], ticks - 0.4, ticks + 0.4, label="Best contract", **style.LEVEL)
+    pay_axes.hlines(_best_pay(first)[:, -1], ticks - 0.4, ticks + 0.4, label="Best contract", **style.REFERENCE_LINE)
 
     regret_label = "Regret" if knows_regret(first) else "Regret where the market knows it"
     _label_segment_axes(regret_axes, names, first.labelled(regret_label))
@@ -150,7 +150,7 @@ def _draw_pay(panels: list[Axes], peers: list[Group]) -> None:
     longest = max(peers, key=lambda group: group.final("agents")[0])
     phase_edges = [*longest.metadata["phase_starts"], longest.final("agents")[0]]
     for axes, best in zip(panels, _best_pay(longest), strict=False):
-        axes.plot(phase_edges, [*best, best[-1]], drawstyle="steps-post", label="Best contract", **style.LEVEL)
+        axes.plot(phase_edges, [*best, best[-1]], drawstyle="steps-post", label="Best contract", **style.REFERENCE_LINE)
         axes.set(xlabel="Agents", ylabel=longest.labelled(PAY_LABEL))
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_formatter("{x:,g}")

@@ -36,7 +36,7 @@ LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (
 # The labels that Matplotlib gives to artists that were given none.
 AUTOMATIC_LABEL = re.compile(r"_child\d+|_container\d+|_nolegend_")
 # The dashed line of a reference level, such as the optimum.
-LEVEL: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": (0, (4, 3))}
+REFERENCE_LINE: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": (0, (4, 3))}
 # Matplotlib's rcParams.
 RC: dict[Any, Any] = {
     "font.size": 9,

@@ -102,11 +102,12 @@ def split_settings(given: Mapping[str, object], *groups: type[Settings]) -> list
 
 def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
     """Make an unknown keyword a `SettingError` that lists the right ones, where Python raises a bare `TypeError`."""
-    names = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    parameters = inspect.signature(function).parameters
+    settings = [name for name, parameter in parameters.items() if parameter.default is not parameter.empty]
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        require_known(kwargs, names)
+        require_known(kwargs.keys() - parameters.keys(), settings)
         return function(*args, **kwargs)
 
     return call

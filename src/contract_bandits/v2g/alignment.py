@@ -8,7 +8,7 @@ from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
-from contract_bandits.readers.values.zones import period
+from contract_bandits.readers.values.zones import format_period
 
 HOUR = 3600
 WEEK = 7 * 24 * HOUR
@@ -40,8 +40,8 @@ def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str
     """The error for sessions of which none can be planned. `notes` say why, and `mend` what to do."""
     return SettingError(
         "prices",
-        f"no stay can be planned: the prices cover {period(prices.starts[0], prices.ends[-1])} and the sessions "
-        f"{period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
+        f"no stay can be planned: the prices cover {format_period(prices.starts[0], prices.ends[-1])} and the sessions "
+        f"{format_period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
     )
 
 

@@ -7,7 +7,7 @@ from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
-from contract_bandits.readers.questions import together
+from contract_bandits.readers.questions import combine_errors
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 
@@ -52,7 +52,7 @@ def read_inputs(files: Mapping[str, Paths | None], options: Mapping[str, Any], n
         except UserError as error:
             errors.append(error)
     if errors:
-        raise together(errors)
+        raise combine_errors(errors)
     inputs = Inputs(**read)
     if inputs.sessions is not None:
         require_few_enough(len(inputs.sessions.arrivals))

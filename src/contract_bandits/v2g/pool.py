@@ -90,7 +90,11 @@ def _solve_chunk(solver: Solver, stays: list[Stay]) -> list[Sequence[float]]:
 def _solve(solver: Solver, stays: list[Stay], purpose: str) -> Floats:
     cores = available_cores() if len(stays) >= MIN_PARALLEL_STAYS else 1
     on_cores = counted(cores, "core")
-    print(f"Solving {len(stays):,} stays{purpose} on {on_cores}; the result is cached.", file=sys.stderr, flush=True)
+    print(
+        f"Solving {counted(len(stays), 'stay')}{purpose} on {on_cores}; the result is cached.",
+        file=sys.stderr,
+        flush=True,
+    )
     chunks = [stays[start : start + STAYS_IN_A_CHUNK] for start in range(0, len(stays), STAYS_IN_A_CHUNK)]
     solve = functools.partial(_solve_chunk, solver)
     with progress("charging plans", len(stays), "stays") as advance:

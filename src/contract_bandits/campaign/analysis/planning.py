@@ -81,7 +81,7 @@ def _require_in_range(name: str, size: int, limit: int) -> None:
 def _posterior_shares(market: RecordedMarket, seed: int, pilots: int) -> dict[float, Floats]:
     """Draw a take-up for each pilot at each of an experiment's payments, so that the plan includes its uncertainty."""
     bonuses = (100 * market.payments).round(6)
-    return dict(zip(bonuses, market.plausible(seed, pilots).T, strict=True))
+    return dict(zip(bonuses, market.posterior_curves(seed, pilots).T, strict=True))
 
 
 def _guessed_shares(guesses: Mapping[Amount, Amount], pilots: int) -> dict[float, Floats]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.containers.files import sources
 from contract_bandits.readers.containers.sheets import is_unicode
-from contract_bandits.readers.tables.headed import is_total
+from contract_bandits.readers.tables.by_header import is_total
 
 _log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.tables.headed import column_key, read_columns
+from contract_bandits.readers.tables.by_header import column_key, read_columns
 from contract_bandits.readers.values import stamps
-from contract_bandits.readers.values.numbers import bare, parse_numbers
+from contract_bandits.readers.values.numbers import number_text, parse_numbers
 
 UNSTATED = -1  # Stands for a payment that a table of results leaves out.
 COMPACT_DATE_LENGTH = len("20260331")
@@ -151,7 +151,7 @@ def _parse_times(cells: list[str]) -> Floats:
     """Convert times to seconds since 1970, or to NaN. A time without a zone is taken for UTC."""
     try:
         # Plain numbers are Unix times or a spreadsheet's day numbers, unless they may be dates such as 20260331.
-        if all(bare(cell) and len(cell) != COMPACT_DATE_LENGTH for cell in cells if cell):
+        if all(number_text(cell) and len(cell) != COMPACT_DATE_LENGTH for cell in cells if cell):
             cells = stamps.numbers_as_stamps(_parse_numbers(cells)) or cells
         column = stamps.parse_stamps(cells)
         day_first = stamps.day_comes_first([column], day_first=None, notes=[], consecutive=False)

@@ -13,7 +13,7 @@ from contract_bandits.campaign.storage.models import OfferContext
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.tables.headed import Columns, read_columns
+from contract_bandits.readers.tables.by_header import Columns, read_columns
 from contract_bandits.support.formatting import counted
 
 GENERATED_ID_PREFIX = "import-"  # For the offers of a file that has no ids.
@@ -98,7 +98,7 @@ def _require_unique(path: Path, lines: list[int], ids: list[str]) -> None:
 def read_id_list(path: Path, keys: tuple[str, ...] = ("id",)) -> IdList:
     """Read a table whose ids are in the first of the columns `keys` that it has."""
     columns, lines = read_columns(
-        path, lambda headers: any(key in headers for key in keys), f"the column {keys[0]}", alone=True
+        path, lambda headers: any(key in headers for key in keys), f"the column {keys[0]}", allow_single_column=True
     )
     ids = next(columns[key] for key in keys if key in columns)
     refuse_totals_row(path, lines, ids)

@@ -9,7 +9,7 @@ from contract_bandits.readers.cells import folded
 from contract_bandits.readers.prices.ambiguous_times import ends_or_starts
 from contract_bandits.readers.prices.table import TablePrices
 from contract_bandits.readers.questions import Question, listed
-from contract_bandits.readers.values.zones import period
+from contract_bandits.readers.values.zones import format_period
 
 
 def merge_tables(tables: list[TablePrices]) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def merge_tables(tables: list[TablePrices]) -> pd.DataFrame:
         last = kept[-1]
         if starts[row] < ends[last]:
             if not math.isclose(prices[row], prices[last], rel_tol=1e-9, abs_tol=1e-12):
-                overlap = period(starts[row], min(ends[row], ends[last]))
+                overlap = format_period(starts[row], min(ends[row], ends[last]))
                 raise UserError(
                     f"{provenances[last].place(lines[last])} and {provenances[row].place(lines[row])} disagree about "
                     f"{overlap}: {prices[last]:.8g} and {prices[row]:.8g} {tables[0].currency}/kWh. Remove the older "

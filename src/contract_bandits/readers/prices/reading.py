@@ -161,8 +161,8 @@ def _summary(prices: Prices) -> str:
     units = join_distinct(provenance.unit for provenance in provenances)
     clocks = join_distinct(provenance.clock for provenance in provenances)
     return (
-        f"Prices: {len(prices.starts):,} intervals from {describe_origin(provenances)}, column {columns}, "
-        f"{zones.period(prices.starts[0], prices.ends[-1])}; unit {units}; times {clocks}."
+        f"Prices: {counted(len(prices.starts), 'interval')} from {describe_origin(provenances)}, column {columns}, "
+        f"{zones.format_period(prices.starts[0], prices.ends[-1])}; unit {units}; times {clocks}."
     )
 
 
@@ -170,7 +170,7 @@ def _cautions(prices: Prices) -> list[str]:
     """Notes on gaps and on an implausible price level."""
     notes = []
     if gaps := prices.gaps():
-        notes.append(f"The prices have {counted(len(gaps), 'gap')}; the first is {zones.period(*gaps[0])}.")
+        notes.append(f"The prices have {counted(len(gaps), 'gap')}; the first is {zones.format_period(*gaps[0])}.")
     typical = np.median(np.abs(prices.per_kwh))
     if prices.currency in HARD_CURRENCIES and typical > MAX_PLAUSIBLE_PER_KWH:
         notes.append(f"A typical price of {typical:.0f} {prices.currency}/kWh is implausible; check the unit.")

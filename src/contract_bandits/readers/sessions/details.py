@@ -43,7 +43,7 @@ LABELS = {
     ),
 }
 # The columns of numbers.
-FIGURES = {
+QUANTITIES = {
     "arrival_soc": HeaderRule(
         patterns=(rf"(?=.*({SOC})).*(start|arriv|initial|begin|plug.?in|before|anfang)", rf"^({SOC})\W*$"),
         unless=r"wh\b|target|request|depart",
@@ -60,7 +60,7 @@ FIGURES = {
         unless=r"av(era)?g|mean|mittl|durchschn|\bmin|wh\b|factor|type|cost|price|tarif|\bper\b",
     ),
 }
-DETAILS = LABELS | FIGURES
+DETAILS = LABELS | QUANTITIES
 LARGEST = {"arrival_soc": 1.0, "capacity_kwh": 2000.0, "power_kw": 5000.0}  # A value past it is unknown.
 
 
@@ -85,7 +85,7 @@ def details_of(table: DatedTable, options: SessionOptions) -> dict[str, Any]:
 def _find_by_name(table: DatedTable, key: str) -> Column | None:
     rule = DETAILS[key]
     columns = [column for column in table.others if column.sample and not column.is_named(rule.unless)]
-    if key in FIGURES:
+    if key in QUANTITIES:
         columns = [column for column in columns if column.mostly(_is_quantity)]
     return next((column for pattern in rule.patterns for column in columns if column.is_named(pattern)), None)
 

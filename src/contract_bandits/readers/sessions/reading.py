@@ -179,7 +179,7 @@ def _unusable_lines(tables: list[TableSessions]) -> dict[str, list[int]]:
 def _summary(sessions: Sessions) -> str:
     provenances = sessions.provenances
     columns = join_distinct(map(_required_columns, provenances))
-    period = zones.period(sessions.arrivals.min(), sessions.departures.max())
+    period = zones.format_period(sessions.arrivals.min(), sessions.departures.max())
     units = join_distinct(provenance.unit for provenance in provenances)
     clocks = join_distinct(provenance.clock for provenance in provenances)
     return (

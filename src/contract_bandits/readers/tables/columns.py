@@ -10,7 +10,7 @@ import numpy as np
 
 from contract_bandits.readers.cells import comparable
 from contract_bandits.readers.questions import Question, listed
-from contract_bandits.readers.values.numbers import MISSING, bare
+from contract_bandits.readers.values.numbers import MISSING, number_text
 from contract_bandits.readers.values.stamps import Stamps, parse_stamps
 from contract_bandits.readers.values.zones import offset_in
 
@@ -51,7 +51,7 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        return self.mostly(bare)
+        return self.mostly(number_text)
 
     def take(self, rows: Sequence[int]) -> "Column":
         """A column of only these rows."""

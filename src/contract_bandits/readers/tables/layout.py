@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from contract_bandits.readers.cells import Rows, UnrelatedContent
-from contract_bandits.readers.values.numbers import bare
+from contract_bandits.readers.values.numbers import number_text
 from contract_bandits.readers.values.stamps import is_stamp
 
 UNIT_CELL = re.compile(r"[\[(].*|\S*/\w*wh\w?|[km]?wh|utc|cet\S*", re.IGNORECASE)
@@ -66,7 +66,7 @@ def _data_range(name: str, rows: list[list[str]], time_positions: list[int]) -> 
         return any(at < len(row) and looks_like_time(row[at]) for at in time_positions)
 
     def has_number(index: int) -> bool:
-        return any(bare(cell) is not None and not is_stamp(cell) for cell in rows[index])
+        return any(number_text(cell) is not None and not is_stamp(cell) for cell in rows[index])
 
     def begins_data(index: int) -> bool:
         # A title may hold a date too, but then neither a number nor a run of dated rows goes with it.

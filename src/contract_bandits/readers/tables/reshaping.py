@@ -11,7 +11,7 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.tables.layout import looks_like_time
-from contract_bandits.readers.values.numbers import bare
+from contract_bandits.readers.values.numbers import number_text
 from contract_bandits.readers.values.periods import LABEL, MAX_PERIODS
 from contract_bandits.readers.values.stamps import CLOCK, CREATION_WORDS, has_time_of_day, is_stamp
 
@@ -28,7 +28,7 @@ def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
     """Bring a sheet into long form, and add to `notes`. Cells keep their positions, unless a row is a whole day."""
     rows = _select_by_record_type(rows)
     sample = rows.cells[:MAX_TITLE_ROWS] + rows.cells[MAX_TITLE_ROWS :: len(rows.cells) // 40 + 1]
-    numeric_rows = [row for row in sample if any(map(bare, row))]
+    numeric_rows = [row for row in sample if any(map(number_text, row))]
     if sum(any(map(_is_date_with_time, row)) for row in numeric_rows) > len(numeric_rows) / 2:
         return rows
     dated = sum(any(map(is_stamp, row)) for row in numeric_rows) > len(numeric_rows) / 2
@@ -157,7 +157,7 @@ def _day_columns(row: list[str], periods: dict[int, str]) -> _DayColumns:
     """Find them in the first row of data. Numbers after the periods begin are summaries, such as a mean."""
     free = [at for at in range(len(row)) if at not in periods]
     date = next((at for at in free if looks_like_time(row[at])), None)
-    labels = [at for at in free if at != date and row[at] and (at < min(periods) or not bare(row[at]))]
+    labels = [at for at in free if at != date and row[at] and (at < min(periods) or not number_text(row[at]))]
     return _DayColumns(date, labels[:10])
 
 
@@ -180,7 +180,7 @@ def _melt_days(name: str, rows: Rows, notes: list[str]) -> Rows:
             title_date = _title_date(above) or title_date
             above = []
             continue
-        if not any(bare(row[at]) for at in periods if at < len(row)):
+        if not any(number_text(row[at]) for at in periods if at < len(row)):
             if columns is None:
                 title += " " + " ".join(row)
             above.append(row)
@@ -230,7 +230,7 @@ def _add_date_from_title(rows: Rows, notes: list[str]) -> Rows:
     timed = [
         index
         for index, row in enumerate(rows.cells[: MAX_PERIODS + MAX_TITLE_ROWS])
-        if (_is_time_of_day(row[0]) or LABEL.fullmatch(row[0])) and any(map(bare, row[1:]))
+        if (_is_time_of_day(row[0]) or LABEL.fullmatch(row[0])) and any(map(number_text, row[1:]))
     ]
     if len(timed) < MIN_LABELS or timed[0] < 2:  # A title and a header must come first.
         return rows

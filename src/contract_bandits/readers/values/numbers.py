@@ -22,7 +22,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for ma
 _OTHER_MARK = {".": ",", ",": "."}
 
 
-def bare(cell: str) -> str | None:
+def number_text(cell: str) -> str | None:
     """Strip a number down to its sign, digits and marks: "(€1,200.50)" gives "-1,200.50". None if it is no number."""
     if _PLAIN.fullmatch(cell):
         return cell
@@ -37,8 +37,8 @@ def bare(cell: str) -> str | None:
 
 
 def _spelling(cell: str) -> str | None:
-    """`bare`, for text only. A numeric cell says nothing about how the file writes numbers."""
-    return None if isinstance(cell, NumericCell) else bare(cell)
+    """`number_text`, for text only. A numeric cell says nothing about how the file writes numbers."""
+    return None if isinstance(cell, NumericCell) else number_text(cell)
 
 
 def _vote_on_mark(numbers: Iterable[str | None]) -> str | None:

@@ -164,7 +164,7 @@ def midnights(days: Floats, zone: tzinfo) -> Floats:
     return np.array(starts)[day_of_row]
 
 
-def period(start: float, end: float) -> str:
+def format_period(start: float, end: float) -> str:
     """Write the span between two instants for a message."""
     first, last = as_times(np.array([start, end]))
     return f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"

@@ -58,7 +58,7 @@ def sensitivity_figure(found: Findings, curve: SensitivityCurve, as_set: float, 
     axes.plot(curve.levels, curve.gains, color=COLOURS["v2g"])
     axes.plot(as_set, np.interp(as_set, curve.levels, curve.gains), "o", color="black", clip_on=False, label="As set")
     if curve.stops is not None:
-        axes.axvline(curve.stops, label=f"Stops paying at {amount(curve.stops)}", **style.LEVEL)
+        axes.axvline(curve.stops, label=f"Stops paying at {amount(curve.stops)}", **style.REFERENCE_LINE)
     axes.set(xlabel=f"{label}, {found.currency}/kWh", ylabel=f"Gain, {found.currency} a stay")
     _start_at_zero(axes, least_top=2 * found.nothing)
     style.legend_below(figure)
@@ -76,7 +76,7 @@ def learning_figure(groups: list[Group], best_profit: float, unpaid_profit: floa
         axes.fill_between(stays, mean - half_width, mean + half_width, color=look["color"], alpha=0.2, linewidth=0)
     ends = np.array([0, max(group.grid("agents")[-1] for group in groups)])
     if bonus_pays:
-        axes.plot(ends, best_profit * ends, label="Best bonus from the start", **style.LEVEL)
+        axes.plot(ends, best_profit * ends, label="Best bonus from the start", **style.REFERENCE_LINE)
     axes.plot(ends, unpaid_profit * ends, color="grey", linewidth=0.8, linestyle=":", label="No bonus")
     axes.set(xlabel="Stays", ylabel=f"True profit so far, {groups[0].currency}")
     axes.xaxis.set_major_formatter("{x:,g}")

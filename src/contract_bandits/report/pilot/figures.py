@@ -42,7 +42,7 @@ def _draw_curve(axes: Axes, curve: ResponseCurve) -> None:
             zorder=3,
             label="Observed",
         )
-    axes.axvline(curve.recommended, label="Recommended", **style.LEVEL)
+    axes.axvline(curve.recommended, label="Recommended", **style.REFERENCE_LINE)
 
 
 def save_profit_figure(path: Path, curves: list[ResponseCurve]) -> None:
@@ -86,7 +86,7 @@ def lift_figure(lifts: pd.DataFrame) -> Figure:
     axes = figure.subplots()
     _draw_band(axes, lifts["outcomes"], lifts, "Lift")
     axes.plot(lifts["outcomes"].iloc[-1], lifts["mean"].iloc[-1], "o", color=FIT_COLOUR, markersize=4)
-    axes.axhline(0, label="No gain", **style.LEVEL)
+    axes.axhline(0, label="No gain", **style.REFERENCE_LINE)
     axes.set(xlabel="Outcomes", ylabel="Extra profit per offer")
     axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter("{x:,g}")

@@ -8,7 +8,7 @@ import numpy as np
 from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
-from contract_bandits.readers.values.zones import period
+from contract_bandits.readers.values.zones import format_period
 from contract_bandits.v2g.alignment import running_totals
 from contract_bandits.v2g.fleet.settings import MAX_AMOUNT, euro_size
 
@@ -55,8 +55,8 @@ class PriceGrid:
         means = _step_means(reserve, edges)
         share_lacking = np.isnan(means[np.isfinite(self.price)]).mean()
         if share_lacking == 1:
-            reserve_period = period(reserve.starts[0], reserve.ends[-1])
-            price_period = period(edges[0], edges[-1])
+            reserve_period = format_period(reserve.starts[0], reserve.ends[-1])
+            price_period = format_period(edges[0], edges[-1])
             raise SettingError("reserve_price", f"covers {reserve_period}, but the prices cover {price_period}")
         notes = []
         if share_lacking:

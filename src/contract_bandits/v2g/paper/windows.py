@@ -5,7 +5,7 @@ import numpy as np
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
-from contract_bandits.readers.values.zones import period
+from contract_bandits.readers.values.zones import format_period
 from contract_bandits.support.formatting import counted
 from contract_bandits.v2g import alignment
 
@@ -53,7 +53,9 @@ def price_windows(
     if on_gap.any():
         first = on_gap.argmax()
         reason = "a price gap under it" if on_gap.sum() == 1 else "a price gap under them"
-        notes.append(f"{_left_out(on_gap, 'has', 'have', reason)}; the first is {period(starts[first], ends[first])}.")
+        notes.append(
+            f"{_left_out(on_gap, 'has', 'have', reason)}; the first is {format_period(starts[first], ends[first])}."
+        )
     if not usable.any():
         if by_weekday:
             advice = "Use a longer price file without gaps."

@@ -73,7 +73,7 @@ def read_columns(
     is_header: Callable[[list[str]], bool],
     wanted: str,
     exact: Collection[str] = (),
-    alone: bool = False,
+    allow_single_column: bool = False,
     sheet: str | None = None,
 ) -> tuple[Columns, list[int]]:
     """Read the one table in a file whose header `is_header` accepts.
@@ -83,13 +83,13 @@ def read_columns(
         is_header: Tests a row, which it is given as column keys.
         wanted: Describes such a header, for a message.
         exact: As in `column_key`.
-        alone: Whether the table may have a single column.
+        allow_single_column: Whether the table may have a single column.
         sheet: The sheet to read; by default all visible ones are searched.
 
     Returns:
         The cells under each column key, and each row's line number.
     """
-    sheets = _sheets(path, alone, sheet)
+    sheets = _sheets(path, allow_single_column, sheet)
     headers = [header for rows in sheets if (header := _find_header(rows, is_header, exact))]
     if not headers:
         raise UserError(f"{path} needs a header line with {wanted}; its first line has {sheets[0].cells[0][:10]}")
