@@ -70,7 +70,7 @@ def value_stays(
         sessions_timezone: The same for the sessions.
         n_jobs: The most processes to solve on, as in joblib: 1 starts no workers, -1 uses every core, and -2 all but
             one. None uses every core if the work would take more than a few seconds, and otherwise starts no workers.
-            A worker of `multiprocessing.Pool` never starts any. The results do not depend on it.
+            A process that `multiprocessing` started never starts any. The results do not depend on it.
 
     Returns:
         A row for each stay that has prices throughout, under its session's index. The columns are `arrival`, `hours`,
