@@ -101,6 +101,7 @@ def draw_agents(scenario: Scenario, rng: np.random.Generator) -> tuple[Records, 
         agents=agents,
         control=in_control[agents],
         control_probabilities=np.full(COVERAGE_OFFERS, CONTROL_SHARE),
+        batches=np.arange(COVERAGE_OFFERS) // COVERAGE_BATCH,
     )
     return records, keenness[agents]
 
@@ -117,17 +118,7 @@ def true_gains(scenario: Scenario, pay: Floats, times: Floats) -> Floats:
 def check_coverage(scenario: Scenario, seed: int) -> CoverageResult:
     """Run one pilot with the real learner, and compare the interval with the truth after every batch."""
     rng = np.random.default_rng([seed, 1])
-    terms = Terms.parse(
-        {"no": 0, "yes": VALUE},
-        MAX_PAYMENT,
-        unpaid=["no"],
-        learner="outcome_bayes",
-        shift_invariant=True,
-        seed=seed,
-        control_share=CONTROL_SHARE,
-        budget=None,
-        drift=False,
-    )
+    terms = Terms.parse({"no": 0, "yes": VALUE}, MAX_PAYMENT, unpaid=["no"], seed=seed, control_share=CONTROL_SHARE)
     policy = BayesPolicy(terms, segment_count=1, stream=0)
     records, keenness = draw_agents(scenario, rng)
     times = np.arange(COVERAGE_OFFERS) / COVERAGE_OFFERS
@@ -143,7 +134,7 @@ def check_coverage(scenario: Scenario, seed: int) -> CoverageResult:
         gains[rows] = true_gains(scenario, pay, times[rows])
         policy.tell(new)
         so_far = records.take(slice(end))
-        lift = estimate_lift(so_far, terms.values)
+        lift = estimate_lift(so_far, terms)
         if lift is not None:
             true_lift = gains[:end][~so_far.control].mean()
             missed |= not lift.low <= true_lift <= lift.high

@@ -12,15 +12,16 @@ from support import answer, exported
 from contract_bandits import UserError
 from contract_bandits.campaign.analysis.lift import Mean, estimate_lift
 from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.terms import Terms
 
-VALUES = [0, 500]
+TERMS = Terms.parse({"no": 0, "yes": 5}, 3)
 
 
 def records(pay, accepted, control, agents=None, chance=0.1):
     count = len(pay)
     payments = np.column_stack([np.zeros(count), pay * ~control]).astype(int)
     agents, zeros = np.arange(count) if agents is None else agents, np.zeros(count, int)
-    return Records(payments, accepted.astype(int), zeros, zeros, agents, control, np.broadcast_to(chance, count))
+    return Records(payments, accepted.astype(int), zeros, zeros, agents, control, np.broadcast_to(chance, count), zeros)
 
 
 @pytest.mark.parametrize("accepted", [0, 3, 20, 40])
@@ -33,7 +34,7 @@ def test_for_two_outcomes_the_margin_is_wilson_s(accepted):
 def test_an_agent_who_always_answers_alike_counts_once():
     rng = np.random.default_rng(0)
     once = records(np.full(300, 100), rng.random(300) < 0.5, np.arange(300) < 30)
-    assert estimate_lift(once.take(np.tile(np.arange(300), 10)), VALUES) == pytest.approx(estimate_lift(once, VALUES))
+    assert estimate_lift(once.take(np.tile(np.arange(300), 10)), TERMS) == pytest.approx(estimate_lift(once, TERMS))
 
 
 WORLDS = {
@@ -60,7 +61,7 @@ def test_the_interval_holds_at_every_look_while_the_pay_follows_the_outcomes(wor
             accepted[new] = rng.random(50) < accepting(pay[new], times[new], keen[new])
             mean = WORLDS["gain" if world == "repeated" else world]
             gains = (mean(pay, times, keen) * (500 - pay) - mean(0 * pay, times, keen) * 500) / 100
-            lift = estimate_lift(records(pay, accepted, control, agents).take(slice(end)), VALUES)
+            lift = estimate_lift(records(pay, accepted, control, agents).take(slice(end)), TERMS)
             missed |= bool(lift) and not lift.low <= gains[:end][~control[:end]].mean() <= lift.high
         misses += missed
     assert misses <= 10
@@ -70,7 +71,7 @@ def test_controls_of_another_probability_are_weighted():
     # A lean period with few controls, then a rich one with many. Pay changes nothing in either.
     control = np.concatenate([np.arange(1000) % 10 == 0, np.arange(1000) % 2 == 0])
     found = records(np.zeros(2000), np.arange(2000) >= 1000, control, chance=np.repeat([0.1, 0.5], 1000))
-    assert estimate_lift(found, VALUES).value == pytest.approx(0, abs=1e-9)
+    assert estimate_lift(found, TERMS).value == pytest.approx(0, abs=1e-9)
 
 
 def test_an_analyst_can_redo_the_lift_from_the_export_and_an_import_keeps_it(pilot):
@@ -109,9 +110,15 @@ def test_offers_that_were_not_drawn_at_random_are_no_evidence(pilot, caplog):
 
 
 def test_pending_offers_that_could_overturn_the_verdict_bring_a_caution(pilot):
+    answered = ["1,yes,treated,0.5", "0,no,control,0.5"] * 40
+    imported(live := pilot(), *answered, *["1,,treated,0.5", "0,,control,0.5"] * 200)
+    assert live.lift()["verdict"] == "shown" and "400 pending offers could overturn" in live.lift()["cautions"][0]
+
+
+def test_an_import_of_acceptances_alone_has_no_verdict_until_the_refusals_follow(pilot):
     lines = ["1,yes,treated,0.5"] * 140 + ["0,yes,control,0.5"] * 60
     imported(live := pilot(), *lines, *["1,,treated,0.5"] * 60, *["0,,control,0.5"] * 140)
-    assert live.lift()["verdict"] == "ruled out" and "200 pending offers could overturn" in live.lift()["cautions"][0]
+    assert live.lift()["verdict"] == "open" and "200 recorded outcomes are held back" in live.lift()["cautions"][0]
     answer(live, live.pending()[3:], lambda pay: 0, np.random.default_rng(0))
     assert (live.lift()["verdict"], live.lift()["cautions"]) == ("shown", [])
 

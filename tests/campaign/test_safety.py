@@ -45,7 +45,7 @@ def fatal(connection, version):
     connection.set_trace_callback(lambda _: next(steps) == int(sys.argv[1]) and os.kill(os.getpid(), 9))
     upgrade(connection, version)
 database.upgrade = fatal
-Campaign("old.db").set(budget=100)
+Campaign("old.db").set(budget=1000)
 """
 
 
@@ -164,11 +164,18 @@ def test_reading_format_1_leaves_it_as_it_is_and_gives_no_lift(pilot, cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-@pytest.mark.parametrize("step", [2, 7, len(MIGRATIONS[2]), len(MIGRATIONS[2]) + 3])
-def test_a_kill_during_the_migration_leaves_format_1_whole(pilot, step):
-    before = exported(old := Campaign(shutil.copy(FIXTURES / "campaign-1.db", "old.db")))
+@pytest.mark.parametrize(
+    ("version", "step"),
+    [
+        *((1, step) for step in (2, 7, len(MIGRATIONS[2]) + 3, len(MIGRATIONS[2]) + len(MIGRATIONS[3]) + 3)),
+        *((2, step) for step in (2, len(MIGRATIONS[3]), len(MIGRATIONS[3]) + 6)),
+    ],
+)
+def test_a_kill_during_the_migration_leaves_the_older_format_whole(pilot, version, step):
+    before = exported(old := Campaign(shutil.copy(FIXTURES / f"campaign-{version}.db", "old.db")))
     assert subprocess.run([sys.executable, "-c", KILLED_IN_MIGRATION, str(step)]).returncode == -9
-    assert exported(old) == before and old.set(budget=100) and exported(old) == before
+    assert exported(old) == before and Path("old.db").read_bytes() == (FIXTURES / f"campaign-{version}.db").read_bytes()
+    assert old.set(budget=1000) and exported(old) == before
 
 
 def test_format_2_opens_and_goes_on(pilot):
@@ -183,3 +190,21 @@ def test_format_2_opens_and_goes_on(pilot):
     ]
     assert list(status["segments"]) == ["home", "depot"] and status["terms_history"][0]["old"] == 100
     assert status["lift"] is not None and live.offer(agent="a39") == live.pending()[-1:] and live.offer(agent="a0")
+
+
+def test_upgrading_format_2_keeps_every_arm_and_figure_and_allows_a_deadline(pilot):
+    live = Campaign(shutil.copy(FIXTURES / "campaign-2.db", "c.db"))
+    before, lift = rows(live), live.lift()
+    assert live.set(max_payment=2) and (rows(live), live.lift()) == (before, lift)
+    Path("agents.csv").write_text("\n".join(["agent", *(row["agent"] for row in before)]))
+    assert [offer["control"] for offer in live.offer_csv("agents.csv")] == [row["arm"] == "control" for row in before]
+    assert live.set(deadline="1d", default_outcome="no") and live.status(at="2100-01-01")["expired"] == 40
+
+
+def test_format_3_opens_and_goes_on(pilot):
+    live = Campaign(shutil.copy(FIXTURES / "campaign-3.db", "c.db"))
+    status = live.status(at="2030-01-09")
+    assert [status[key] for key in ("payment_unit", "deadline", "default_outcome")] == [0.005, "7d", "no"]
+    assert status["max_payments"] == {"no": 0, "low": 0.125, "high": 2} and status["recorded_late"] == 1
+    assert [status[key] for key in ("recorded", "expired", "pending", "cancelled", "held_back")] == [33, 19, 7, 1, 3]
+    assert sum(row["agent"].startswith("forgotten-") for row in rows(live)) == 1 and live.offer(at="2030-01-09")

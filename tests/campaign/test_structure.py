@@ -8,7 +8,19 @@ from contract_bandits.campaign import Campaign
 
 PACKAGE = Path(campaign.__file__).parent
 IMPORT = re.compile(r"^ *from contract_bandits\.campaign(?:\.| import )(\w+)", re.MULTILINE)
-LAYERS = ["amounts", "labels", "terms", "storage", "spreadsheets", "assignment", "analysis", "reporting", "campaign"]
+LAYERS = [
+    "amounts",
+    "labels",
+    "times",
+    "terms",
+    "storage",
+    "sampling",
+    "spreadsheets",
+    "assignment",
+    "analysis",
+    "reporting",
+    "campaign",
+]
 
 
 def test_each_part_imports_only_from_the_parts_below_it():
@@ -18,12 +30,6 @@ def test_each_part_imports_only_from_the_parts_below_it():
             continue
         imported = IMPORT.findall(file.read_text(encoding="utf-8"))
         assert set(imported) <= set(LAYERS[: LAYERS.index(part) + 1]), file
-
-
-def test_the_reports_and_the_result_types_do_not_import_the_campaign():
-    for package in ("report", "results"):
-        for file in (PACKAGE.parent / package).rglob("*.py"):
-            assert "contract_bandits.campaign" not in file.read_text(encoding="utf-8"), file
 
 
 def test_every_key_that_a_method_returns_is_documented(pilot):

@@ -2,8 +2,9 @@
 
 Each part imports only from those above it in this list.
 
-- `amounts`, `labels`, `terms`: what the user gives, parsed and checked.
+- `amounts`, `labels`, `times`, `terms`: what the user gives, parsed and checked.
 - `storage`: the file, and the rules by which its offers change.
+- `sampling`: which of the known outcomes are a fair sample to learn from.
 - `spreadsheets`: tables that go into the file, and its export.
 - `assignment`: who is offered what.
 - `analysis`: what the records show, as the types of `contract_bandits.results.pilot`.

@@ -9,13 +9,16 @@ from contract_bandits.campaign import reporting
 from contract_bandits.campaign.amounts import Amount
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.offers import make_offers, parse_requests, requests_for_agents
-from contract_bandits.campaign.labels import parse_segment
+from contract_bandits.campaign.labels import parse_label, parse_segment
+from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.spreadsheets import export, importing, reading
 from contract_bandits.campaign.storage import database
+from contract_bandits.campaign.storage.erasure import forget_agent
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
 from contract_bandits.campaign.storage.models import StoredOffer
 from contract_bandits.campaign.storage.records import read_snapshot
-from contract_bandits.campaign.terms import DEFAULT_LEARNER, Terms
+from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, Caps, Terms
+from contract_bandits.campaign.times import Duration, Moment
 from contract_bandits.support.validation import known_keywords
 
 
@@ -25,10 +28,13 @@ class Campaign:
     `Campaign.new` starts one, and `Campaign(path)` opens one that exists. Make offers, record their outcomes in any
     order, and read from `status` what to pay and whether paying beats the control group.
 
-    Amounts are in your own money, in whole cents, as numbers or as text such as "9.50". The object holds no
-    connection, so any number of processes may use the file at once. Each change is one transaction: a call that
-    raises `UserError` has changed nothing. Any method raises it if the file cannot be used, or if another program
-    keeps it locked for two minutes.
+    Amounts are in your own money, as numbers or as text such as "9.50". They have two decimals at most, unless the
+    payment unit has more. Where a method takes `at`, that sets the clock by which offers are dated and deadlines
+    pass. It may be in the future, for a rehearsal, and it hides no record.
+
+    The object holds no connection, so any number of processes may use the file at once. Each change is one
+    transaction: a call that raises `UserError` has changed nothing. Any method raises it if the file cannot be used,
+    or if another program keeps it locked for two minutes.
 
     Args:
         path: The campaign's file.
@@ -63,7 +69,7 @@ class Campaign:
         cls,
         path: str | Path,
         outcomes: Mapping[str, Amount],
-        max_payment: Amount,
+        max_payment: Caps,
         *,
         unpaid: Iterable[str] = (),
         learner: str = DEFAULT_LEARNER,
@@ -72,13 +78,17 @@ class Campaign:
         control_share: float | None = None,
         budget: Amount | None = None,
         drift: bool = False,
+        payment_unit: Amount = DEFAULT_PAYMENT_UNIT,
+        deadline: Duration | None = None,
+        default_outcome: str | None = None,
     ) -> "Campaign":
         """Start a campaign in a new file.
 
         Args:
             path: The file to create. Its folder must exist.
             outcomes: What each of 2 to 20 outcomes is worth to you, by its name.
-            max_payment: The most that may be offered for any outcome.
+            max_payment: The most that may be offered for any outcome, or for each by its name. In the second form
+                the least valuable outcome may be left out, and is then unpaid.
             unpaid: The names of outcomes for which nothing is ever offered, such as declining.
             learner: "outcome_bayes" or "hgpucb". The second shares nothing between segments, and cannot follow drift.
             shift_invariant: Whether agents act the same when all payments rise equally. "hgpucb" ignores it.
@@ -87,12 +97,17 @@ class Campaign:
                 can be shown, and one cannot be added later.
             budget: The most that all payments together may come to, or None for no limit.
             drift: Whether agents may change over time, so that the learner should follow them.
+            payment_unit: Every payment is a multiple of it, such as 1 for whole yen, 5, or 0.001.
+            deadline: How long an offer waits for a record, as a `timedelta` or as text such as "36h", "7d" or "12w".
+                Set one if some outcomes are known sooner than others.
+            default_outcome: The outcome of an offer with no record by its deadline. The two go together.
 
         Returns:
             The new campaign.
 
         Raises:
-            UserError: A term is invalid, or the file exists already or cannot be created.
+            UserError: A term is invalid, the file exists already or cannot be created, or an earlier file of that
+                name has left its journal.
         """
         terms = Terms.parse(
             outcomes,
@@ -104,6 +119,9 @@ class Campaign:
             control_share=control_share,
             budget=budget,
             drift=drift,
+            payment_unit=payment_unit,
+            deadline=deadline,
+            default_outcome=default_outcome,
         )
         database.create(Path(path), terms)
         return cls(path)
@@ -112,15 +130,20 @@ class Campaign:
         self,
         *,
         budget: Amount | EllipsisType | None = ...,
-        max_payment: Amount | None = None,
+        max_payment: Caps | None = None,
         drift: bool | None = None,
+        deadline: Duration | EllipsisType | None = ...,
+        default_outcome: str | None = None,
     ) -> bool:
-        """Change the terms for later offers. A term that is left out stays as it is, and `status` lists each change.
+        """Change the terms. A term that is left out stays as it is, and `status` lists each change.
 
         Args:
             budget: The new budget, or None to remove it.
-            max_payment: The new cap on each payment. Unpaid outcomes stay unpaid.
+            max_payment: The cap on each later payment, or on those for some outcomes by their names. Unpaid outcomes
+                stay unpaid.
             drift: Whether the learner should follow changes over time.
+            deadline: The new deadline, or None to remove it. It holds for earlier offers without a record too.
+            default_outcome: The outcome of an offer with no record by its deadline.
 
         Returns:
             False if the terms were so already.
@@ -128,12 +151,17 @@ class Campaign:
         Raises:
             UserError: A term is invalid, or the budget would be lowered below what is spent and committed.
         """
-        with open_ledger(self._path, write=True) as ledger:
-            return ledger.replace_terms(ledger.terms.amended(budget=budget, max_payment=max_payment, drift=drift))
+        with open_ledger_allowing_overrun(self._path) as ledger:  # A longer deadline commits expired offers again.
+            terms = ledger.terms.amended(
+                budget=budget, max_payment=max_payment, drift=drift, deadline=deadline, default_outcome=default_outcome
+            )
+            return ledger.replace_terms(terms)
 
     # Making offers
 
-    def offer(self, count: int = 1, segment: str | None = None, agent: str | None = None) -> list[dict[str, Any]]:
+    def offer(
+        self, count: int = 1, segment: str | None = None, agent: str | None = None, *, at: Moment | None = None
+    ) -> list[dict[str, Any]]:
         """Make offers, and store them as pending.
 
         Args:
@@ -141,6 +169,7 @@ class Campaign:
             segment: The agents' segment, in any letter case. A new name starts a new segment, up to 100.
             agent: The id of the person. They stay in the arm of their first offer, and get their pending offer back
                 if they have one. Give it whenever a person can come twice, or the lift's interval is too narrow.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             A dict for each offer, with these keys.
@@ -154,14 +183,17 @@ class Campaign:
             UserError: An argument is invalid, or the offers do not all fit in the budget.
         """
         requests = parse_requests(count, segment, agent)
-        return self._as_dicts(make_offers(self._path, requests))
+        return self._as_dicts(make_offers(self._path, requests, at))
 
-    def offer_csv(self, path: str | Path, segment: str | None = None) -> list[dict[str, Any]]:
+    def offer_csv(
+        self, path: str | Path, segment: str | None = None, *, at: Moment | None = None
+    ) -> list[dict[str, Any]]:
         """Make one offer for each agent in a table, or none at all.
 
         Args:
             path: A table with the column agent (or agent_id or id), and perhaps the column segment.
             segment: The segment of the rows that name none.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             The offers as `offer` returns them, in the file's order. An agent who is listed twice gets one.
@@ -171,15 +203,18 @@ class Campaign:
         """
         segments_by_agent = reading.read_agents(Path(path), default_segment=parse_segment(segment))
         requests = requests_for_agents(segments_by_agent, source=path)
-        return self._as_dicts(make_offers(self._path, requests))
+        return self._as_dicts(make_offers(self._path, requests, at))
 
-    def pending(self) -> list[dict[str, Any]]:
-        """List the offers that await an outcome.
+    def pending(self, *, at: Moment | None = None) -> list[dict[str, Any]]:
+        """List the offers that await an outcome, and whose deadline has not passed.
+
+        Args:
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             The offers as `offer` returned them, in the order in which they were stored.
         """
-        with open_ledger(self._path, write=False) as ledger:
+        with open_ledger(self._path, write=False, at=at) as ledger:
             return self._as_dicts(ledger.pending())
 
     def _as_dicts(self, offers: list[StoredOffer]) -> list[dict[str, Any]]:
@@ -196,12 +231,16 @@ class Campaign:
 
     # Recording what came of them
 
-    def record(self, offer_id: str, outcome: str) -> bool:
+    def record(self, offer_id: str, outcome: str, *, at: Moment | None = None) -> bool:
         """Record what came of an offer.
+
+        After the offer's deadline, this replaces its default outcome. If the budget has been used for other offers
+        meanwhile and is now overrun, the outcome is stored all the same, with a warning.
 
         Args:
             offer_id: The id that `offer` returned.
             outcome: One of the campaign's outcome names, in any letter case.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             False if the same outcome was recorded already.
@@ -209,25 +248,26 @@ class Campaign:
         Raises:
             UserError: The id or the outcome is unknown, another outcome is recorded, or the offer is cancelled.
         """
-        with open_ledger(self._path, write=True) as ledger:
+        with open_ledger_allowing_overrun(self._path, at) as ledger:
             return ledger.record(offer_id, outcome)
 
-    def record_csv(self, path: str | Path, sheet: str | None = None) -> int:
+    def record_csv(self, path: str | Path, sheet: str | None = None, *, at: Moment | None = None) -> int:
         """Record all the outcomes in a table, or none of them.
 
         Args:
             path: A table with the columns id and outcome, such as an export that was filled in. A row without an
-                outcome is skipped. Any column pay_NAME must agree with what was offered.
+                outcome is skipped. Any column pay_NAME, agent, segment or arm must agree with the offer.
             sheet: The sheet of a workbook, if several fit.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             How many outcomes were not recorded already.
 
         Raises:
-            UserError: The table is unreadable, a row's payments differ from its offer's, or `record` would refuse it.
+            UserError: The table is unreadable, a row contradicts its offer, or `record` would refuse it.
         """
         return importing.apply_results(
-            self._path, Path(path), terms=self._terms_at_opening, sheet=sheet, change=Ledger.record
+            self._path, Path(path), terms=self._terms_at_opening, sheet=sheet, change=Ledger.record, at=at
         )
 
     def correct(self, offer_id: str, outcome: str | None) -> bool:
@@ -259,7 +299,7 @@ class Campaign:
             How many offers changed.
 
         Raises:
-            UserError: The table is unreadable, or a row has an unknown id or outcome or other payments than its offer.
+            UserError: The table is unreadable, or a row has an unknown id or outcome or contradicts its offer.
         """
         return importing.apply_results(
             self._path, Path(path), terms=self._terms_at_opening, sheet=sheet, change=Ledger.correct
@@ -300,13 +340,14 @@ class Campaign:
         """Withdraw all the offers in a table, or none of them.
 
         Args:
-            path: A table with the column id.
+            path: A table with the column id. Any column agent, segment or arm must agree with the offer.
 
         Returns:
             How many were not cancelled already.
 
         Raises:
-            UserError: The table is unreadable, an id is unknown, or an offer has an outcome.
+            UserError: The table is unreadable, an id is unknown, a row contradicts its offer, or an offer has an
+                outcome.
         """
         return importing.cancel_offers(self._path, Path(path))
 
@@ -332,52 +373,97 @@ class Campaign:
         """
         return importing.import_offers(self._path, Path(path), terms=self._terms_at_opening, sheet=sheet)
 
-    def export_csv(self, file: TextIO) -> None:
+    def export_csv(self, file: TextIO, *, at: Moment | None = None) -> None:
         """Write every offer with its whole history as CSV, in a form that `import_csv` and `record_csv` read.
 
         The columns are id, state, outcome, pay_NAME for each outcome, profit, history, time, segment, agent, arm and
-        control_probability.
+        control_probability. An offer that has had no record by its deadline has the state "expired".
 
         Args:
             file: A text file that is open for writing.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
         """
-        file.write(export.export_text(self._path))
+        file.write(export.export_text(self._path, at))
+
+    # Looking after the file
+
+    def backup(self, path: str | Path) -> Path:
+        """Copy the campaign, which is safe while other programs are using it.
+
+        Args:
+            path: The file to create. Its folder must exist.
+
+        Returns:
+            The copy's path. It is a campaign like any other.
+
+        Raises:
+            UserError: The file exists already or cannot be created.
+        """
+        database.backup(self._path, Path(path))
+        return Path(path)
+
+    def forget(self, agent: str) -> None:
+        """Erase a person's id from the file, its unused pages included.
+
+        Their offers stay under a random pseudonym, so the counts, the spend and the lift do not change. Backups and
+        exports still have the id. If the person comes again, they are a new agent, whose arm is drawn anew.
+
+        Args:
+            agent: The id, as it was given to `offer`.
+
+        Raises:
+            UserError: No agent has that id, perhaps because it is forgotten already.
+        """
+        forget_agent(self._path, parse_label(agent, "agent"))
 
     # Analysis
 
-    def lift(self) -> dict[str, Any]:
+    def lift(self, *, at: Moment | None = None) -> dict[str, Any]:
         """Compare the treated arm with control. This is the part of `status` that needs no learner, and so is quick.
+
+        Args:
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             A dict with these keys.
 
             - "lift": The extra profit per treated offer over control. None until each arm has five agents' outcomes.
             - "lift_interval": Its 95 % interval as [low, high], which holds however often you look; or None.
-            - "verdict": Whether a gain is "shown", "ruled out" or still "open". None without a control group.
+            - "verdict": Whether a gain is "shown", "ruled out" or still "open", as it is while a health check
+              fails. None without a control group.
             - "verdict_text": The same as a sentence.
             - "cautions": A list of sentences on what could undo the verdict.
-            - "arms": For "treated" and for "control", a dict with the counts of "recorded" outcomes and of "agents".
+            - "arms": For "treated" and for "control", a dict with the counts of "recorded" outcomes and of "agents"
+              that the lift is taken from.
+            - "health_checks": A dict for each check of the arms, with its "name", whether it "passed", and
+              otherwise the "problem" in words. The list is empty without a control group.
+            - "held_back": How many known outcomes are not used yet, because they are no fair sample.
+            - "held_back_text": A sentence on why, and on what would help; or None.
         """
-        with open_ledger(self._path, write=False) as ledger:
+        with open_ledger(self._path, write=False, at=at) as ledger:
             snapshot = read_snapshot(ledger)
-        return compare_arms(snapshot.records, snapshot.terms).as_dict()
+        return compare_arms(snapshot, fair_sample(snapshot)).as_dict()
 
-    def status(self, plot: str | Path | None = None) -> dict[str, Any]:
+    def status(self, plot: str | Path | None = None, *, at: Moment | None = None) -> dict[str, Any]:
         """Fit the learner, and summarise the counts, the lift, the spend and the recommended contracts.
 
         Args:
             plot: A .png, .pdf or .svg file in which to draw the observed and the fitted profit by payment.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
-            A dict with the keys of `lift`, and these.
+            A dict with the keys of `lift`, and these. Its "cautions" also name any recommended payment that is above
+            its outcome's worth.
 
-            - "recorded", "pending", "cancelled": Counts of offers.
+            - "recorded", "pending", "cancelled": Counts of offers. The first includes those with the default outcome.
             - "profit_so_far": The recorded outcomes' values less their payments.
             - "recommended": The best single contract for all agents, as a payment for each outcome.
             - "expected_profit", "expected_profit_interval": Its profit per offer by the learner's model, and the 95 %
               interval of that as [low, high].
             - "segments": For each segment's name, a dict with the seven keys above.
             - "without_segment": The same for the offers that named no segment, if others did; otherwise None.
+            - "expired": How many offers have the default outcome, having had no record by their deadline.
+            - "recorded_late": How many got another outcome only after their deadline.
             - "spent": What the recorded outcomes have paid.
             - "committed": The most that the pending offers can still cost.
             - "budget", "remaining": The budget, and what is neither spent nor committed. Both are None without one.
@@ -385,20 +471,22 @@ class Campaign:
             - "check_of_fit": A sentence on what contradicts the learner's model, or None.
             - "changes_seen": With drift, a dict for each change in the agents. It has "after_outcomes", "time" (or
               None) and the "segments" that changed, among which None stands for the offers without one.
-            - "learner", "control_share", "drift": The current terms.
+            - "learner", "control_share", "drift", "payment_unit", "deadline", "default_outcome": The current terms.
+              The deadline is text such as "7d", or None.
             - "values", "max_payments": Each outcome's worth and the cap on its payment, by its name.
             - "terms_history": A dict for each change by `set`, with "time", "setting", "old" and "new".
 
         Raises:
             UserError: `plot` has another suffix, or names a folder or the campaign itself.
         """
-        return reporting.compute_status(self._path, None if plot is None else Path(plot)).as_dict()
+        return reporting.compute_status(self._path, None if plot is None else Path(plot), at).as_dict()
 
-    def report(self, path: str | Path | None = None) -> Path:
+    def report(self, path: str | Path | None = None, *, at: Moment | None = None) -> Path:
         """Write one self-contained HTML page with the verdict, the contract to use and the evidence for both.
 
         Args:
             path: An .html or .htm file. By default it is the campaign's own path with the suffix .html.
+            at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             The page's path.
@@ -407,7 +495,7 @@ class Campaign:
             UserError: `path` has another suffix, or names a folder or the campaign itself.
         """
         page = Path(path or self._path.with_suffix(".html"))
-        reporting.write_report(self._path, page)
+        reporting.write_report(self._path, page, at)
         return page
 
     @known_keywords

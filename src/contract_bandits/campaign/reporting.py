@@ -3,11 +3,13 @@
 What draws is imported late, since Matplotlib and pandas would slow every command's start.
 """
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign.analysis.status import CampaignData, summarise
+from contract_bandits.campaign.times import Moment
 from contract_bandits.exceptions import UserError
 from contract_bandits.results.pilot import CampaignStatus
 
@@ -15,9 +17,9 @@ IMAGE_SUFFIXES = (".png", ".pdf", ".svg")
 PAGE_SUFFIXES = (".html", ".htm")
 
 
-def compute_status(campaign_file: Path, plot: Path | None) -> CampaignStatus:
+def compute_status(campaign_file: Path, plot: Path | None, at: Moment | None) -> CampaignStatus:
     """Compute a campaign's status, and draw its profit by payment to `plot` if that is given."""
-    data = CampaignData.read(campaign_file)
+    data = CampaignData.read(campaign_file, at)
     with threadpool_limits(1):
         if plot is not None:
             _prepare_output(plot, IMAGE_SUFFIXES, campaign_file)
@@ -32,17 +34,18 @@ def _save_plot(data: CampaignData, path: Path) -> None:
     save_profit_figure(path, profit_curves(data))
 
 
-def write_report(campaign_file: Path, page: Path) -> None:
+def write_report(campaign_file: Path, page: Path, at: Moment | None) -> None:
     """Write a campaign's HTML report to `page`."""
     from contract_bandits.campaign.analysis.response_curves import lift_over_time, take_up_curves
     from contract_bandits.report.pilot.page import write_pilot_page
 
     _prepare_output(page, PAGE_SUFFIXES, campaign_file)
-    data = CampaignData.read(campaign_file)
+    data = CampaignData.read(campaign_file, at)
     with threadpool_limits(1):
         write_pilot_page(
             page,
             name=campaign_file.stem,
+            now=datetime.fromtimestamp(data.snapshot.now, UTC),
             status=summarise(data),
             lift_over_time=lift_over_time(data),
             take_up_curves=take_up_curves(data),

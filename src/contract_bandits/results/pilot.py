@@ -1,4 +1,4 @@
-"""The results of a campaign's analysis. Amounts are in the user's own money, not in cents.
+"""The results of a campaign's analysis. Amounts are in the user's own money, not in ticks.
 
 `as_dict` gives the form that `Campaign` returns and `--json` prints. Its keys are stable, and `Campaign`'s methods
 document them.
@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # pandas is slow to import, and only the figures need it.
 
 Verdict = Literal["shown", "ruled out", "open"]
 Ending = Verdict | Literal["budget"]  # Of a simulated pilot, whose budget may run out before it has a verdict.
+Setting = float | bool | str | dict[str, float] | None  # The value of a term that can change.
 
 
 class Estimate(NamedTuple):
@@ -31,6 +32,17 @@ class ArmSize:
 
 
 @dataclass(frozen=True)
+class HealthCheck:
+    """One test of whether the arms are still comparable."""
+
+    name: str
+    problem: str | None  # What is wrong and what to look at, if it failed.
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "passed": self.problem is None, "problem": self.problem}
+
+
+@dataclass(frozen=True)
 class Comparison:
     """How the treated arm compares with the control arm."""
 
@@ -39,6 +51,9 @@ class Comparison:
     verdict_text: str
     cautions: list[str]
     arms: dict[str, ArmSize]  # "treated" and "control".
+    health_checks: list[HealthCheck]
+    held_back: int  # Known outcomes that are not used, since they are no fair sample.
+    held_back_text: str | None
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -48,6 +63,9 @@ class Comparison:
             "verdict_text": self.verdict_text,
             "cautions": self.cautions,
             "arms": {name: asdict(size) for name, size in self.arms.items()},
+            "health_checks": [check.as_dict() for check in self.health_checks],
+            "held_back": self.held_back,
+            "held_back_text": self.held_back_text,
         }
 
 
@@ -108,9 +126,9 @@ class TermsChange:
     """One change that the user made to the terms."""
 
     time: str  # ISO 8601.
-    setting: str  # "budget", "max_payment" or "drift".
-    old: float | bool | None
-    new: float | bool | None
+    setting: str  # The name of an argument of `Campaign.set`.
+    old: Setting
+    new: Setting
 
 
 @dataclass(frozen=True)
@@ -119,6 +137,9 @@ class CampaignStatus:
 
     overall: GroupSummary
     comparison: Comparison
+    contract_cautions: list[str]  # On the recommended contracts.
+    expired: int  # Offers that have the default outcome.
+    recorded_late: int
     budget_use: BudgetUse
     segments: dict[str, GroupSummary]
     without_segment: GroupSummary | None  # The offers that named no segment, if others did.
@@ -129,12 +150,23 @@ class CampaignStatus:
     max_payments: dict[str, float]
     control_share: float
     drift: bool
+    payment_unit: float
+    deadline: str | None
+    default_outcome: str | None
     terms_history: list[TermsChange]
+
+    @property
+    def rests_on_outcomes(self) -> bool:
+        """Whether the learner has been told any."""
+        return self.overall.recorded > self.comparison.held_back
 
     def as_dict(self) -> dict[str, Any]:
         return {
             **self.overall.as_dict(),
             **self.comparison.as_dict(),
+            "cautions": self.comparison.cautions + self.contract_cautions,
+            "expired": self.expired,
+            "recorded_late": self.recorded_late,
             **self.budget_use.as_dict(),
             "segments": {name: summary.as_dict() for name, summary in self.segments.items()},
             "without_segment": None if self.without_segment is None else self.without_segment.as_dict(),
@@ -145,6 +177,9 @@ class CampaignStatus:
             "max_payments": self.max_payments,
             "control_share": self.control_share,
             "drift": self.drift,
+            "payment_unit": self.payment_unit,
+            "deadline": self.deadline,
+            "default_outcome": self.default_outcome,
             "terms_history": [asdict(change) for change in self.terms_history],
         }
 

@@ -1,6 +1,7 @@
 """Money and counts in sentences and tables."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 
 def amount(value: float) -> str:
@@ -24,3 +25,14 @@ def with_interval(estimate: Sequence[float | None], unit: str = "") -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Such as "1 day" or "1,200 days". `plural` is for a noun that does not just add an s."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def decimals_for(unit: float | Decimal) -> int:
+    """The decimals that amounts need where payments are multiples of `unit`: two, or more for a finer unit."""
+    return max(2, -int(Decimal(str(unit)).normalize().as_tuple().exponent))
+
+
+def payment(value: float, unit: float, thousands: str = "") -> str:
+    """A payment in full, and without decimals if both it and its `unit` are whole. `thousands` may be ","."""
+    decimals = 0 if value % 1 == unit % 1 == 0 else decimals_for(unit)
+    return f"{value:{thousands}.{decimals}f}"

@@ -1,18 +1,38 @@
-"""Checks for signs that a verdict should not be believed yet. Each returns a caution in words, or None."""
+"""Cautions in words, on signs that a verdict or a recommendation should not be followed yet."""
 
 import numpy as np
 
 from contract_bandits.campaign.analysis.lift import Lift, estimate_lift
-from contract_bandits.campaign.storage.records import PENDING, Records
+from contract_bandits.campaign.storage.records import PENDING, Records, Snapshot
+from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Ints
-from contract_bandits.support.formatting import counted
+from contract_bandits.support.formatting import counted, payment
 
 # The arms' outcomes per agent are out of balance if they differ both by this factor and by so many standard errors.
 IMBALANCE_RATIO = 1.05
 IMBALANCE_STANDARD_ERRORS = 4.0
 
 
-def check_pending_offers(records: Records, values: list[int], lift: Lift) -> str | None:
+def explain_held_back(snapshot: Snapshot, count: int) -> str | None:
+    """Say why `count` known outcomes are not used, and what would help."""
+    if not count:
+        return None
+    terms = snapshot.terms
+    outcomes_are = counted(count, "recorded outcome is", "recorded outcomes are")
+    if terms.deadline is not None:
+        return (
+            f"{outcomes_are} held back from the learner and the lift until the deadline of {terms.deadline_text()} "
+            "has passed, since outcomes that come early are no fair sample."
+        )
+    pending = counted(int((snapshot.records.outcomes == PENDING).sum()), "offer is", "offers are")
+    return (
+        f"{outcomes_are} held back from the learner and the lift, because {pending} still pending. Outcomes that come "
+        "first are no fair sample, since a yes tends to come before a no. Record the rest or, if silence is an "
+        f"outcome, set a deadline with `campaign set FILE {terms.suggested_deadline()}`."
+    )
+
+
+def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | None:
     """Check whether the verdict would change if all pending offers had the worst outcome, or all the best.
 
     Late outcomes are often all of one kind, such as those of people who ignored the offer.
@@ -20,9 +40,8 @@ def check_pending_offers(records: Records, values: list[int], lift: Lift) -> str
     pending = (records.outcomes == PENDING) & (records.control_probabilities > 0)
     if lift.verdict == "open" or not pending.any():
         return None
-    for outcome in (np.argmin(values), np.argmax(values)):
-        imputed = records._replace(outcomes=np.where(pending, outcome, records.outcomes))
-        imputed_lift = estimate_lift(imputed, values)
+    for outcome in (terms.worst_outcome, terms.best_outcome):
+        imputed_lift = estimate_lift(records.with_outcome(pending, outcome), terms)
         if imputed_lift is not None and imputed_lift.verdict != lift.verdict:
             offers = counted(int(pending.sum()), "pending offer")
             return (
@@ -42,3 +61,18 @@ def check_outcomes_per_agent(treated: Ints, control: Ints) -> str | None:
         f"Treated agents have {treated.mean():.1f} outcomes each, and those in control {control.mean():.1f}. "
         "The lift is biased if who gets another offer depends on their arm or on their earlier outcomes."
     )
+
+
+def check_payments_against_worth(recommended: list[dict[str, float]], terms: Terms) -> list[str]:
+    """A caution for each outcome that one of the `recommended` contracts pays more for than it is worth."""
+    found = []
+    unit = terms.precision.to_money(terms.payment_unit)
+    for name, worth in terms.money_by_outcome(terms.values).items():
+        highest = max(contract[name] for contract in recommended)
+        if highest > max(worth, 0):
+            found.append(
+                f"The recommended payment for {name!r}, {payment(highest, unit, ',')}, is above its worth of "
+                f"{payment(worth, unit, ',')}, so each such outcome loses money. The learner may have seen too few of "
+                "them; `campaign set FILE --max-payment NAME=AMOUNT` caps one outcome's payment."
+            )
+    return found

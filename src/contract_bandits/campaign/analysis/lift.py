@@ -10,8 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.pilot import Estimate, Verdict
 
@@ -72,21 +74,34 @@ def split_by_arm(records: Records) -> tuple[Records, Records]:
     return usable.take(~usable.control), usable.take(usable.control)
 
 
-def estimate_lift(records: Records, values: list[int]) -> Lift | None:
-    """Estimate the lift in the user's money, from the outcomes' `values` in cents. None if an arm is too small."""
+def bounded_lift(records: Records, stragglers: NDArray[np.bool_], terms: Terms) -> Lift | None:
+    """Estimate the lift, with an interval that also holds if all `stragglers` end in the worst or the best outcome."""
+    lift = estimate_lift(records, terms)
+    if lift is None or not stragglers.any():
+        return lift
+    for outcome in (terms.worst_outcome, terms.best_outcome):
+        imputed = estimate_lift(records.with_outcome(stragglers, outcome), terms)
+        assert imputed is not None
+        lift = Lift(lift.value, min(lift.low, imputed.low), max(lift.high, imputed.high))
+    return lift
+
+
+def estimate_lift(records: Records, terms: Terms) -> Lift | None:
+    """Estimate the lift from the offers that have an outcome, in the user's money. None if an arm is too small."""
+    values = terms.values
     treated, control = split_by_arm(records)
     if any(len(np.unique(arm.agents)) < MIN_AGENTS_PER_ARM for arm in (treated, control)):
         return None
     # A control offer stands for this many treated ones. That matters only if an import had another probability.
     control_weights = 1 / control.control_probabilities - 1
     possible_profits = np.array(values) - treated.payments
-    in_cents = lift_between(
+    in_ticks = lift_between(
         paid=Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents),
         unpaid=Mean.of(control.profits(values), control_weights, control.agents),
         paid_range=(int(possible_profits.min()), int(possible_profits.max())),
         unpaid_range=(min(values), max(values)),
     )
-    return Lift(in_cents.value / 100, in_cents.low / 100, in_cents.high / 100)
+    return Lift(*(terms.precision.to_money(figure) for figure in in_ticks))
 
 
 def lift_between(paid: Mean, unpaid: Mean, paid_range: tuple[float, float], unpaid_range: tuple[float, float]) -> Lift:

@@ -8,13 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.campaign.amounts import MAX_AMOUNT, Amount, parse_cents, parse_share, to_money
-from contract_bandits.campaign.analysis.simulation import (
-    SimulatedPilot,
-    TakeUpCurves,
-    simulate_pilot,
-    worst_and_best_outcome,
-)
+from contract_bandits.campaign.amounts import MAX_TICKS, Amount, parse_share
+from contract_bandits.campaign.analysis.simulation import SimulatedPilot, TakeUpCurves, simulate_pilot
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
@@ -51,10 +46,10 @@ def plan_pilot(
     notes = []
     if experiment is not None:
         # Only the market's curve is used. Giving it a value keeps it from asking for one.
-        market = RecordedMarket(file=experiment, value=MAX_AMOUNT, **experiment_options)
-        shares_by_bonus |= _posterior_shares(market, terms.seed, pilots)
+        market = RecordedMarket(file=experiment, value=terms.precision.to_money(MAX_TICKS), **experiment_options)
+        shares_by_bonus |= _posterior_shares(market, terms, pilots)
         notes += market.notes
-    shares_by_bonus |= _guessed_shares(guesses, pilots)
+    shares_by_bonus |= _guessed_shares(guesses, terms, pilots)
     take_up = _take_up_curves(shares_by_bonus)
     notes += _assumptions(terms, take_up)
 
@@ -66,9 +61,9 @@ def plan_pilot(
         max_offers=max_offers,
         endings={ending: sum(pilot.ending == ending for pilot in results) / pilots for ending in ENDINGS},
         offers_to_show_gain=_percentiles(offers_needed, decimals=None),
-        spend=_percentiles([pilot.spend for pilot in results], decimals=2),
-        worst_loss=_percentiles([pilot.worst_loss for pilot in results], decimals=2),
-        budget=to_money(terms.budget),
+        spend=_percentiles([pilot.spend for pilot in results], decimals=terms.decimals),
+        worst_loss=_percentiles([pilot.worst_loss for pilot in results], decimals=terms.decimals),
+        budget=terms.precision.to_money(terms.budget),
         notes=notes,
     )
 
@@ -78,15 +73,15 @@ def _require_in_range(name: str, size: int, limit: int) -> None:
         raise UserError(f"the {name} should be 1 to {limit:,}, not {size:,}")
 
 
-def _posterior_shares(market: RecordedMarket, seed: int, pilots: int) -> dict[float, Floats]:
+def _posterior_shares(market: RecordedMarket, terms: Terms, pilots: int) -> dict[float, Floats]:
     """Draw a take-up for each pilot at each of an experiment's payments, so that the plan includes its uncertainty."""
-    bonuses = (100 * market.payments).round(6)
-    return dict(zip(bonuses, market.posterior_curves(seed, pilots).T, strict=True))
+    bonuses = (terms.precision.ticks_per_unit * market.payments).round(6)
+    return dict(zip(bonuses, market.posterior_curves(terms.seed, pilots).T, strict=True))
 
 
-def _guessed_shares(guesses: Mapping[Amount, Amount], pilots: int) -> dict[float, Floats]:
-    """Parse the user's guesses into the same take-up for every pilot, by the bonus in cents."""
-    bonuses = [parse_cents(payment, "the payment of a take-up") for payment in guesses]
+def _guessed_shares(guesses: Mapping[Amount, Amount], terms: Terms, pilots: int) -> dict[float, Floats]:
+    """Parse the user's guesses into the same take-up for every pilot, by the bonus in ticks."""
+    bonuses = [terms.precision.parse(payment, "the payment of a take-up") for payment in guesses]
     if len(set(bonuses)) < len(bonuses):
         raise UserError("the take-up at one payment is guessed twice")
     shares: dict[float, Floats] = {}
@@ -109,11 +104,18 @@ def _take_up_curves(shares_by_bonus: dict[float, Floats]) -> TakeUpCurves:
 
 def _assumptions(terms: Terms, take_up: TakeUpCurves) -> list[str]:
     """Write the notes that say what the simulation assumes."""
-    worst, best = worst_and_best_outcome(terms)
+    worst = terms.worst_outcome
+    best = terms.best_outcome
+    last_bonus = terms.precision.format(round(take_up.bonuses[-1]))
     notes = [
         f"Take-up is the share who reach {terms.names[best]!r}, and the rest reach {terms.names[worst]!r}. It follows "
-        f"straight lines between the payments given, and stays level past {take_up.bonuses[-1] / 100:,.2f}."
+        f"straight lines between the payments given, and stays level past {last_bonus}."
     ]
+    if terms.deadline is not None:
+        notes.append(
+            "Each simulated batch has its outcomes before the next is made. If outcomes wait for the deadline of "
+            f"{terms.deadline_text()}, set --batch to the offers that you make in that time."
+        )
     if terms.learner == "hgpucb":
         notes.append("The simulated pilots use the learner outcome_bayes, not hgpucb.")
     return notes

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from contract_bandits.campaign.analysis.lift import Mean, estimate_lift
+from contract_bandits.campaign.analysis.lift import Mean, bounded_lift
 from contract_bandits.campaign.analysis.status import CampaignData
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.fitting import fit_bayes_policy
@@ -28,11 +28,13 @@ def lift_over_time(data: CampaignData) -> pd.DataFrame:
 
     The columns are outcomes, mean, low and high.
     """
-    records = data.snapshot.records.recorded().randomised()
-    counts = np.unique(np.linspace(0, len(records.outcomes), LIFT_POINTS + 1).astype(int))
+    records = data.sample.records
+    outcomes_so_far = np.cumsum((records.outcomes >= 0) & (records.control_probabilities > 0))
+    counts = np.unique(np.linspace(0, outcomes_so_far.max(initial=0), LIFT_POINTS + 1).astype(int))
     rows = []
     for count in counts.tolist():
-        lift = estimate_lift(records.take(slice(count)), data.snapshot.terms.values)
+        so_far = outcomes_so_far <= count
+        lift = bounded_lift(records.take(so_far), data.sample.stragglers[so_far], data.snapshot.terms)
         if lift is not None:
             rows.append((count, *lift))
     return pd.DataFrame(rows, columns=["outcomes", *BAND_COLUMNS])
@@ -44,10 +46,12 @@ def profit_curves(data: CampaignData) -> list[ResponseCurve]:
     recorded = _since_last_change(data, segment=None)
     values = np.array(terms.values)
     lowest_profit = (values - recorded.payments).min(initial=values.min())
-    profits = recorded.profits(terms.values) / 100
+    to_money = terms.precision.to_money
+    profits = to_money(recorded.profits(terms.values))
+    bounds = (to_money(lowest_profit), to_money(values.max()))
     curves = []
     for outcome in np.flatnonzero(terms.max_payments).tolist():
-        observed = _bin_by_payment(recorded, outcome, profits, bounds=(lowest_profit / 100, values.max() / 100))
+        observed = _bin_by_payment(recorded, to_money(recorded.payments[:, outcome]), profits, bounds)
         predict = partial(data.policy.expected_profit, segment=None)
         curves.append(_curve(data, recorded, outcome, segment=None, predict=predict, observed=observed))
     return curves
@@ -61,7 +65,8 @@ def take_up_curves(data: CampaignData) -> list[ResponseCurve]:
     for outcome, segment in _take_up_cases(data.snapshot)[:MAX_CURVES]:
         recorded = _since_last_change(data, segment)
         reached = (recorded.outcomes == outcome).astype(float)
-        observed = _bin_by_payment(recorded, outcome, reached, bounds=(0, 1))
+        payments = data.snapshot.terms.precision.to_money(recorded.payments[:, outcome])
+        observed = _bin_by_payment(recorded, payments, reached, bounds=(0, 1))
         predict = partial(model.take_up, outcome=outcome, segment=segment)
         curves.append(_curve(data, recorded, outcome, segment=segment, predict=predict, observed=observed))
     return curves
@@ -86,7 +91,7 @@ def _take_up_cases(snapshot: Snapshot) -> list[tuple[int, int | None]]:
 
 def _since_last_change(data: CampaignData, segment: int | None) -> Records:
     """Select the outcomes after each segment's last change point, since the fit describes the present."""
-    recorded = data.snapshot.records.recorded()
+    recorded = data.sample.records.recorded()
     starts = np.zeros(max(len(data.snapshot.segments), 1), dtype=np.int64)
     for change in sorted(data.policy.changes_seen()):
         starts[list(change.segments)] = change.began
@@ -96,13 +101,14 @@ def _since_last_change(data: CampaignData, segment: int | None) -> Records:
     return recorded.take(selected)
 
 
-def _bin_by_payment(recorded: Records, outcome: int, responses: Floats, bounds: tuple[float, float]) -> pd.DataFrame:
-    """Average `responses` over offers with a similar payment for `outcome`, with pointwise 95 % intervals.
+def _bin_by_payment(
+    recorded: Records, payments: Floats, responses: Floats, bounds: tuple[float, float]
+) -> pd.DataFrame:
+    """Average `responses` over offers with similar `payments`, with pointwise 95 % intervals.
 
-    There is one response for each of `recorded`, and `bounds` are the lowest and the highest that one could be.
+    Both have one entry for each of `recorded`. `bounds` are the lowest and the highest that a response could be.
     """
-    payments = recorded.payments[:, outcome]
-    centres, bins = sites_of(payments[:, None] / 100, np.ones(len(payments)), MAX_PAYMENT_BINS)
+    centres, bins = sites_of(payments[:, None], np.ones(len(payments)), MAX_PAYMENT_BINS)
     lowest, highest = bounds
     points = []
     for number, (payment,) in enumerate(centres):
@@ -125,18 +131,19 @@ def _curve(
 ) -> ResponseCurve:
     """Put a fit beside `observed`, by varying one outcome's payment in the recommended contract.
 
-    `predict` maps contracts in cents, (k, m), to a mean and the ends of its interval, (3, k).
+    `predict` maps contracts in ticks, (k, m), to a mean and the ends of its interval, (3, k).
     """
     terms = data.snapshot.terms
     recommended = data.policy.recommended(segment)
     largest_payment = recorded.payments[:, outcome].max(initial=terms.max_payments[outcome])
     contracts = np.tile(np.array(recommended, dtype=float), (CURVE_POINTS, 1))
     contracts[:, outcome] = np.linspace(0, largest_payment, CURVE_POINTS)
-    fitted = pd.DataFrame(predict(contracts).T, columns=BAND_COLUMNS).assign(payment=contracts[:, outcome] / 100)
+    fitted = pd.DataFrame(predict(contracts).T, columns=BAND_COLUMNS)
+    fitted["payment"] = terms.precision.to_money(contracts[:, outcome])
     return ResponseCurve(
         outcome=terms.names[outcome],
         segment=None if segment is None else data.snapshot.segments[segment],
         fitted=fitted,
         observed=observed,
-        recommended=recommended[outcome] / 100,
+        recommended=terms.precision.to_money(recommended[outcome]),
     )

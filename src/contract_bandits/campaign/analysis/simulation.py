@@ -20,7 +20,7 @@ AGENTS_STREAM = 1  # Sets the simulated agents' random numbers apart from the le
 class TakeUpCurves(NamedTuple):
     """The share who reach the best outcome, by its bonus over the worst. The others reach the worst."""
 
-    bonuses: Floats  # (points,), in cents and rising.
+    bonuses: Floats  # (points,), in ticks and rising.
     shares: Floats  # (pilots, points): each pilot has a curve of its own.
 
 
@@ -33,17 +33,12 @@ class SimulatedPilot(NamedTuple):
     worst_loss: float  # The furthest that its expected profit fell behind paying nothing.
 
 
-def worst_and_best_outcome(terms: Terms) -> tuple[int, int]:
-    """Find the least and the most valuable outcome. Of equally bad ones, an unpaid one is the worst."""
-    order = np.lexsort((terms.max_payments, terms.values))
-    return int(order[0]), int(order[-1])
-
-
 def simulate_pilot(number: int, *, terms: Terms, take_up: TakeUpCurves, batch: int, max_offers: int) -> SimulatedPilot:
     """Run pilot `number` until its first verdict. All of a batch's outcomes come in before the next batch."""
     rng = np.random.default_rng([terms.seed, number, AGENTS_STREAM])
     policy = BayesPolicy(terms, segment_count=1, stream=number)
-    worst, best = worst_and_best_outcome(terms)
+    worst = terms.worst_outcome
+    best = terms.best_outcome
     shares = take_up.shares[number]
     records = _blank_records(terms, max_offers, rng)
     ending: Ending = "open"
@@ -70,14 +65,15 @@ def simulate_pilot(number: int, *, terms: Terms, take_up: TakeUpCurves, batch: i
             policy.tell(new)
 
             made += count
-            spent += int(new.paid().sum())
+            spent += sum(new.paid().tolist())
             extra_value = (chances - shares[0]) * (terms.values[best] - terms.values[worst])
             expected_gain += (extra_value - chances * pay_if_best - (1 - chances) * pay_if_worst).sum()
             worst_loss = max(worst_loss, -expected_gain)
-            lift = estimate_lift(records.take(slice(made)), terms.values)
+            lift = estimate_lift(records.take(slice(made)), terms)
             if lift is not None:
                 ending = lift.verdict
-    return SimulatedPilot(ending, offers=made, spend=spent / 100, worst_loss=worst_loss / 100)
+    to_money = terms.precision.to_money
+    return SimulatedPilot(ending, offers=made, spend=to_money(spent), worst_loss=to_money(worst_loss))
 
 
 def _blank_records(terms: Terms, count: int, rng: np.random.Generator) -> Records:
@@ -90,4 +86,5 @@ def _blank_records(terms: Terms, count: int, rng: np.random.Generator) -> Record
         agents=np.arange(count),
         control=rng.random(count) < terms.control_share,
         control_probabilities=np.full(count, terms.control_share),
+        batches=np.zeros(count, dtype=np.int64),
     )

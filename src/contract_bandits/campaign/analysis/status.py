@@ -5,15 +5,19 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from contract_bandits.campaign.amounts import to_money
+from contract_bandits.campaign.analysis.cautions import check_payments_against_worth
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.fitting import fit_policy
 from contract_bandits.campaign.assignment.policy import Policy
 from contract_bandits.campaign.labels import NO_SEGMENT
+from contract_bandits.campaign.sampling import FairSample, fair_sample
 from contract_bandits.campaign.storage.ledger import open_ledger
 from contract_bandits.campaign.storage.models import Spending
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Snapshot, format_time, read_snapshot
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment
 from contract_bandits.results.pilot import BudgetUse, CampaignStatus, ChangePoint, Estimate, GroupSummary, TermsChange
 
 
@@ -24,11 +28,24 @@ class CampaignData:
     snapshot: Snapshot
     spending: Spending
     terms_history: list[TermsChange]
+    expired: int
+    recorded_late: int
 
     @classmethod
-    def read(cls, path: Path) -> "CampaignData":
-        with open_ledger(path, write=False) as ledger:
-            return cls(read_snapshot(ledger), ledger.spending(), ledger.terms_history())
+    def read(cls, path: Path, at: Moment | None = None) -> "CampaignData":
+        with open_ledger(path, write=False, at=at) as ledger:
+            return cls(
+                snapshot=read_snapshot(ledger),
+                spending=ledger.spending(),
+                terms_history=ledger.terms_history(),
+                expired=ledger.count_expired(),
+                recorded_late=ledger.count_recorded_late(),
+            )
+
+    @cached_property
+    def sample(self) -> FairSample:
+        """The offers as the learner and the lift see them."""
+        return fair_sample(self.snapshot)
 
     @cached_property
     def policy(self) -> Policy:
@@ -38,15 +55,20 @@ class CampaignData:
 
 def summarise(data: CampaignData) -> CampaignStatus:
     """Compute a campaign's status."""
-    terms, segment_names, records = data.snapshot
+    terms = data.snapshot.terms
     segments = {}
-    if segment_names != [NO_SEGMENT]:
-        segments = {name: _summarise_group(data, number) for number, name in enumerate(segment_names)}
+    if data.snapshot.segments != [NO_SEGMENT]:
+        segments = {name: _summarise_group(data, number) for number, name in enumerate(data.snapshot.segments)}
+    overall = _summarise_group(data, segment=None)
+    recommended = [summary.recommended for summary in (overall, *segments.values())]
     without_segment = segments.pop(NO_SEGMENT, None)
     return CampaignStatus(
-        overall=_summarise_group(data, segment=None),
-        comparison=compare_arms(records, terms),
-        budget_use=_budget_use(terms.budget, data.spending),
+        overall=overall,
+        comparison=compare_arms(data.snapshot, data.sample),
+        contract_cautions=check_payments_against_worth(recommended, terms),
+        expired=data.expired,
+        recorded_late=data.recorded_late,
+        budget_use=_budget_use(terms, data.spending),
         segments=segments,
         without_segment=without_segment,
         check_of_fit=data.policy.check_of_fit(),
@@ -56,40 +78,62 @@ def summarise(data: CampaignData) -> CampaignStatus:
         max_payments=terms.money_by_outcome(terms.max_payments),
         control_share=terms.control_share,
         drift=terms.drift,
+        payment_unit=terms.precision.to_money(terms.payment_unit),
+        deadline=terms.deadline_text(),
+        default_outcome=terms.default_outcome_name(),
         terms_history=data.terms_history,
     )
 
 
 def _summarise_group(data: CampaignData, segment: int | None) -> GroupSummary:
     """Summarise one segment, or with None all agents together."""
-    terms, _, records = data.snapshot
-    if segment is not None:
-        records = records.take(records.segments == segment)
+    terms = data.snapshot.terms
+    everyone = data.snapshot.records
+    in_group = np.full(len(everyone.segments), True) if segment is None else everyone.segments == segment
+    records = everyone.take(in_group)
     recorded = records.recorded()
     recommended = data.policy.recommended(segment)
-    expected_profit = data.policy.expected_profit(np.array([recommended]), segment)[:, 0]
+    by_model = Estimate(*data.policy.expected_profit(np.array([recommended]), segment)[:, 0].tolist())
+    possible = terms.precision.to_money(np.subtract(terms.values, recommended))
+    expected_profit = _widened(by_model, _unknown_share(data.sample, in_group), possible.min(), possible.max())
     return GroupSummary(
         recorded=len(recorded.outcomes),
         pending=int((records.outcomes == PENDING).sum()),
         cancelled=int((records.outcomes == CANCELLED).sum()),
-        profit_so_far=int(recorded.profits(terms.values).sum()) / 100,
+        profit_so_far=terms.precision.to_money(sum(recorded.profits(terms.values).tolist())),
         recommended=terms.money_by_outcome(recommended),
-        expected_profit=Estimate(*expected_profit.round(2).tolist()),
+        expected_profit=Estimate(*np.round(expected_profit, terms.decimals).tolist()),
     )
 
 
-def _budget_use(budget: int | None, spending: Spending) -> BudgetUse:
-    remaining = None if budget is None else budget - spending.total
+def _unknown_share(sample: FairSample, in_group: NDArray[np.bool_]) -> float:
+    """The stragglers' share of the offers that are used. It is 1 where there are outcomes, but all are held back."""
+    used = np.count_nonzero(in_group & (sample.records.outcomes >= 0))
+    if not used:
+        return float((in_group & sample.held_back).any())
+    stragglers = np.count_nonzero(in_group & sample.stragglers)
+    return stragglers / (stragglers + used)
+
+
+def _widened(profit: Estimate, unknown_share: float, lowest: float, highest: float) -> Estimate:
+    """Allow for a share of offers whose profit may be anything from `lowest` to `highest`, as Manski's bounds do."""
+    low = profit.low - unknown_share * max(profit.low - lowest, 0)
+    high = profit.high + unknown_share * max(highest - profit.high, 0)
+    return Estimate(profit.value, low, high)
+
+
+def _budget_use(terms: Terms, spending: Spending) -> BudgetUse:
+    remaining = None if terms.budget is None else terms.budget - spending.total
     return BudgetUse(
-        spent=spending.spent / 100,
-        committed=spending.committed / 100,
-        budget=to_money(budget),
-        remaining=to_money(remaining),
+        spent=terms.precision.to_money(spending.spent),
+        committed=terms.precision.to_money(spending.committed),
+        budget=terms.precision.to_money(terms.budget),
+        remaining=terms.precision.to_money(remaining),
     )
 
 
 def _change_points(data: CampaignData) -> list[ChangePoint]:
-    times = data.snapshot.records.recorded().times
+    times = data.sample.records.recorded().times
     return [
         ChangePoint(
             after_outcomes=change.began,

@@ -2,44 +2,63 @@
 
 import numpy as np
 
-from contract_bandits.campaign.analysis.cautions import check_outcomes_per_agent, check_pending_offers
-from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, estimate_lift, split_by_arm
-from contract_bandits.campaign.storage.records import Records
-from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.analysis import cautions
+from contract_bandits.campaign.analysis.health import check_health
+from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, split_by_arm
+from contract_bandits.campaign.sampling import FairSample
+from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.protocol import Ints
 from contract_bandits.results.pilot import ArmSize, Comparison, Verdict
 
 HEADLINES = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
 
 
-def compare_arms(records: Records, terms: Terms) -> Comparison:
-    """Estimate the lift, and say what it shows or why there is none."""
-    lift = estimate_lift(records, terms.values)
-    treated, control = map(_outcomes_per_agent, split_by_arm(records))
-    verdict: Verdict | None
-    cautions = []
-    if lift is not None:
+def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
+    """Estimate the lift from `sample`, and say what it shows or why there is none."""
+    terms = snapshot.terms
+    lift = bounded_lift(sample.records, sample.stragglers, terms)
+    treated, control = map(_outcomes_per_agent, split_by_arm(sample.records))
+    health_checks = check_health(snapshot.records, terms)
+    problems = [check.problem for check in health_checks if check.problem]
+    held_back = int(sample.held_back.sum())
+    held_back_text = cautions.explain_held_back(snapshot, held_back)
+
+    verdict: Verdict | None = "open"
+    if problems:
+        text = f"{HEADLINES['open']}: a health check has failed, so the arms cannot be compared until that is mended."
+    elif lift is not None:
         verdict = lift.verdict
-        text = _describe(lift)
-        findings = [
-            check_pending_offers(records, terms.values, lift),
-            check_outcomes_per_agent(treated, control),
-        ]
-        cautions = [finding for finding in findings if finding is not None]
-    elif terms.control_share or records.control_probabilities.any():
-        verdict = "open"
+        text = _describe(lift, terms.decimals)
+    elif terms.control_share or health_checks:
         text = (
-            f"The gain is still open: a lift needs outcomes from {MIN_AGENTS_PER_ARM} agents in each arm, "
-            f"and there are {len(treated):,} treated and {len(control):,} in control."
+            f"{HEADLINES['open']}: a lift needs outcomes from {MIN_AGENTS_PER_ARM} agents in each arm, "
+            f"and there are {len(treated):,} treated and {len(control):,} in control"
         )
+        text += ", apart from those that are held back." if held_back else "."
     else:
         verdict = None
         text = "No lift can be given, because this campaign has no control group."
-    arms = {
-        "treated": ArmSize(recorded=int(treated.sum()), agents=len(treated)),
-        "control": ArmSize(recorded=int(control.sum()), agents=len(control)),
-    }
-    return Comparison(lift=lift, verdict=verdict, verdict_text=text, cautions=cautions, arms=arms)
+
+    findings: list[str | None] = [*problems]
+    if terms.deadline is None:  # With one, holding back is the normal course, and pending offers are only new ones.
+        findings.append(held_back_text)
+        if lift is not None and not problems:
+            findings.append(cautions.check_pending_offers(snapshot.records, terms, lift))
+    if lift is not None:
+        findings.append(cautions.check_outcomes_per_agent(treated, control))
+    return Comparison(
+        lift=lift,
+        verdict=verdict,
+        verdict_text=text,
+        cautions=[finding for finding in findings if finding is not None],
+        arms={
+            "treated": ArmSize(recorded=int(treated.sum()), agents=len(treated)),
+            "control": ArmSize(recorded=int(control.sum()), agents=len(control)),
+        },
+        health_checks=health_checks,
+        held_back=held_back,
+        held_back_text=held_back_text,
+    )
 
 
 def _outcomes_per_agent(arm: Records) -> Ints:
@@ -47,8 +66,8 @@ def _outcomes_per_agent(arm: Records) -> Ints:
     return counts
 
 
-def _describe(lift: Lift) -> str:
-    style = f",.{_decimals(lift)}f"
+def _describe(lift: Lift, decimals: int) -> str:
+    style = f",.{_decimals_to_show(lift, decimals)}f"
     direction = "more" if lift.value >= 0 else "less"
     return (
         f"{HEADLINES[lift.verdict]}: the treated offers so far earned {abs(lift.value):{style}} {direction} each "
@@ -56,9 +75,9 @@ def _describe(lift: Lift) -> str:
     )
 
 
-def _decimals(lift: Lift) -> int:
-    """Choose two to four decimals, so that an end of the interval that decides the verdict does not print as 0."""
-    for decimals in (2, 3):
+def _decimals_to_show(lift: Lift, fewest: int) -> int:
+    """Add up to two decimals, so that an end of the interval that decides the verdict does not print as 0."""
+    for decimals in (fewest, fewest + 1):
         if round(lift.low, decimals) != 0 and round(lift.high, decimals) != 0:
             return decimals
-    return 4
+    return fewest + 2

@@ -32,7 +32,7 @@ class BayesPolicy(Policy):
             problem,
             np.random.default_rng(self.seed),
             shift_invariant=terms.shift_invariant,
-            payment_step=1 / self.scale,
+            payment_step=self.payment_unit / self.scale,
             drift=terms.drift,
         )
 
@@ -68,7 +68,7 @@ class BayesPolicy(Policy):
         return periods
 
     def choose_contracts(self, segments: list[int]) -> list[list[int]]:
-        return [self._to_cents(self.learner.ask(segment).contract) for segment in segments]
+        return [self._to_ticks(self.learner.ask(segment).contract) for segment in segments]
 
     def _recommend(self, segment: int | None) -> Floats:
         return self.learner.recommend(segment)
@@ -77,7 +77,7 @@ class BayesPolicy(Policy):
         return self.learner.utility_band(contracts, segment)
 
     def take_up(self, payments: Floats, outcome: int, segment: int | None) -> Floats:
-        """Estimate an outcome's probability under contracts in cents, (k, m).
+        """Estimate an outcome's probability under contracts in ticks, (k, m).
 
         Returns the mean and the ends of its 95 % interval, (3, k).
         """

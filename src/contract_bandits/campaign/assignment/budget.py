@@ -1,8 +1,8 @@
-"""Whether new offers fit in the budget. Money is in cents."""
+"""Whether new offers fit in the budget. Money is in ticks."""
 
-import numpy as np
+import bisect
+import itertools
 
-from contract_bandits.campaign.amounts import format_cents
 from contract_bandits.campaign.storage.ledger import Ledger
 from contract_bandits.exceptions import UserError
 from contract_bandits.support.formatting import counted
@@ -13,8 +13,8 @@ def count_affordable(contracts: list[list[int]], remaining: float) -> int:
 
     Each counts as treated. If control offers went on while treated ones were refused, the arms would not be random.
     """
-    worst_case_costs = np.cumsum([max(payments) for payments in contracts])
-    return int(np.searchsorted(worst_case_costs, remaining, side="right"))
+    worst_case_costs = list(itertools.accumulate(max(payments) for payments in contracts))
+    return bisect.bisect_right(worst_case_costs, remaining)
 
 
 def require_affordable(ledger: Ledger, contracts: list[list[int]]) -> None:
@@ -25,10 +25,11 @@ def require_affordable(ledger: Ledger, contracts: list[list[int]]) -> None:
     affordable = count_affordable(contracts, remaining)
     if affordable == len(contracts):
         return
+    money = ledger.terms.precision.format
     if remaining >= 0:
-        balance = f"{format_cents(remaining)} of the budget remains"
+        balance = f"{money(remaining)} of the budget remains"
     else:
-        balance = f"the budget is overrun by {format_cents(-remaining)}"
+        balance = f"the budget is overrun by {money(-remaining)}"
     if affordable:
         advice = f"the first {affordable:,} would fit"
     else:
@@ -36,7 +37,7 @@ def require_affordable(ledger: Ledger, contracts: list[list[int]]) -> None:
     cost = sum(max(payments) for payments in contracts)
     spent, committed = ledger.spending()
     raise UserError(
-        f"{counted(len(contracts), 'offer')} could pay up to {format_cents(cost)}, but {balance} "
-        f"({format_cents(spent)} spent, {format_cents(committed)} committed to pending offers). "
+        f"{counted(len(contracts), 'offer')} could pay up to {money(cost)}, but {balance} "
+        f"({money(spent)} spent, {money(committed)} committed to pending offers). "
         f"No offer was made; {advice}"
     )

@@ -1,7 +1,11 @@
-"""Building a policy from a campaign's records. `Policy` explains `stream`, and `BayesPolicy.tell` `diagnostics`."""
+"""Building a policy from a fair sample of the records.
+
+`Policy` explains `stream`, and `BayesPolicy.tell` `diagnostics`.
+"""
 
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.policy import Policy
+from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.storage.records import Snapshot
 
 
@@ -10,12 +14,12 @@ def fit_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) ->
     if snapshot.terms.learner == "hgpucb":
         from contract_bandits.campaign.assignment.gp_policy import GPPolicy  # SciPy is slow to import.
 
-        return GPPolicy(snapshot.terms, snapshot.records, stream=stream)
+        return GPPolicy(snapshot.terms, fair_sample(snapshot).records, stream=stream)
     return fit_bayes_policy(snapshot, stream=stream, diagnostics=diagnostics)
 
 
 def fit_bayes_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) -> BayesPolicy:
     """Fit `outcome_bayes`, whichever learner the campaign uses."""
     policy = BayesPolicy(snapshot.terms, segment_count=max(len(snapshot.segments), 1), stream=stream)
-    policy.tell(snapshot.records.recorded(), diagnostics=diagnostics)
+    policy.tell(fair_sample(snapshot).records.recorded(), diagnostics=diagnostics)
     return policy

@@ -58,7 +58,7 @@ class GPPolicy(Policy):
             contract, round_size = learner.ask()
             round_size *= math.ceil(count / (round_size * MAX_ROUNDS_IN_A_BATCH))
             learner.anticipate(contract, round_size)
-            batch += [self._to_cents(contract)] * round_size
+            batch += [self._to_ticks(contract)] * round_size
         return batch
 
     def _anticipate_pending(self, learner: HeteroscedasticGPUCB, records: Records) -> None:

@@ -1,6 +1,5 @@
 """Making offers: the policy chooses contracts, the budget admits them, and each is assigned to an arm."""
 
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from contract_bandits.campaign.storage.ledger import Ledger, open_ledger
 from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
 from contract_bandits.campaign.storage.records import Snapshot, read_snapshot
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment
 from contract_bandits.exceptions import UserError
 
 MAX_OFFERS_AT_ONCE = 100_000
@@ -67,17 +67,17 @@ def requests_for_agents(segments_by_agent: dict[str, str], source: str | Path) -
     return [OfferRequest(segment, agent) for agent, segment in segments_by_agent.items()]
 
 
-def make_offers(path: Path, requests: list[OfferRequest]) -> list[StoredOffer]:
+def make_offers(path: Path, requests: list[OfferRequest], at: Moment | None) -> list[StoredOffer]:
     """Return an offer for each request: the agent's pending one, or else a new one. No agent may come twice.
 
     The locking is optimistic. The slow choice of contracts holds no lock, so that others can record meanwhile. It is
     made again under the lock only if the batch has changed, so commands that run at once act as if one after another.
     """
-    with open_ledger(path, write=False) as ledger:
+    with open_ledger(path, write=False, at=at) as ledger:
         expected_batch = Batch.of(ledger, requests)
         snapshot = read_snapshot(ledger)
     contracts = expected_batch.choose_contracts(snapshot)
-    with open_ledger(path, write=True) as ledger:
+    with open_ledger(path, write=True, at=at) as ledger:
         batch = Batch.of(ledger, requests)
         if batch != expected_batch:
             contracts = batch.choose_contracts(read_snapshot(ledger))
@@ -95,12 +95,11 @@ def _store(
     ledger: Ledger, batch: Batch, requests: list[OfferRequest], contracts: list[list[int]]
 ) -> dict[int, StoredOffer]:
     """Assign the batch's offers to arms and store them. Returns them by their requests' positions."""
-    now = int(time.time())
     positions = list(batch.segments)
     arms = assign_arms(ledger, [requests[position].agent for position in positions], stream=batch.earlier_offers)
     offers = {}
     for position, contract, arm in zip(positions, contracts, arms, strict=True):
         request = requests[position]
         payments = [0] * len(contract) if arm.control else contract
-        offers[position] = ledger.add(payments, OfferContext(now, request.segment, request.agent, arm))
+        offers[position] = ledger.add(payments, OfferContext(ledger.now, request.segment, request.agent, arm))
     return offers

@@ -1,4 +1,4 @@
-"""The adapter between a campaign, which counts in cents, and a learner, which works on [0, 1]."""
+"""The adapter between a campaign, which counts in ticks, and a learner, which works on [0, 1]."""
 
 from abc import ABC, abstractmethod
 
@@ -20,16 +20,18 @@ class Policy(ABC):
 
     def __init__(self, terms: Terms, stream: int) -> None:
         values = np.array(terms.values)
-        self.max_payments = np.array(terms.max_payments)
+        self.precision = terms.precision
+        self.payment_unit = terms.payment_unit
+        self.max_payments = np.array(terms.max_payments) // self.payment_unit * self.payment_unit
         self.offset = int(values.min())
-        self.scale = int(max(np.ptp(values), self.max_payments.max()))  # The cents in the learner's unit.
+        self.scale = int(max(np.ptp(values), self.max_payments.max()))  # The ticks in the learner's unit.
         self.scaled_values = (values - self.offset) / self.scale
         self.scaled_max_payments = self.max_payments / self.scale
         self.seed = [terms.seed, stream]
 
     @abstractmethod
     def choose_contracts(self, segments: list[int]) -> list[list[int]]:
-        """Choose a contract, in cents, for each of a batch of agents, given their segments."""
+        """Choose a contract, in ticks, for each of a batch of agents, given their segments."""
 
     @abstractmethod
     def _recommend(self, segment: int | None) -> Floats:
@@ -39,20 +41,21 @@ class Policy(ABC):
     def _utility_band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
         """Return the mean, low and high utility of contracts (k, m) on the learner's scale, each (k,)."""
 
-    def _to_cents(self, contract: Floats) -> list[int]:
-        return np.clip(np.round(contract * self.scale), 0, self.max_payments).astype(np.int64).tolist()
+    def _to_ticks(self, contract: Floats) -> list[int]:
+        units = np.round(contract * self.scale / self.payment_unit).astype(np.int64)
+        return np.clip(units * self.payment_unit, 0, self.max_payments).tolist()
 
     def recommended(self, segment: int | None) -> list[int]:
-        """Return the best contract so far, in cents."""
-        return self._to_cents(self._recommend(segment))
+        """Return the best contract so far, in ticks."""
+        return self._to_ticks(self._recommend(segment))
 
     def expected_profit(self, payments: Ints | Floats, segment: int | None) -> Floats:
-        """Estimate the profit per offer of contracts in cents, (k, m).
+        """Estimate the profit per offer of contracts in ticks, (k, m).
 
         Returns the mean and the ends of its 95 % interval in the user's money, (3, k).
         """
         band = np.array(self._utility_band(payments / self.scale, segment))
-        return (band * self.scale + self.offset) / 100
+        return self.precision.to_money(band * self.scale + self.offset)
 
     def check_of_fit(self) -> str | None:
         """Say what in the records contradicts the learner's model, if anything does."""

@@ -8,14 +8,16 @@ from contract_bandits.campaign.storage.ledger import open_ledger
 from contract_bandits.campaign.storage.models import OfferEvent, StoredOffer, arm_name
 from contract_bandits.campaign.storage.records import format_time
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment
 from contract_bandits.support.files import as_cell
+from contract_bandits.support.formatting import payment
 
 CONTEXT_COLUMNS = ("time", "segment", "agent", "arm", "control_probability")
 
 
-def export_text(campaign_file: Path) -> str:
+def export_text(campaign_file: Path, at: Moment | None) -> str:
     """Return every offer with its history as CSV. As text, so that a slow reader of it holds no lock."""
-    with open_ledger(campaign_file, write=False) as ledger:
+    with open_ledger(campaign_file, write=False, at=at) as ledger:
         terms = ledger.terms
         offers = ledger.offers()
         histories = ledger.histories()
@@ -29,17 +31,18 @@ def export_text(campaign_file: Path) -> str:
 
 
 def _row(offer: StoredOffer, history: list[OfferEvent], terms: Terms) -> list[str | float]:
+    to_money = terms.precision.to_money
+    unit = to_money(terms.payment_unit)
     outcome = profit = ""
     if offer.outcome is not None:
         outcome = as_cell(terms.names[offer.outcome])
-        profit_in_cents = terms.values[offer.outcome] - offer.payments[offer.outcome]
-        profit = f"{profit_in_cents / 100:.2f}"
+        profit = payment(to_money(terms.values[offer.outcome] - offer.payments[offer.outcome]), unit)
     context = offer.context
     return [
         as_cell(offer.id),
         offer.state,
         outcome,
-        *(f"{cents / 100:.2f}" for cents in offer.payments),
+        *(payment(to_money(ticks), unit) for ticks in offer.payments),
         profit,
         " > ".join(_describe_event(event, terms) for event in history),
         format_time(context.time) or "",

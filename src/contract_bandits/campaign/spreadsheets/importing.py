@@ -10,15 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from contract_bandits.campaign.labels import NO_SEGMENT
 from contract_bandits.campaign.spreadsheets import reading
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line
-from contract_bandits.campaign.spreadsheets.offer_table import UNSTATED
+from contract_bandits.campaign.spreadsheets.matching import require_same_payments, require_same_recipient
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
-from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment
 from contract_bandits.exceptions import UserError
-from contract_bandits.readers.cells import folded
 from contract_bandits.support.formatting import counted
 
 
@@ -27,22 +25,31 @@ def cancel_offers(campaign_file: Path, path: Path) -> int:
     table = reading.read_id_list(path)
     changed = 0
     with open_ledger(campaign_file, write=True) as ledger:
-        for line, offer_id in zip(table.lines, table.ids, strict=True):
+        for line, offer_id, recipient in zip(table.lines, table.ids, table.recipients(), strict=True):
             with at_line(path, line):
+                require_same_recipient(ledger, ledger.get(offer_id), recipient)
                 changed += ledger.cancel(offer_id)
     return changed
 
 
 def apply_results(
-    campaign_file: Path, path: Path, *, terms: Terms, sheet: str | None, change: Callable[[Ledger, str, str], bool]
+    campaign_file: Path,
+    path: Path,
+    *,
+    terms: Terms,
+    sheet: str | None,
+    change: Callable[[Ledger, str, str], bool],
+    at: Moment | None = None,
 ) -> int:
     """Apply `change`, which is `Ledger.record` or `Ledger.correct`, to each row. Returns how many offers changed."""
     rows = reading.read_results(path, terms, sheet)
     changed = 0
-    with open_ledger_allowing_overrun(campaign_file) as ledger:
+    with open_ledger_allowing_overrun(campaign_file, at) as ledger:
         for row in rows:
             with at_line(path, row.line):
-                _require_same_payments(ledger, row.id, row.payments)
+                offer = ledger.get(row.id)
+                require_same_recipient(ledger, offer, row.recipient)
+                require_same_payments(ledger, offer, row.payments)
                 changed += change(ledger, row.id, row.outcome)
     return changed
 
@@ -80,29 +87,12 @@ def _import_row(ledger: Ledger, row: reading.OfferRow) -> bool:
     if stored is None:
         ledger.add(row.payments, row.context, imported_id=row.id)
     else:
-        _require_same_payments(ledger, row.id, row.payments)
-        _require_same_context(stored, row.context)
+        if row.context.arm.control not in (None, stored.context.arm.control):
+            raise UserError(f"offer {stored.id} is stored with another arm or none, which an import cannot change")
+        require_same_recipient(ledger, stored, row.recipient)
+        require_same_payments(ledger, stored, row.payments)
     if row.cancelled:
         ledger.cancel(row.id)
     if row.outcome:
         ledger.record(row.id, row.outcome)
     return stored is None
-
-
-def _require_same_payments(ledger: Ledger, offer_id: str, payments: list[int]) -> None:
-    """Raise `UserError` if a row states a payment that differs from the stored offer's."""
-    stored = ledger.get(offer_id).payments
-    if any(stated not in (UNSTATED, offered) for stated, offered in zip(payments, stored, strict=True)):
-        raise UserError(
-            f"offer {offer_id} has other payments, {ledger.terms.money_by_outcome(stored)}. If those are wrong, "
-            "cancel it and import the right ones under a new id"
-        )
-
-
-def _require_same_context(stored: StoredOffer, given: OfferContext) -> None:
-    """Raise `UserError` if a row contradicts the stored offer's segment or arm."""
-    named_segments = {folded(stored.context.segment), folded(given.segment)} - {NO_SEGMENT}
-    if len(named_segments) > 1:
-        raise UserError(f"offer {stored.id} is in the segment {stored.context.segment!r} already")
-    if given.arm.control is not None and given.arm.control != stored.context.arm.control:
-        raise UserError(f"offer {stored.id} is stored with another arm or none, which an import cannot change")

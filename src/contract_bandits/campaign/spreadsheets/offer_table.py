@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from contract_bandits.campaign.amounts import parse_cents, parse_share
+from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.labels import NO_SEGMENT, parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, warn_if_encoding_guessed
+from contract_bandits.campaign.spreadsheets.matching import UNSTATED, Recipient
 from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, Arm, OfferContext
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import SettingError, UserError
@@ -18,7 +19,6 @@ from contract_bandits.readers.tables.by_header import column_key, read_columns
 from contract_bandits.readers.values import stamps
 from contract_bandits.readers.values.numbers import number_text, parse_numbers
 
-UNSTATED = -1  # Stands for a payment that a table of results leaves out.
 COMPACT_DATE_LENGTH = len("20260331")
 
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class OfferTable:
         return [""] * len(self.lines)
 
     def required_payments(self) -> list[list[int]]:
-        """Parse each row's payments into cents. Only an unpaid outcome's column may be missing."""
+        """Parse each row's payments into ticks. Only an unpaid outcome's column may be missing."""
         for name, key, cap in zip(self.terms.names, self._payment_keys, self.terms.max_payments, strict=True):
             if cap and key not in self.columns:
                 raise UserError(f"{self.path} needs a column pay_{name} with the payment offered for that outcome")
@@ -68,18 +68,21 @@ class OfferTable:
         return self._parse_payments(columns, allow_empty=False)
 
     def optional_payments(self) -> list[list[int]]:
-        """Parse each row's payments into cents, with `UNSTATED` where a cell or a column pay_NAME is missing."""
+        """Parse each row's payments into ticks, with `UNSTATED` where a cell or a column pay_NAME is missing."""
         columns = [self.columns.get(key, [""] * len(self.lines)) for key in self._prefixed_keys]
         return self._parse_payments(columns, allow_empty=True)
 
     def _parse_payments(self, columns: list[list[str]], *, allow_empty: bool) -> list[list[int]]:
         # All columns are parsed together, since they share one decimal mark.
         cells = [cell for column in columns for cell in column]
+        precision = self.terms.precision
+        # Where payments are in thousandths and stay below 1,000, an amount such as 1.125 can only be a fraction.
+        in_thousandths = precision.decimals >= 3 and precision.to_money(max(self.terms.max_payments)) < 1000
         try:
-            numbers = _parse_numbers(cells)
+            numbers = parse_numbers(cells, decimal=None, context=(), below_thousand=in_thousandths)
         except SettingError:
             raise UserError(
-                f"{self.path} has amounts such as 1.250, which may be thousands; write them with two decimals"
+                f"{self.path} has amounts such as 1.250, which may be thousands; write them like 1250 or 1.2500"
             ) from None
         amounts_by_row = numbers.reshape(len(columns), -1).T.tolist()
         payments = []
@@ -89,8 +92,25 @@ class OfferTable:
                     left_out = allow_empty and not column[row]
                     if not (amount >= 0 or left_out):  # A cell that is no number gives NaN.
                         raise UserError(f"{column[row]!r} is not a payment of 0 or more")
-                payments.append([parse_cents(amount, "payment") if amount >= 0 else UNSTATED for amount in amounts])
+                ticks = [precision.parse(amount, "payment") if amount >= 0 else UNSTATED for amount in amounts]
+            payments.append(ticks)
         return payments
+
+    def recipients(self) -> list[Recipient]:
+        """Return what each row says about whom its offer went to."""
+        agents = self.optional_column("agent", "agent id")
+        return list(map(Recipient, agents, self.optional_column("segment"), self.optional_column("arm")))
+
+    def given_outcomes(self) -> list[str]:
+        """Return each row's outcome, or "" if it has none or only the default that an export gave an expired offer.
+
+        Recording that would stand in the way of an answer that comes late.
+        """
+        default = folded(self.terms.default_outcome_name() or "")
+        return [
+            "" if folded(state) == "expired" and folded(outcome) == default else outcome
+            for outcome, state in zip(self.columns["outcome"], self.optional_column("state"), strict=True)
+        ]
 
     def contexts(self, payments: list[list[int]]) -> list[OfferContext]:
         """Parse each row's time, segment, agent and arm. `payments` are needed to check the control arm."""
@@ -143,16 +163,13 @@ def _headers_to_match_exactly(outcome_names: list[str]) -> set[str]:
     return exact
 
 
-def _parse_numbers(cells: list[str]) -> Floats:
-    return parse_numbers(cells, decimal=None, context=(), below_thousand=False)
-
-
 def _parse_times(cells: list[str]) -> Floats:
     """Convert times to seconds since 1970, or to NaN. A time without a zone is taken for UTC."""
     try:
         # Plain numbers are Unix times or a spreadsheet's day numbers, unless they may be dates such as 20260331.
         if all(number_text(cell) and len(cell) != COMPACT_DATE_LENGTH for cell in cells if cell):
-            cells = stamps.numbers_as_stamps(_parse_numbers(cells)) or cells
+            numbers = parse_numbers(cells, decimal=None, context=(), below_thousand=False)
+            cells = stamps.numbers_as_stamps(numbers) or cells
         column = stamps.parse_stamps(cells)
         day_first = stamps.day_comes_first([column], day_first=None, notes=[], consecutive=False)
         offsets_in_minutes = np.nan_to_num(column.offsets)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from contract_bandits.campaign.labels import parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, refuse_totals_row, warn_if_encoding_guessed
+from contract_bandits.campaign.spreadsheets.matching import Recipient
 from contract_bandits.campaign.spreadsheets.offer_table import OfferTable
 from contract_bandits.campaign.storage.models import OfferContext
 from contract_bandits.campaign.terms import Terms
@@ -29,7 +30,8 @@ class ResultRow(NamedTuple):
     line: int
     id: str
     outcome: str
-    payments: list[int]  # In cents, or UNSTATED.
+    payments: list[int]  # In ticks, or UNSTATED.
+    recipient: Recipient
 
 
 class OfferRow(NamedTuple):
@@ -38,9 +40,10 @@ class OfferRow(NamedTuple):
     line: int
     id: str
     outcome: str  # Empty if there is none.
-    payments: list[int]  # In cents.
+    payments: list[int]  # In ticks.
     cancelled: bool
     context: OfferContext
+    recipient: Recipient
 
 
 class EarlierOffers(NamedTuple):
@@ -55,11 +58,18 @@ class IdList(NamedTuple):
     lines: list[int]
     columns: Columns
 
+    def recipients(self) -> list[Recipient]:
+        """Return what each row says about whom its offer went to."""
+        blank = [""] * len(self.ids)
+        agents = self.columns.get("agent", self.columns.get("agent id", blank))
+        return list(map(Recipient, agents, self.columns.get("segment", blank), self.columns.get("arm", blank)))
+
 
 def read_results(path: Path, terms: Terms, sheet: str | None) -> list[ResultRow]:
     """Read a table with the columns id and outcome, skipping the rows that have no outcome."""
     table = OfferTable(path, terms, required=["id", "outcome"], sheet=sheet)
-    rows = map(ResultRow, table.lines, table.columns["id"], table.columns["outcome"], table.optional_payments())
+    payments = table.optional_payments()
+    rows = map(ResultRow, table.lines, table.columns["id"], table.given_outcomes(), payments, table.recipients())
     return [row for row in rows if row.outcome]
 
 
@@ -75,7 +85,9 @@ def read_earlier_offers(path: Path, terms: Terms, sheet: str | None) -> EarlierO
     _require_unique(path, table.lines, ids)
     cancelled = [folded(state) == "cancelled" for state in table.optional_column("state")]
     contexts = table.contexts(payments)
-    rows = list(map(OfferRow, table.lines, ids, outcomes, payments, cancelled, contexts))
+    rows = list(
+        map(OfferRow, table.lines, ids, table.given_outcomes(), payments, cancelled, contexts, table.recipients())
+    )
     return EarlierOffers(rows, ids_generated)
 
 

@@ -28,21 +28,55 @@ _log = logging.getLogger(__name__)
 
 
 def create(path: Path, terms: Terms) -> None:
-    """Create a campaign file. It appears complete or not at all, and never replaces another file."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    """Create a campaign file."""
+    with _new_file(path, command="new") as connection:
+        connection.execute("BEGIN")
+        upgrade(connection, 0)
+        connection.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+
+
+def backup(path: Path, copy: Path) -> None:
+    """Copy a campaign as it is between two changes. Copying the bytes could catch one half written."""
+    with _connect(path, write=False) as (connection, _), _new_file(copy, command="backup") as copy_connection:
+        connection.backup(copy_connection)
+
+
+def vacuum(path: Path) -> None:
+    """Rewrite the file from its present contents, which leaves nothing in it of what was deleted or changed."""
+    with _connect(path, write=True) as (connection, _):
+        # VACUUM cannot run inside a transaction. In this mode the lock outlasts it.
+        connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        connection.execute("COMMIT")
+        connection.execute("VACUUM")
+
+
+@contextmanager
+def _new_file(path: Path, command: str) -> Iterator[sqlite3.Connection]:
+    """Yield an empty database that then becomes `path`. It appears complete or not at all, and replaces no file."""
+    scratch = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
+        _refuse_leftover_journal(path)
         with closing(sqlite3.connect(scratch)) as connection, connection:
-            connection.execute("BEGIN")
-            upgrade(connection, 0)
-            connection.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+            yield connection
         before_commit.get()()
         _publish(scratch, path)
     except FileExistsError:
-        raise UserError(f"{path} already exists, and `new` never overwrites a file") from None
+        raise UserError(f"{path} already exists, and `{command}` never overwrites a file") from None
     except sqlite3.Error as error:
         raise UserError(f"cannot create {path}: {error}; does its folder exist?") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _refuse_leftover_journal(path: Path) -> None:
+    """SQLite would apply it to the new file and ruin that. Its own file may have been moved, and still need it."""
+    for suffix in ("-journal", "-wal"):
+        journal = Path(f"{path}{suffix}")
+        if journal.exists() and not path.exists():
+            raise UserError(
+                f"{journal} is the journal of an earlier campaign of that name. If you moved that campaign, move this "
+                "along under its new name; if you deleted it, delete this too"
+            )
 
 
 def _publish(scratch: Path, path: Path) -> None:
@@ -132,7 +166,9 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
 
 def select_terms(connection: sqlite3.Connection) -> Terms:
     (text,) = connection.execute("SELECT json FROM terms").fetchone()
-    return Terms(**json.loads(text))
+    fields = json.loads(text)
+    fields.pop("id_prefix", None)  # Before format 3, all of a campaign's ids began alike.
+    return Terms(**fields)
 
 
 def read_terms(path: Path) -> Terms:

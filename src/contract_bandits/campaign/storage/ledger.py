@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import secrets
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,19 +11,24 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from contract_bandits.campaign.amounts import format_cents, to_money
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment, format_moment, parse_moment
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
-from contract_bandits.results.pilot import TermsChange
+from contract_bandits.results.pilot import Setting, TermsChange
 
 SELECT_OFFERS = """
-SELECT offers.number, id, payments, state, outcome, time, segments.name, agents.name, control, control_probability
+SELECT offers.number, id, payments, CASE WHEN {expired} THEN 'expired' ELSE state END, {outcome},
+    time, segments.name, agents.name, control, control_probability
 FROM offers JOIN segments ON segments.number = segment LEFT JOIN agents ON agents.number = agent
+WHERE {condition} ORDER BY offers.number
 """
+# The ids that a campaign makes: a random part for each batch, and a running number.
+OWN_ID = re.compile(r"c[0-9a-f]{6}-\d+", re.IGNORECASE)
+UNANSWERED = ("pending", "expired")
 
 _log = logging.getLogger(__name__)
 
@@ -29,19 +36,41 @@ _log = logging.getLogger(__name__)
 class Ledger:
     """A campaign's offers and terms, as one transaction sees them. Get one from `open_ledger`.
 
-    A change that can be repeated safely returns whether it changed anything.
+    A change that can be repeated safely returns whether it changed anything. That an offer has expired is worked out
+    from `now` and never stored, so looking at another time leaves no trace.
     """
 
-    def __init__(self, connection: sqlite3.Connection) -> None:
+    def __init__(self, connection: sqlite3.Connection, now: int) -> None:
         self.connection = connection
+        self.now = now
+        self.may_cost_more = False  # Whether a change has brought a cost that the budget had not set aside.
         self.terms = database.select_terms(connection)
         self.segments = [name for (name,) in connection.execute("SELECT name FROM segments ORDER BY number")]
         self._segment_numbers = {folded(name): number for number, name in enumerate(self.segments)}
+        # The offers that one transaction makes are a batch. The random part of their ids sets them apart from
+        # another campaign's, and from those that were made after the copy that this file was restored from.
+        self._batch = self.offer_count() + 1
+        self._id_prefix = f"c{secrets.token_hex(3)}-"
 
     # Reading offers
 
+    @property
+    def is_expired(self) -> str:
+        """The SQL condition for an offer that has had no record by its deadline. An undated one is the earliest."""
+        if self.terms.deadline is None:
+            return "0"
+        return f"(state = 'pending' AND coalesce(offers.time <= {self.now - self.terms.deadline}, 1))"
+
+    @property
+    def outcome_or_default(self) -> str:
+        """The SQL for an offer's outcome, which is null for a pending or a cancelled one."""
+        if self.terms.default_outcome is None:
+            return "outcome"
+        return f"CASE WHEN {self.is_expired} THEN {self.terms.default_outcome} ELSE outcome END"
+
     def _select(self, condition: str, *values: object) -> list[StoredOffer]:
-        rows = self.connection.execute(f"{SELECT_OFFERS} WHERE {condition} ORDER BY offers.number", values)
+        query = SELECT_OFFERS.format(expired=self.is_expired, outcome=self.outcome_or_default, condition=condition)
+        rows = self.connection.execute(query, values)
         offers = []
         for number, offer_id, payments, state, outcome, time, segment, agent, control, probability in rows:
             context = OfferContext(time, segment, agent, Arm(control, probability))
@@ -56,13 +85,13 @@ class Ledger:
         return self._select("1")
 
     def pending(self) -> list[StoredOffer]:
-        return self._select("state = 'pending'")
+        return self._select(f"state = 'pending' AND NOT {self.is_expired}")
 
     def pending_for(self, agent: str | None) -> StoredOffer | None:
         """Find the agent's pending offer. An anonymous agent has none."""
         if agent is None:
             return None
-        return self._select_first("agents.name = ? AND state = 'pending'", agent)
+        return self._select_first(f"agents.name = ? AND state = 'pending' AND NOT {self.is_expired}", agent)
 
     def find(self, offer_id: str) -> StoredOffer | None:
         """Find the offer with exactly this id."""
@@ -71,11 +100,38 @@ class Ledger:
     def get(self, offer_id: str) -> StoredOffer:
         """Find an offer or raise `UserError`. The campaign's own ids match in any letter case, imported ones do not."""
         offer = self.find(offer_id)
-        if offer is None and offer_id.lower().startswith(self.terms.id_prefix):
+        if offer is None and OWN_ID.fullmatch(offer_id):
             offer = self.find(offer_id.lower())
         if offer is None:
-            raise UserError(f"unknown offer id {offer_id!r}; this campaign's own look like {self.terms.id_prefix}1")
+            raise UserError(f"unknown offer id {offer_id!r}{self._hint_on_unknown_id(offer_id)}")
         return offer
+
+    def _hint_on_unknown_id(self, offer_id: str) -> str:
+        if OWN_ID.fullmatch(offer_id):
+            return "; if it was made after the copy that this file was restored from, bring it in with `import`"
+        latest = self._select_first("offers.number = ?", self.offer_count())
+        return "; the campaign has no offers yet" if latest is None else f"; the latest offer has {latest.id!r}"
+
+    def has_agent(self, agent: str) -> bool:
+        return self.connection.execute("SELECT 1 FROM agents WHERE name = ?", [agent]).fetchone() is not None
+
+    def count_expired(self) -> int:
+        return self.connection.execute(f"SELECT count(*) FROM offers WHERE {self.is_expired}").fetchone()[0]
+
+    def count_recorded_late(self) -> int:
+        """Count the offers that expired before another outcome than the default was recorded for them."""
+        if self.terms.deadline is None:
+            return 0
+        (count,) = self.connection.execute(
+            """SELECT count(*) FROM offers WHERE outcome != ?
+            AND NOT EXISTS (SELECT 1 FROM history WHERE offer = offers.number AND action = 'imported')
+            AND time + ? < (
+                SELECT CAST(strftime('%s', min(history.time)) AS INTEGER) FROM history
+                WHERE offer = offers.number AND action = 'recorded'
+            )""",
+            [self.terms.default_outcome, self.terms.deadline],
+        ).fetchone()
+        return count
 
     def has_id_starting_with(self, prefix: str) -> bool:
         return self.connection.execute("SELECT 1 FROM offers WHERE instr(id, ?) = 1", [prefix]).fetchone() is not None
@@ -131,10 +187,12 @@ class Ledger:
         if context.agent is not None:
             self.connection.execute("INSERT OR IGNORE INTO agents (name) VALUES (?)", [context.agent])
         offer_id = self._next_id() if imported_id is None else imported_id
+        self.may_cost_more |= imported_id is not None
+        batch = self._batch if imported_id is None else None
         number = self.connection.execute(
-            "INSERT INTO offers (id, payments, state, time, segment, agent, control, control_probability) "
-            "VALUES (?, ?, 'pending', ?, ?, (SELECT number FROM agents WHERE name = ?), ?, ?)",
-            [offer_id, json.dumps(payments), context.time, segment, context.agent, *context.arm],
+            "INSERT INTO offers (id, payments, state, time, batch, segment, agent, control, control_probability) "
+            "VALUES (?, ?, 'pending', ?, ?, ?, (SELECT number FROM agents WHERE name = ?), ?, ?)",
+            [offer_id, json.dumps(payments), context.time, batch, segment, context.agent, *context.arm],
         ).lastrowid
         assert number is not None
         self._append_history(number, "offered" if imported_id is None else "imported", outcome=None)
@@ -142,22 +200,22 @@ class Ledger:
 
     def _next_id(self) -> str:
         number = self.offer_count() + 1
-        while self.find(f"{self.terms.id_prefix}{number}"):  # An imported offer may have taken it.
+        while self.find(f"{self._id_prefix}{number}"):  # An imported offer may have taken it.
             number += 1
-        return f"{self.terms.id_prefix}{number}"
+        return f"{self._id_prefix}{number}"
 
     # Changing an offer's state
 
     def record(self, offer_id: str, outcome_name: str) -> bool:
-        """Store a pending offer's outcome."""
+        """Store the outcome of a pending offer, or of one that has only the default outcome."""
         offer = self.get(offer_id)
         outcome = self.terms.outcome_index(outcome_name)
-        if offer.state != "pending" and offer.outcome != outcome:
+        if offer.state not in UNANSWERED and offer.outcome != outcome:
             raise self._conflict(offer, repr(outcome_name))
         return self._update(offer, state="recorded", outcome=outcome, action="recorded")
 
     def cancel(self, offer_id: str) -> bool:
-        """Withdraw a pending offer."""
+        """Withdraw an offer that has no record."""
         offer = self.get(offer_id)
         if offer.state == "recorded":
             raise self._conflict(offer, "cancelling it")
@@ -167,14 +225,17 @@ class Ledger:
         """Store an outcome whatever the offer's state, or with None make the offer pending again."""
         offer = self.get(offer_id)
         if outcome_name is None:
-            return self._update(offer, state="pending", outcome=None, action="reopened")
+            return offer.state not in UNANSWERED and self._update(
+                offer, state="pending", outcome=None, action="reopened"
+            )
         outcome = self.terms.outcome_index(outcome_name)
-        action = "recorded" if offer.state == "pending" else "corrected to"
+        action = "recorded" if offer.state in UNANSWERED else "corrected to"
         return self._update(offer, state="recorded", outcome=outcome, action=action)
 
     def _update(self, offer: StoredOffer, *, state: str, outcome: int | None, action: str) -> bool:
         if offer.state == state and offer.outcome == outcome:
             return False
+        self.may_cost_more |= offer.state != "pending"
         self.connection.execute(
             "UPDATE offers SET state = ?, outcome = ? WHERE number = ?", [state, outcome, offer.number]
         )
@@ -183,7 +244,8 @@ class Ledger:
 
     def _append_history(self, number: int, action: str, outcome: int | None) -> None:
         self.connection.execute(
-            "INSERT INTO history (offer, action, outcome) VALUES (?, ?, ?)", [number, action, outcome]
+            "INSERT INTO history (offer, action, outcome, time) VALUES (?, ?, ?, ?)",
+            [number, action, outcome, format_moment(self.now)],
         )
 
     def _conflict(self, offer: StoredOffer, wanted: str) -> UserError:
@@ -195,15 +257,21 @@ class Ledger:
     # The budget and the terms
 
     def spending(self) -> Spending:
-        spent, committed = self.connection.execute(
-            """SELECT
-            (SELECT sum(json_extract(payments, '$[' || outcome || ']')) FROM offers WHERE state = 'recorded'),
-            (SELECT sum((SELECT max(value) FROM json_each(payments))) FROM offers WHERE state = 'pending')"""
-        ).fetchone()
-        return Spending(spent or 0, committed or 0)
+        outcome = self.outcome_or_default
+        return Spending(
+            spent=self._total(f"json_extract(payments, '$[' || {outcome} || ']')", f"{outcome} IS NOT NULL"),
+            committed=self._total(
+                "(SELECT max(value) FROM json_each(payments))", f"state = 'pending' AND NOT {self.is_expired}"
+            ),
+        )
+
+    def _total(self, ticks: str, condition: str) -> int:
+        """Sum the SQL expression `ticks` over some offers. SQLite's own sum could overflow in a small currency."""
+        rows = self.connection.execute(f"SELECT {ticks} FROM offers WHERE {condition}")
+        return sum(amount for (amount,) in rows)
 
     def remaining_budget(self) -> int | None:
-        """Return the cents that are neither spent nor committed: below 0 after an overrun, None without a budget."""
+        """Return the ticks that are neither spent nor committed: below 0 after an overrun, None without a budget."""
         if self.terms.budget is None:
             return None
         return self.terms.budget - self.spending().total
@@ -219,6 +287,8 @@ class Ledger:
         rows = [(setting, json.dumps(old[setting]), json.dumps(new[setting])) for setting in changed]
         self.connection.executemany("INSERT INTO terms_history (setting, old, new) VALUES (?, ?, ?)", rows)
         self.connection.execute("UPDATE terms SET json = ?", [json.dumps(asdict(terms))])
+        self.may_cost_more |= "deadline" in changed or "default_outcome" in changed
+        self.terms = terms
         return True
 
     def _check_new_budget(self, budget: int | None) -> None:
@@ -229,33 +299,41 @@ class Ledger:
             return
         used = self.spending().total
         if budget < used:
-            raise UserError(f"the budget cannot go below the {format_cents(used)} that is spent or committed already")
+            amount = self.terms.precision.format(used)
+            raise UserError(f"the budget cannot go below the {amount} that is spent or committed already")
 
     def terms_history(self) -> list[TermsChange]:
         rows = self.connection.execute("SELECT time, setting, old, new FROM terms_history ORDER BY number")
         return [TermsChange(time, setting, json.loads(old), json.loads(new)) for time, setting, old, new in rows]
 
 
-def _amendable_settings(terms: Terms) -> dict[str, float | bool | None]:
+def _amendable_settings(terms: Terms) -> dict[str, Setting]:
     """The settings that can change, under the names and in the units of the terms' history."""
-    return {"budget": to_money(terms.budget), "max_payment": max(terms.max_payments) / 100, "drift": terms.drift}
+    caps = {name: cap for name, cap in terms.money_by_outcome(terms.max_payments).items() if cap}
+    return {
+        "budget": terms.precision.to_money(terms.budget),
+        "max_payment": caps if len(set(caps.values())) > 1 else max(caps.values()),
+        "drift": terms.drift,
+        "deadline": terms.deadline_text(),
+        "default_outcome": terms.default_outcome_name(),
+    }
 
 
 @contextmanager
-def open_ledger(path: Path, *, write: bool) -> Iterator[Ledger]:
-    """Open a campaign for one transaction, which commits if the block ends without an error."""
+def open_ledger(path: Path, *, write: bool, at: Moment | None = None) -> Iterator[Ledger]:
+    """Open a campaign for one transaction, which commits if the block ends without an error. `at` stands in for now."""
     with database.transaction(path, write=write) as connection:
-        yield Ledger(connection)
+        yield Ledger(connection, parse_moment(at))
 
 
 @contextmanager
-def open_ledger_allowing_overrun(path: Path) -> Iterator[Ledger]:
+def open_ledger_allowing_overrun(path: Path, at: Moment | None = None) -> Iterator[Ledger]:
     """Open a campaign to store what has happened already, and warn afterwards if that leaves it over budget."""
-    with open_ledger(path, write=True) as ledger:
+    with open_ledger(path, write=True, at=at) as ledger:
         yield ledger
-        remaining = ledger.remaining_budget()
+        remaining = ledger.remaining_budget() if ledger.may_cost_more else None
     if remaining is not None and remaining < 0:
         _log.warning(
             "The campaign is over budget by %s. That is stored, and no offer is made while it lasts.",
-            format_cents(-remaining),
+            ledger.terms.precision.format(-remaining),
         )

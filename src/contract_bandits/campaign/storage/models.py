@@ -1,4 +1,4 @@
-"""The types in which offers are read from the campaign file and written to it. Money is in cents."""
+"""The types in which offers are read from the campaign file and written to it. Money is in ticks."""
 
 from typing import NamedTuple
 
@@ -36,8 +36,8 @@ class StoredOffer(NamedTuple):
     number: int  # The row's key, which users never see.
     id: str
     payments: list[int]  # For each outcome.
-    state: str  # "pending", "recorded" or "cancelled".
-    outcome: int | None  # A position in the terms' names, if the offer is recorded.
+    state: str  # "pending", "recorded", "cancelled", or "expired" if it has had no record by its deadline.
+    outcome: int | None  # A position in the terms' names, if the offer is recorded or expired.
     context: OfferContext
 
 
@@ -52,7 +52,7 @@ class OfferEvent(NamedTuple):
 class Spending(NamedTuple):
     """What counts against the budget."""
 
-    spent: int  # What the recorded outcomes have paid.
+    spent: int  # What the outcomes have paid, those by default too.
     committed: int  # The most that the pending offers can still cost.
 
     @property

@@ -1,7 +1,6 @@
 """All of a campaign's offers as arrays, in the order of time. n counts offers and m outcomes."""
 
 import json
-from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from contract_bandits.campaign.storage.ledger import Ledger
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import format_moment
 from contract_bandits.protocol import Floats, Ints
 
 # These stand in `Records.outcomes` for an offer that has no outcome.
@@ -19,28 +19,18 @@ UNDATED = -(10**12)  # The time of an imported offer that came without one. It s
 # With fewer offers than this for each change of outcome, too few share a contract to tell if a file was sorted.
 MIN_OFFERS_PER_SWITCH = 10
 
-# The SQL for each number that is read of an offer, apart from its payments.
-SCALAR_COLUMNS = {
-    "number": "number",
-    "outcome": f"coalesce(outcome, CASE state WHEN 'pending' THEN {PENDING} ELSE {CANCELLED} END)",
-    "time": f"coalesce(time, {UNDATED})",
-    "segment": "segment",
-    "agent": "coalesce(agent, -number)",
-    "control": "coalesce(control, 0)",
-    "control_probability": "coalesce(control_probability, 0)",
-}
-
 
 class Records(NamedTuple):
     """A table of offers, by column."""
 
-    payments: Ints  # (n, m), in cents.
-    outcomes: Ints  # (n,): a position in the terms' names, or PENDING or CANCELLED.
+    payments: Ints  # (n, m), in ticks.
+    outcomes: Ints  # (n,): a position in the terms' names, or PENDING or CANCELLED. An expired offer has the default.
     times: Ints  # (n,): seconds since 1970, or UNDATED.
     segments: Ints  # (n,)
     agents: Ints  # (n,): an offer that names no agent has a number of its own.
     control: NDArray[np.bool_]  # (n,)
     control_probabilities: Floats  # (n,): 0 where no arm was drawn.
+    batches: Ints  # (n,): numbered from 0 in the order of time. Imported offers with the same time are one batch.
 
     def take(self, rows: NDArray[np.bool_] | Ints | slice) -> "Records":
         """Select rows. A slice gives views, through which the table can be filled in."""
@@ -55,8 +45,12 @@ class Records(NamedTuple):
         return self.take(self.control_probabilities > 0)
 
     def paid(self) -> Ints:
-        """Return the cents that each offer paid, (n,). All must be recorded."""
+        """Return the ticks that each offer paid, (n,). All must be recorded."""
         return self.payments[np.arange(len(self.outcomes)), self.outcomes]
+
+    def with_outcome(self, rows: NDArray[np.bool_], outcome: int) -> "Records":
+        """Return a copy in which the offers in `rows` have `outcome`."""
+        return self._replace(outcomes=np.where(rows, outcome, self.outcomes))
 
     def profits(self, values: list[int]) -> Ints:
         """Return each outcome's value less its payment, (n,). All offers must be recorded."""
@@ -69,35 +63,54 @@ class Snapshot(NamedTuple):
     terms: Terms
     segments: list[str]  # The names, by the numbers in `records.segments`.
     records: Records
+    now: int  # In seconds since 1970.
 
 
 def read_snapshot(ledger: Ledger) -> Snapshot:
-    return Snapshot(ledger.terms, list(ledger.segments), _read_records(ledger))
+    return Snapshot(ledger.terms, list(ledger.segments), _read_records(ledger), ledger.now)
 
 
 def _read_records(ledger: Ledger) -> Records:
-    table = _read_table(ledger)
-    scalars = dict(zip(SCALAR_COLUMNS, table.T, strict=False))
+    no_outcome = f"CASE state WHEN 'pending' THEN {PENDING} ELSE {CANCELLED} END"
+    # The SQL for each number that is read of an offer, apart from its payments.
+    columns = {
+        "number": "number",
+        "outcome": f"coalesce({ledger.outcome_or_default}, {no_outcome})",
+        "time": f"coalesce(time, {UNDATED})",
+        "batch": "coalesce(batch, 0)",
+        "segment": "segment",
+        "agent": "coalesce(agent, -number)",
+        "control": "coalesce(control, 0)",
+        "control_probability": "coalesce(control_probability, 0)",
+    }
+    table = _read_table(ledger, list(columns.values()))
+    scalars = dict(zip(columns, table.T, strict=False))
     records = Records(
-        payments=table[:, len(SCALAR_COLUMNS) :].astype(np.int64),
+        payments=table[:, len(columns) :].astype(np.int64),
         outcomes=scalars["outcome"].astype(np.int64),
         times=scalars["time"].astype(np.int64),
         segments=scalars["segment"].astype(np.int64),
         agents=scalars["agent"].astype(np.int64),
         control=scalars["control"] > 0,
         control_probabilities=scalars["control_probability"],
-    )
-    by_time = np.lexsort((scalars["number"], scalars["time"]))
-    return _shuffle_if_sorted_by_outcome(records.take(by_time), ledger.terms.seed)
+        batches=scalars["batch"].astype(np.int64),
+    ).take(np.lexsort((scalars["number"], scalars["time"])))
+    return _shuffle_if_sorted_by_outcome(_with_batches_numbered(records), ledger.terms.seed)
 
 
-def _read_table(ledger: Ledger) -> Floats:
-    """Read a row for each offer: the `SCALAR_COLUMNS`, and then its m payments."""
+def _read_table(ledger: Ledger, columns: list[str]) -> Floats:
+    """Read a row for each offer: the SQL expressions `columns`, and then its m payments."""
     # One string for the whole table: fetching 100,000 rows one by one would take much of `offer`'s time.
-    row = " || ',' || ".join([*SCALAR_COLUMNS.values(), "trim(payments, '[]')"])
+    row = " || ',' || ".join([*columns, "trim(payments, '[]')"])
     (text,) = ledger.connection.execute(f"SELECT coalesce(group_concat({row}), '') FROM offers").fetchone()
-    width = len(SCALAR_COLUMNS) + len(ledger.terms.names)
+    width = len(columns) + len(ledger.terms.names)
     return np.array(json.loads(f"[{text}]"), dtype=float).reshape(-1, width)
+
+
+def _with_batches_numbered(records: Records) -> Records:
+    """Start a new batch wherever the stored batch or the time changes."""
+    starts = (np.diff(records.times) != 0) | (np.diff(records.batches) != 0)
+    return records._replace(batches=np.append(0, np.cumsum(starts))[: len(records.times)])
 
 
 def _shuffle_if_sorted_by_outcome(records: Records, seed: int) -> Records:
@@ -128,4 +141,4 @@ def format_time(time: int | None) -> str | None:
     """Write an offer's time in ISO 8601, or return None if it has none."""
     if time is None or time == UNDATED:
         return None
-    return datetime.fromtimestamp(time, UTC).isoformat().replace("+00:00", "Z")
+    return format_moment(time)

@@ -52,6 +52,15 @@ MIGRATIONS = {
             time TEXT NOT NULL DEFAULT {NOW}
         )""",
     ],
+    # From here on, payments count ticks, whose decimals the terms give. For older terms a tick is a cent.
+    3: [
+        # The number of the first offer that the same command made; null for imported and for older offers.
+        "ALTER TABLE offers ADD COLUMN batch INTEGER",
+        # The format also has room for a staggered start and for values that differ by offer. These are null without.
+        "ALTER TABLE agents ADD COLUMN start INTEGER",  # When the agent's pay begins, in seconds since 1970.
+        "ALTER TABLE offers ADD COLUMN expected_values TEXT",  # A JSON list of ticks, by outcome.
+        "ALTER TABLE offers ADD COLUMN realised_value REAL",  # The ticks that its outcome turned out to be worth.
+    ],
 }
 FORMAT_VERSION = max(MIGRATIONS)
 

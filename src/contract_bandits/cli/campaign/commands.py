@@ -7,17 +7,18 @@ import signal
 import sys
 import threading
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 from contract_bandits.campaign import Campaign, reporting
-from contract_bandits.campaign.amounts import parse_cents, parse_share
+from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.terms import DEFAULT_LEARNER, Terms
+from contract_bandits.campaign.terms import DEFAULT_PAYMENT_UNIT, Caps, Terms
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_OPTIONS, build_parser, flag_name
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.readers.cells import folded
 from contract_bandits.support.formatting import counted
 from contract_bandits.support.interrupts import interruptible, stop_if_interrupted
 from contract_bandits.support.streams import discard_output, print_utf8
@@ -40,11 +41,35 @@ def _parse_pairs(flag: str, texts: list[str], example: str) -> dict[Any, str]:
     return pairs
 
 
+def _parse_caps(texts: list[str], paid_outcomes: Iterable[str]) -> Caps:
+    """Turn the values of --max-payment into one cap, or into a cap for each outcome. A bare amount serves the rest."""
+    named = _parse_pairs("--max-payment", [text for text in texts if "=" in text], "NAME=AMOUNT")
+    bare = [text for text in texts if "=" not in text]
+    if not named:
+        return bare[-1]
+    if not bare:
+        return named
+    return {name: bare[-1] for name in paid_outcomes if folded(name) not in map(folded, named)} | named
+
+
+def _or_none(text: str) -> str | None:
+    return None if text.strip().lower() == "none" else text
+
+
+def _payment_unit(terms: Terms) -> float:
+    return terms.precision.to_money(terms.payment_unit)
+
+
 def _terms_arguments(flags: Namespace) -> dict[str, Any]:
     """Translate the flags that `new` and `plan` share into arguments of `Campaign.new`."""
+    outcomes = _parse_pairs("--outcome", flags.outcome, "NAME=VALUE, such as high=9")
+    paid_outcomes = [name for name in outcomes if folded(name) not in map(folded, flags.unpaid)]
     return {
-        "outcomes": _parse_pairs("--outcome", flags.outcome, "NAME=VALUE, such as high=9"),
-        "max_payment": flags.max_payment,
+        "outcomes": outcomes,
+        "max_payment": _parse_caps(flags.max_payment, paid_outcomes),
+        "payment_unit": DEFAULT_PAYMENT_UNIT if flags.payment_unit is None else flags.payment_unit,
+        "deadline": flags.deadline,
+        "default_outcome": flags.default_outcome,
         "unpaid": flags.unpaid,
         "shift_invariant": not flags.level_matters,
         "seed": flags.seed,
@@ -63,18 +88,29 @@ def _new(flags: Namespace) -> str:
 
 def _terms_to_plan(flags: Namespace) -> Terms:
     """Take the terms from the flags or from a campaign. Flags override a campaign's control share, budget and seed."""
-    has_terms_flags = any([flags.outcome, flags.max_payment, flags.unpaid, flags.drift, flags.level_matters])
+    fixed_by_file = (
+        "outcome",
+        "max_payment",
+        "payment_unit",
+        "unpaid",
+        "deadline",
+        "default_outcome",
+        "drift",
+        "level_matters",
+    )
+    has_terms_flags = any(getattr(flags, name) for name in fixed_by_file)
     if flags.file is None and flags.outcome and flags.max_payment:
         arguments = _terms_arguments(flags) | {"control_share": PLANNED_CONTROL_SHARE}
-        terms = Terms.parse(learner=DEFAULT_LEARNER, **arguments)
+        terms = Terms.parse(**arguments)
     elif flags.file is not None and not has_terms_flags:
         terms = database.read_terms(flags.file)
     else:
         raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
+    if flags.budget is not None:
+        terms = terms.amended(budget=flags.budget)
     return replace(
         terms,
         control_share=parse_share(flags.control_share or terms.control_share, "the control share"),
-        budget=terms.budget if flags.budget is None else parse_cents(flags.budget, "the budget"),
         seed=terms.seed if flags.seed is None else flags.seed,
     )
 
@@ -90,9 +126,10 @@ def _plan(flags: Namespace) -> str:
     from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
 
     guesses = _parse_pairs("--take-up", flags.take_up, "PAYMENT=SHARE, such as 2=0.6")
+    terms = _terms_to_plan(flags)
     try:
         plan = plan_pilot(
-            _terms_to_plan(flags),
+            terms,
             guesses=guesses,
             experiment=flags.experiment,
             experiment_options={option: getattr(flags, option) for option in EXPERIMENT_OPTIONS},
@@ -102,48 +139,65 @@ def _plan(flags: Namespace) -> str:
         )
     except UserError as error:
         raise _with_flag_names(error) from None
-    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan)
+    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan, _payment_unit(terms))
 
 
 def _set(flags: Namespace) -> str:
-    if flags.budget is None and flags.max_payment is None and flags.drift is None:
-        raise UserError("give --budget, --max-payment, --drift or --no-drift")
-    changes = {"max_payment": flags.max_payment, "drift": flags.drift}
+    changes: dict[str, Any] = {}
     if flags.budget is not None:
-        changes["budget"] = None if flags.budget.strip().lower() == "none" else flags.budget
-    changed = Campaign(flags.file).set(**changes)
-    return "Changed, for later offers." if changed else "It is so already; nothing changed."
+        changes["budget"] = _or_none(flags.budget)
+    if flags.max_payment is not None:
+        terms = database.read_terms(flags.file)
+        paid_outcomes = [name for name, cap in zip(terms.names, terms.max_payments, strict=True) if cap]
+        changes["max_payment"] = _parse_caps(flags.max_payment, paid_outcomes)
+    if flags.drift is not None:
+        changes["drift"] = flags.drift
+    if flags.deadline is not None:
+        changes["deadline"] = _or_none(flags.deadline)
+    if flags.default_outcome is not None:
+        changes["default_outcome"] = flags.default_outcome
+    if not changes:
+        raise UserError("give --budget, --max-payment, --deadline, --default-outcome, --drift or --no-drift")
+    if not Campaign(flags.file).set(**changes):
+        return "It is so already; nothing changed."
+    if changes.keys() & {"deadline", "default_outcome"}:
+        return "Changed, also for earlier offers that have no record."
+    return "Changed, for later offers."
 
 
-def _format_offers(offers: list[dict[str, Any]], flags: Namespace) -> str:
-    return json.dumps(offers) if flags.json else "\n".join(map(wording.offer_line, offers))
+def _format_offers(offers: list[dict[str, Any]], flags: Namespace, unit: float) -> str:
+    if flags.json:
+        return json.dumps(offers)
+    return "\n".join(wording.offer_line(offer, unit) for offer in offers)
 
 
 def _offer(flags: Namespace) -> str:
     campaign = Campaign(flags.file)
+    unit = _payment_unit(database.read_terms(flags.file))
     if flags.csv is None:
-        return _format_offers(campaign.offer(flags.count, flags.segment, flags.agent), flags)
+        return _format_offers(campaign.offer(flags.count, flags.segment, flags.agent, at=flags.at), flags, unit)
     if flags.count != 1 or flags.agent is not None:
         raise UserError("--csv makes one offer for each agent; leave out --count and --agent")
-    offers = campaign.offer_csv(flags.csv, flags.segment)
+    offers = campaign.offer_csv(flags.csv, flags.segment, at=flags.at)
     if flags.json:
         return json.dumps(offers)
     print_utf8()
-    return wording.offers_csv(offers)
+    return wording.offers_csv(offers, unit)
 
 
 def _pending(flags: Namespace) -> str:
-    return _format_offers(Campaign(flags.file).pending(), flags)
+    unit = _payment_unit(database.read_terms(flags.file))
+    return _format_offers(Campaign(flags.file).pending(at=flags.at), flags, unit)
 
 
 def _record(flags: Namespace) -> str:
     campaign = Campaign(flags.file)
     if flags.csv is not None and flags.id is None:
-        count = campaign.record_csv(flags.csv, flags.sheet)
+        count = campaign.record_csv(flags.csv, flags.sheet, at=flags.at)
         return f"Recorded {counted(count, 'new outcome')}."
     if flags.csv is not None or flags.outcome is None:
         raise UserError("give either ID and OUTCOME, or --csv RESULTS")
-    changed = campaign.record(flags.id, flags.outcome)
+    changed = campaign.record(flags.id, flags.outcome, at=flags.at)
     return "Recorded." if changed else "Already recorded; nothing changed."
 
 
@@ -182,18 +236,27 @@ def _import(flags: Namespace) -> str:
 
 def _export(flags: Namespace) -> str:
     text = io.StringIO()
-    Campaign(flags.file).export_csv(text)
+    Campaign(flags.file).export_csv(text, at=flags.at)
     print_utf8()
     return text.getvalue().removesuffix("\n")
 
 
 def _status(flags: Namespace) -> str:
-    status = reporting.compute_status(flags.file, flags.plot)
+    status = reporting.compute_status(flags.file, flags.plot, flags.at)
     return json.dumps(status.as_dict()) if flags.json else wording.status_text(status, flags.plot)
 
 
 def _report(flags: Namespace) -> str:
-    return f"Wrote {Campaign(flags.file).report(flags.out)}."
+    return f"Wrote {Campaign(flags.file).report(flags.out, at=flags.at)}."
+
+
+def _backup(flags: Namespace) -> str:
+    return f"Copied the campaign to {Campaign(flags.file).backup(flags.copy)}."
+
+
+def _forget(flags: Namespace) -> str:
+    Campaign(flags.file).forget(flags.agent)
+    return "Forgotten. Backups and exports that you made earlier still have the id."
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {
@@ -209,6 +272,8 @@ COMMANDS: dict[str, Callable[[Namespace], str]] = {
     "export": _export,
     "status": _status,
     "report": _report,
+    "backup": _backup,
+    "forget": _forget,
 }
 
 

@@ -3,7 +3,7 @@
 from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
 from pathlib import Path
 
-from contract_bandits.campaign.terms import DEFAULT_LEARNER, LEARNERS
+from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, LEARNERS
 
 # The settings of `env=recorded` that `plan` takes as flags.
 EXPERIMENT_OPTIONS = ("payment_column", "outcome_column", "offered_column", "success", "decimal")
@@ -19,16 +19,18 @@ def build_parser() -> ArgumentParser:
     commands = [
         ("plan", _add_plan_flags, "simulate a pilot: the offers that it needs, its spend and its worst loss"),
         ("new", _add_new_flags, "start a campaign"),
-        ("set", _add_set_flags, "change the terms for later offers; the history keeps the old ones"),
+        ("set", _add_set_flags, "change the terms; the history keeps the old ones"),
         ("offer", _add_offer_flags, "make offers"),
         ("pending", _add_pending_flags, "list the offers that await an outcome"),
         ("record", _add_record_flags, "record an outcome, or a file of them"),
         ("correct", _add_correct_flags, "replace a wrong record or cancellation; the history keeps both"),
         ("cancel", _add_cancel_flags, "withdraw offers that no agent saw, all of them or none"),
         ("import", _add_import_flags, "add earlier offers"),
-        ("export", _add_file, "print every offer and its history as CSV; redirect it with > to save it"),
+        ("export", _add_export_flags, "print every offer and its history as CSV; redirect it with > to save it"),
         ("status", _add_status_flags, "show the verdict, the spend and what has been learned"),
         ("report", _add_report_flags, "write one HTML page for whoever pays"),
+        ("backup", _add_backup_flags, "copy the campaign, which is safe while it is in use"),
+        ("forget", _add_forget_flags, "erase a person's id; their offers stay, under a pseudonym"),
     ]
     for name, add_flags, summary in commands:
         add_flags(subparsers.add_parser(name, help=summary, description=summary))
@@ -46,6 +48,34 @@ def _add_json(command: ArgumentParser) -> None:
     command.add_argument("--json", action="store_true")
 
 
+def _add_at(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--at", metavar="TIME", help="in place of now, such as 2026-03-31T14:30; UTC if it has no zone"
+    )
+
+
+def _add_max_payment(command: ArgumentParser, *, required: bool) -> None:
+    command.add_argument(
+        "--max-payment",
+        metavar="[NAME=]AMOUNT",
+        action="append",
+        required=required,
+        help="the cap on the payment for one outcome, or without a name for all others",
+    )
+
+
+def _add_deadline(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("--deadline", metavar="DURATION", help="how long an offer waits for a record, such as 36h, 7d or 12w")
+    add("--default-outcome", metavar="NAME", help="the outcome of an offer with no record by its deadline")
+    add("--d", dest="drift", action="store_true", default=SUPPRESS, help=SUPPRESS)  # Scripts may shorten --drift so.
+
+
+def _keep_abbreviations(command: ArgumentParser, dest: str, *abbreviations: str, convert: type = str) -> None:
+    """Scripts may shorten a flag to one of these, which a later flag would otherwise make ambiguous."""
+    command.add_argument(*abbreviations, dest=dest, type=convert, default=SUPPRESS, help=SUPPRESS)
+
+
 def _add_sheet(command: ArgumentParser) -> None:
     command.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook, if several fit")
 
@@ -59,12 +89,14 @@ def _add_results(command: ArgumentParser) -> None:
 def _add_terms(command: ArgumentParser, *, required: bool) -> None:
     add = command.add_argument
     add("--outcome", metavar="NAME=VALUE", action="append", required=required, help="what an outcome is worth to you")
-    add("--max-payment", metavar="AMOUNT", required=required)
+    _add_max_payment(command, required=required)
+    add("--payment-unit", metavar="AMOUNT", help=f"every payment is a multiple of it ({DEFAULT_PAYMENT_UNIT})")
     add(
         "--unpaid", metavar="NAME", action="append", default=[], help="an outcome that is never paid, such as declining"
     )
     add("--control-share", metavar="SHARE", help="the share of offers, drawn at random, that carry no pay; such as 0.1")
     add("--budget", metavar="AMOUNT", help="the most that all payments together may come to")
+    _add_deadline(command)
     add("--drift", action="store_true", help="agents may change over time; follow that")
     add("--level-matters", action="store_true", help="agents may act differently when all payments rise equally")
     add("--seed", type=int, help="makes all draws repeatable, the control group's too")
@@ -87,6 +119,10 @@ def _add_plan_flags(command: ArgumentParser) -> None:
     reading = command.add_argument_group("reading the experiment, if a message asks for one of these")
     for option in EXPERIMENT_OPTIONS:
         reading.add_argument(flag_name(option), metavar="TEXT")
+    _keep_abbreviations(command, "decimal", "--de")
+    _keep_abbreviations(
+        command, "payment_column", "--pa", "--pay", "--paym", "--payme", "--paymen", "--payment", "--payment-"
+    )
     _add_json(command)
 
 
@@ -99,25 +135,28 @@ def _add_new_flags(command: ArgumentParser) -> None:
 def _add_set_flags(command: ArgumentParser) -> None:
     _add_file(command)
     command.add_argument("--budget", metavar="AMOUNT", help="or none")
-    command.add_argument("--max-payment", metavar="AMOUNT")
+    _add_max_payment(command, required=False)
+    _add_deadline(command)
     command.add_argument("--drift", action=BooleanOptionalAction)
 
 
 def _add_offer_flags(command: ArgumentParser) -> None:
     _add_file(command)
     command.add_argument("--count", metavar="N", type=int, default=1)
-    # Scripts may shorten --count to this, which --csv would otherwise make ambiguous.
-    command.add_argument("--c", dest="count", type=int, default=1, help=SUPPRESS)
+    _keep_abbreviations(command, "count", "--c", convert=int)
     command.add_argument("--segment", metavar="NAME")
     command.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
     command.add_argument(
         "--csv", metavar="AGENTS", type=Path, help="with the column agent, and perhaps segment; prints CSV"
     )
+    _add_at(command)
+    _keep_abbreviations(command, "agent", "--a")
     _add_json(command)
 
 
 def _add_pending_flags(command: ArgumentParser) -> None:
     _add_file(command)
+    _add_at(command)
     _add_json(command)
 
 
@@ -125,6 +164,7 @@ def _add_record_flags(command: ArgumentParser) -> None:
     _add_file(command)
     _add_results(command)
     _add_sheet(command)
+    _add_at(command)
 
 
 def _add_correct_flags(command: ArgumentParser) -> None:
@@ -148,8 +188,14 @@ def _add_import_flags(command: ArgumentParser) -> None:
     _add_sheet(command)
 
 
+def _add_export_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    _add_at(command)
+
+
 def _add_status_flags(command: ArgumentParser) -> None:
     _add_file(command)
+    _add_at(command)
     command.add_argument("--plot", metavar="IMAGE", type=Path, help="also draw it, as .png, .pdf or .svg")
     _add_json(command)
 
@@ -157,3 +203,14 @@ def _add_status_flags(command: ArgumentParser) -> None:
 def _add_report_flags(command: ArgumentParser) -> None:
     _add_file(command)
     command.add_argument("--out", metavar="PAGE", type=Path, help="by default the campaign's name with .html")
+    _add_at(command)
+
+
+def _add_backup_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("copy", metavar="COPY", type=Path, help="the file to create")
+
+
+def _add_forget_flags(command: ArgumentParser) -> None:
+    _add_file(command)
+    command.add_argument("agent", metavar="AGENT", help="the person's id")

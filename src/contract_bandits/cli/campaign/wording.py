@@ -10,12 +10,17 @@ from contract_bandits.report.pilot.wording import (
     describe_arms,
     describe_budget_use,
     describe_change_point,
+    describe_deadline,
+    describe_guess,
+    describe_health,
     describe_profit,
     describe_terms_change,
     labelled_segments,
+    money,
 )
 from contract_bandits.results.pilot import CampaignStatus, Percentiles, PilotPlan
 from contract_bandits.support.files import as_cell
+from contract_bandits.support.formatting import counted, decimals_for, payment
 
 ENDING_PHRASES = {
     "shown": "showed a gain",
@@ -25,25 +30,25 @@ ENDING_PHRASES = {
 }
 
 
-def _contract(payments: dict[str, float]) -> str:
-    return "  ".join(f"{name}={amount:.2f}" for name, amount in payments.items())
+def _contract(payments: dict[str, float], unit: float) -> str:
+    return "  ".join(f"{name}={payment(amount, unit)}" for name, amount in payments.items())
 
 
-def offer_line(offer: dict[str, Any]) -> str:
-    """Format one of the offers that `Campaign.offer` returns."""
+def offer_line(offer: dict[str, Any], unit: float) -> str:
+    """Format one of the offers that `Campaign.offer` returns. `unit` is the payment unit."""
     details = []
     if offer["control"]:
         details.append("control")
     for key in ("agent", "segment"):
         if offer[key]:
             details.append(f"{key} {offer[key]}")
-    line = f"{offer['id']}  {_contract(offer['payments'])}"
+    line = f"{offer['id']}  {_contract(offer['payments'], unit)}"
     if details:
         line += f"  ({', '.join(details)})"
     return line
 
 
-def offers_csv(offers: list[dict[str, Any]]) -> str:
+def offers_csv(offers: list[dict[str, Any]], unit: float) -> str:
     """Format offers as CSV, with an empty column for the outcomes so that it can be filled in and recorded."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
@@ -51,7 +56,7 @@ def offers_csv(offers: list[dict[str, Any]]) -> str:
     writer.writerow(["id", "agent", "segment", "arm", *payment_columns, "outcome"])
     for offer in offers:
         labels = [as_cell(offer[key] or "") for key in ("id", "agent", "segment")]
-        payments = [f"{amount:.2f}" for amount in offer["payments"].values()]
+        payments = [payment(amount, unit) for amount in offer["payments"].values()]
         writer.writerow([*labels, arm_name(offer["control"]), *payments, ""])
     return text.getvalue().removesuffix("\n")
 
@@ -59,6 +64,7 @@ def offers_csv(offers: list[dict[str, Any]]) -> str:
 def status_text(status: CampaignStatus, plot: Path | None) -> str:
     """Format a status as a line of counts, and then a labelled line for each finding."""
     overall = status.overall
+    unit = status.payment_unit
     lines = [f"{overall.recorded:,} recorded, {overall.pending:,} pending, {overall.cancelled:,} cancelled"]
 
     def add(label: str, text: str) -> None:
@@ -69,33 +75,41 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
         add("caution", caution)
     if status.comparison.verdict is not None:
         add("arms", describe_arms(status.comparison.arms))
-    add("profit so far", f"{overall.profit_so_far:,.2f}")
-    add("spend", describe_budget_use(status.budget_use))
+    if status.comparison.health_checks:
+        add("health checks", describe_health(status.comparison.health_checks))
+    if status.deadline is not None:
+        add("deadline", describe_deadline(status))
+        if status.comparison.held_back_text:  # Without a deadline it is among the cautions.
+            add("held back", status.comparison.held_back_text)
+    add("profit so far", money(overall.profit_so_far, unit))
+    add("spend", describe_budget_use(status.budget_use, unit))
 
     segments = labelled_segments(status)
-    recommended = _contract(overall.recommended)
-    if not overall.recorded:
-        recommended += "  (a guess: nothing is recorded yet)"
+    recommended = _contract(overall.recommended, unit)
+    if not status.rests_on_outcomes:
+        recommended += f"  (a guess: {describe_guess(status)})"
     elif len(segments) > 1:
         recommended += "  (one contract for all)"
     add("recommended", recommended)
-    add("expected profit", describe_profit(overall.expected_profit))
+    add("expected profit", describe_profit(overall.expected_profit, unit))
     for name, segment in segments.items():
-        profit = describe_profit(segment.expected_profit)
-        add("segment", f"{name}: {_contract(segment.recommended)}, {profit}, {segment.recorded:,} recorded")
+        profit = describe_profit(segment.expected_profit, unit)
+        add("segment", f"{name}: {_contract(segment.recommended, unit)}, {profit}, {segment.recorded:,} recorded")
+    for caution in status.contract_cautions:
+        add("caution", caution)
 
     for change_point in status.changes_seen:
         add("change seen", describe_change_point(change_point, len(segments)))
     if status.check_of_fit:
         add("check of fit", status.check_of_fit)
     for terms_change in status.terms_history:
-        add("terms changed", describe_terms_change(terms_change))
+        add("terms changed", describe_terms_change(terms_change, unit))
     add("plot", "add --plot learned.png to see what has been learned" if plot is None else str(plot))
     return "\n".join(lines)
 
 
 def _table_row(label: str, cells: list[str]) -> str:
-    return f"{label:22}" + "".join(f"{cell:>12}" for cell in cells)
+    return f"{label:22}" + "".join(f" {cell:>11}" for cell in cells)
 
 
 def _percentile_cells(percentiles: Percentiles, number_format: str) -> list[str]:
@@ -103,21 +117,22 @@ def _percentile_cells(percentiles: Percentiles, number_format: str) -> list[str]
     return ["not shown" if value is None else format(value, number_format) for value in values]
 
 
-def plan_text(plan: PilotPlan) -> str:
+def plan_text(plan: PilotPlan, unit: float) -> str:
     """Format a plan: how the pilots ended, a table of percentiles, and the notes."""
     endings = [f"{100 * share:.0f} % {ENDING_PHRASES[ending]}" for ending, share in plan.endings.items() if share]
     if plan.budget is None:
         budget = "Without --budget, nothing caps the spend."
     else:
-        budget = f"Whatever the agents do, the budget caps the spend at {plan.budget:,.2f}."
+        budget = f"Whatever the agents do, the budget caps the spend at {money(plan.budget, unit)}."
+    money_format = f",.{decimals_for(unit)}f"
     lines = [
-        f"Of {plan.pilots:,} simulated pilots, {', '.join(endings)}.",
+        f"Of {counted(plan.pilots, 'simulated pilot')}, {', '.join(endings)}.",
         f"Each was looked at every {plan.batch:,} offers, and stopped at a verdict or at {plan.max_offers:,}.",
         "",
         _table_row("", ["low (5 %)", "median", "high (95 %)"]),
         _table_row("offers to show a gain", _percentile_cells(plan.offers_to_show_gain, ",")),
-        _table_row("spend", _percentile_cells(plan.spend, ",.2f")),
-        _table_row("worst loss", _percentile_cells(plan.worst_loss, ",.2f")),
+        _table_row("spend", _percentile_cells(plan.spend, money_format)),
+        _table_row("worst loss", _percentile_cells(plan.worst_loss, money_format)),
         "",
         "The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.",
         budget,

@@ -1,7 +1,8 @@
 """A campaign's report: one self-contained page for whoever pays for the pilot. Its text is in templates/pilot.html."""
 
 import io
-from datetime import UTC, datetime
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import matplotlib
@@ -14,12 +15,19 @@ from contract_bandits.report.pilot import wording
 from contract_bandits.report.pilot.figures import lift_figure, take_up_figure
 from contract_bandits.results.pilot import CampaignStatus, ResponseCurve
 from contract_bandits.support.files import write_text
+from contract_bandits.support.formatting import payment
 
 DPI = 220
 
 
 def write_pilot_page(
-    path: Path, *, name: str, status: CampaignStatus, lift_over_time: pd.DataFrame, take_up_curves: list[ResponseCurve]
+    path: Path,
+    *,
+    name: str,
+    now: datetime,
+    status: CampaignStatus,
+    lift_over_time: pd.DataFrame,
+    take_up_curves: list[ResponseCurve],
 ) -> None:
     """Draw the figures and write the page. `lift_over_time` is the table that `lift_figure` takes, and may be empty."""
     with matplotlib.rc_context(style.RC):
@@ -28,13 +36,15 @@ def write_pilot_page(
     page = render(
         "pilot.html",
         name=name.encode(errors="replace").decode(),  # A file's name need not be valid Unicode.
-        now=datetime.now(UTC),
+        now=now,
         status=status,
         segments=wording.labelled_segments(status),
         paid_outcomes=[outcome for outcome, cap in status.max_payments.items() if cap],
         lift_png=lift_png,
         take_up_figures=take_up_figures,
         wording=wording,
+        money=partial(wording.money, unit=status.payment_unit),
+        pay=partial(payment, unit=status.payment_unit, thousands=","),
     )
     write_text(path, page)
 

@@ -7,10 +7,19 @@ from contract_bandits.results.pilot import (
     ChangePoint,
     Estimate,
     GroupSummary,
+    HealthCheck,
+    Setting,
     TermsChange,
 )
+from contract_bandits.support.formatting import counted, decimals_for, payment
 
-SETTING_NAMES = {"budget": "the budget", "max_payment": "the maximum payment", "drift": "following drift"}
+SETTING_NAMES = {
+    "budget": "the budget",
+    "max_payment": "the maximum payment",
+    "drift": "following drift",
+    "deadline": "the deadline",
+    "default_outcome": "the default outcome",
+}
 NO_SEGMENT_LABEL = "(no segment)"
 
 
@@ -25,26 +34,54 @@ def labelled_segments(status: CampaignStatus) -> dict[str, GroupSummary]:
     return {**status.segments, NO_SEGMENT_LABEL: status.without_segment}
 
 
-def describe_profit(profit: Estimate) -> str:
-    return f"{profit.value:.2f} per offer (95 % interval {profit.low:.2f} to {profit.high:.2f})"
+def money(amount: float, unit: float) -> str:
+    """Write an amount of a campaign whose payments are multiples of `unit`."""
+    return f"{amount:,.{decimals_for(unit)}f}"
 
 
-def describe_budget_use(use: BudgetUse) -> str:
-    text = f"{use.spent:,.2f} spent, {use.committed:,.2f} committed to pending offers"
-    if use.budget is None:
+def describe_profit(profit: Estimate, unit: float) -> str:
+    value, low, high = (money(figure, unit) for figure in profit)
+    return f"{value} per offer (95 % interval {low} to {high})"
+
+
+def describe_budget_use(use: BudgetUse, unit: float) -> str:
+    text = f"{money(use.spent, unit)} spent, {money(use.committed, unit)} committed to pending offers"
+    if use.budget is None or use.remaining is None:
         return f"{text}; no budget is set"
     if use.overrun:
-        return f"{text}; OVER the budget of {use.budget:,.2f} by {use.overrun:,.2f}"
-    return f"{text}; {use.remaining:,.2f} of the budget of {use.budget:,.2f} remains"
+        return f"{text}; OVER the budget of {money(use.budget, unit)} by {money(use.overrun, unit)}"
+    return f"{text}; {money(use.remaining, unit)} of the budget of {money(use.budget, unit)} remains"
+
+
+def describe_guess(status: CampaignStatus) -> str:
+    """Say why the learner has been told no outcome."""
+    return "every outcome is held back" if status.overall.recorded else "nothing is recorded yet"
+
+
+def describe_health(checks: list[HealthCheck]) -> str:
+    return "; ".join(f"{check.name}: {'FAILED' if check.problem else 'passed'}" for check in checks)
+
+
+def describe_deadline(status: CampaignStatus) -> str:
+    text = (
+        f"An offer with no record after {status.deadline} counts as {status.default_outcome!r}, "
+        f"as {counted(status.expired, 'offer does', 'offers do')}."
+    )
+    if status.recorded_late:
+        text += (
+            f" {counted(status.recorded_late, 'other outcome')} came after the deadline. If that is common, "
+            "the latest offers count as defaults too soon, and a longer deadline would help."
+        )
+    return text
 
 
 def describe_arms(arms: dict[str, ArmSize]) -> str:
     """Give each arm's outcomes, and its agents too if some of them came more than once."""
     phrases = []
     for name, size in arms.items():
-        phrase = f"{name}: {size.recorded:,} outcomes"
+        phrase = f"{name}: {counted(size.recorded, 'outcome')}"
         if size.agents < size.recorded:
-            phrase += f" from {size.agents:,} agents"
+            phrase += f" from {counted(size.agents, 'agent')}"
         phrases.append(phrase)
     return "; ".join(phrases)
 
@@ -59,14 +96,19 @@ def describe_change_point(change: ChangePoint, segment_count: int) -> str:
     return text
 
 
-def describe_terms_change(change: TermsChange) -> str:
-    setting = SETTING_NAMES[change.setting]
-    return f"{change.time}: {setting} from {_format_setting(change.old)} to {_format_setting(change.new)}"
+def describe_terms_change(change: TermsChange, unit: float) -> str:
+    old = _format_setting(change.old, unit)
+    new = _format_setting(change.new, unit)
+    return f"{change.time}: {SETTING_NAMES[change.setting]} from {old} to {new}"
 
 
-def _format_setting(value: float | bool | None) -> str:
+def _format_setting(value: Setting, unit: float) -> str:
     if value is None:
         return "none"
     if isinstance(value, bool):
         return "on" if value else "off"
-    return f"{value:,.2f}"
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dict):
+        return " ".join(f"{name}={payment(cap, unit)}" for name, cap in value.items())
+    return payment(value, unit, ",")
