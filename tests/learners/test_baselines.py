@@ -96,7 +96,7 @@ def test_zooming_s_cells_cover_every_candidate_and_know_how_many_they_hold():
     learner, rounds = start("zooming", agents, 3000, mesh=0.15)
     list(rounds)
     increments = np.diff(grid_contracts(learner.problem, 0.15, monotone=True), prepend=0)
-    cells = [entry.cell for entry in learner.heap]
+    cells = [cell for _, _, cell in learner.heap]
     holds = np.array(
         [
             ((increments >= cell.corner - 1e-9) & (increments <= cell.corner + cell.side + 1e-9)).all(axis=1)

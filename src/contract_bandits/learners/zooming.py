@@ -11,7 +11,7 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -62,12 +62,9 @@ class Cell:
         return best_case - worst_case
 
 
-class HeapEntry(NamedTuple):
-    """An active cell. The least entry has the highest index, and the older cell wins a tie."""
-
-    negated_index: float
-    serial: int
-    cell: Cell
+# An active cell, as (-index, serial number, cell): the least entry has the highest index, and the older wins a tie.
+# A plain tuple is quicker to build and to compare than a named one.
+HeapEntry = tuple[float, int, Cell]
 
 
 class AgnosticZooming(Learner):
@@ -129,7 +126,8 @@ class AgnosticZooming(Learner):
         self.serials = itertools.count()
         self.played: list[Anchor] = []
         self._activate(np.zeros((1, m)), 1.0)
-        self.anchor = self.heap[0].cell.anchors[0]  # The one last posted.
+        _, _, root = self.heap[0]
+        self.anchor = root.anchors[0]  # The one last posted.
 
     def _payments(self, increments: Floats) -> Floats:
         contract = np.empty(len(increments))
@@ -151,10 +149,10 @@ class AgnosticZooming(Learner):
             else:
                 contracts = [np.minimum(self._payments(lowest[row]) * self.mesh, self.problem.max_payments)]
             cell = Cell(corners[row], side, [Anchor(contract) for contract in contracts])
-            heapq.heappush(self.heap, HeapEntry(-math.inf, next(self.serials), cell))
+            heapq.heappush(self.heap, (-math.inf, next(self.serials), cell))
 
     def ask(self) -> Offer:
-        cell = self.heap[0].cell
+        _, _, cell = self.heap[0]
         post_highest = not cell.atomic and self.rng.random() < 0.5
         self.anchor = cell.anchors[1 if post_highest else 0]
         return Offer(self.anchor.contract.copy())
@@ -179,12 +177,12 @@ class AgnosticZooming(Learner):
         radius = plays**-0.5
         if cell.atomic:
             index = mean + self.atomic_bonus * radius
-            heapq.heapreplace(self.heap, HeapEntry(-index, serial, cell))
+            heapq.heapreplace(self.heap, (-index, serial, cell))
             return
         width = cell.virtual_width()
         if width <= self.zoom_threshold * radius:
             index = mean + width + self.composite_bonus * radius
-            heapq.heapreplace(self.heap, HeapEntry(-index, serial, cell))
+            heapq.heapreplace(self.heap, (-index, serial, cell))
         else:
             heapq.heappop(self.heap)
             offsets = np.array(list(itertools.product([0.0, cell.side / 2], repeat=len(cell.corner))))
@@ -202,5 +200,5 @@ class AgnosticZooming(Learner):
         return max(inside, key=Anchor.lower_bound).contract.copy()
 
     def diagnostics(self) -> dict[str, float | bool | str]:
-        cell = self.heap[0].cell
+        _, _, cell = self.heap[0]
         return {"active_cells": len(self.heap), "cell_side": cell.side, "atomic": cell.atomic}
