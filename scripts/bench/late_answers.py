@@ -75,13 +75,15 @@ def play_campaign(seed: int) -> float:
     total = 0.0
     with tempfile.TemporaryDirectory() as folder:
         campaign = Campaign.new(Path(folder, "c.db"), OUTCOMES, MAX_PAYMENT, unpaid=["no"], seed=seed, **WITH_DEADLINE)
+        results = Path(folder, "results.csv")
         for day in range(DAYS):
             now = START + timedelta(days=day)
             offers = campaign.offer(OFFERS_A_DAY, at=now)
             pay = np.array([offer["payments"]["yes"] for offer in offers])
             total += (best - profit(pay)).sum()
-            for position in np.flatnonzero(rng.random(OFFERS_A_DAY) < take_up(pay)):
-                campaign.record(offers[position]["id"], "yes", at=now)
+            accepted = np.flatnonzero(rng.random(OFFERS_A_DAY) < take_up(pay))
+            results.write_text("\n".join(["id,outcome", *(f"{offers[row]['id']},yes" for row in accepted)]))
+            campaign.record_csv(results, at=now)
     return total
 
 
