@@ -25,7 +25,10 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
 
     verdict: Verdict | None = "open"
     if problems:
-        text = f"{HEADLINES['open']}: a health check has failed, so the arms cannot be compared until that is mended."
+        text = (
+            f"{HEADLINES['open']}: a health check has failed. Until that is mended, neither the lift nor the "
+            "recommendation can be trusted."
+        )
     elif lift is not None:
         verdict = lift.verdict
         text = _describe(lift, terms.decimals)
