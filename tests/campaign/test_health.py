@@ -90,3 +90,9 @@ def test_offers_that_wait_for_their_deadline_may_differ_by_arm(pilot):
 def test_a_campaign_without_arms_has_no_checks(pilot):
     (live := pilot()).offer(5)
     assert live.lift()["health_checks"] == []
+
+
+def test_lost_rows_are_caught_where_every_agent_keeps_some():
+    agents = np.repeat(np.arange(200), np.tile([4, 10], 100))
+    checks = health.check_health(records(agents % 2 == 1, np.zeros(1400, int), agents, 0.5), TERMS)
+    assert "control has 1,000 of the 1,400 offers, where about 700" in checks[0].problem

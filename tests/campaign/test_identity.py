@@ -160,3 +160,12 @@ def test_forgetting_again_finishes_what_was_cut_short(pilot, monkeypatch):
     with pytest.raises(UserError, match="no agent has the id"):
         live.forget("ann-smith")
     assert b"ann-smith" not in all_bytes() and live.pending()[0]["id"] == offer["id"]
+
+
+def test_forgetting_renames_only_the_offers_that_are_named_after_the_person(pilot):
+    Path("old.csv").write_text("id,pay_yes,outcome,agent\nann3,1,no,ann\nplanned,1,no,ann\no37,1,no,3\n")
+    Path("unnamed.csv").write_text("pay_yes,outcome,agent\n1,no,a\n1,no,b\n1,no,3\n")
+    live = pilot()
+    live.import_csv("old.csv"), live.import_csv("unnamed.csv"), live.forget("ann"), live.forget("3")
+    assert [row["id"].startswith("forgotten-") for row in rows(live)] == [True] + [False] * 5
+    assert live.import_csv("unnamed.csv") == 0

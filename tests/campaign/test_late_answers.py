@@ -261,3 +261,48 @@ def test_flags_may_still_be_shortened_as_before(pilot, cli):
         cli("campaign", "offer", "c.db", "--a", "ann", "--c", "1")[0] == cli("campaign", "set", "c.db", "--d")[0] == 0
     )
     assert live.pending()[0]["agent"] == "ann" and live.status()["drift"]
+
+
+def import_rows(live, header, lines, prefix="o"):
+    table = [f"{prefix}{number},{line}" for number, line in enumerate(lines)]
+    Path("old.csv").write_text("\n".join([f"id,{header}", *table]))
+    live.import_csv("old.csv")
+
+
+ARMS = "pay_yes,outcome,arm,control_probability"
+
+
+@pytest.mark.parametrize("time", ["", "2026-01-01"])
+def test_a_file_with_its_blanks_sorted_to_the_end_is_no_fair_sample(pilot, time):
+    outcomes = ["yes"] * 250 + ["no"] * 10 + [""] * 240
+    lines = [
+        f"{pay},{outcome},{arm},0.5,{time}" for outcome in outcomes for pay, arm in ((1, "treated"), (0, "control"))
+    ]
+    import_rows(live := pilot(), f"{ARMS},time", lines)
+    assert picked(live.lift(), "lift", "held_back") == (None, 520)
+
+
+def test_gaps_in_imported_history_hold_up_no_pilot(pilot):
+    import_rows(live := pilot(), ARMS, ["1,yes,treated,0.5", "0,no,control,0.5"] * 50)
+    before = live.lift()["lift_interval"]
+    import_rows(live, "pay_yes,outcome", ["1,yes", "1,", "1,no"] * 300, "h")
+    assert picked(live.lift(), "lift_interval", "held_back") == (before, 600)
+
+
+def test_a_small_segment_that_records_only_acceptances_is_held_back(pilot):
+    lines = (["1,yes,home", "1,no,home"] * 9 + ["0,yes,depot", "0,,depot"]) * 40
+    import_rows(live := pilot(), "pay_yes,outcome,segment", lines)
+    assert live.lift()["held_back"] == 40
+
+
+def test_a_rare_bad_outcome_is_not_taken_for_silence(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    live = Campaign.new("c.db", {"fraud": -20, "no": 0, "yes": 5}, 3, unpaid=["fraud", "no"])
+    recent = ["1,,2026-02-01"] * 40 + ["1,yes,2026-02-01"]
+    import_rows(live, "pay_yes,outcome,time", ["1,yes,2026-01-01", "1,no,2026-01-01"] * 50 + recent)
+    assert live.lift()["held_back"] == 1 and "--default-outcome no" in live.lift()["held_back_text"]
+
+
+def test_a_gain_over_a_control_group_that_was_never_heard_from_has_a_caution(pilot):
+    import_rows(live := pilot(**WEEK), ARMS, ["1,yes,treated,0.5", "1,,treated,0.5", *["0,,control,0.5"] * 2] * 50)
+    assert live.lift()["verdict"] == "shown" and "All 100 offers in control have" in live.lift()["cautions"][0]

@@ -8,8 +8,10 @@ import pytest
 from scipy import stats
 
 from contract_bandits import load_summary
+from contract_bandits.exceptions import UserError
 from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.curves import learning_curves, sensitivity
+from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import load_groups
 from contract_bandits.report.statistics import Estimate, estimate, log_log_slopes
 
@@ -166,3 +168,17 @@ def test_a_band_of_regret_stops_at_zero(cli):
     group.runs[0].totals["regret"] *= 0.01
     (band,) = learning_curves([group]).figure.axes[-1].collections
     assert estimate(group.final("regret")).low < 0 == band.get_paths()[0].vertices[:, 1].min()
+
+
+def test_the_profit_figure_names_a_market_without_an_optimum(cli):
+    cli("run", "env=v2g", "env.pool_size=20", "horizon=5")
+    (group,) = load_groups([Path("outputs")])
+    group.metadata["optimum"] = None
+    with pytest.raises(UserError, match="the market v2g has no optimum"):
+        profit_boxes([group])
+
+
+def test_a_stay_past_the_pool_is_refused(cli):
+    status, _, errors = cli("figures", "experiment=v2g_stay", "env.pool_size=20", "experiment.table.stay=20")
+    assert status != 0
+    assert "stays are numbered 0 to 19, got 20" in errors

@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, UNDATED, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.protocol import Ints
 
 # Without a deadline, so many outcomes make up for one pending offer among them. So a tenth may be pending.
 OUTCOMES_PER_STRAGGLER = 9
-# So many more are allowed among the latest offers, where later outcomes have not yet made up for them.
-RECENT_STRAGGLERS = 3
+# Three more are allowed among the latest offers, where later outcomes have not yet made up for them, and in a segment.
+SCORE_ALLOWANCE = 3 * OUTCOMES_PER_STRAGGLER
 # A batch of this size without a single outcome has not been answered at all, which says nothing about the others.
 MIN_UNANSWERED_BATCH = 10
+MIN_SORTED_OUTCOMES = 20
 
 Mask = NDArray[np.bool_]
 
@@ -59,10 +61,21 @@ def _settled_part(records: Records, terms: Terms, now: int) -> Mask:
 
 def _nearly_complete_part(records: Records, terms: Terms) -> Mask:
     """The earliest offers, as far as few of them are pending."""
-    rows = np.flatnonzero((records.outcomes != CANCELLED) & ~_in_unanswered_batch(records))
+    eligible = (records.outcomes != CANCELLED) & ~_in_unanswered_batch(records)
+    # Imported history, which lacks arms or times, is judged on its own, so that its gaps hold up no later pilot.
+    sources = 2 * (records.control_probabilities > 0) + (records.times == UNDATED)
     used = np.zeros(len(records.outcomes), dtype=bool)
-    used[rows[: _count_usable(records.take(rows), terms.worst_outcome)]] = True
-    return used
+    for source in np.unique(sources):
+        rows = np.flatnonzero(eligible & (sources == source))
+        used[rows[: _count_usable(records.take(rows), terms.silent_outcome)]] = True
+    # A small segment that lacks many outcomes would hide among the others.
+    segment_scores = np.bincount(records.segments, _scores(records) * used)
+    return used & (segment_scores >= -SCORE_ALLOWANCE)[records.segments]
+
+
+def _scores(records: Records) -> Ints:
+    """A score for each offer. Their sum rises while less than a tenth are pending, and falls where more are."""
+    return np.where(records.outcomes >= 0, 1, -OUTCOMES_PER_STRAGGLER)
 
 
 def _in_unanswered_batch(records: Records) -> Mask:
@@ -71,21 +84,26 @@ def _in_unanswered_batch(records: Records) -> Mask:
     return ((outcomes == 0) & (pending >= MIN_UNANSWERED_BATCH))[records.batches]
 
 
-def _count_usable(records: Records, worst_outcome: int) -> int:
-    """How many of the first offers to use. None of them is cancelled."""
-    known = records.outcomes >= 0
-    if not known.any():
+def _count_usable(records: Records, silent_outcome: int) -> int:
+    """How many of the first offers to use, by a CUSUM of their scores. None of them is cancelled."""
+    known = np.flatnonzero(records.outcomes >= 0)
+    if not len(known):
         return 0
-    # A CUSUM statistic: it rises while less than a tenth are pending, and falls where more are.
-    scores = np.append(0, np.cumsum(np.where(known, 1, -OUTCOMES_PER_STRAGGLER)))  # By the number of offers.
-    through_last_outcome = int(np.flatnonzero(known)[-1]) + 1
+    sums = np.append(0, np.cumsum(_scores(records)))  # By the number of offers.
     batch_ends = np.flatnonzero(np.diff(records.batches, append=-1)) + 1
-    if not (records.outcomes == worst_outcome).any():
+    end_of_last_batch = int(batch_ends[batch_ends > known[-1]][0])
+    if not (records.outcomes == silent_outcome).any():
         # Perhaps that outcome is never entered. Then a complete stretch is only a lucky one, so use all or nothing.
-        end = int(batch_ends[batch_ends >= through_last_outcome][0])
-        return end if scores[end] >= 0 else 0
+        return end_of_last_batch if sums[end_of_last_batch] >= 0 else 0
+    # The offers after the last outcome are simply not in yet, unless a file had its blanks sorted to the end.
+    in_last_batch = known[records.batches[known] == records.batches[known[-1]]]
+    latest = end_of_last_batch if _is_sorted(records.outcomes[in_last_batch]) else int(known[-1]) + 1
     candidates = np.append(0, batch_ends)
-    best = int(candidates[np.argmax(scores[candidates])])
-    if scores[through_last_outcome] >= scores[best] - RECENT_STRAGGLERS * OUTCOMES_PER_STRAGGLER:
-        return max(through_last_outcome, best)
-    return best
+    best = int(candidates[np.argmax(sums[candidates])])
+    return max(latest, best) if sums[latest] >= sums[best] - SCORE_ALLOWANCE else best
+
+
+def _is_sorted(outcomes: Ints) -> bool:
+    """Whether there are several outcomes, each in a single run, among too many offers for that to be chance."""
+    switches = np.count_nonzero(np.diff(outcomes))
+    return len(outcomes) >= MIN_SORTED_OUTCOMES and 0 < int(switches) < len(np.unique(outcomes))

@@ -161,6 +161,12 @@ class Terms:
     def best_outcome(self) -> int:
         return self._by_value()[-1]
 
+    @property
+    def silent_outcome(self) -> int:
+        """The outcome that silence most likely stands for: the unpaid one, if any, whose value is nearest 0."""
+        outcomes = range(len(self.names))
+        return min(outcomes, key=lambda outcome: (self.max_payments[outcome] > 0, abs(self.values[outcome])))
+
     def _by_value(self) -> list[int]:
         return sorted(range(len(self.names)), key=lambda outcome: (self.values[outcome], self.max_payments[outcome]))
 
@@ -181,7 +187,7 @@ class Terms:
 
     def suggested_deadline(self) -> str:
         """An example of the flags for a deadline, for messages."""
-        name = self.names[self.worst_outcome]
+        name = self.names[self.silent_outcome]
         return f"--deadline 7d --default-outcome {name if name.isidentifier() else repr(name)}"
 
 

@@ -35,17 +35,16 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
         The figure, and a table of each learner's profit and gain over no incentive, beside the best possible.
 
     Raises:
-        UserError: A market does not deal in money.
+        UserError: A market does not deal in money, or has no optimum.
     """
     for group in groups:
         if not (group.metadata["money"] and "no_incentive_utility" in group.metadata["market"]):
             raise UserError(f"this figure shows profit, and the market {group.env} does not deal in money")
-    panel_groups = _by_market_and_agents(groups)
-    most_boxes = max(len(peers) for peers in panel_groups)
-    figure, grid = style.panels(columns=1, rows=len(panel_groups), width=7.2, height=1.1 + 0.26 * most_boxes)
+    panels = [_ProfitPanel(peers) for peers in _by_market_and_agents(groups)]
+    most_boxes = max(len(panel.peers) for panel in panels)
+    figure, grid = style.panels(columns=1, rows=len(panels), width=7.2, height=1.1 + 0.26 * most_boxes)
     rows = []
-    for axes, peers in zip(grid, panel_groups, strict=True):
-        panel = _ProfitPanel(peers)
+    for axes, panel in zip(grid, panels, strict=True):
         panel.draw(axes)
         rows += panel.table_rows()
     style.legend_below(figure)
@@ -68,6 +67,8 @@ class _ProfitPanel:
 
     def __init__(self, peers: list[Group]) -> None:
         first = peers[0]
+        if first.optimum is None:
+            raise UserError(f"this figure shows the best possible profit, and the market {first.env} has no optimum")
         self.peers = peers
         self.env = first.env
         self.basis = first.basis

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from contract_bandits.exceptions import SettingError
 from contract_bandits.experiment.components import Config, build
 from contract_bandits.gp.posterior import Posterior
 from contract_bandits.learners.gpucb import Repeats
@@ -173,7 +174,10 @@ def stay_plans(*, market: Config, stay: int) -> pd.DataFrame:
     Raises:
         UserError: A setting is out of range, or a plan is not solved in time.
     """
-    arguments = build(market).stays[stay]
+    stays = build(market).stays
+    if not -len(stays) <= stay < len(stays):
+        raise SettingError("stay", f"the pool's stays are numbered 0 to {len(stays) - 1}, got {stay}")
+    arguments = stays[stay]
     tables = []
     for name, participates in (("Without V2G", False), ("With V2G", True)):
         plan = plan_charging(**arguments, participates=participates)

@@ -11,6 +11,7 @@ from contract_bandits.support.formatting import counted, payment
 # The arms' outcomes per agent are out of balance if they differ both by this factor and by so many standard errors.
 IMBALANCE_RATIO = 1.05
 IMBALANCE_STANDARD_ERRORS = 4.0
+MIN_SILENT_CONTROLS = 50  # Fewer may all decline by chance.
 
 
 def explain_held_back(snapshot: Snapshot, count: int) -> str | None:
@@ -49,6 +50,16 @@ def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | No
                 "If some outcomes come later than others, as refusals often do, wait for them."
             )
     return None
+
+
+def check_silent_control(control: Records, terms: Terms) -> str | None:
+    """Under a deadline, a control group that nobody hears from looks like one in which everybody declines."""
+    if len(control.outcomes) < MIN_SILENT_CONTROLS or (control.outcomes != terms.default_outcome).any():
+        return None
+    return (
+        f"All {len(control.outcomes):,} offers in control have the default outcome {terms.default_outcome_name()!r}. "
+        "The lift is right only if you would have heard of any other outcome of theirs, although they are not paid."
+    )
 
 
 def check_outcomes_per_agent(treated: Ints, control: Ints) -> str | None:

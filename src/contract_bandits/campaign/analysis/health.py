@@ -33,12 +33,16 @@ def _check_sizes(records: Records) -> HealthCheck:
     kept = records.take(records.outcomes != CANCELLED)
     _, first_offers = np.unique(kept.agents, return_index=True)
     agents = kept.take(first_offers)
+    # Where agents return, lost rows show only in their numbers of offers. A mean of two such ratios is one too.
+    by_agents = _log_likelihood_ratio(agents)
+    by_offers = _log_likelihood_ratio(kept) if len(agents.agents) < len(kept.agents) else by_agents
     problem = None
-    if _log_likelihood_ratio(agents) > -math.log(ALPHA):
+    if np.logaddexp(by_agents, by_offers) - math.log(2) > -math.log(ALPHA):
+        split = _split(agents, "agent") if by_agents > by_offers else _split(kept, "offer")
         problem = (
             "The arms' sizes do not fit the control share, which is a sample-ratio mismatch: "
-            f"{_split(agents, 'agent')}. Look for offers of one arm that were cancelled, or lost before an import, "
-            "and for a wrong control_probability."
+            f"{split}. Look for offers of one arm that were cancelled, lost before an import or never made, and for "
+            "a wrong control_probability."
         )
     return HealthCheck("arm sizes", problem)
 
@@ -67,7 +71,7 @@ def _check_pending(records: Records, terms: Terms) -> HealthCheck:
     if _log_likelihood_ratio(overdue) > math.log(count / ALPHA):
         problem = (
             f"Pending offers differ by arm: {_split(overdue, 'overdue offer')}. "
-            "Record what came of them, in control too, or set a deadline."
+            "Record what came of them, in control too."
         )
     return HealthCheck("pending offers", problem)
 

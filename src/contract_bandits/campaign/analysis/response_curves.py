@@ -48,7 +48,7 @@ def profit_curves(data: CampaignData) -> list[ResponseCurve]:
     lowest_profit = (values - recorded.payments).min(initial=values.min())
     to_money = terms.precision.to_money
     profits = to_money(recorded.profits(terms.values))
-    bounds = (to_money(lowest_profit), to_money(values.max()))
+    bounds = (to_money(int(lowest_profit)), to_money(max(terms.values)))
     curves = []
     for outcome in np.flatnonzero(terms.max_payments).tolist():
         observed = _bin_by_payment(recorded, to_money(recorded.payments[:, outcome]), profits, bounds)

@@ -17,7 +17,9 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
     """Estimate the lift from `sample`, and say what it shows or why there is none."""
     terms = snapshot.terms
     lift = bounded_lift(sample.records, sample.stragglers, terms)
-    treated, control = map(_outcomes_per_agent, split_by_arm(sample.records))
+    treated_offers, control_offers = split_by_arm(sample.records)
+    treated = _outcomes_per_agent(treated_offers)
+    control = _outcomes_per_agent(control_offers)
     health_checks = check_health(snapshot.records, terms)
     problems = [check.problem for check in health_checks if check.problem]
     held_back = int(sample.held_back.sum())
@@ -47,6 +49,8 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
         findings.append(held_back_text)
         if lift is not None and not problems:
             findings.append(cautions.check_pending_offers(snapshot.records, terms, lift))
+    elif verdict == "shown":
+        findings.append(cautions.check_silent_control(control_offers, terms))
     if lift is not None:
         findings.append(cautions.check_outcomes_per_agent(treated, control))
     return Comparison(

@@ -49,8 +49,8 @@ class BayesPolicy(Policy):
         periods = self._periods(count, diagnostics)
         keys = (periods * self.learner.problem.segments + recorded.segments) * len(contracts) + contract_of_offer
         _, first_offers, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-        counts = np.bincount(groups * outcome_count + recorded.outcomes, minlength=len(sizes) * outcome_count)
-        counts = counts.reshape(-1, outcome_count)
+        cells = groups * outcome_count + recorded.outcomes
+        counts = np.bincount(cells, minlength=len(sizes) * outcome_count).reshape(-1, outcome_count)
         mean_positions = np.bincount(groups, np.arange(count)) / sizes
         for group in np.argsort(mean_positions, kind="stable").tolist():
             offer = first_offers[group]

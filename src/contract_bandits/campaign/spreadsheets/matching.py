@@ -49,7 +49,9 @@ def require_same_recipient(ledger: Ledger, offer: StoredOffer, stated: Recipient
 
 
 def _is_same_agent(ledger: Ledger, stated: str, stored: str) -> bool:
-    return stated == stored or (_may_stand_for(stated, stored) and not ledger.has_agent(stated))
+    if stated == stored or stored.startswith(PSEUDONYM_PREFIX):  # Any id may be the one that was forgotten.
+        return True
+    return _may_stand_for(stated, stored) and not ledger.has_agent(stated)
 
 
 def _may_stand_for(stated: str, stored: str) -> bool:

@@ -9,6 +9,7 @@ from contract_bandits.campaign.storage.ledger import OWN_ID, Ledger, open_ledger
 from contract_bandits.exceptions import UserError
 
 PSEUDONYM_PREFIX = "forgotten-"
+GENERATED_ID = re.compile(r"import-[0-9a-f]{8}-\d+")  # For a row of a file without ids.
 
 
 def forget_agent(path: Path, agent: str) -> None:
@@ -39,16 +40,22 @@ def _replace_id(ledger: Ledger, agent: str) -> bool:
     pseudonym = PSEUDONYM_PREFIX + secrets.token_hex(8)
     connection.execute("UPDATE agents SET name = ? WHERE number = ?", [pseudonym, agent_number])
     offers = connection.execute("SELECT number, id, segment FROM offers WHERE agent = ?", [agent_number]).fetchall()
-    # An imported offer's id may be built on the agent's, as in ann-3.
-    as_a_word = re.compile(rf"(?<![^\W_]){re.escape(agent)}(?![^\W_])", re.IGNORECASE)
-    for number, offer_id, _ in offers:
-        if as_a_word.search(offer_id) and not OWN_ID.fullmatch(offer_id):
+    for number, offer_id, _ in offers:  # An imported offer's id may be built on the agent's, as in ann-3.
+        is_ours = OWN_ID.fullmatch(offer_id) or GENERATED_ID.fullmatch(offer_id)
+        if _mentions(offer_id, agent) and not is_ours:
             connection.execute("UPDATE offers SET id = ? WHERE number = ?", [f"{pseudonym}-{number}", number])
     # A person may have a segment of their own, under their name.
     for segment in {segment for _, _, segment in offers}:
         shared = connection.execute(
             "SELECT 1 FROM offers WHERE segment = ? AND agent IS NOT ?", [segment, agent_number]
         )
-        if as_a_word.search(ledger.segments[segment]) and not shared.fetchone():
+        if _mentions(ledger.segments[segment], agent) and not shared.fetchone():
             connection.execute("UPDATE segments SET name = ? WHERE number = ?", [f"{pseudonym}-{segment}", segment])
     return True
+
+
+def _mentions(text: str, agent: str) -> bool:
+    """Whether `text` holds the agent's id, other than as a part of a longer word or number."""
+    before = r"(?<!\d)" if agent[0].isdigit() else r"(?<![^\W\d_])"
+    after = r"(?!\d)" if agent[-1].isdigit() else r"(?![^\W\d_])"
+    return re.search(before + re.escape(agent) + after, text, re.IGNORECASE) is not None

@@ -108,7 +108,7 @@ class Ledger:
 
     def _hint_on_unknown_id(self, offer_id: str) -> str:
         if OWN_ID.fullmatch(offer_id):
-            return "; if it was made after the copy that this file was restored from, bring it in with `import`"
+            return "; if it was made after the copy that this file was restored from, `import` it from an export"
         latest = self._select_first("offers.number = ?", self.offer_count())
         return "; the campaign has no offers yet" if latest is None else f"; the latest offer has {latest.id!r}"
 

@@ -114,9 +114,9 @@ def _with_batches_numbered(records: Records) -> Records:
 
 
 def _shuffle_if_sorted_by_outcome(records: Records, seed: int) -> Records:
-    """Shuffle the undated offers if their file was sorted by outcome, which would look like drift."""
-    undated = np.flatnonzero((records.times == UNDATED) & (records.outcomes >= 0))
-    if not _is_sorted_by_outcome(records.take(undated)):
+    """Shuffle the undated offers if their file was sorted by outcome, which would look like drift or like a backlog."""
+    undated = np.flatnonzero((records.times == UNDATED) & (records.outcomes != CANCELLED))
+    if not _is_sorted_by_outcome(records.take(undated).recorded()):
         return records
     rows = np.arange(len(records.times))
     rows[undated] = np.random.default_rng(seed).permutation(undated)

@@ -203,7 +203,7 @@ class HillMixture:
         outcome_weights = np.exp(INDIFFERENT_LOGIT_SD * shared[:, Shared.INDIFFERENT_LOGITS])
         indifferent = take_up * (1 - typed) * _normalised(outcome_weights)
         ignoring = (1 - take_up) * (self.rank == 0)
-        q = (sizes[..., None] * responses.change).mT @ responses.responding
+        q: np.ndarray = (sizes[..., None] * responses.change).mT @ responses.responding
         q += (indifferent + ignoring + (sizes[:, None] @ responses.baseline)[:, 0])[..., None]
         self._add_goodwill(q, shared, outcome_weights, contracts)
         return np.maximum(q, MIN_PROBABILITY, out=q)

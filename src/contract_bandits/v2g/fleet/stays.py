@@ -88,7 +88,7 @@ def stays_from_sessions(
         other_period = not moved and not inside.any()
         advice = "Set align=weekday to lay them on it." if other_period else "Use a longer price file without gaps."
         raise no_stay_fits(prices, sessions, notes, advice)
-    if shortened := (usable & (recorded_seconds > seconds)).sum():
+    if shortened := int((usable & (recorded_seconds > seconds)).sum()):
         subject = counted(shortened, "stay counts for its", "stays count for their")
         notes.append(f"{subject} first {timing.max_stay_hours:g} hours only.")
 
@@ -111,7 +111,7 @@ def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np
     usable = np.ones(len(seconds), dtype=bool)
     notes = []
     for flawed, singular, plural in flaws:
-        if count := (flawed & usable).sum():
+        if count := int((flawed & usable).sum()):
             notes.append(counted(count, f"{singular} and was left out.", f"{plural} and were left out."))
         usable &= ~flawed
     return usable, notes
