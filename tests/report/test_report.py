@@ -172,7 +172,7 @@ def test_a_band_of_regret_stops_at_zero(cli):
 
 def test_the_profit_figure_names_a_market_without_an_optimum(cli):
     cli("run", "env=v2g", "env.pool_size=20", "horizon=5")
-    (group,) = load_groups([Path("outputs")])
+    (group,) = load_groups(Path().rglob("rounds.parquet"))
     group.metadata["optimum"] = None
     with pytest.raises(UserError, match="the market v2g has no optimum"):
         profit_boxes([group])
