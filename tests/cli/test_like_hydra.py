@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import hydra
 import pytest
 from support import COMMAND, ROOT
 
@@ -69,7 +70,10 @@ def events(program, line, folder, own):
 @pytest.mark.parametrize("line", LINES)
 def test_the_jobs_are_hydra_s(line, own, tmp_path):
     Path("bare.py").write_text(BARE)
-    expected = events([sys.executable, tmp_path / "bare.py"], line, tmp_path / "bare", own.absolute())
+    # Hydra 1.4 no longer lets a group's config make the run a sweep. We still do, as if it had -m.
+    needs_flag = line == "experiment=meshes" and not hydra.__version__.startswith("1.3")
+    bare_line = f"-m {line}" if needs_flag else line
+    expected = events([sys.executable, tmp_path / "bare.py"], bare_line, tmp_path / "bare", own.absolute())
     assert len(expected) >= 3
     assert events([COMMAND, "run"], line, tmp_path / "ours", own.absolute()) == expected
     if "joblib" in line:  # Also when nothing is left to launch.

@@ -75,7 +75,7 @@ def _shortened(error: Exception) -> str:
 def parse_failure(error: Exception) -> str:
     """Why Hydra's grammar refused an override, without the override itself and the link to Hydra's manual."""
     reason = " ".join(re.sub(r"^Error parsing override.*|See http.*|\n *\^", "", str(error)).split())
-    return "it has a character that needs quotes" if reason.startswith("LexerNoViableAltException") else reason
+    return "it has a character that needs quotes" if "LexerNoViableAltException" in reason else reason
 
 
 def suggest_key(error: Exception, config: Callable[[], DictConfig]) -> None:
