@@ -22,10 +22,11 @@ SWEEP = [
     "seeds.count=2",
     "horizon=150000",
 ]
+PATIENCE_SECONDS = 600  # A requeued job waits for those ahead of it, which takes minutes on a busy machine.
 
 
 def wait_for(what: str, condition: Callable[[], object]) -> None:
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > deadline:
             sys.exit(f"gave up waiting for {what}")
@@ -54,7 +55,7 @@ def run_with_preemption(out: Path) -> None:
         if piece.stat().st_mtime_ns != written:
             sys.exit("the preempted episode started again from round 1")
         print(f"Job {job} was preempted, and went on after piece {saved}.")
-        if sweep.wait(timeout=300) != 0:
+        if sweep.wait(timeout=PATIENCE_SECONDS) != 0:
             sys.exit("the SLURM sweep failed")
     finally:
         sweep.kill()
@@ -68,7 +69,7 @@ def run_out_of_time(out: Path) -> None:
     try:
         wait_for("a checkpoint", lambda: list(out.glob("*/seed-0/partial/checkpoint.npz")))
         with subprocess.Popen(["scancel", "--signal=USR2", *queue("running")]) as signal:
-            errors = sweep.communicate(timeout=120)[1]
+            errors = sweep.communicate(timeout=PATIENCE_SECONDS)[1]
             signal.kill()
     finally:
         sweep.kill()
