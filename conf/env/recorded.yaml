@@ -11,5 +11,6 @@ env:
   payment_column: null
   outcome_column: null
   offered_column: null # The number of people, in a file of counts.
+  person_column: null # Who answered, where people answer many times; none if no column says so.
   success: null # The outcome that you pay for.
   decimal: null # '.' or ','

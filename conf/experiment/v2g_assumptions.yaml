@@ -6,7 +6,7 @@ experiment:
   title: "V2G gains under other assumptions"
   caption: >-
     The gain of the best contract, which bounds every learner's.
-  position: 12
+  position: 13
   table:
     _target_: contract_bandits.studies.tables.possible_gains
     market: ${env}

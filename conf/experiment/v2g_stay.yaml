@@ -7,7 +7,7 @@ experiment:
   caption: >-
     The paper's objective maximises the driver's bill, so the car discharges when power is cheap and charges
     when it is dear.
-  position: 11
+  position: 12
   table:
     _target_: contract_bandits.studies.tables.stay_plans
     market: ${env}

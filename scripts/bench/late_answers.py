@@ -18,6 +18,7 @@ from pilots import CONTROL_SHARE, MAX_PAYMENT, PAYMENTS, THORNTON_SHARES, VALUE
 
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.health import check_health
+from contract_bandits.campaign.analysis.simulation import assigned_offers
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.sampling import fair_sample
@@ -54,18 +55,9 @@ def on_all_cores(work: Callable[[int], Any], seeds: int) -> np.ndarray:
 
 def blank_records(agents: Ints, batch: int, control_share: float, rng: np.random.Generator) -> Records:
     """Offers to `agents`, a batch a day, with their arms drawn and all else still to be filled in."""
-    count = len(agents)
-    batches = np.arange(count) // batch
-    return Records(
-        payments=np.zeros((count, 2), dtype=np.int64),
-        outcomes=np.zeros(count, dtype=np.int64),
-        times=batches * DAY,
-        segments=np.zeros(count, dtype=np.int64),
-        agents=agents,
-        control=(rng.random(count) < control_share)[agents],
-        control_probabilities=np.full(count, control_share),
-        batches=batches,
-    )
+    batches = np.arange(len(agents)) // batch
+    terms = Terms.parse(OUTCOMES, MAX_PAYMENT, control_share=control_share)
+    return assigned_offers(agents, batches * DAY, terms, rng)._replace(batches=batches)
 
 
 def play_campaign(seed: int) -> float:

@@ -138,7 +138,8 @@ class Learner(ABC):
 
     The runner builds a subclass as `Subclass(problem, rng, **settings)`, from a `Problem`, a NumPy generator and its
     config. It must draw random numbers from `rng` alone. To be told each agent's segment, give `ask`, `tell` and
-    `recommend` a parameter named `segment`.
+    `recommend` a parameter named `segment`. To be told who each agent is, where they come back, give `ask` or `tell`
+    a parameter named `agent`. Its rounds then have one agent each.
 
     Attributes:
         results_version: Raise it when the same settings and seed would give another log, so that old results are
@@ -229,6 +230,11 @@ class Learner(ABC):
 def takes_segment(method: Callable[..., Any]) -> bool:
     """Whether it has a parameter named `segment`."""
     return "segment" in inspect.signature(method).parameters
+
+
+def takes_agent(method: Callable[..., Any]) -> bool:
+    """Whether it has a parameter named `agent`."""
+    return "agent" in inspect.signature(method).parameters
 
 
 def uses_segments(learner: Learner | type[Learner]) -> bool:

@@ -81,6 +81,8 @@ class Campaign:
         payment_unit: Amount = DEFAULT_PAYMENT_UNIT,
         deadline: Duration | None = None,
         default_outcome: str | None = None,
+        rollout: Duration | None = None,
+        no_cuts: bool = False,
     ) -> "Campaign":
         """Start a campaign in a new file.
 
@@ -94,13 +96,16 @@ class Campaign:
             shift_invariant: Whether agents act the same when all payments rise equally. "hgpucb" ignores it.
             seed: Makes all random draws repeatable. Without one, each campaign draws a control group of its own.
             control_share: The share of offers, drawn at random, that carry no pay. Without a control group no gain
-                can be shown, and one cannot be added later.
+                can be shown, and one cannot be added later. In a rollout it is the share of agents who never start.
             budget: The most that all payments together may come to, or None for no limit.
             drift: Whether agents may change over time, so that the learner should follow them.
             payment_unit: Every payment is a multiple of it, such as 1 for whole yen, 5, or 0.001.
             deadline: How long an offer waits for a record, as a `timedelta` or as text such as "36h", "7d" or "12w".
                 Set one if some outcomes are known sooner than others.
             default_outcome: The outcome of an offer with no record by its deadline. The two go together.
+            rollout: For people who come back: everyone begins unpaid, and starts for good at a random time within
+                this long of their first offer, such as "12w". Every offer then needs an agent's id.
+            no_cuts: Never offer an agent less for an outcome than before. Every offer then needs an agent's id.
 
         Returns:
             The new campaign.
@@ -122,6 +127,8 @@ class Campaign:
             payment_unit=payment_unit,
             deadline=deadline,
             default_outcome=default_outcome,
+            rollout=rollout,
+            no_cuts=no_cuts,
         )
         database.create(Path(path), terms)
         return cls(path)
@@ -149,7 +156,8 @@ class Campaign:
             False if the terms were so already.
 
         Raises:
-            UserError: A term is invalid, or the budget would be lowered below what is spent and committed.
+            UserError: A term is invalid, the budget would be lowered below what is spent and committed, or with
+                `no_cuts` a cap below what somebody has been offered.
         """
         with open_ledger_allowing_overrun(self._path) as ledger:  # A longer deadline commits expired offers again.
             terms = ledger.terms.amended(
@@ -167,8 +175,9 @@ class Campaign:
         Args:
             count: How many, from 1 to 100,000. It must be 1 if `agent` is given.
             segment: The agents' segment, in any letter case. A new name starts a new segment, up to 100.
-            agent: The id of the person. They stay in the arm of their first offer, and get their pending offer back
-                if they have one. Give it whenever a person can come twice, or the lift's interval is too narrow.
+            agent: The id of the person. They stay in the arm of their first offer, or in a rollout until their start,
+                and get their pending offer back if they have one. Give it whenever a person can come twice, or the
+                lift may be wrong.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
@@ -176,11 +185,12 @@ class Campaign:
 
             - "id": What to pass to `record`.
             - "payments": The payment for each outcome, by its name.
-            - "control": Whether the offer is in the control arm, where every payment is 0.
+            - "control": Whether the offer is in the control arm, where every payment is 0. In a rollout it is until
+              its agent has started.
             - "segment", "agent": As they are stored, or None.
 
         Raises:
-            UserError: An argument is invalid, or the offers do not all fit in the budget.
+            UserError: An argument is invalid, the terms need an agent's id, or the offers do not all fit in the budget.
         """
         requests = parse_requests(count, segment, agent)
         return self._as_dicts(make_offers(self._path, requests, at))
@@ -432,6 +442,8 @@ class Campaign:
             - "verdict": Whether a gain is "shown", "ruled out" or still "open", as it is while a health check
               fails. None without a control group.
             - "verdict_text": The same as a sentence.
+            - "outlook": Sentences on what holds an open verdict open, and about how much longer it needs; or None.
+            - "design_risk": Sentences on what the design risks if the same people come back; or None.
             - "cautions": A list of sentences on what could undo the verdict.
             - "arms": For "treated" and for "control", a dict with the counts of "recorded" outcomes and of "agents"
               that the lift is taken from.
@@ -471,8 +483,8 @@ class Campaign:
             - "check_of_fit": A sentence on what contradicts the learner's model, or None.
             - "changes_seen": With drift, a dict for each change in the agents. It has "after_outcomes", "time" (or
               None) and the "segments" that changed, among which None stands for the offers without one.
-            - "learner", "control_share", "drift", "payment_unit", "deadline", "default_outcome": The current terms.
-              The deadline is text such as "7d", or None.
+            - "learner", "control_share", "drift", "payment_unit", "deadline", "default_outcome", "rollout", "no_cuts":
+              The current terms. A duration is text such as "7d", or None.
             - "values", "max_payments": Each outcome's worth and the cap on its payment, by its name.
             - "terms_history": A dict for each change by `set`, with "time", "setting", "old" and "new".
 
@@ -482,7 +494,7 @@ class Campaign:
         return reporting.compute_status(self._path, None if plot is None else Path(plot), at).as_dict()
 
     def report(self, path: str | Path | None = None, *, at: Moment | None = None) -> Path:
-        """Write one self-contained HTML page with the verdict, the contract to use and the evidence for both.
+        """Write one self-contained HTML page with the verdict, the recommended contract and the evidence for both.
 
         Args:
             path: An .html or .htm file. By default it is the campaign's own path with the suffix .html.
@@ -501,15 +513,20 @@ class Campaign:
     @known_keywords
     def plan(
         self,
-        take_up: Mapping[Amount, Amount] | None = None,
+        take_up: Mapping[Amount, Amount] | Mapping[str, Mapping[Amount, Amount]] | None = None,
         experiment: str | Path | None = None,
         *,
-        batch: int = 50,
-        max_offers: int = 5000,
+        batch: int | None = None,
+        max_offers: int | None = None,
         pilots: int = 100,
+        people: int | None = None,
+        weeks: int | None = None,
+        persistence: float | None = None,
+        memory: str | None = None,
         payment_column: str | None = None,
         outcome_column: str | None = None,
         offered_column: str | None = None,
+        person_column: str | None = None,
         success: str | int | None = None,
         decimal: str | None = None,
         currency: str | None = None,
@@ -518,20 +535,27 @@ class Campaign:
         """Simulate pilots on this campaign's terms, to see what one will need. It uses no records and stores nothing.
 
         Take-up is the share who reach the most valuable outcome, by what that pays above the least valuable one. It
-        must be known at no pay and at one more payment, from `take_up`, from `experiment` or from both. The options
-        from `payment_column` on are those of `env=recorded`, and are needed only if a message asks for one.
+        comes from `take_up`, from `experiment` or from both. The options from `payment_column` on are those of
+        `env=recorded`, and are needed only if a message asks for one.
 
         Args:
-            take_up: Guessed shares by payment, such as {0: 0.3, 2: 0.6}. Straight lines join them. A guess replaces
-                the experiment's share at the same payment.
+            take_up: Guessed shares by payment, such as {0: 0.3, 2: 0.6}, with one for no pay. Straight lines join
+                them, and a guess replaces the experiment's share at the same payment. Several outcomes each get
+                their own by name, as in {"low": {0: 0.2, 1: 0.3}, "high": {0: 0.1, 2: 0.5}}.
             experiment: A table of payments and outcomes from an earlier experiment. Each pilot meets another of the
                 curves that fit it.
-            batch: The offers between two looks at the verdict.
-            max_offers: The offers after which a pilot gives up.
-            pilots: How many pilots to simulate.
+            batch: The offers between two looks at the verdict: 50, or with `people` a week's.
+            max_offers: The offers after which a pilot gives up: 5,000, or with `people` those of `weeks`.
+            pilots: How many pilots to simulate, of each design.
+            people: The number of people who come back for an offer each week. A fixed control group and a rollout
+                are then compared. None means that nobody comes twice.
+            weeks: With `people`, the weeks after which a pilot gives up; 26 by default.
+            persistence: With `people`, the share of the variance in keenness that is a person's own; 0.5 by default.
+            memory: With `people`, how they remember earlier pay: "none", "anchoring" or "holding_out".
             payment_column: The experiment's column of payments.
             outcome_column: Its column of outcomes, or of the numbers who accepted.
             offered_column: Its column of the numbers who were offered each payment, if its rows are counts.
+            person_column: Its column that says who answered, if people answered many times; "none" if there is none.
             success: The outcome in it that counts as accepting.
             decimal: Its decimal mark, "." or ",".
             currency: Accepted as for `env=recorded`. It has no effect on a plan.
@@ -541,18 +565,23 @@ class Campaign:
             A dict with these keys. A range is a dict of the 5th, 50th and 95th percentile over the pilots, under
             "low", "median" and "high".
 
-            - "pilots", "batch", "max_offers": As given.
+            - "pilots", "batch", "max_offers", "people": As given, or their defaults.
+            - "design", "rollout", "control_share": The campaign's own design, which is "control group" or "rollout".
             - "endings": The share of pilots in which a gain was "shown", was "ruled out" or stayed "open", and in
               which the "budget" ran out first.
             - "offers_to_show_gain": A range, with None for a percentile at which no gain was shown.
+            - "weeks_to_show_gain": The same in weeks, or None without `people`.
             - "spend": The range of what a pilot paid until it stopped.
             - "worst_loss": The range of how far a pilot's expected profit ever fell behind paying nothing.
+            - "designs": For each design that was simulated, a dict with the keys from "design" to "worst_loss".
+            - "recommended_design": With `people`, the one that reaches a verdict most often, and then soonest. It is
+              None if neither ever does.
             - "budget": The campaign's budget, or None.
             - "notes": A list of sentences on what the simulation assumes.
 
         Raises:
             UserError: The campaign has no control group, the take-up is missing or invalid, the experiment is
-                unreadable, a size is out of range, or a keyword is unknown.
+                unreadable, a size is out of range, a rollout lacks `people`, or a keyword is unknown.
         """
         from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
 
@@ -564,6 +593,7 @@ class Campaign:
                 "payment_column": payment_column,
                 "outcome_column": outcome_column,
                 "offered_column": offered_column,
+                "person_column": person_column,
                 "success": success,
                 "decimal": decimal,
                 "currency": currency,
@@ -572,5 +602,9 @@ class Campaign:
             batch=batch,
             max_offers=max_offers,
             pilots=pilots,
+            people=people,
+            weeks=weeks,
+            persistence=persistence,
+            memory=memory,
         )
         return plan.as_dict()

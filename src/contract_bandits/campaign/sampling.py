@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.campaign.storage.records import CANCELLED, PENDING, UNDATED, Records, Snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import UNDATED
 from contract_bandits.protocol import Ints
 
 # Without a deadline, so many outcomes make up for one pending offer among them. So a tenth may be pending.
@@ -63,10 +64,11 @@ def _nearly_complete_part(records: Records, terms: Terms) -> Mask:
     """The earliest offers, as far as few of them are pending."""
     eligible = (records.outcomes != CANCELLED) & ~_in_unanswered_batch(records)
     # Imported history, which lacks arms or times, is judged on its own, so that its gaps hold up no later pilot.
-    sources = 2 * (records.control_probabilities > 0) + (records.times == UNDATED)
+    has_arm = records.control_probabilities > 0
+    has_time = records.times != UNDATED
     used = np.zeros(len(records.outcomes), dtype=bool)
-    for source in np.unique(sources):
-        rows = np.flatnonzero(eligible & (sources == source))
+    for source in (has_arm & has_time, has_arm & ~has_time, ~has_arm & has_time, ~has_arm & ~has_time):
+        rows = np.flatnonzero(eligible & source)
         used[rows[: _count_usable(records.take(rows), terms.silent_outcome)]] = True
     # A small segment that lacks many outcomes would hide among the others.
     segment_scores = np.bincount(records.segments, _scores(records) * used)

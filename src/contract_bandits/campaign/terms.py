@@ -1,4 +1,4 @@
-"""A campaign's terms: its outcomes, its limits on pay, its deadline, its control group and its learner."""
+"""A campaign's terms: its outcomes, its limits on pay, its deadline, its design and its learner."""
 
 import secrets
 from collections.abc import Iterable, Mapping
@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from types import EllipsisType
 
 from contract_bandits.campaign.amounts import MAX_BUDGET_TICKS, Amount, Precision, parse_share
-from contract_bandits.campaign.times import Duration, format_duration, parse_duration
+from contract_bandits.campaign.times import WEEK, Duration, format_duration, parse_duration
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
 
 DEFAULT_LEARNER = "outcome_bayes"
 LEARNERS = (DEFAULT_LEARNER, "outcome_gp", "hgpucb")  # outcome_gp is another name for outcome_bayes.
 DEFAULT_PAYMENT_UNIT = 0.01
+SUGGESTED_CONTROL_SHARE = 0.1
+SUGGESTED_ROLLOUT = 12 * WEEK
 MAX_OUTCOMES = 20
 MAX_NAME_LENGTH = 100
 
@@ -40,6 +42,8 @@ class Terms:
     payment_unit: int = 1  # Every payment that the campaign offers is a multiple of it.
     deadline: int | None = None  # In seconds after an offer.
     default_outcome: int | None = None  # That of an offer with no record by its deadline.
+    rollout: int | None = None  # In seconds: each agent's pay starts within this time of their first offer, or never.
+    no_cuts: bool = False
 
     @classmethod
     def parse(
@@ -57,6 +61,8 @@ class Terms:
         payment_unit: Amount = DEFAULT_PAYMENT_UNIT,
         deadline: Duration | None = None,
         default_outcome: str | None = None,
+        rollout: Duration | None = None,
+        no_cuts: bool = False,
     ) -> "Terms":
         """Build the terms of a new campaign from the arguments of `Campaign.new`."""
         precision = Precision.for_unit(payment_unit)
@@ -74,6 +80,8 @@ class Terms:
             arms_seed=secrets.randbits(63) if seed is None else seed,
             decimals=precision.decimals,
             payment_unit=precision.parse(payment_unit, "the payment unit"),
+            rollout=None if rollout is None else parse_duration(rollout, "the rollout"),
+            no_cuts=bool(no_cuts),
         ).amended(budget=budget, deadline=deadline, default_outcome=default_outcome)
 
     def __post_init__(self) -> None:
@@ -153,6 +161,16 @@ class Terms:
         return Precision(self.decimals)
 
     @property
+    def needs_agents(self) -> bool:
+        """Whether every offer must name its agent."""
+        return self.rollout is not None or self.no_cuts
+
+    @property
+    def has_control(self) -> bool:
+        """Whether some offers are unpaid at random."""
+        return self.rollout is not None or self.control_share > 0
+
+    @property
     def worst_outcome(self) -> int:
         """The least valuable outcome. Of equally bad ones, an unpaid one is the worst."""
         return self._by_value()[0]
@@ -181,6 +199,10 @@ class Terms:
     def deadline_text(self) -> str | None:
         """The deadline as it can be typed, such as 7d."""
         return None if self.deadline is None else format_duration(self.deadline)
+
+    def rollout_text(self) -> str | None:
+        """The rollout's length as it can be typed, such as 12w."""
+        return None if self.rollout is None else format_duration(self.rollout, largest_unit="w")
 
     def default_outcome_name(self) -> str | None:
         return None if self.default_outcome is None else self.names[self.default_outcome]

@@ -11,11 +11,13 @@ Moment = datetime | str
 Duration = timedelta | str
 
 DAY = 86_400
-UNIT_SECONDS = {"w": 7 * DAY, "d": DAY, "h": 3600, "min": 60, "s": 1}
+WEEK = 7 * DAY
+UNIT_SECONDS = {"w": WEEK, "d": DAY, "h": 3600, "min": 60, "s": 1}
 # There is no m, which could be minutes or months.
 DURATION = re.compile(r"(\d+(?:\.\d+)?) ?(?:(w)(?:eeks?)?|(d)(?:ays?)?|(h)(?:ours?)?|(min)(?:utes?)?|(s)(?:econds?)?)")
 MAX_DURATION = 3650 * DAY
 YEARS = range(1970, 9001)
+UNDATED = -(10**12)  # The time of an imported offer that came without one. It sorts before any date.
 
 
 def parse_moment(at: Moment | None) -> int:
@@ -54,9 +56,10 @@ def parse_duration(given: Duration, what: str) -> int:
     return round(seconds)
 
 
-def format_duration(seconds: int) -> str:
-    """Write a duration in the largest of days, hours, minutes and seconds that it is a whole number of."""
-    unit = next(unit for unit in ("d", "h", "min", "s") if seconds % UNIT_SECONDS[unit] == 0)
+def format_duration(seconds: int, largest_unit: str = "d") -> str:
+    """Write a duration in the largest unit, up to `largest_unit`, that it is a whole number of."""
+    units = [unit for unit, size in UNIT_SECONDS.items() if size <= UNIT_SECONDS[largest_unit]]
+    unit = next(unit for unit in units if seconds % UNIT_SECONDS[unit] == 0)
     return f"{seconds // UNIT_SECONDS[unit]}{unit}"
 
 

@@ -4,7 +4,7 @@ import itertools
 import shutil
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +13,14 @@ import pyarrow as pa
 from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.answers import as_floats
-from contract_bandits.experiment.loop import CheckedOffers, Played, Round, play
+from contract_bandits.experiment.loop import CheckedOffers, OptionalArguments, Played, Round, play
 from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.metadata import episode_metadata
+from contract_bandits.experiment.returning_step import AGENT_COLUMN
 from contract_bandits.experiment.rows import rounds_table
 from contract_bandits.experiment.setup import Setup, generators
-from contract_bandits.protocol import Market, uses_segments
+from contract_bandits.markets.returning import Returning
+from contract_bandits.protocol import Floats, Market
 from contract_bandits.support.files import shown
 from contract_bandits.support.formatting import counted
 
@@ -57,7 +59,10 @@ class Episode:
         unsaved: list[Round] = []
         due = time.monotonic() + checkpoint_seconds
         previous_save_seconds = 0.0
-        for played in play(self.learner, self.market, self.market_rng, self.setup.horizon, unit, self.saved):
+        rounds = play(
+            self.learner, self.market, self.market_rng, self.setup.horizon, unit, self.saved, self._saved_offers()
+        )
+        for played in rounds:
             unsaved.append(played)
             advance(played.agents if unit == "agents" else 1)
             now = time.monotonic()
@@ -72,6 +77,11 @@ class Episode:
 
     def _piece(self, number: int) -> Path:
         return self.partial / f"piece-{number:06d}"
+
+    def _saved_offers(self) -> Iterator[tuple[Floats, int]]:
+        for number in range(len(self.schemas)):
+            table, _ = log.read(self._piece(number), ["contract", "agents"])
+            yield from zip(np.array(table["contract"].to_pylist()), table["agents"].to_pylist(), strict=True)
 
     def _table(self, unsaved: list[Round]) -> pa.Table:
         setup = self.setup
@@ -88,7 +98,9 @@ class Episode:
         log.write(self._piece(len(self.schemas)), [table.schema], [table], state)
         self.schemas.append(table.schema)
         self.saved = saved
-        checkpoint.save(self.checkpoint, self.learner, len(self.schemas))
+        # What a learner keeps about each person is in none of our checkpoints, so such an episode replays its log.
+        if not (isinstance(self.market, Returning) and OptionalArguments(self.learner).names_agents):
+            checkpoint.save(self.checkpoint, self.learner, len(self.schemas))
 
     def _write_log(self, unsaved: list[Round]) -> None:
         last_tables = [self._table(unsaved)] if unsaved else []
@@ -135,18 +147,19 @@ class Episode:
 
     def _replay(self, piece: Path) -> bool:
         """Tell the learner a piece's outcomes. False as soon as it offers another contract than it did then."""
-        table, _ = log.read(piece, ["contract", "outcome_counts", "segment"])
+        table, _ = log.read(piece, ["contract", "outcome_counts", "segment", AGENT_COLUMN])
         contracts = np.array(table["contract"].to_pylist())
         outcome_counts = np.array(table["outcome_counts"].to_pylist())
         segments = table["segment"].to_pylist() if self.segments > 1 else [0] * len(table)
-        knows_segments = uses_segments(self.learner)
+        agents = table[AGENT_COLUMN].to_pylist() if isinstance(self.market, Returning) else [None] * len(table)
+        arguments = OptionalArguments(self.learner)
         offers = CheckedOffers(self.learner, self.market)
-        for contract, counts, segment in zip(contracts, outcome_counts, segments, strict=True):
-            context = {"segment": segment} if knows_segments else {}
-            offered, _ = offers.ask(context)
+        for contract, counts, segment, agent in zip(contracts, outcome_counts, segments, agents, strict=True):
+            for_ask, for_tell = arguments.for_round(segment, agent)
+            offered, _ = offers.ask(for_ask)
             if not np.array_equal(offered, contract):
                 return False
-            self.learner.tell(contract, counts, **context)
+            self.learner.tell(contract, counts, **for_tell)
         return True
 
     def _warn(self, message: str) -> None:

@@ -1,13 +1,31 @@
 """The one loop that joins a learner and a market."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from contract_bandits.experiment import answers
-from contract_bandits.experiment.market_step import MAX_CACHED_CONTRACTS, SegmentShare, market_step
-from contract_bandits.protocol import Floats, HorizonUnit, Ints, Learner, Market, takes_segment, uses_segments
+from contract_bandits.experiment.market_step import (
+    MAX_CACHED_CONTRACTS,
+    CompositeStep,
+    MarketStep,
+    SegmentShare,
+    segments_of,
+)
+from contract_bandits.experiment.returning_step import ReturningStep
+from contract_bandits.markets.composite import CompositeMarket
+from contract_bandits.markets.returning import Returning
+from contract_bandits.protocol import (
+    Floats,
+    HorizonUnit,
+    Ints,
+    Learner,
+    Market,
+    takes_agent,
+    takes_segment,
+    uses_segments,
+)
 
 
 class Round(NamedTuple):
@@ -44,24 +62,64 @@ def play(
     horizon: int,
     unit: HorizonUnit,
     played: Played = NOTHING_PLAYED,
+    earlier_offers: Iterable[tuple[Floats, int]] = (),
 ) -> Iterator[Round]:
-    """Yield the rounds from `played` on, until `horizon` rounds or agents are used up. `rng` is the market's."""
-    knows_segments = uses_segments(learner)
-    step = market_step(market, rng, knows_segments, played.rounds, played.agents)
+    """Yield the rounds from `played` on, until `horizon` rounds or agents are used up. `rng` is the market's.
+
+    `earlier_offers` are the contract and the agents of each round played. Only a market that remembers reads them.
+    """
+    step = _market_step(market, rng, uses_segments(learner), played, earlier_offers)
+    arguments = OptionalArguments(learner)
+    # Returning people come in an order of their own, so a round of several would mix segments and ids.
+    one_at_a_time = isinstance(market, Returning) and (
+        arguments.names_agents or (arguments.names_segments and segments_of(market) > 1)
+    )
     offers = CheckedOffers(learner, market)
     left = horizon - played.counted_in(unit)
     while left > 0:
         segment = step.next_segment()
-        context = {"segment": segment} if knows_segments else {}
-        contract, agents = offers.ask(context)
+        for_ask, for_tell = arguments.for_round(segment, step.next_agent())
+        contract, agents = offers.ask(for_ask)
+        if one_at_a_time:
+            agents = 1
         if unit == "agents":
             agents = min(agents, left)
         diagnostics = answers.plain_diagnostics(learner.diagnostics())
         result = step.offer(contract, agents, segment)
-        learner.tell(contract.copy(), result.outcome_counts.copy(), **context)
+        learner.tell(contract.copy(), result.outcome_counts.copy(), **for_tell)
         left -= agents if unit == "agents" else 1
         diagnostics |= result.diagnostics
         yield Round(contract, result.outcome_counts, agents, result.expected_utility, diagnostics, result.by_segment)
+
+
+def _market_step(
+    market: Market,
+    rng: np.random.Generator,
+    knows_segments: bool,
+    played: Played,
+    earlier_offers: Iterable[tuple[Floats, int]],
+) -> MarketStep:
+    if isinstance(market, Returning):
+        return ReturningStep(market, rng, earlier_offers)
+    if isinstance(market, CompositeMarket):
+        return CompositeStep(market, rng, knows_segments, played.rounds, played.agents)
+    return MarketStep(market, rng)
+
+
+class OptionalArguments:
+    """What a learner asks to be told of each agent, by the names of its methods' parameters."""
+
+    def __init__(self, learner: Learner) -> None:
+        self.names_segments = uses_segments(learner)
+        self._ask_names_agent = takes_agent(learner.ask)
+        self._tell_names_agent = takes_agent(learner.tell)
+        self.names_agents = self._ask_names_agent or self._tell_names_agent
+
+    def for_round(self, segment: int, agent: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keyword arguments of `ask` and of `tell`. An `agent` of None comes only once."""
+        both = {"segment": segment} if self.names_segments else {}
+        with_agent = both | {"agent": agent}
+        return (with_agent if self._ask_names_agent else both), (with_agent if self._tell_names_agent else both)
 
 
 class CheckedOffers:
@@ -72,7 +130,7 @@ class CheckedOffers:
         self.bounds = answers.as_floats(market.max_payments)
         self._checked: dict[bytes, Floats] = {}
 
-    def ask(self, context: dict[str, int]) -> tuple[Floats, int]:
+    def ask(self, context: dict[str, Any]) -> tuple[Floats, int]:
         """The contract to post and the number of agents. `context` has the keyword arguments of `Learner.ask`."""
         given, agents = self.learner.ask(**context)
         key = answers.as_floats(given).tobytes()

@@ -57,23 +57,34 @@ class MarketStep:
         """The segment of the next round's first agent."""
         return 0
 
+    def next_agent(self) -> int | None:
+        """The id of the next round's first agent, or None where nobody comes twice."""
+        return None
+
     def offer(self, contract: Floats, agents: int, segment: int) -> StepResult:
         """Offer `contract` to the next `agents`, the first of whom is in `segment`."""
         return self._sample(self.market, contract, agents)
 
     def _sample(self, market: Market, contract: Floats, agents: int) -> StepResult:
+        utility, diagnostics = self._truth(market, contract)
+        return StepResult(self._counts(market, contract, agents, self.rng), utility, diagnostics, None)
+
+    def _truth(self, market: Market, contract: Floats) -> tuple[float | None, dict[str, float]]:
         key = (id(market), contract.tobytes())
         if key not in self._truths:
             if len(self._truths) >= MAX_CACHED_CONTRACTS:
                 self._truths.clear()
             utility = plain(market.expected_utility(contract))
             self._truths[key] = utility, plain_diagnostics(market.diagnostics(contract))
-        utility, diagnostics = self._truths[key]
-        sampled = market.sample(contract, agents, self.rng)
+        return self._truths[key]
+
+    @staticmethod
+    def _counts(market: Market, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
+        sampled = market.sample(contract, agents, rng)
         counts = np.array(sampled if isinstance(sampled, np.ndarray) else plain(sampled), dtype=np.int64)
         if counts.shape != contract.shape or sum(counts.tolist()) != agents:
             raise UserError(f"{type(market).__name__}.sample() gave {counts}; it must count {agents} agents by outcome")
-        return StepResult(counts, utility, diagnostics, None)
+        return counts
 
 
 class CompositeStep(MarketStep):
@@ -102,7 +113,12 @@ class CompositeStep(MarketStep):
         results = [self._sample(cohort.market, contract, cohort.agents) for cohort in cohorts]
         self.rounds_played += 1
         self.agents_played += agents
+        return self._combined(cohorts, results)
+
+    def _combined(self, cohorts: list[Cohort], results: list[StepResult]) -> StepResult:
+        """The result of a whole round, from those of its cohorts."""
         sizes = np.array([cohort.agents for cohort in cohorts])
+        agents = sizes.sum()
         utilities = np.array([result.expected_utility for result in results], dtype=float)
         utility = float(sizes @ utilities / agents)
         return StepResult(
@@ -137,10 +153,3 @@ class CompositeStep(MarketStep):
             SegmentShare(int(segment), int(agents[segment]), float(regrets[segment] / agents[segment]))
             for segment in np.flatnonzero(agents)
         ]
-
-
-def market_step(market: Market, rng: np.random.Generator, knows_segments: bool, rounds: int, agents: int) -> MarketStep:
-    """The step that suits `market`, for an episode that has had so many `rounds` and `agents`."""
-    if isinstance(market, CompositeMarket):
-        return CompositeStep(market, rng, knows_segments, rounds, agents)
-    return MarketStep(market, rng)

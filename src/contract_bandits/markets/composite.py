@@ -48,7 +48,8 @@ class CompositeMarket(Market):
     """
 
     # The settings in which `experiment.components.build` builds nested targets.
-    part_settings = ("markets", "before", "after")
+    part_settings: tuple[str, ...] = ("markets", "before", "after")
+    can_be_nested = True
 
     def __init__(self, parts: dict[str, Market], names: list[str], phases: list[Phase], in_turn: bool) -> None:
         if len(phases) > MAX_PHASES:
@@ -158,9 +159,11 @@ def _has_costly_values(market: Market) -> bool:
     return type(market).outline is not Market.outline
 
 
-def _as_composite(market: Market) -> CompositeMarket:
-    """Treat a plain market as a composite with one segment and one phase."""
+def as_composite(market: Market, key: str) -> CompositeMarket:
+    """Treat a plain market as a composite with one segment and one phase. `key` is the setting that holds it."""
     if isinstance(market, CompositeMarket):
+        if not market.can_be_nested:
+            raise SettingError(key, "has returning people, who must be outermost: put this market inside env=returning")
         return market
     return CompositeMarket({"": market}, ["all"], [Phase(0, np.ones(1), (market,))], in_turn=False)
 
@@ -202,7 +205,7 @@ class Mix(CompositeMarket):
         if not named:
             raise SettingError("markets", "is empty; add each one as in +env@env.markets.home=highlow")
         weights = _checked_shares(shares, list(named))
-        composites = {name: _as_composite(market) for name, market in named.items()}
+        composites = {name: as_composite(market, f"markets.{name}") for name, market in named.items()}
         segment_count = copies * sum(len(part.names) for part in composites.values())
         if segment_count > MAX_SEGMENTS:
             raise SettingError("markets", f"make {segment_count} segments, and the limit is {MAX_SEGMENTS}")
@@ -277,8 +280,8 @@ class Changing(CompositeMarket):
 
     @checked
     def __init__(self, *, before: InnerMarket, after: InnerMarket, at: AgentCount, over: AgentCount = 0) -> None:
-        old = _as_composite(before)
-        new = _as_composite(after)
+        old = as_composite(before, "before")
+        new = as_composite(after, "after")
         names = max(old.names, new.names, key=len)
         if len(old.names) not in (1, len(names)) or len(new.names) not in (1, len(names)):
             raise SettingError("after", f"has {len(new.names)} segments, and `before` has {len(old.names)}")

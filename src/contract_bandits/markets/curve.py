@@ -3,17 +3,20 @@
 The share that accepts at each payment has its own beta posterior under Jeffreys' prior.
 """
 
+import copy
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.markets.base import SampledMarket
+from contract_bandits.markets.panel import PanelCounts
 from contract_bandits.protocol import Floats, Money, Optimum
 from contract_bandits.readers.responses import ResponseOptions, read_responses
 from contract_bandits.readers.values.numbers import Decimal
+from contract_bandits.support.formatting import counted
 from contract_bandits.support.validation import Count, NonNegative, Positive, checked
 
 NonNegativeInt = Annotated[int, Field(ge=0)]
@@ -91,6 +94,12 @@ class CurveMarket(SampledMarket):
         rng = np.random.default_rng(seed)  # The curve belongs to the market, not to an episode's seed.
         return rng.beta(self.accepted + 0.5, self.offered - self.accepted + 0.5, (count, len(self.offered)))
 
+    def with_shares(self, shares: Floats) -> Self:
+        """A copy in which other `shares` accept at the same payments."""
+        market = copy.copy(self)
+        market.shares = shares
+        return market
+
     @property
     def outcome_values(self) -> Floats:
         return np.array([0, self.value - self.least]) / self.scale
@@ -155,7 +164,8 @@ class CurveMarket(SampledMarket):
 class RecordedMarket(CurveMarket):
     """A `CurveMarket` whose counts are read from a file. docs/people.md describes the files.
 
-    If the file has more than 12 different payments, neighbouring ones are pooled.
+    If the file has more than 12 different payments, neighbouring ones are pooled. If it is a panel, in which the same
+    people answer many times, then the curve is as uncertain as so few people make it.
 
     Args:
         file: A table with a payment and an outcome in each row, a table of counts by payment, or a campaign's
@@ -167,6 +177,7 @@ class RecordedMarket(CurveMarket):
         payment_column: The name of the column of payments; None to detect it.
         outcome_column: The name of the column of outcomes; None to detect it.
         offered_column: The name of the column with the number of people, in a table of counts; None to detect it.
+        person_column: The name of the column that says who answered; None to detect it, or "none" if there is none.
         success: The outcome that counts as accepting; None to detect it.
         decimal: The decimal mark, "." or ","; None to detect it.
 
@@ -186,6 +197,7 @@ class RecordedMarket(CurveMarket):
         payment_column: str | None = None,
         outcome_column: str | None = None,
         offered_column: str | None = None,
+        person_column: str | None = None,
         success: str | int | None = None,
         decimal: Decimal | None = None,
     ) -> None:
@@ -195,6 +207,7 @@ class RecordedMarket(CurveMarket):
             payment=payment_column,
             outcome=outcome_column,
             offered=offered_column,
+            person=person_column,
             success=None if success is None else str(success),
             decimal=decimal,
         )
@@ -212,6 +225,15 @@ class RecordedMarket(CurveMarket):
         offered = np.bincount(point_of_row, responses.offered[used])
         accepted = np.bincount(point_of_row, responses.accepted[used])
         mean_payments = np.bincount(point_of_row, (responses.offered * responses.payments)[used]) / offered
+        self.panel: PanelCounts | None = None
+        if responses.people is not None:
+            _, people = np.unique(responses.people[used], return_inverse=True)
+            if people.max() + 1 < offered.sum():
+                self.panel = PanelCounts.tally(people, point_of_row, responses.offered[used], responses.accepted[used])
+                notes.append(
+                    f"Its {offered.sum():,.0f} answers come from {counted(people.max() + 1, 'person', 'people')}. The "
+                    "shares are of answers, and their intervals allow for each person's tending to answer alike."
+                )
         if value is None and not responses.value:
             notes.append(
                 "The file does not say what an acceptance is worth: set env.value. Twice the largest payment stands in."
@@ -226,6 +248,15 @@ class RecordedMarket(CurveMarket):
             draw=draw,
             notes=notes,
         )
+        if self.panel is not None:
+            self.offered = self.panel.people_by_payment()
+            self.accepted = self.panel.shares() * self.offered
+
+    def posterior_curves(self, seed: int, count: int) -> Floats:
+        """Draw response curves as `CurveMarket` does or, for a panel, by a bootstrap of its people."""
+        if self.panel is None:
+            return super().posterior_curves(seed, count)
+        return self.panel.posterior_curves(count, np.random.default_rng(seed))
 
 
 def _pool_neighbours(people: np.ndarray) -> np.ndarray:

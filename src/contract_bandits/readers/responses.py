@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, column_key, is_total, read_columns
 from contract_bandits.readers.values.numbers import MISSING, Decimal, number_text, parse_numbers
@@ -20,6 +20,10 @@ OUTCOME = re.compile(
     r"convert\w+|conversions?|completed|came|yes|angenommen|ergebnis)\b"
 )
 OFFERED = re.compile(r"\b(offered|offers|people|persons|n|count|total|trials|size|agents|invited|subjects|anzahl)\b")
+PERSON = re.compile(
+    r"id|(person|agent|subject|participant|respondent|user|driver|customer|teilnehmer)( ?(id|no|nr|number|code|name))?"
+)
+NO_PERSON_COLUMN = "none"
 YES = {"1", "true", "yes", "y", "accepted", "accept", "success", "high", "ja", "wahr", "oui", "vrai", "sí", "si"}
 NO = {"0", "false", "no", "n", "declined", "decline", "failure", "low", "nein", "nee", "falsch", "non", "faux"}
 PAY_PREFIXES = ("pay ", "pay_")  # A campaign's export has such a column for each outcome.
@@ -32,17 +36,19 @@ class Responses(NamedTuple):
     payments: Floats  # (rows,)
     offered: Floats  # (rows,)
     accepted: Floats  # (rows,)
+    people: Ints | None  # (rows,): whose row it is, if the file says that somebody has several.
     value: float | None  # What an acceptance is worth, where the file says.
     currency: str | None
     notes: list[str]
 
 
 class ResponseOptions(NamedTuple):
-    """The user's options for such a file: three column names, the outcome that is paid for, and the decimal mark."""
+    """The user's options for such a file: four column names, the outcome that is paid for, and the decimal mark."""
 
     payment: str | None = None
     outcome: str | None = None
     offered: str | None = None
+    person: str | None = None
     success: str | None = None
     decimal: Decimal | None = None
 
@@ -58,7 +64,7 @@ def read_responses(path: Path, names: ResponseOptions) -> Responses:
     columns, lines = read_columns(path, is_header, wanted)
     table = _Table(path, {name: cells for name, cells in columns.items() if name}, lines, names.decimal)
     if names.payment is None and "outcome" in columns and sum(name.startswith(PAY_PREFIXES) for name in columns) >= 2:
-        return _from_campaign(table, names.success)
+        return _from_campaign(table, names)
     return _from_experiment(table, names)
 
 
@@ -91,6 +97,25 @@ class _Table:
         if not free:
             raise UserError(f"{self.path} has no column of outcomes beside {' and '.join(filter(None, taken))}")
         raise SettingError(key, f"name the column of {self.path.name}; choose from {', '.join(found or free)}")
+
+    def person_column(self, given: str | None) -> str | None:
+        """Find the column that says who answered. Of several, it is the one that tells the most people apart."""
+        if given is not None:
+            return None if given == NO_PERSON_COLUMN else self.column("person_column", given, PERSON)
+        people = {}
+        for name, cells in self.columns.items():
+            ids = [folded(cell) for cell in cells if cell]
+            # A column `driver` of yes and no says what they are, and one without repeats may only number the rows.
+            if PERSON.fullmatch(name) and not set(ids) <= YES | NO and len(set(ids)) < len(ids):
+                people[name] = len(set(ids))
+        return max(people, key=people.__getitem__, default=None)
+
+    def people(self, name: str | None) -> Ints | None:
+        """Number the people of a column from 0. Each empty cell is somebody else."""
+        if name is None:
+            return None
+        numbers: dict[str | int, int] = {}
+        return np.array([numbers.setdefault(cell or row, len(numbers)) for row, cell in enumerate(self.columns[name])])
 
     def drop_rows_without(self, outcome: str) -> list[str]:
         """Leave out the rows that have no outcome, and a last one of totals. Return notes that say so."""
@@ -126,10 +151,11 @@ class _Table:
 def _from_experiment(table: _Table, names: ResponseOptions) -> Responses:
     """Read a row for each person, or counts for each payment."""
     payment = table.column("payment_column", names.payment, PAYMENT)
-    offered = table.column("offered_column", names.offered, OFFERED, payment, optional=True)
-    outcome = table.column("outcome_column", names.outcome, OUTCOME, payment, offered)
+    person = table.person_column(names.person)
+    offered = table.column("offered_column", names.offered, OFFERED, payment, person, optional=True)
+    outcome = table.column("outcome_column", names.outcome, OUTCOME, payment, person, offered)
     assert payment is not None and outcome is not None
-    used = ", ".join(repr(name) for name in (payment, offered, outcome) if name)
+    used = ", ".join(repr(name) for name in (person, payment, offered, outcome) if name)
     notes = [f"From {table.path.name}: the columns {used}."]
     notes += table.drop_rows_without(outcome)
     people = np.ones(len(table.lines)) if offered is None else table.numbers(offered, "a number of people", whole=True)
@@ -137,7 +163,7 @@ def _from_experiment(table: _Table, names: ResponseOptions) -> Responses:
     accepted = _accepted(table, outcome, people, names.success, payments_repeat=len(set(payments)) < len(payments))
     header_and_cell = f"{payment} {folded(table.columns[payment][0])}"
     currency = next((name for name, sign in CURRENCIES.items() if re.search(sign, header_and_cell)), None)
-    return Responses(payments, people, accepted, value=None, currency=currency, notes=notes)
+    return Responses(payments, people, accepted, table.people(person), value=None, currency=currency, notes=notes)
 
 
 def _accepted(table: _Table, outcome: str, people: Floats, success: str | None, payments_repeat: bool) -> Floats:
@@ -168,7 +194,7 @@ def _successes(outcomes: list[str], given: str | None, evident: list[str]) -> li
     raise SettingError("success", f"name the outcome that you pay for; choose from {choices}")
 
 
-def _from_campaign(table: _Table, success: str | None) -> Responses:
+def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
     """Read a campaign's export. The payment is what the success pays above the lowest-paid other outcome."""
     notes = [f"From the campaign in {table.path.name}.", *table.drop_rows_without("outcome")]
     pay_columns = [name for name in table.columns if name.startswith(PAY_PREFIXES)]
@@ -179,7 +205,7 @@ def _from_campaign(table: _Table, success: str | None) -> Responses:
         profits = table.numbers("profit", "an amount", signed=True)
         values = {name: (profits + pay[name])[outcomes == name].mean() for name in pay if name in outcomes}
     evident = [max(values, key=values.__getitem__)] if len(values) == len(pay) == 2 else []
-    given = None if success is None else column_key(success, pay)
+    given = None if names.success is None else column_key(names.success, pay)
     (name,) = _successes(list(pay), given, evident)
     base_pay = np.min([amounts for other, amounts in pay.items() if other != name], axis=0)
     if len(pay) > 2:
@@ -194,10 +220,12 @@ def _from_campaign(table: _Table, success: str | None) -> Responses:
         notes.append(f"{counted(dropped, 'offer')} that paid differently for another outcome {verb} left out.")
     if base_pay[kept].any():
         notes.append(f"The payment is what {name!r} paid above the other outcome.")
+    people = table.people(table.person_column(names.person))
     return Responses(
         payments=(pay[name] - base_pay)[kept].round(2),
         offered=np.ones(kept.sum()),
         accepted=(outcomes == name)[kept].astype(float),
+        people=None if people is None else people[kept],
         value=values[name] - min(values.values()) if name in values and len(values) > 1 else None,
         currency=None,
         notes=notes,

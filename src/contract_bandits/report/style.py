@@ -29,6 +29,7 @@ ALGORITHMS = {
     "pooled": AlgorithmStyle("One learner for all", "#0072B2"),
     "separate": AlgorithmStyle("One learner each", "#009E73"),
     "restarted": AlgorithmStyle("Restarted learner", "#0072B2"),
+    "no_cuts": AlgorithmStyle("Never cutting pay", "#0072B2"),
     "outcome_gp": AlgorithmStyle("outcome_gp (ours, not the paper's)", "#D55E00"),
 }
 OTHER_COLOURS = ("#882255", "#000000", "#44AA99", "#AA4499", "#661100")

@@ -49,6 +49,8 @@ class Comparison:
     lift: Estimate | None  # None until each arm has enough agents.
     verdict: Verdict | None  # None without a control group.
     verdict_text: str
+    outlook: str | None  # What holds an open verdict open, and about how much longer it needs.
+    design_risk: str | None  # What the design risks if the same people come back.
     cautions: list[str]
     arms: dict[str, ArmSize]  # "treated" and "control".
     health_checks: list[HealthCheck]
@@ -61,6 +63,8 @@ class Comparison:
             "lift_interval": None if self.lift is None else [self.lift.low, self.lift.high],
             "verdict": self.verdict,
             "verdict_text": self.verdict_text,
+            "outlook": self.outlook,
+            "design_risk": self.design_risk,
             "cautions": self.cautions,
             "arms": {name: asdict(size) for name, size in self.arms.items()},
             "health_checks": [check.as_dict() for check in self.health_checks],
@@ -153,6 +157,8 @@ class CampaignStatus:
     payment_unit: float
     deadline: str | None
     default_outcome: str | None
+    rollout: str | None
+    no_cuts: bool
     terms_history: list[TermsChange]
 
     @property
@@ -180,6 +186,8 @@ class CampaignStatus:
             "payment_unit": self.payment_unit,
             "deadline": self.deadline,
             "default_outcome": self.default_outcome,
+            "rollout": self.rollout,
+            "no_cuts": self.no_cuts,
             "terms_history": [asdict(change) for change in self.terms_history],
         }
 
@@ -205,18 +213,31 @@ class Percentiles:
 
 
 @dataclass(frozen=True)
+class DesignPlan:
+    """What simulated pilots of one design needed and cost."""
+
+    design: str  # "control group" or "rollout".
+    rollout: str | None
+    control_share: float
+    endings: dict[Ending, float]  # The share of the pilots that ended in each way.
+    offers_to_show_gain: Percentiles
+    weeks_to_show_gain: Percentiles | None  # None unless the same people come back.
+    spend: Percentiles
+    worst_loss: Percentiles
+
+
+@dataclass(frozen=True)
 class PilotPlan:
-    """What simulated pilots needed and cost."""
+    """A plan for the terms' own design and, if the same people come back, for the other one too."""
 
     pilots: int
     batch: int
     max_offers: int
-    endings: dict[Ending, float]  # The share of the pilots that ended in each way.
-    offers_to_show_gain: Percentiles
-    spend: Percentiles
-    worst_loss: Percentiles
+    people: int | None
+    designs: list[DesignPlan]  # The terms' own comes first.
+    recommended_design: str | None
     budget: float | None
     notes: list[str]
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self.designs[0]) | asdict(self)

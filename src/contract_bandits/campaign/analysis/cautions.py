@@ -74,6 +74,42 @@ def check_outcomes_per_agent(treated: Ints, control: Ints) -> str | None:
     )
 
 
+def check_paid_outside_trial(records: Records, terms: Terms) -> str | None:
+    """Under a rollout or no_cuts, whoever was paid before gets no arm, which may be most people."""
+    if not (terms.needs_agents and terms.has_control):
+        return None
+    named = records.take(records.agents > 0)
+    outside = np.setdiff1d(named.agents[named.payments.any(axis=1)], named.agents[named.control_probabilities > 0])
+    if not len(outside):
+        return None
+    return (
+        f"{counted(len(outside), 'person was', 'people were')} paid before the trial, by the imported offers. They go "
+        "on being paid, and do not count towards the lift, since nobody can see how they would act had they never been."
+    )
+
+
+def describe_design_risk(records: Records, terms: Terms) -> str | None:
+    """Say what the campaign's design risks if the same people come back."""
+    if terms.rollout is not None or not len(records.agents):
+        return None
+    remedy = "A new campaign with --rollout 12w compares each person with their own unpaid weeks"
+    if not (records.agents > 0).any():
+        risk = "the intervals are too narrow"
+        if terms.control_share:
+            risk += (
+                ", and they are moved in and out of control. Whoever remembers being paid then does worse unpaid, "
+                "which can show a gain where there is none"
+            )
+        return f"No offer has an agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
+    if terms.control_share and records.randomised().agents_return():
+        return (
+            "The same people come back, and each stays in one arm. That is sound, but each counts only once, so with a "
+            f"few hundred people or fewer the verdict may never come. {remedy}; `campaign plan --people N` compares "
+            "the two designs."
+        )
+    return None
+
+
 def check_payments_against_worth(recommended: list[dict[str, float]], terms: Terms) -> list[str]:
     """A caution for each outcome that one of the `recommended` contracts pays more for than it is worth."""
     found = []

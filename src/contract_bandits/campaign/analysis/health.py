@@ -12,7 +12,6 @@ import numpy as np
 
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.protocol import Floats
 from contract_bandits.results.pilot import HealthCheck
 from contract_bandits.support.formatting import counted
 
@@ -26,13 +25,16 @@ def check_health(records: Records, terms: Terms) -> list[HealthCheck]:
     records = records.randomised()
     if not len(records.outcomes):
         return []
+    if terms.rollout is None:  # An agent's arm was drawn once, whatever an import says of their later offers.
+        _, first_offers, agents = np.unique(records.agents, return_index=True, return_inverse=True)
+        records = records._replace(control_probabilities=records.control_probabilities[first_offers][agents])
     return [_check_sizes(records), _check_cancellations(records), _check_pending(records, terms)]
 
 
 def _check_sizes(records: Records) -> HealthCheck:
     kept = records.take(records.outcomes != CANCELLED)
-    _, first_offers = np.unique(kept.agents, return_index=True)
-    agents = kept.take(first_offers)
+    _, from_the_end = np.unique(kept.agents[::-1], return_index=True)
+    agents = kept.take(len(kept.agents) - 1 - from_the_end)  # Each agent's latest offer.
     # Where agents return, lost rows show only in their numbers of offers. A mean of two such ratios is one too.
     by_agents = _log_likelihood_ratio(agents)
     by_offers = _log_likelihood_ratio(kept) if len(agents.agents) < len(kept.agents) else by_agents
@@ -63,9 +65,11 @@ def _check_pending(records: Records, terms: Terms) -> HealthCheck:
 
     Those are the pending offers in the older half of all. With a deadline, none is overdue.
     """
+    if terms.deadline is not None:
+        return HealthCheck("pending offers", problem=None)
     count = len(records.outcomes)
     older_half = np.arange(count) < count // 2
-    overdue = records.take(older_half & (records.outcomes == PENDING) & (terms.deadline is None))
+    overdue = records.take(older_half & (records.outcomes == PENDING))
     problem = None
     # Unlike the other sets, this one loses members, so each new offer can bring a fresh test. α is shared among them.
     if _log_likelihood_ratio(overdue) > math.log(count / ALPHA):
@@ -79,20 +83,26 @@ def _check_pending(records: Records, terms: Terms) -> HealthCheck:
 def _log_likelihood_ratio(offers: Records) -> float:
     """The evidence that control does not have its share of `offers`.
 
-    An agent's arm is drawn once, so each agent is one observation, weighted by their number of these offers.
+    Each agent is one observation: the number of their offers that are in control. Those are always their first ones,
+    so it is k or more with the k-th offer's probability. Where an arm is drawn once, that means all or none.
     """
     if not len(offers.agents):
         return 0.0
+    offers = offers.take(np.argsort(offers.agents, kind="stable"))
     _, first_offers, counts = np.unique(offers.agents, return_index=True, return_counts=True)
-    control = offers.control[first_offers]
-    probabilities = offers.control_probabilities[first_offers]
-    weights = counts / counts.mean()
+    at_least = offers.control_probabilities
+    more = np.append(at_least[1:], 0)
+    more[first_offers + counts - 1] = 0
+    numbers = np.arange(len(at_least)) - first_offers.repeat(counts) + 1
+    with np.errstate(divide="ignore"):
+        log_exactly = np.log(np.maximum(at_least - more, 0))
+        log_none = np.log1p(-at_least[first_offers])
 
-    def log_ratio(tilts: Floats) -> float:
-        normalisers = np.logaddexp(np.log1p(-probabilities), np.log(probabilities) + tilts)
-        return float((tilts * control - normalisers).sum())
+    def log_ratio(tilt: float) -> float:
+        normalisers = np.logaddexp(log_none, np.logaddexp.reduceat(log_exactly + tilt * numbers, first_offers))
+        return float(tilt * offers.control.sum() - normalisers.sum())
 
-    log_ratios = [log_ratio(shift * weights) for shift in SHIFTS]
+    log_ratios = [log_ratio(shift / counts.mean()) for shift in SHIFTS]
     return float(np.logaddexp.reduce(log_ratios)) - math.log(len(SHIFTS))
 
 

@@ -3,7 +3,7 @@
 A confidence sequence holds however often one looks. See Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, "Time-uniform
 central limit theory and asymptotic confidence sequences" (2024). Each arm's margin of error is that of Wilson's score
 interval, generalised to any bounded profit, which allows for a rare outcome that has not come yet. Offers are
-clustered by agent. docs/pilots.md has the formulas.
+clustered by agent. In a rollout, the estimate comes from `imputation` instead. docs/pilots.md has the formulas.
 """
 
 import math
@@ -12,13 +12,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from contract_bandits.campaign.analysis.imputation import (
+    Cells,
+    effective_unpaid_offers,
+    jackknifed_lift,
+    variance_within_agents,
+)
+from contract_bandits.campaign.rollout import STEPS
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import WEEK
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.pilot import Estimate, Verdict
 
 ALPHA = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
+# A rollout's variance errs on the large side, and its evidence stops growing, so its misses stay well below this.
+ROLLOUT_ALPHA = 0.08
 MIN_AGENTS_PER_ARM = 5
+MAX_PERIODS = 156  # In a rollout that lasts longer, the periods are lengthened.
+PERIOD_LEAD = 1 / 14  # Weeks begin half a day before the first offer, so that a weekly batch may be early or late.
 TUNING_SIZE = 10.0  # The sequence is tightest at about nine times this many agents in the smaller arm.
 NEGLIGIBLE_GAP = 1e-9
 
@@ -92,6 +104,8 @@ def estimate_lift(records: Records, terms: Terms) -> Lift | None:
     treated, control = split_by_arm(records)
     if any(len(np.unique(arm.agents)) < MIN_AGENTS_PER_ARM for arm in (treated, control)):
         return None
+    if terms.rollout is not None:
+        return _rollout_lift(records.randomised().recorded(), terms)
     # A control offer stands for this many treated ones. That matters only if an import had another probability.
     control_weights = 1 / control.control_probabilities - 1
     possible_profits = np.array(values) - treated.payments
@@ -104,6 +118,37 @@ def estimate_lift(records: Records, terms: Terms) -> Lift | None:
     return Lift(*(terms.precision.to_money(figure) for figure in in_ticks))
 
 
+def _rollout_lift(records: Records, terms: Terms) -> Lift:
+    """The jackknife needs no model, but with few unpaid agents or a rare outcome it can be far too small by chance.
+
+    So the variance is never below what it would be if each agent's answers were independent.
+    """
+    profits = terms.precision.to_money(records.profits(terms.values))
+    counts = tally_by_period(np.ones(len(profits)), records, terms)
+    lift, jackknife_variance = jackknifed_lift(counts, tally_by_period(profits, records, terms))
+
+    sizes = np.array([effective_unpaid_offers(counts), counts.treated.sum()])
+    # One more answer at the far end of the range allows for a rare outcome that has not come yet.
+    prior = terms.precision.to_money(float(np.ptp(np.array(terms.values) - records.payments))) ** 2
+    arms = (records.control, ~records.control)
+    variances = np.array([variance_within_agents(profits[arm], records.agents[arm], prior) for arm in arms])
+    variance = max(jackknife_variance, (variances / sizes).sum())
+    margin = _critical_value(1 / (1 / sizes).sum(), ROLLOUT_ALPHA) * math.sqrt(variance)
+    return Lift(lift, lift - margin, lift + margin)
+
+
+def tally_by_period(amounts: Floats, records: Records, terms: Terms) -> Cells:
+    """Sum an amount of each of a rollout's offers by agent, in the order of their numbers, and by period."""
+    assert terms.rollout is not None
+    elapsed = records.times - records.times.min()
+    length = min(terms.rollout / STEPS, WEEK)
+    # Numbering them in this way leaves out the periods without offers.
+    _, periods = np.unique(np.floor(elapsed / length + PERIOD_LEAD), return_inverse=True)
+    periods //= math.ceil((periods.max() + 1) / MAX_PERIODS)
+    _, agents = np.unique(records.agents, return_inverse=True)
+    return Cells.tally(amounts, agents, periods, records.control)
+
+
 def lift_between(paid: Mean, unpaid: Mean, paid_range: tuple[float, float], unpaid_range: tuple[float, float]) -> Lift:
     """Compare the mean profit of the treated (`paid`) arm with that of control (`unpaid`), in any one unit.
 
@@ -111,14 +156,14 @@ def lift_between(paid: Mean, unpaid: Mean, paid_range: tuple[float, float], unpa
     """
     paid_lowest, paid_highest = paid_range
     unpaid_lowest, unpaid_highest = unpaid_range
-    z = _critical_value(effective_size=1 / (1 / paid.size + 1 / unpaid.size))
+    z = _critical_value(effective_size=1 / (1 / paid.size + 1 / unpaid.size), alpha=ALPHA)
     margin_below = math.hypot(paid.margin_towards(paid_lowest, z), unpaid.margin_towards(unpaid_highest, z))
     margin_above = math.hypot(paid.margin_towards(paid_highest, z), unpaid.margin_towards(unpaid_lowest, z))
     lift = paid.value - unpaid.value
     return Lift(lift, lift - margin_below, lift + margin_above)
 
 
-def _critical_value(effective_size: float) -> float:
+def _critical_value(effective_size: float, alpha: float) -> float:
     """Return the normal mixture boundary in standard errors. It takes the place of a fixed-sample test's 1.96."""
     t = effective_size / TUNING_SIZE
-    return math.sqrt((1 + 1 / t) * math.log((1 + t) / ALPHA**2))
+    return math.sqrt((1 + 1 / t) * math.log((1 + t) / alpha**2))

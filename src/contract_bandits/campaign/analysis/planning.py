@@ -2,116 +2,184 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from contract_bandits.campaign.amounts import MAX_TICKS, Amount, parse_share
-from contract_bandits.campaign.analysis.simulation import SimulatedPilot, TakeUpCurves, simulate_pilot
+from contract_bandits.campaign.amounts import Amount, parse_share
+from contract_bandits.campaign.analysis.population import Behaviour
+from contract_bandits.campaign.analysis.simulation import Schedule, SimulatedPilot, simulate_pilot
+from contract_bandits.campaign.analysis.take_up import Guesses, take_up_curves
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
-from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.terms import SUGGESTED_CONTROL_SHARE, SUGGESTED_ROLLOUT, Terms
 from contract_bandits.exceptions import UserError
-from contract_bandits.markets.curve import RecordedMarket
-from contract_bandits.protocol import Floats
-from contract_bandits.results.pilot import Ending, Percentiles, PilotPlan
+from contract_bandits.markets.memory import Memory
+from contract_bandits.results.pilot import DesignPlan, Ending, Percentiles, PilotPlan
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 
+DEFAULT_BATCH = 50
+DEFAULT_MAX_OFFERS = 5000
+DEFAULT_WEEKS = 26
+DEFAULT_PERSISTENCE = 0.5
+MAX_PERSISTENCE = 0.999
 MAX_PILOTS = 10_000
 MAX_BATCHES = 5000  # In one pilot.
+MAX_PEOPLE = 10_000
+MAX_WEEKS = 156
 PILOTS_PER_EXTRA_WORKER = 10  # Fewer would not repay starting a process.
 ENDINGS: tuple[Ending, ...] = ("shown", "ruled out", "open", "budget")
+MEMORY_NOTES = {
+    "none": "They forget their earlier pay; --memory anchoring or holding_out shows what it costs if they do not.",
+    "anchoring": "After a cut in pay they respond less often, by half if all pay is taken away.",
+    "holding_out": "Every second one refuses anything below their best offer so far.",
+}
 
 
 def plan_pilot(
     terms: Terms,
     *,
-    guesses: Mapping[Amount, Amount],
+    guesses: Guesses,
     experiment: Path | None,
     experiment_options: Mapping[str, Any],
-    batch: int,
-    max_offers: int,
+    batch: int | None,
+    max_offers: int | None,
     pilots: int,
+    people: int | None,
+    weeks: int | None,
+    persistence: Amount | None,
+    memory: str | None,
 ) -> PilotPlan:
     """Simulate pilots and summarise them, as `Campaign.plan` describes. The options go to `RecordedMarket`."""
-    _require_in_range("batch", batch, MAX_OFFERS_AT_ONCE)
-    _require_in_range("most offers", max_offers, min(MAX_OFFERS_AT_ONCE, MAX_BATCHES * batch))
+    if people is None:
+        _refuse_options_for_people(terms, weeks=weeks, persistence=persistence, memory=memory)
+        schedule = _schedule_for_strangers(batch, max_offers)
+    else:
+        schedule = _schedule_for_people(people, weeks, batch, max_offers)
     _require_in_range("number of pilots", pilots, MAX_PILOTS)
-    if not terms.control_share:
+    if not terms.has_control:
         raise UserError("a pilot without a control group cannot show a gain; give it a control share, such as 0.1")
 
-    shares_by_bonus: dict[float, Floats] = {}
-    notes = []
-    if experiment is not None:
-        # Only the market's curve is used. Giving it a value keeps it from asking for one.
-        market = RecordedMarket(file=experiment, value=terms.precision.to_money(MAX_TICKS), **experiment_options)
-        shares_by_bonus |= _posterior_shares(market, terms, pilots)
-        notes += market.notes
-    shares_by_bonus |= _guessed_shares(guesses, terms, pilots)
-    take_up = _take_up_curves(shares_by_bonus)
-    notes += _assumptions(terms, take_up)
-
-    results = _simulate_all(terms, take_up, batch=batch, max_offers=max_offers, pilots=pilots)
-    offers_needed = [pilot.offers if pilot.ending == "shown" else math.inf for pilot in results]
+    take_up, notes = take_up_curves(terms, guesses, experiment, experiment_options, pilots)
+    behaviour = Behaviour(take_up)
+    designs = [terms]
+    if people is not None:
+        behaviour = Behaviour(take_up, _parse_persistence(persistence), _parse_memory(memory))
+        designs.append(_other_design(terms))
+    with progress("Pilots", pilots * len(designs), "pilot") as advance:
+        workers = min(available_cores(), 1 + pilots // PILOTS_PER_EXTRA_WORKER)
+        plans = []
+        for design in designs:
+            simulate = partial(simulate_pilot, terms=design, behaviour=behaviour, schedule=schedule)
+            results = in_parallel(simulate, range(pilots), workers, lambda _: advance(1))
+            plans.append(_summarise(results, design, schedule))
     return PilotPlan(
         pilots=pilots,
-        batch=batch,
-        max_offers=max_offers,
-        endings={ending: sum(pilot.ending == ending for pilot in results) / pilots for ending in ENDINGS},
-        offers_to_show_gain=_percentiles(offers_needed, decimals=None),
-        spend=_percentiles([pilot.spend for pilot in results], decimals=terms.decimals),
-        worst_loss=_percentiles([pilot.worst_loss for pilot in results], decimals=terms.decimals),
+        batch=schedule.batch,
+        max_offers=schedule.max_offers,
+        people=people,
+        designs=plans,
+        recommended_design=None if people is None else _recommend(plans),
         budget=terms.precision.to_money(terms.budget),
-        notes=notes,
+        notes=notes + _assumptions(terms, behaviour, schedule),
     )
 
 
 def _require_in_range(name: str, size: int, limit: int) -> None:
-    if not 1 <= size <= limit:
-        raise UserError(f"the {name} should be 1 to {limit:,}, not {size:,}")
+    if not isinstance(size, int | np.integer) or not 1 <= size <= limit:
+        raise UserError(f"the {name} should be 1 to {limit:,}, not {size}")
 
 
-def _posterior_shares(market: RecordedMarket, terms: Terms, pilots: int) -> dict[float, Floats]:
-    """Draw a take-up for each pilot at each of an experiment's payments, so that the plan includes its uncertainty."""
-    bonuses = (terms.precision.ticks_per_unit * market.payments).round(6)
-    return dict(zip(bonuses, market.posterior_curves(terms.seed, pilots).T, strict=True))
+def _refuse_options_for_people(terms: Terms, **options: object) -> None:
+    if terms.rollout is not None:
+        raise UserError("a rollout is for people who come back; say how many with --people N")
+    for name, given in options.items():
+        if given is not None:
+            raise UserError(f"--{name} is for people who come back; say how many with --people N")
 
 
-def _guessed_shares(guesses: Mapping[Amount, Amount], terms: Terms, pilots: int) -> dict[float, Floats]:
-    """Parse the user's guesses into the same take-up for every pilot, by the bonus in ticks."""
-    bonuses = [terms.precision.parse(payment, "the payment of a take-up") for payment in guesses]
-    if len(set(bonuses)) < len(bonuses):
-        raise UserError("the take-up at one payment is guessed twice")
-    shares: dict[float, Floats] = {}
-    for bonus, (payment, guess) in zip(bonuses, guesses.items(), strict=True):
-        if bonus < 0:
-            raise UserError(f"the payment of a take-up should be 0 or more, not {payment}")
-        shares[bonus] = np.full(pilots, parse_share(guess, f"the take-up at {payment}"))
-    return shares
+def _schedule_for_strangers(batch: int | None, max_offers: int | None) -> Schedule:
+    batch = DEFAULT_BATCH if batch is None else batch
+    max_offers = DEFAULT_MAX_OFFERS if max_offers is None else max_offers
+    _require_in_range("batch", batch, MAX_OFFERS_AT_ONCE)
+    _require_in_range("most offers", max_offers, min(MAX_OFFERS_AT_ONCE, MAX_BATCHES * batch))
+    return Schedule(batch, max_offers, people_return=False)
 
 
-def _take_up_curves(shares_by_bonus: dict[float, Floats]) -> TakeUpCurves:
-    if 0 not in shares_by_bonus or len(shares_by_bonus) < 2:
-        raise UserError(
-            "a plan needs the take-up with no pay and with some pay, from an experiment or from guesses "
-            "such as --take-up 0=0.3 --take-up 2=0.6"
+def _schedule_for_people(people: int, weeks: int | None, batch: int | None, max_offers: int | None) -> Schedule:
+    _require_in_range("number of people", people, MAX_PEOPLE)
+    if batch not in (None, people):
+        raise UserError("with --people, a batch is a week's offers, one to each of them; leave out --batch")
+    if weeks is not None and max_offers is not None:
+        raise UserError("give either --weeks or --max-offers")
+    if max_offers is None:
+        weeks = DEFAULT_WEEKS if weeks is None else weeks
+        _require_in_range("number of weeks", weeks, MAX_WEEKS)
+        max_offers = weeks * people
+    _require_in_range("most offers", max_offers, MAX_WEEKS * people)
+    return Schedule(people, max_offers, people_return=True)
+
+
+def _parse_persistence(given: Amount | None) -> float:
+    return DEFAULT_PERSISTENCE if given is None else min(parse_share(given, "the persistence"), MAX_PERSISTENCE)
+
+
+def _parse_memory(given: str | None) -> Memory:
+    for memory in get_args(Memory):
+        if memory == (given or "none").replace("-", "_"):
+            return memory
+    raise UserError(f"unknown memory {given!r}; choose from {', '.join(get_args(Memory))}")
+
+
+def _other_design(terms: Terms) -> Terms:
+    control_share = terms.control_share or SUGGESTED_CONTROL_SHARE
+    return replace(terms, rollout=SUGGESTED_ROLLOUT if terms.rollout is None else None, control_share=control_share)
+
+
+def _summarise(results: list[SimulatedPilot], terms: Terms, schedule: Schedule) -> DesignPlan:
+    offers_needed = np.array([pilot.offers if pilot.ending == "shown" else math.inf for pilot in results])
+    weeks_needed = np.ceil(offers_needed / schedule.batch)
+    return DesignPlan(
+        design="control group" if terms.rollout is None else "rollout",
+        rollout=terms.rollout_text(),
+        control_share=terms.control_share,
+        endings={ending: sum(pilot.ending == ending for pilot in results) / len(results) for ending in ENDINGS},
+        offers_to_show_gain=_percentiles(offers_needed.tolist(), decimals=None),
+        weeks_to_show_gain=_percentiles(weeks_needed.tolist(), decimals=None) if schedule.people_return else None,
+        spend=_percentiles([pilot.spend for pilot in results], decimals=terms.decimals),
+        worst_loss=_percentiles([pilot.worst_loss for pilot in results], decimals=terms.decimals),
+    )
+
+
+def _recommend(plans: list[DesignPlan]) -> str | None:
+    """The design that reaches a verdict most often, or the sooner if both do about equally. None if neither does."""
+
+    def share_concluded(plan: DesignPlan) -> float:
+        return plan.endings["shown"] + plan.endings["ruled out"]
+
+    most = max(map(share_concluded, plans))
+    if most == 0:
+        return None
+    close = [plan for plan in plans if share_concluded(plan) >= 0.95 * most]
+    # In a tie the control group wins, since it pays everyone else from the first week.
+    return min(close, key=lambda plan: (plan.offers_to_show_gain.median or math.inf, plan.rollout is not None)).design
+
+
+def _assumptions(terms: Terms, behaviour: Behaviour, schedule: Schedule) -> list[str]:
+    """Write the notes that say what the simulation assumes, apart from the take-up."""
+    notes = []
+    if schedule.people_return:
+        notes.append(
+            f"Each of {schedule.batch:,} people gets one offer a week, and answers before the next. Of the variance in "
+            f"their keenness, {100 * behaviour.persistence:.0f} % is their own and lasts (--persistence). "
+            f"{MEMORY_NOTES[behaviour.memory]}"
         )
-    bonuses = sorted(shares_by_bonus)
-    return TakeUpCurves(np.array(bonuses), np.column_stack([shares_by_bonus[bonus] for bonus in bonuses]))
-
-
-def _assumptions(terms: Terms, take_up: TakeUpCurves) -> list[str]:
-    """Write the notes that say what the simulation assumes."""
-    worst = terms.worst_outcome
-    best = terms.best_outcome
-    last_bonus = terms.precision.format(round(take_up.bonuses[-1]))
-    notes = [
-        f"Take-up is the share who reach {terms.names[best]!r}, and the rest reach {terms.names[worst]!r}. It follows "
-        f"straight lines between the payments given, and stays level past {last_bonus}."
-    ]
-    if terms.deadline is not None:
+    else:
+        notes.append("Nobody comes twice. If the same people come back, this plan is far too hopeful; use --people N.")
+    if terms.deadline is not None and not schedule.people_return:
         notes.append(
             "Each simulated batch has its outcomes before the next is made. If outcomes wait for the deadline of "
             f"{terms.deadline_text()}, set --batch to the offers that you make in that time."
@@ -119,15 +187,6 @@ def _assumptions(terms: Terms, take_up: TakeUpCurves) -> list[str]:
     if terms.learner == "hgpucb":
         notes.append("The simulated pilots use the learner outcome_bayes, not hgpucb.")
     return notes
-
-
-def _simulate_all(
-    terms: Terms, take_up: TakeUpCurves, *, batch: int, max_offers: int, pilots: int
-) -> list[SimulatedPilot]:
-    simulate = partial(simulate_pilot, terms=terms, take_up=take_up, batch=batch, max_offers=max_offers)
-    workers = min(available_cores(), 1 + pilots // PILOTS_PER_EXTRA_WORKER)
-    with progress("Pilots", pilots, "pilot") as advance:
-        return in_parallel(simulate, range(pilots), workers, lambda _: advance(1))
 
 
 def _percentiles(values: list[float], decimals: int | None) -> Percentiles:

@@ -1,4 +1,4 @@
-"""One simulated pilot, with the real learner, budget rule and interval."""
+"""One simulated pilot, with the real learner, design, budget rule and interval."""
 
 import math
 from typing import NamedTuple
@@ -7,21 +7,28 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign.analysis.lift import estimate_lift
+from contract_bandits.campaign.analysis.population import Behaviour, Population
+from contract_bandits.campaign.assignment.arms import Assignment
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.budget import count_affordable
+from contract_bandits.campaign.assignment.raises import choose_without_cuts
+from contract_bandits.campaign.rollout import draw_lot, share_waiting
+from contract_bandits.campaign.storage.models import Arm
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.protocol import Floats
+from contract_bandits.campaign.times import WEEK
+from contract_bandits.protocol import Ints
 from contract_bandits.results.pilot import Ending
 
 AGENTS_STREAM = 1  # Sets the simulated agents' random numbers apart from the learner's.
 
 
-class TakeUpCurves(NamedTuple):
-    """The share who reach the best outcome, by its bonus over the worst. The others reach the worst."""
+class Schedule(NamedTuple):
+    """Who gets offers. All of a batch's outcomes come in before the next batch, which is a week later."""
 
-    bonuses: Floats  # (points,), in ticks and rising.
-    shares: Floats  # (pilots, points): each pilot has a curve of its own.
+    batch: int
+    max_offers: int
+    people_return: bool  # Every batch goes to the same people. Otherwise nobody comes twice.
 
 
 class SimulatedPilot(NamedTuple):
@@ -33,24 +40,24 @@ class SimulatedPilot(NamedTuple):
     worst_loss: float  # The furthest that its expected profit fell behind paying nothing.
 
 
-def simulate_pilot(number: int, *, terms: Terms, take_up: TakeUpCurves, batch: int, max_offers: int) -> SimulatedPilot:
-    """Run pilot `number` until its first verdict. All of a batch's outcomes come in before the next batch."""
+def simulate_pilot(number: int, *, terms: Terms, behaviour: Behaviour, schedule: Schedule) -> SimulatedPilot:
+    """Run pilot `number` until its first verdict."""
     rng = np.random.default_rng([terms.seed, number, AGENTS_STREAM])
-    policy = BayesPolicy(terms, segment_count=1, stream=number)
-    worst = terms.worst_outcome
-    best = terms.best_outcome
-    shares = take_up.shares[number]
-    records = _blank_records(terms, max_offers, rng)
+    positions = np.arange(schedule.max_offers)
+    agents = positions % schedule.batch if schedule.people_return else positions
+    records = assigned_offers(agents, positions // schedule.batch * WEEK, terms, rng)
+    population = Population(behaviour, terms, number, people=agents.max() + 1, rng=rng)
+    operator = SimulatedOperator(terms, number, schedule.people_return)
     ending: Ending = "open"
     made = 0
     spent = 0
     expected_gain = 0.0  # Over paying nothing.
     worst_loss = 0.0
     with threadpool_limits(1):
-        while ending == "open" and made < max_offers:
-            contracts = policy.choose_contracts(segments=[0] * min(batch, max_offers - made))
-            remaining = math.inf if terms.budget is None else terms.budget - spent
-            count = count_affordable(contracts, remaining)
+        while ending == "open" and made < schedule.max_offers:
+            earlier = records.take(slice(made))
+            contracts = operator.choose_contracts(earlier, records.take(slice(made, made + schedule.batch)))
+            count = count_affordable(contracts, math.inf if terms.budget is None else terms.budget - spent)
             if count == 0:
                 ending = "budget"
                 break
@@ -58,16 +65,13 @@ def simulate_pilot(number: int, *, terms: Terms, take_up: TakeUpCurves, batch: i
             new = records.take(slice(made, made + count))
             new.payments[:] = contracts[:count]
             new.payments[new.control] = 0
-            pay_if_best = new.payments[:, best]
-            pay_if_worst = new.payments[:, worst]
-            chances = np.interp(pay_if_best - pay_if_worst, take_up.bonuses, shares)
-            new.outcomes[:] = np.where(rng.random(count) < chances, best, worst)
-            policy.tell(new)
+            new.outcomes[:], probabilities = population.respond(new.agents, new.payments, rng)
+            operator.tell(new)
 
             made += count
             spent += sum(new.paid().tolist())
-            extra_value = (chances - shares[0]) * (terms.values[best] - terms.values[worst])
-            expected_gain += (extra_value - chances * pay_if_best - (1 - chances) * pay_if_worst).sum()
+            extra_probabilities = probabilities - population.unpaid_probabilities(new.agents)
+            expected_gain += (extra_probabilities @ terms.values).sum() - (probabilities * new.payments).sum()
             worst_loss = max(worst_loss, -expected_gain)
             lift = estimate_lift(records.take(slice(made)), terms)
             if lift is not None:
@@ -76,15 +80,47 @@ def simulate_pilot(number: int, *, terms: Terms, take_up: TakeUpCurves, batch: i
     return SimulatedPilot(ending, offers=made, spend=to_money(spent), worst_loss=to_money(worst_loss))
 
 
-def _blank_records(terms: Terms, count: int, rng: np.random.Generator) -> Records:
-    """Assign `count` different agents of one segment to arms, leaving their payments and outcomes to be filled in."""
-    return Records(
-        payments=np.zeros((count, len(terms.values)), dtype=np.int64),
-        outcomes=np.zeros(count, dtype=np.int64),
-        times=np.zeros(count, dtype=np.int64),
-        segments=np.zeros(count, dtype=np.int64),
-        agents=np.arange(count),
-        control=rng.random(count) < terms.control_share,
-        control_probabilities=np.full(count, terms.control_share),
-        batches=np.zeros(count, dtype=np.int64),
-    )
+def assigned_offers(agents: Ints, times: Ints, terms: Terms, rng: np.random.Generator) -> Records:
+    """Assign offers to arms as a campaign would, leaving their payments and outcomes to be filled in.
+
+    The offers are in the order of time.
+    """
+    _, first_offers, person = np.unique(agents, return_index=True, return_inverse=True)
+    if terms.rollout is None:
+        lots = rng.random(len(first_offers))
+        probabilities = np.full(len(agents), terms.control_share)
+    else:
+        seed = int(rng.integers(2**63))
+        lots = np.array([draw_lot(position, seed) for position in first_offers.argsort().argsort().tolist()])
+        probabilities = share_waiting(times - times[first_offers][person], terms)
+    blank = Records.blank(agents, len(terms.values))
+    return blank._replace(times=times, control=lots[person] < probabilities, control_probabilities=probabilities)
+
+
+class SimulatedOperator:
+    """Chooses contracts as `offer` does, but keeps its learner from batch to batch, which is many times as fast."""
+
+    def __init__(self, terms: Terms, stream: int, people_return: bool) -> None:
+        self.no_cuts = terms.no_cuts
+        self.people_return = people_return
+        self.policy = BayesPolicy(terms, segment_count=1, stream=stream)
+        self.floors: dict[int, list[int]] = {}
+
+    def choose_contracts(self, earlier: Records, new: Records) -> list[list[int]]:
+        """Choose a contract for each of the `new` offers, also for those in control."""
+        segments = new.segments.tolist()
+        if not self.no_cuts:
+            return self.policy.choose_contracts(segments)
+        assignments = [
+            Assignment(Arm(control, None), self.floors.get(agent))
+            for agent, control in zip(new.agents.tolist(), new.control.tolist(), strict=True)
+        ]
+        return choose_without_cuts(self.policy, self.policy, earlier, segments, assignments)
+
+    def tell(self, recorded: Records) -> None:
+        if not self.people_return:
+            self.policy.tell(recorded)
+            return
+        self.policy.tell_by_agent(recorded)
+        treated = recorded.take(~recorded.control)
+        self.floors.update(zip(treated.agents.tolist(), treated.payments.tolist(), strict=True))

@@ -18,6 +18,7 @@ from contract_bandits.campaign.storage.models import Spending
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Snapshot, format_time, read_snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
+from contract_bandits.learners.outcome_bayes.memory import check_memory
 from contract_bandits.results.pilot import BudgetUse, CampaignStatus, ChangePoint, Estimate, GroupSummary, TermsChange
 
 
@@ -71,7 +72,7 @@ def summarise(data: CampaignData) -> CampaignStatus:
         budget_use=_budget_use(terms, data.spending),
         segments=segments,
         without_segment=without_segment,
-        check_of_fit=data.policy.check_of_fit(),
+        check_of_fit=_check_of_fit(data),
         changes_seen=_change_points(data),
         learner=terms.learner,
         values=terms.money_by_outcome(terms.values),
@@ -81,8 +82,19 @@ def summarise(data: CampaignData) -> CampaignStatus:
         payment_unit=terms.precision.to_money(terms.payment_unit),
         deadline=terms.deadline_text(),
         default_outcome=terms.default_outcome_name(),
+        rollout=terms.rollout_text(),
+        no_cuts=terms.no_cuts,
         terms_history=data.terms_history,
     )
+
+
+def _check_of_fit(data: CampaignData) -> str | None:
+    """Memory of pay comes first, since it also looks like drift or misfit."""
+    recorded = data.sample.records.recorded()
+    memory = None
+    if recorded.agents_return() and not data.snapshot.terms.no_cuts:
+        memory = check_memory(data.policy.as_answers(recorded), data.policy.scaled_values)
+    return memory or data.policy.check_of_fit()
 
 
 def _summarise_group(data: CampaignData, segment: int | None) -> GroupSummary:

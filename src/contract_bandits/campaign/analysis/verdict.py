@@ -5,6 +5,7 @@ import numpy as np
 from contract_bandits.campaign.analysis import cautions
 from contract_bandits.campaign.analysis.health import check_health
 from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, split_by_arm
+from contract_bandits.campaign.analysis.outlook import outlook, outlook_without_lift
 from contract_bandits.campaign.sampling import FairSample
 from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.protocol import Ints
@@ -26,20 +27,25 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
     held_back_text = cautions.explain_held_back(snapshot, held_back)
 
     verdict: Verdict | None = "open"
+    prospects = None
     if problems:
         text = (
             f"{HEADLINES['open']}: a health check has failed. Until that is mended, neither the lift nor the "
             "recommendation can be trusted."
         )
+        prospects = "What holds it open is the failed health check. More offers will not mend that."
     elif lift is not None:
         verdict = lift.verdict
         text = _describe(lift, terms.decimals)
-    elif terms.control_share or health_checks:
+        if verdict == "open":
+            prospects = outlook(sample.records.randomised().recorded(), terms, lift)
+    elif terms.has_control or health_checks:
         text = (
             f"{HEADLINES['open']}: a lift needs outcomes from {MIN_AGENTS_PER_ARM} agents in each arm, "
             f"and there are {len(treated):,} treated and {len(control):,} in control"
         )
         text += ", apart from those that are held back." if held_back else "."
+        prospects = outlook_without_lift(terms, treated_agents=len(treated))
     else:
         verdict = None
         text = "No lift can be given, because this campaign has no control group."
@@ -51,12 +57,15 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
             findings.append(cautions.check_pending_offers(snapshot.records, terms, lift))
     elif verdict == "shown":
         findings.append(cautions.check_silent_control(control_offers, terms))
-    if lift is not None:
+    if lift is not None and terms.rollout is None:
         findings.append(cautions.check_outcomes_per_agent(treated, control))
+    findings.append(cautions.check_paid_outside_trial(snapshot.records, terms))
     return Comparison(
         lift=lift,
         verdict=verdict,
         verdict_text=text,
+        outlook=prospects,
+        design_risk=cautions.describe_design_risk(snapshot.records, terms),
         cautions=[finding for finding in findings if finding is not None],
         arms={
             "treated": ArmSize(recorded=int(treated.sum()), agents=len(treated)),

@@ -50,11 +50,17 @@ class BayesPolicy(Policy):
         keys = (periods * self.learner.problem.segments + recorded.segments) * len(contracts) + contract_of_offer
         _, first_offers, groups, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
         cells = groups * outcome_count + recorded.outcomes
-        counts = np.bincount(cells, minlength=len(sizes) * outcome_count).reshape(-1, outcome_count)
+        counts = np.bincount(cells, self.weights_of(recorded), len(sizes) * outcome_count).reshape(-1, outcome_count)
         mean_positions = np.bincount(groups, np.arange(count)) / sizes
         for group in np.argsort(mean_positions, kind="stable").tolist():
             offer = first_offers[group]
-            self.learner.tell(contracts[contract_of_offer[offer]], counts[group], int(recorded.segments[offer]))
+            contract = contracts[contract_of_offer[offer]]
+            self.learner.tell_weighted(contract, counts[group], int(sizes[group]), int(recorded.segments[offer]))
+
+    def tell_by_agent(self, recorded: Records) -> None:
+        """Give further offers to a learner that lasts from batch to batch, and so must weigh the answers itself."""
+        for agent, segment, contract, counts in zip(*self.as_answers(recorded), strict=True):
+            self.learner.tell(contract, counts, segment, agent)
 
     def _periods(self, count: int, diagnostics: bool) -> Ints:
         """Number the period of each of `count` successive offers. The order within a period is not kept."""
@@ -68,7 +74,7 @@ class BayesPolicy(Policy):
         return periods
 
     def choose_contracts(self, segments: list[int]) -> list[list[int]]:
-        return [self._to_ticks(self.learner.ask(segment).contract) for segment in segments]
+        return [self.to_ticks(self.learner.ask(segment).contract) for segment in segments]
 
     def _recommend(self, segment: int | None) -> Floats:
         return self.learner.recommend(segment)

@@ -38,10 +38,13 @@ class GPPolicy(Policy):
         problem = Problem(self.scaled_values, self.scaled_max_payments, horizon_unit="agents")
         learner = HeteroscedasticGPUCB(problem, np.random.default_rng([*self.seed, 0, segment or 0]))
         recorded = self._records_of(segment).recorded()
-        one_hot_outcomes = np.eye(problem.outcomes)[recorded.outcomes]
-        contracts, counts = pooled(*merged(recorded.payments / self.scale, one_hot_outcomes))
-        for contract, outcome_counts in zip(contracts, counts, strict=True):
-            learner.tell(contract, outcome_counts.astype(np.int64))
+        answers = self.as_answers(recorded)
+        contracts, counts = pooled(*merged(answers.contracts, self.weights_of(recorded)[:, None] * answers.counts))
+        # This learner takes only whole counts. Carrying each rounding error on keeps the outcomes' totals.
+        whole_counts = np.diff(counts.cumsum(axis=0).round(), axis=0, prepend=0).astype(np.int64)
+        for contract, outcome_counts in zip(contracts, whole_counts, strict=True):
+            if outcome_counts.any():
+                learner.tell(contract, outcome_counts)
         return learner
 
     def choose_contracts(self, segments: list[int]) -> list[list[int]]:
@@ -58,7 +61,7 @@ class GPPolicy(Policy):
             contract, round_size = learner.ask()
             round_size *= math.ceil(count / (round_size * MAX_ROUNDS_IN_A_BATCH))
             learner.anticipate(contract, round_size)
-            batch += [self._to_ticks(contract)] * round_size
+            batch += [self.to_ticks(contract)] * round_size
         return batch
 
     def _anticipate_pending(self, learner: HeteroscedasticGPUCB, records: Records) -> None:

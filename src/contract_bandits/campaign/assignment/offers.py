@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.campaign.assignment.arms import assign_arms
+from contract_bandits.campaign.assignment.arms import Assignment, assign_arms
+from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.budget import require_affordable
-from contract_bandits.campaign.assignment.fitting import fit_policy
+from contract_bandits.campaign.assignment.fitting import fit_bayes_policy, fit_policy
+from contract_bandits.campaign.assignment.raises import choose_without_cuts
 from contract_bandits.campaign.labels import parse_label, parse_segment
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger
 from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
@@ -32,6 +34,7 @@ class Batch(NamedTuple):
     terms: Terms
     earlier_offers: int  # Their count selects the stream of random numbers.
     segments: dict[int, int]  # The segment's number, by the position of each request that needs a new offer.
+    assignments: list[Assignment]  # For the same requests.
 
     @classmethod
     def of(cls, ledger: Ledger, requests: list[OfferRequest]) -> "Batch":
@@ -39,15 +42,24 @@ class Batch(NamedTuple):
         for position, request in enumerate(requests):
             if ledger.pending_for(request.agent) is None:
                 segments[position] = ledger.register_segment(request.segment)
-        return cls(ledger.terms, ledger.offer_count(), segments)
+        earlier_offers = ledger.offer_count()
+        assignments = assign_arms(ledger, [requests[position].agent for position in segments], stream=earlier_offers)
+        return cls(ledger.terms, earlier_offers, segments, assignments)
 
     def choose_contracts(self, snapshot: Snapshot) -> list[list[int]]:
         """Fit the policy and ask it. Read `snapshot` after `Batch.of`, so that it has the new segments."""
         if not self.segments:
             return []
+        segments = list(self.segments.values())
         with threadpool_limits(1):
             policy = fit_policy(snapshot, stream=self.earlier_offers)
-            return policy.choose_contracts(list(self.segments.values()))
+            if not self.terms.no_cuts:
+                return policy.choose_contracts(segments)
+            # Only outcome_bayes can say how likely one contract is to beat another.
+            judge = (
+                policy if isinstance(policy, BayesPolicy) else fit_bayes_policy(snapshot, stream=self.earlier_offers)
+            )
+            return choose_without_cuts(policy, judge, snapshot.records, segments, self.assignments)
 
 
 def parse_requests(count: int, segment: str | None, agent: str | None) -> list[OfferRequest]:
@@ -94,12 +106,12 @@ def make_offers(path: Path, requests: list[OfferRequest], at: Moment | None) -> 
 def _store(
     ledger: Ledger, batch: Batch, requests: list[OfferRequest], contracts: list[list[int]]
 ) -> dict[int, StoredOffer]:
-    """Assign the batch's offers to arms and store them. Returns them by their requests' positions."""
-    positions = list(batch.segments)
-    arms = assign_arms(ledger, [requests[position].agent for position in positions], stream=batch.earlier_offers)
+    """Store the batch's offers. Returns them by their requests' positions."""
     offers = {}
-    for position, contract, arm in zip(positions, contracts, arms, strict=True):
-        request = requests[position]
-        payments = [0] * len(contract) if arm.control else contract
-        offers[position] = ledger.add(payments, OfferContext(ledger.now, request.segment, request.agent, arm))
+    for position, contract, assignment in zip(batch.segments, contracts, batch.assignments, strict=True):
+        segment, agent = requests[position]
+        payments = [0] * len(contract) if assignment.arm.control else contract
+        offers[position] = ledger.add(payments, OfferContext(ledger.now, segment, agent, assignment.arm))
+        if agent is not None and assignment.new_start is not None:
+            ledger.store_start(agent, assignment.new_start)
     return offers

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.learners.outcome_bayes.repeats import Answers, answer_weights
 from contract_bandits.protocol import Change, Floats, Ints
 
 
@@ -41,13 +43,14 @@ class Policy(ABC):
     def _utility_band(self, contracts: Floats, segment: int | None) -> tuple[Floats, Floats, Floats]:
         """Return the mean, low and high utility of contracts (k, m) on the learner's scale, each (k,)."""
 
-    def _to_ticks(self, contract: Floats) -> list[int]:
+    def to_ticks(self, contract: Floats) -> list[int]:
+        """Round a contract on the learner's scale to the payment unit, within the caps."""
         units = np.round(contract * self.scale / self.payment_unit).astype(np.int64)
         return np.clip(units * self.payment_unit, 0, self.max_payments).tolist()
 
     def recommended(self, segment: int | None) -> list[int]:
         """Return the best contract so far, in ticks."""
-        return self._to_ticks(self._recommend(segment))
+        return self.to_ticks(self._recommend(segment))
 
     def expected_profit(self, payments: Ints | Floats, segment: int | None) -> Floats:
         """Estimate the profit per offer of contracts in ticks, (k, m).
@@ -56,6 +59,18 @@ class Policy(ABC):
         """
         band = np.array(self._utility_band(payments / self.scale, segment))
         return self.precision.to_money(band * self.scale + self.offset)
+
+    def as_answers(self, recorded: Records) -> Answers:
+        """Put offers that have an outcome on the learner's scale."""
+        counts = np.eye(len(self.scaled_values))[recorded.outcomes]
+        return Answers(recorded.agents, recorded.segments, recorded.payments / self.scale, counts)
+
+    def weights_of(self, recorded: Records) -> Floats:
+        """Weigh offers that have an outcome, so that an agent's many answers do not count as many agents'."""
+        if not recorded.agents_return():
+            return np.ones(len(recorded.agents))
+        weights, _ = answer_weights(self.as_answers(recorded), self.scaled_max_payments)
+        return weights
 
     def check_of_fit(self) -> str | None:
         """Say what in the records contradicts the learner's model, if anything does."""

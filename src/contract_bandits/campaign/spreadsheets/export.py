@@ -49,7 +49,7 @@ def _row(offer: StoredOffer, history: list[OfferEvent], terms: Terms) -> list[st
         as_cell(context.segment),
         as_cell(context.agent or ""),
         "" if context.arm.control is None else arm_name(context.arm.control),
-        context.arm.control_probability or "",
+        "" if context.arm.control_probability is None else context.arm.control_probability,
     ]
 
 

@@ -124,7 +124,7 @@ class OfferTable:
             with at_line(self.path, line):
                 segment = parse_label(segments[row], "segment") if segments[row] else NO_SEGMENT
                 agent = parse_label(agents[row], "agent") if agents[row] else None
-                arm = _parse_arm(arms[row], probabilities[row], payments[row])
+                arm = _parse_arm(arms[row], probabilities[row], payments[row], self.terms)
             contexts.append(OfferContext(times[row], segment, agent, arm))
         if any(arm and not probability for arm, probability in zip(arms, probabilities, strict=True)):
             _log.warning(
@@ -178,17 +178,22 @@ def _parse_times(cells: list[str]) -> Floats:
         return np.full(len(cells), np.nan)
 
 
-def _parse_arm(arm_cell: str, probability_cell: str, payments: list[int]) -> Arm:
+def _parse_arm(arm_cell: str, probability_cell: str, payments: list[int], terms: Terms) -> Arm:
     """Parse a row's arm, which counts only together with the probability of its draw."""
     if not probability_cell:
         return NO_ARM
     probability = parse_share(probability_cell, "control_probability")
-    if not 0 < probability < 1 or folded(arm_cell) not in ARM_NAMES:
+    control = folded(arm_cell) == "control"
+    # A rollout begins with everyone in control, and may end with nobody.
+    is_certain = probability == (1 if control else 0)
+    if is_certain and terms.rollout is None and control:
+        raise UserError("a control_probability of 1 comes from a rollout, and only a campaign with one can take it")
+    is_possible = 0 < probability < 1 or (is_certain and terms.rollout is not None)
+    if not is_possible or folded(arm_cell) not in ARM_NAMES:
         raise UserError(
             f"{probability_cell!r} and {arm_cell!r} should be a probability between 0 and 1, "
             f"and {' or '.join(ARM_NAMES)}"
         )
-    control = folded(arm_cell) == "control"
     if control and any(payments):
         raise UserError("an offer in the control arm cannot have a payment")
     return Arm(control, probability)

@@ -12,9 +12,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
+from contract_bandits.campaign.storage.models import AgentHistory, Arm, OfferContext, OfferEvent, Spending, StoredOffer
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.campaign.times import Moment, format_moment, parse_moment
+from contract_bandits.campaign.times import UNDATED, Moment, format_moment, parse_moment
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
@@ -149,6 +149,32 @@ class Ledger:
         ).fetchone()
         return None if row is None else Arm(*row)
 
+    def history_of(self, agent: str) -> AgentHistory:
+        """Summarise an agent's offers. Cancelled ones count too, since `correct` can bring them back."""
+        rows = self.connection.execute(
+            "SELECT start, payments, time, control, batch FROM offers JOIN agents ON agents.number = agent "
+            "WHERE name = ?",
+            [agent],
+        ).fetchall()
+        contracts = []
+        times: dict[bool, list[int]] = {True: [], False: []}  # By whether the offer is in control.
+        for _, payments, time, control, batch in rows:
+            contract = json.loads(payments)
+            if any(contract) or (batch is not None and not control):  # An imported unpaid offer starts nobody.
+                contracts.append(contract)
+            if control is not None:
+                times[bool(control)].append(UNDATED if time is None else time)
+        return AgentHistory(
+            start=rows[0][0] if rows else None,
+            floor=[max(column) for column in zip(*contracts, strict=True)] or None,
+            first_time=min(times[True] + times[False], default=None),
+            first_treated_time=min(times[False], default=None),
+            last_control_time=max(times[True], default=None),
+        )
+
+    def count_starts(self) -> int:
+        return self.connection.execute("SELECT count(start) FROM agents").fetchone()[0]
+
     def histories(self) -> dict[int, list[OfferEvent]]:
         """Read every offer's history, oldest event first, under the offer's number."""
         rows = self.connection.execute("SELECT offer, time, action, outcome FROM history ORDER BY number")
@@ -177,10 +203,8 @@ class Ledger:
 
     def add(self, payments: list[int], context: OfferContext, imported_id: str | None = None) -> StoredOffer:
         """Store a pending offer. Unless it is imported, it gets the campaign's next id."""
-        if context.arm.control is not None:
-            earlier_arm = self.arm_of(context.agent)
-            if earlier_arm is not None and earlier_arm.control != context.arm.control:
-                raise UserError(f"the agent {context.agent!r} is in the other arm already")
+        if imported_id is not None and context.arm.control is not None:
+            self._check_imported_arm(context)
         segment = self.register_segment(context.segment)
         context = context._replace(segment=self.segments[segment])  # The first spelling of the name is kept.
         self.connection.execute("INSERT OR IGNORE INTO segments VALUES (?, ?)", [segment, context.segment])
@@ -197,6 +221,26 @@ class Ledger:
         assert number is not None
         self._append_history(number, "offered" if imported_id is None else "imported", outcome=None)
         return StoredOffer(number, offer_id, payments, state="pending", outcome=None, context=context)
+
+    def _check_imported_arm(self, context: OfferContext) -> None:
+        if self.terms.rollout is None:
+            earlier_arm = self.arm_of(context.agent)
+            if earlier_arm is not None and earlier_arm.control != context.arm.control:
+                raise UserError(f"the agent {context.agent!r} is in the other arm already")
+            return
+        if context.agent is None or context.time is None:
+            raise UserError("in a rollout, an offer with an arm needs an agent and a time")
+        history = self.history_of(context.agent)
+        last_control = context.time if context.arm.control else history.last_control_time
+        first_treated = history.first_treated_time if context.arm.control else context.time
+        if last_control is not None and first_treated is not None and first_treated <= last_control:
+            raise UserError(f"the agent {context.agent!r} would return to control after their start")
+        # The file may come from a campaign that drew another start.
+        self.store_start(context.agent, None)
+
+    def store_start(self, agent: str, start: int | None) -> None:
+        """Store when the pay of an agent who has an offer begins."""
+        self.connection.execute("UPDATE agents SET start = ? WHERE name = ?", [start, agent])
 
     def _next_id(self) -> str:
         number = self.offer_count() + 1
@@ -279,6 +323,7 @@ class Ledger:
     def replace_terms(self, terms: Terms) -> bool:
         """Store amended terms, and add each setting that differs to their history."""
         self._check_new_budget(terms.budget)
+        self._check_new_caps(terms.max_payments)
         old = _amendable_settings(self.terms)
         new = _amendable_settings(terms)
         changed = [setting for setting in old if old[setting] != new[setting]]
@@ -301,6 +346,21 @@ class Ledger:
         if budget < used:
             amount = self.terms.precision.format(used)
             raise UserError(f"the budget cannot go below the {amount} that is spent or committed already")
+
+    def _check_new_caps(self, caps: list[int]) -> None:
+        """With no_cuts, refuse to lower a cap below what somebody has been offered."""
+        for outcome, cap in enumerate(caps):
+            if not self.terms.no_cuts or cap >= self.terms.max_payments[outcome]:
+                continue
+            (highest,) = self.connection.execute(
+                "SELECT coalesce(max(json_extract(payments, ?)), 0) FROM offers WHERE agent IS NOT NULL",
+                [f"$[{outcome}]"],
+            ).fetchone()
+            if cap < highest:
+                raise UserError(
+                    f"with no_cuts, the maximum payment for {self.terms.names[outcome]!r} cannot go below the "
+                    f"{self.terms.precision.format(highest)} that somebody has been offered"
+                )
 
     def terms_history(self) -> list[TermsChange]:
         rows = self.connection.execute("SELECT time, setting, old, new FROM terms_history ORDER BY number")

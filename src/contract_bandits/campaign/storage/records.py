@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from contract_bandits.campaign.storage.ledger import Ledger
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.campaign.times import format_moment
+from contract_bandits.campaign.times import UNDATED, format_moment
 from contract_bandits.protocol import Floats, Ints
 
 # These stand in `Records.outcomes` for an offer that has no outcome.
 PENDING = -1
 CANCELLED = -2
-UNDATED = -(10**12)  # The time of an imported offer that came without one. It sorts before any date.
 
 # With fewer offers than this for each change of outcome, too few share a contract to tell if a file was sorted.
 MIN_OFFERS_PER_SWITCH = 10
@@ -27,10 +26,25 @@ class Records(NamedTuple):
     outcomes: Ints  # (n,): a position in the terms' names, or PENDING or CANCELLED. An expired offer has the default.
     times: Ints  # (n,): seconds since 1970, or UNDATED.
     segments: Ints  # (n,)
-    agents: Ints  # (n,): an offer that names no agent has a number of its own.
+    agents: Ints  # (n,): an offer that names no agent has a negative number of its own.
     control: NDArray[np.bool_]  # (n,)
-    control_probabilities: Floats  # (n,): 0 where no arm was drawn.
+    control_probabilities: Floats  # (n,): 0 where no arm was drawn, or where a rollout has left nobody waiting.
     batches: Ints  # (n,): numbered from 0 in the order of time. Imported offers with the same time are one batch.
+
+    @classmethod
+    def blank(cls, agents: Ints, outcome_count: int) -> "Records":
+        """A table of offers to `agents` with zeros in every other column, for a simulation to fill in."""
+        count = len(agents)
+        return cls(
+            payments=np.zeros((count, outcome_count), dtype=np.int64),
+            outcomes=np.zeros(count, dtype=np.int64),
+            times=np.zeros(count, dtype=np.int64),
+            segments=np.zeros(count, dtype=np.int64),
+            agents=agents,
+            control=np.zeros(count, dtype=bool),
+            control_probabilities=np.zeros(count),
+            batches=np.zeros(count, dtype=np.int64),
+        )
 
     def take(self, rows: NDArray[np.bool_] | Ints | slice) -> "Records":
         """Select rows. A slice gives views, through which the table can be filled in."""
@@ -43,6 +57,10 @@ class Records(NamedTuple):
     def randomised(self) -> "Records":
         """Select the offers whose arm was drawn at random."""
         return self.take(self.control_probabilities > 0)
+
+    def agents_return(self) -> bool:
+        """Whether some agent has several of these offers."""
+        return len(np.unique(self.agents)) < len(self.agents)
 
     def paid(self) -> Ints:
         """Return the ticks that each offer paid, (n,). All must be recorded."""

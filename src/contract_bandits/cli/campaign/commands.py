@@ -14,7 +14,8 @@ from typing import Any
 from contract_bandits.campaign import Campaign, reporting
 from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.terms import DEFAULT_PAYMENT_UNIT, Caps, Terms
+from contract_bandits.campaign.terms import DEFAULT_PAYMENT_UNIT, SUGGESTED_CONTROL_SHARE, Caps, Terms
+from contract_bandits.campaign.times import parse_duration
 from contract_bandits.cli.campaign import wording
 from contract_bandits.cli.campaign.flags import EXPERIMENT_OPTIONS, build_parser, flag_name
 from contract_bandits.exceptions import SettingError, UserError
@@ -25,7 +26,6 @@ from contract_bandits.support.streams import discard_output, print_utf8
 
 EXIT_STORED_BUT_UNPRINTED = 3
 EXIT_INTERRUPTED = 130
-PLANNED_CONTROL_SHARE = 0.1  # For a plan with neither a campaign nor --control-share.
 
 
 def _parse_pairs(flag: str, texts: list[str], example: str) -> dict[Any, str]:
@@ -52,6 +52,18 @@ def _parse_caps(texts: list[str], paid_outcomes: Iterable[str]) -> Caps:
     return {name: bare[-1] for name in paid_outcomes if folded(name) not in map(folded, named)} | named
 
 
+def _parse_take_up(texts: list[str]) -> dict[str, Any]:
+    """Turn the values of --take-up into shares by payment, under the outcome's name where they have one."""
+    guesses: dict[str, Any] = {}
+    for key, share in _parse_pairs("--take-up", texts, "PAYMENT=SHARE, such as 2=0.6").items():
+        name, colon, payment = key.rpartition(":")
+        shares = guesses.setdefault(name, {}) if colon else guesses
+        if not isinstance(shares, dict) or payment in shares:
+            raise UserError(f"--take-up {key}: an outcome is named like a payment, so give every guess its outcome")
+        shares[payment] = share
+    return guesses
+
+
 def _or_none(text: str) -> str | None:
     return None if text.strip().lower() == "none" else text
 
@@ -76,6 +88,8 @@ def _terms_arguments(flags: Namespace) -> dict[str, Any]:
         "control_share": flags.control_share,
         "budget": flags.budget,
         "drift": flags.drift,
+        "rollout": flags.rollout,
+        "no_cuts": flags.no_cuts,
     }
 
 
@@ -83,11 +97,16 @@ def _new(flags: Namespace) -> str:
     Campaign.new(flags.file, learner=flags.learner, **_terms_arguments(flags))
     if parse_share(flags.control_share or 0, "the control share") > 0:
         return f"Created {flags.file}."
+    if flags.rollout is not None:
+        return (
+            f"Created {flags.file}. Everyone will start, so the lift stops growing when the rollout ends; with "
+            "--control-share 0.1, a tenth would never start."
+        )
     return f"Created {flags.file}. It has no control group, so it cannot show a gain; --control-share 0.1 makes one."
 
 
 def _terms_to_plan(flags: Namespace) -> Terms:
-    """Take the terms from the flags or from a campaign. Flags override a campaign's control share, budget and seed."""
+    """Take the terms from the flags or from a campaign. Flags override a campaign's design, budget and seed."""
     fixed_by_file = (
         "outcome",
         "max_payment",
@@ -100,7 +119,7 @@ def _terms_to_plan(flags: Namespace) -> Terms:
     )
     has_terms_flags = any(getattr(flags, name) for name in fixed_by_file)
     if flags.file is None and flags.outcome and flags.max_payment:
-        arguments = _terms_arguments(flags) | {"control_share": PLANNED_CONTROL_SHARE}
+        arguments = _terms_arguments(flags) | {"control_share": SUGGESTED_CONTROL_SHARE}
         terms = Terms.parse(**arguments)
     elif flags.file is not None and not has_terms_flags:
         terms = database.read_terms(flags.file)
@@ -108,8 +127,11 @@ def _terms_to_plan(flags: Namespace) -> Terms:
         raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
     if flags.budget is not None:
         terms = terms.amended(budget=flags.budget)
+    if flags.rollout is not None:
+        terms = replace(terms, rollout=parse_duration(flags.rollout, "the rollout"))
     return replace(
         terms,
+        no_cuts=terms.no_cuts or flags.no_cuts,
         control_share=parse_share(flags.control_share or terms.control_share, "the control share"),
         seed=terms.seed if flags.seed is None else flags.seed,
     )
@@ -125,7 +147,7 @@ def _with_flag_names(error: UserError) -> UserError:
 def _plan(flags: Namespace) -> str:
     from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
 
-    guesses = _parse_pairs("--take-up", flags.take_up, "PAYMENT=SHARE, such as 2=0.6")
+    guesses = _parse_take_up(flags.take_up)
     terms = _terms_to_plan(flags)
     try:
         plan = plan_pilot(
@@ -136,6 +158,10 @@ def _plan(flags: Namespace) -> str:
             batch=flags.batch,
             max_offers=flags.max_offers,
             pilots=flags.pilots,
+            people=flags.people,
+            weeks=flags.weeks,
+            persistence=flags.persistence,
+            memory=flags.memory,
         )
     except UserError as error:
         raise _with_flag_names(error) from None

@@ -6,7 +6,7 @@ from pathlib import Path
 from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, LEARNERS
 
 # The settings of `env=recorded` that `plan` takes as flags.
-EXPERIMENT_OPTIONS = ("payment_column", "outcome_column", "offered_column", "success", "decimal")
+EXPERIMENT_OPTIONS = ("payment_column", "outcome_column", "offered_column", "person_column", "success", "decimal")
 
 
 def flag_name(option: str) -> str:
@@ -95,6 +95,8 @@ def _add_terms(command: ArgumentParser, *, required: bool) -> None:
         "--unpaid", metavar="NAME", action="append", default=[], help="an outcome that is never paid, such as declining"
     )
     add("--control-share", metavar="SHARE", help="the share of offers, drawn at random, that carry no pay; such as 0.1")
+    add("--rollout", metavar="DURATION", help="people begin unpaid, and start at random within this time, such as 12w")
+    add("--no-cuts", action="store_true", help="nobody is ever offered less than before")
     add("--budget", metavar="AMOUNT", help="the most that all payments together may come to")
     _add_deadline(command)
     add("--drift", action="store_true", help="agents may change over time; follow that")
@@ -111,11 +113,22 @@ def _add_plan_flags(command: ArgumentParser) -> None:
     )
     _add_terms(command, required=False)
     add = command.add_argument_group("the simulation").add_argument
-    add("--take-up", metavar="PAYMENT=SHARE", action="append", default=[], help="a guess; give 0 and at least one more")
+    add(
+        "--take-up",
+        metavar="[NAME:]PAYMENT=SHARE",
+        action="append",
+        default=[],
+        help="a guess for the best outcome, or the one named; give 0 and at least one more",
+    )
     add("--experiment", metavar="CSV", type=Path, help="payments and outcomes from an earlier experiment")
-    add("--batch", metavar="N", type=int, default=50, help="offers between two looks (%(default)s)")
-    add("--max-offers", metavar="N", type=int, default=5000, help="where a pilot gives up (%(default)s)")
+    add("--batch", metavar="N", type=int, help="offers between two looks (50)")
+    add("--max-offers", metavar="N", type=int, help="where a pilot gives up (5000)")
     add("--pilots", metavar="N", type=int, default=100, help="how many to simulate (%(default)s)")
+    add = command.add_argument_group("if the same people come back").add_argument
+    add("--people", metavar="N", type=int, help="each gets an offer a week; compares a control group with a rollout")
+    add("--weeks", metavar="N", type=int, help="where a pilot gives up (26)")
+    add("--persistence", metavar="SHARE", help="of the variance in keenness that is a person's own (0.5)")
+    add("--memory", metavar="KIND", help="of earlier pay: none, anchoring or holding_out (none)")
     reading = command.add_argument_group("reading the experiment, if a message asks for one of these")
     for option in EXPERIMENT_OPTIONS:
         reading.add_argument(flag_name(option), metavar="TEXT")

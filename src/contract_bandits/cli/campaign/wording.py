@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from contract_bandits.report.pilot.wording import (
     describe_budget_use,
     describe_change_point,
     describe_deadline,
+    describe_design,
     describe_guess,
     describe_health,
     describe_profit,
@@ -18,10 +20,11 @@ from contract_bandits.report.pilot.wording import (
     labelled_segments,
     money,
 )
-from contract_bandits.results.pilot import CampaignStatus, Percentiles, PilotPlan
+from contract_bandits.results.pilot import CampaignStatus, DesignPlan, Percentiles, PilotPlan
 from contract_bandits.support.files import as_cell
 from contract_bandits.support.formatting import counted, decimals_for, payment
 
+ENOUGH_POWER = 0.8  # The usual share of trials that should reach a verdict.
 ENDING_PHRASES = {
     "shown": "showed a gain",
     "ruled out": "ruled one out",
@@ -71,12 +74,16 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
         lines.append(f"{label:17}{text}")
 
     add("verdict", status.comparison.verdict_text)
+    if status.comparison.outlook:
+        add("outlook", status.comparison.outlook)
     for caution in status.comparison.cautions:
         add("caution", caution)
     if status.comparison.verdict is not None:
         add("arms", describe_arms(status.comparison.arms))
     if status.comparison.health_checks:
         add("health checks", describe_health(status.comparison.health_checks))
+    if design := describe_design(status):
+        add("design", design)
     if status.deadline is not None:
         add("deadline", describe_deadline(status))
         if status.comparison.held_back_text:  # Without a deadline it is among the cautions.
@@ -117,25 +124,52 @@ def _percentile_cells(percentiles: Percentiles, number_format: str) -> list[str]
     return ["not shown" if value is None else format(value, number_format) for value in values]
 
 
-def plan_text(plan: PilotPlan, unit: float) -> str:
-    """Format a plan: how the pilots ended, a table of percentiles, and the notes."""
-    endings = [f"{100 * share:.0f} % {ENDING_PHRASES[ending]}" for ending, share in plan.endings.items() if share]
-    if plan.budget is None:
-        budget = "Without --budget, nothing caps the spend."
-    else:
-        budget = f"Whatever the agents do, the budget caps the spend at {money(plan.budget, unit)}."
+def _design_lines(design: DesignPlan, pilots: int, unit: float) -> tuple[str, list[str]]:
+    """A sentence on how one design's pilots ended, and the rows of its table."""
+    endings = [f"{100 * share:.0f} % {ENDING_PHRASES[ending]}" for ending, share in design.endings.items() if share]
     money_format = f",.{decimals_for(unit)}f"
-    lines = [
-        f"Of {counted(plan.pilots, 'simulated pilot')}, {', '.join(endings)}.",
-        f"Each was looked at every {plan.batch:,} offers, and stopped at a verdict or at {plan.max_offers:,}.",
-        "",
-        _table_row("", ["low (5 %)", "median", "high (95 %)"]),
-        _table_row("offers to show a gain", _percentile_cells(plan.offers_to_show_gain, ",")),
-        _table_row("spend", _percentile_cells(plan.spend, money_format)),
-        _table_row("worst loss", _percentile_cells(plan.worst_loss, money_format)),
-        "",
-        "The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.",
-        budget,
-        *plan.notes,
+    rows = [_table_row("", ["low (5 %)", "median", "high (95 %)"])]
+    if design.weeks_to_show_gain is not None:
+        rows.append(_table_row("weeks to show a gain", _percentile_cells(design.weeks_to_show_gain, ",")))
+    rows += [
+        _table_row("offers to show a gain", _percentile_cells(design.offers_to_show_gain, ",")),
+        _table_row("spend", _percentile_cells(design.spend, money_format)),
+        _table_row("worst loss", _percentile_cells(design.worst_loss, money_format)),
     ]
-    return "\n".join(lines)
+    return f"Of {counted(pilots, 'simulated pilot')}, {', '.join(endings)}.", rows
+
+
+def _design_flags(design: DesignPlan) -> str:
+    flags = f"--control-share {design.control_share:g}"
+    return flags if design.rollout is None else f"--rollout {design.rollout} {flags}"
+
+
+def _recommendation(plan: PilotPlan) -> str:
+    for design in plan.designs:
+        if design.design == plan.recommended_design:
+            text = f"Recommended: a {design.design}, with {_design_flags(design)}."
+            if design.endings["shown"] + design.endings["ruled out"] < ENOUGH_POWER:
+                text += " Even so it often stays open, so try more people or a larger control share."
+            return text
+    return "Neither design reached a verdict. Try more people, more weeks or a larger control share."
+
+
+def plan_text(plan: PilotPlan, unit: float) -> str:
+    """Format a plan: how the pilots of each design ended, their percentiles, and the notes."""
+    if plan.people is None:
+        endings, rows = _design_lines(plan.designs[0], plan.pilots, unit)
+        looks = f"Each was looked at every {plan.batch:,} offers, and stopped at a verdict or at {plan.max_offers:,}."
+        lines = [endings, looks, "", *rows, ""]
+    else:
+        lines = [_recommendation(plan), ""]
+        for design in plan.designs:
+            endings, rows = _design_lines(design, plan.pilots, unit)
+            lines += [f"A {design.design} ({_design_flags(design)})", endings, *rows, ""]
+        weeks = counted(math.ceil(plan.max_offers / plan.batch), "week")
+        lines.append(f"Each pilot was looked at weekly, and stopped at a verdict or after {weeks}.")
+    lines.append("The worst loss is the furthest that a pilot's expected profit fell behind paying nothing.")
+    if plan.budget is None:
+        lines.append("Without --budget, nothing caps the spend.")
+    else:
+        lines.append(f"Whatever the agents do, the budget caps the spend at {money(plan.budget, unit)}.")
+    return "\n".join([*lines, *plan.notes])

@@ -7,7 +7,9 @@ Inference. There are two models of q, each with its own sampler:
     `hill_mixture`      agent types with dose-response curves, sampled by sequential Monte Carlo in `smc`
     `belief`            the posterior over both, by Bayesian model averaging
     `observations`      the outcome counts, pooled into a bounded number of contracts
+    `repeats`           weights for those counts, where the same agents answer again and again
     `goodness_of_fit`   tests of the posterior against those counts
+    `memory`            a test of whether agents remember their earlier pay
 
 Decisions:
     `search`            finds the contract of highest optimistic Gittins index under the posterior samples

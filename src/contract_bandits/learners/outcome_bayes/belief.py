@@ -184,7 +184,7 @@ class Belief:
         """The posterior probability of the choice model."""
         return 1 / (1 + math.exp(-self.odds))
 
-    def absorb(self, old: Callable[[], Sites], old_agents: int, new: Sites, rng: np.random.Generator) -> int:
+    def absorb(self, old: Callable[[], Sites], old_agents: float, new: Sites, rng: np.random.Generator) -> int:
         """Condition on the outcomes `new`, which follow those of `old`, and return how many stages that took."""
         new_agents = float(new.counts.sum())
         base = max(old_agents, 2)

@@ -1,13 +1,17 @@
 """`OutcomeBayes`, which checks its input and delegates to the stationary or the clustered policy."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
 from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
 from contract_bandits.learners.outcome_bayes.clustering.recommendation import ClusteredRecommender
 from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.memory import check_memory
+from contract_bandits.learners.outcome_bayes.repeats import Panel
 from contract_bandits.learners.outcome_bayes.search import Recommendation
 from contract_bandits.learners.outcome_bayes.stationary import StationaryPolicy, StationaryRecommender
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
@@ -73,23 +77,26 @@ class OutcomeBayes(Learner):
             raise UserError(f"outcome_bayes takes at most {MAX_OUTCOMES} outcomes, and this market has {m}")
         self.problem = problem
         self.rng = rng
+        self.payment_step = payment_step
         model = ChoiceModel(problem, shift_invariant)
         self.engine: StationaryPolicy | ClusteredPolicy
         if drift or problem.segments > 1:
             self.engine = ClusteredPolicy(problem, model, payment_step, drift, rng)
         else:
             self.engine = StationaryPolicy(problem, model, payment_step, rng)
+        self.panel = Panel(problem.max_payments)
         self._cached_recommender: StationaryRecommender | ClusteredRecommender | None = None
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the cached recommender, whose closures cannot be pickled."""
         return vars(self) | {"_cached_recommender": None}
 
-    def ask(self, segment: int | None = None) -> Offer:
+    def ask(self, segment: int | None = None, agent: Hashable | None = None) -> Offer:
         """Choose the contract for the next agent. Many offers may be asked for before their outcomes are told.
 
         Args:
             segment: The agent's segment. It may be left out if there is only one.
+            agent: The agent's id, as for `tell`. The offer does not depend on it.
 
         Returns:
             The contract, for one agent.
@@ -99,13 +106,17 @@ class OutcomeBayes(Learner):
         """
         return Offer(self.engine.ask(self.problem.checked_segment(segment)).copy())
 
-    def tell(self, contract: Floats, outcome_counts: Ints, segment: int | None = None) -> None:
+    def tell(
+        self, contract: Floats, outcome_counts: Ints, segment: int | None = None, agent: Hashable | None = None
+    ) -> None:
         """Record the outcomes of a contract, for any number of agents.
 
         Args:
             contract: The payments offered, shape (m,). It need not be a contract that `ask` returned.
             outcome_counts: How many agents gave each outcome, shape (m,).
             segment: The agents' segment. It may be left out if there is only one.
+            agent: The id of the one agent who gave all these outcomes, such as a number or a name. An agent's answers
+                to like pay count for less the more of them there are. None stands for agents who come only once.
 
         Raises:
             UserError: There is no such segment, a shape is wrong, a payment is not finite, or a count is negative.
@@ -118,9 +129,20 @@ class OutcomeBayes(Learner):
             raise UserError(
                 f"tell needs {m} finite payments and as many counts of 0 or more, not {contract} and {counts}"
             )
-        if int(counts.sum()):
-            self.engine.tell(contract, counts, segment)
-            self._cached_recommender = None
+        answers = int(counts.sum())
+        if not answers:
+            return
+        if agent is None:
+            self.tell_weighted(contract, counts, answers, segment)
+        else:
+            weight = self.panel.add(agent, segment, contract, counts)
+            row = self.tell_weighted(contract, weight * counts, answers, segment)
+            self.panel.placed(row, self.engine.counts_table())
+
+    def tell_weighted(self, contract: Floats, counts: np.ndarray, answers: int, segment: int) -> int:
+        """Record so many `answers` whose `counts` are weighted already, unchecked. Returns their row in the table."""
+        self._cached_recommender = None
+        return self.engine.tell(contract, counts, answers, segment)
 
     def _recommender(self) -> StationaryRecommender | ClusteredRecommender:
         if self._cached_recommender is None:
@@ -134,6 +156,10 @@ class OutcomeBayes(Learner):
         if segment is not None:
             segment = self.problem.checked_segment(segment)
         return self._recommender().recommendation(segment)
+
+    def posterior_samples(self, segment: int | None = None) -> PosteriorSamples:
+        """The weighted samples of q under which a segment's recommendation is made."""
+        return self._recommendation(segment).samples
 
     def recommend(self, segment: int | None = None) -> Floats:
         """Find the contract of highest posterior mean utility. Asking changes no later offer.
@@ -180,7 +206,7 @@ class OutcomeBayes(Learner):
         Raises:
             UserError: There is no such segment.
         """
-        samples = self._recommendation(segment).samples
+        samples = self.posterior_samples(segment)
         rewards = self.problem.outcome_values - contracts
         utilities = np.einsum("emn,nm->en", samples.probabilities(contracts), rewards)
         mean = samples.weights @ utilities
@@ -203,7 +229,7 @@ class OutcomeBayes(Learner):
         Raises:
             UserError: There is no such segment.
         """
-        samples = self._recommendation(segment).samples
+        samples = self.posterior_samples(segment)
         probabilities = samples.probabilities(contracts)[:, outcome]
         cumulative_weights = samples.weights[probabilities.argsort(axis=0)].cumsum(axis=0)
         ranks = np.array([(cumulative_weights >= level).argmax(axis=0) for level in (0.025, 0.975)])
@@ -211,11 +237,13 @@ class OutcomeBayes(Learner):
         return np.vstack([samples.weights @ probabilities, percentiles])
 
     def check_of_fit(self) -> str | None:
-        """Test the outcomes so far for drift, misfit, crowding out, and an effect of the level of pay.
+        """Test the outcomes so far for memory of pay, drift, misfit, crowding out, and an effect of the level of pay.
 
         Returns:
             A sentence about the first of these that is found, or None.
         """
+        if self.panel.entries and (finding := check_memory(self.panel.answers(), self.problem.outcome_values)):
+            return finding
         return self._recommender().check_of_fit()
 
     def changes_seen(self) -> list[Change]:

@@ -45,17 +45,22 @@ class Observations:
         self.size = 0
         self.closed = 0
 
-    def add(self, contract: Floats, counts: np.ndarray) -> None:
-        """Append a row, or add to the last one if that is open and has the same contract."""
+    def add(self, contract: Floats, counts: np.ndarray) -> int:
+        """Append a row, or add to the last one if that is open and has the same contract. Returns the row."""
         if self.size > self.closed and contract.tobytes() == self.contracts[self.size - 1].tobytes():
             self.counts[self.size - 1] += counts
-            return
+            return self.size - 1
         if self.size == len(self.contracts):
             self.contracts = np.vstack([self.contracts, np.zeros(self.contracts.shape)])
             self.counts = np.vstack([self.counts, np.zeros(self.counts.shape)])
         self.contracts[self.size] = contract
         self.counts[self.size] = counts
         self.size += 1
+        return self.size - 1
+
+    def closed_total(self) -> float:
+        """The sum of the fitted counts."""
+        return float(self.counts[: self.closed].sum())
 
     def close(self) -> None:
         """Mark all rows as fitted."""

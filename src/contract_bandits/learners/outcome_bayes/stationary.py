@@ -17,7 +17,7 @@ from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.observations import Observations
 from contract_bandits.learners.outcome_bayes.search import ContractSearch, Recommendation, SearchResult
-from contract_bandits.protocol import Change, Floats, Ints, Problem
+from contract_bandits.protocol import Change, Floats, Problem
 
 # A contract is kept until its outcomes carry about this much information, as a χ² divergence.
 BATCH_INFORMATION = 0.35
@@ -75,18 +75,23 @@ class StationaryPolicy:
         # The outcomes are late, so further offers are spread out as in Thompson sampling.
         return self.alternatives[extra % len(self.alternatives)]
 
-    def tell(self, contract: Floats, counts: Ints, segment: int) -> None:
-        self.observations.add(contract, counts)
-        self.told += int(counts.sum())
+    def tell(self, contract: Floats, counts: Floats, answers: int, segment: int) -> int:
+        """Add the weighted `counts` of so many `answers`, and return their row in `counts_table`."""
+        self.told += answers
         if contract.tobytes() == self.contract.tobytes():
             self.seen += counts
+        return self.observations.add(contract, counts)
+
+    def counts_table(self) -> Floats:
+        """The counts that the belief is fitted to. A change to them takes effect when its samples are next moved."""
+        return self.observations.counts
 
     def fit(self) -> int:
         """Bring the belief up to date, and return how many stages that took."""
         if self.told == self.fitted:
             return 0
         old = functools.cache(self.observations.closed_sites)
-        stages = self.belief.absorb(old, self.fitted, self.observations.open_sites(), self.rng)
+        stages = self.belief.absorb(old, self.observations.closed_total(), self.observations.open_sites(), self.rng)
         self.observations.close()
         self.fitted = self.told
         return stages

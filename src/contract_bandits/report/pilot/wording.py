@@ -75,6 +75,20 @@ def describe_deadline(status: CampaignStatus) -> str:
     return text
 
 
+def describe_design(status: CampaignStatus) -> str:
+    """Say how the campaign deals with people who come back, or what it risks. It may be empty."""
+    sentences = []
+    if status.rollout is not None:
+        sentences.append(f"Everyone begins unpaid, and starts for good at a random time within {status.rollout}.")
+        if status.control_share:
+            sentences.append(f"Of all people, {100 * status.control_share:g} % never start.")
+    if status.no_cuts:
+        sentences.append("Nobody's pay is ever cut, so some keep more than is recommended.")
+    if status.comparison.design_risk:
+        sentences.append(status.comparison.design_risk)
+    return " ".join(sentences)
+
+
 def describe_arms(arms: dict[str, ArmSize]) -> str:
     """Give each arm's outcomes, and its agents too if some of them came more than once."""
     phrases = []

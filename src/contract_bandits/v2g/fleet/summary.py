@@ -186,8 +186,14 @@ def _pilot(found: Findings, pilot: PilotDesign | None) -> str:
         opening = (
             f"At the assumed costs no pilot would show a gain. If drivers ask {pilot.share_of_costs:.0%} of them, a"
         )
-    weeks = counted(max(round(pilot.offers / found.stays_a_week), 1), "week")
+    if found.usage is None:
+        drivers = "the same drivers"
+        people = "N"
+    else:
+        drivers = counted(found.usage.drivers, "driver")
+        people = str(found.usage.drivers)
     return (
-        f"{opening} pilot needs about {pilot.offers:,} offers to show the gain, which is {weeks} of these stays. "
-        "It may need twice that, and more if the same few drivers come again and again. This starts it:"
+        f"{opening} pilot needs about {pilot.offers:,} offers to different drivers to show the gain, and may need "
+        f"twice that. If it has only {drivers}, with {found.stays_a_week:,.0f} stays a week, it may never conclude. "
+        f"Then add --rollout 12w, and see how long that takes with `campaign plan --people {people}`. This starts it:"
     )

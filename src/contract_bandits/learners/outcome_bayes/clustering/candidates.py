@@ -7,7 +7,7 @@ import numpy as np
 from contract_bandits.learners.outcome_bayes.gittins import exploration_bonus
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.learners.outcome_bayes.smc import systematic_resample
-from contract_bandits.protocol import Floats, Ints
+from contract_bandits.protocol import Floats
 
 MIN_WEIGHT = 1e-6  # A curve of less weight plays no part in an offer.
 
@@ -31,7 +31,7 @@ class Candidates(NamedTuple):
             mean_squares=np.einsum("emn,mn->en", q, rewards**2),
         )
 
-    def log_likelihoods(self, contract: Floats, counts: Ints) -> Floats | None:
+    def log_likelihoods(self, contract: Floats, counts: Floats) -> Floats | None:
         """Return each curve's log likelihood of the counts, (E + R,), or None if `contract` is not a candidate."""
         found = np.flatnonzero((self.contracts == contract).all(axis=1))
         if not len(found):

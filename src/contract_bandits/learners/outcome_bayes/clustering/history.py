@@ -1,5 +1,7 @@
 """Every outcome in the order of time, with its segment and the cluster that it is evidence for."""
 
+import math
+
 import numpy as np
 
 from contract_bandits.learners.outcome_bayes.observations import INITIAL_CAPACITY, Sites, merged, pooled
@@ -30,12 +32,14 @@ class History:
         self.size = 0
         self.told = np.zeros(segments, dtype=np.int64)
 
-    def add(self, contract: Floats, counts: Ints, segment: int, cluster: int) -> None:
+    def add(self, contract: Floats, counts: Floats, answers: int, segment: int, cluster: int) -> int:
+        """Append the weighted `counts` of so many `answers`, and return their row."""
         if self.size == len(self.rows):
             self.rows = np.concatenate([self.rows, np.zeros_like(self.rows)])
         self.rows[self.size] = (contract, counts, self.told.sum(), segment, cluster, False)
         self.size += 1
-        self.told[segment] += int(counts.sum())
+        self.told[segment] += answers
+        return self.size - 1
 
     def of_cluster(self, cluster: int) -> Ints:
         return np.flatnonzero(self.rows["group"][: self.size] == cluster)
@@ -46,7 +50,8 @@ class History:
         self.rows["fitted"][rows] = False
 
     def agents(self, rows: Ints) -> int:
-        return int(self.rows["counts"][rows].sum())
+        """The number of independent agents that `rows` are worth, rounded up."""
+        return math.ceil(self.rows["counts"][rows].sum())
 
     def in_order(self, rows: Ints) -> Sites:
         """Return the contracts and counts of `rows`, unpooled."""

@@ -11,7 +11,7 @@ from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster, 
 from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
 from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, future_agents
 from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
-from contract_bandits.protocol import Floats, Ints, Problem
+from contract_bandits.protocol import Floats, Problem
 
 # A cluster gets a new plan after so many outcomes, plus this share of those before. Sooner is slower.
 REPLAN_AGENTS = 2
@@ -66,20 +66,25 @@ class ClusteredPolicy:
         self.latest[segment] = contract
         return contract
 
-    def tell(self, contract: Floats, counts: Ints, segment: int) -> None:
+    def tell(self, contract: Floats, counts: Floats, answers: int, segment: int) -> int:
+        """Add the weighted `counts` of so many `answers`, and return their row in `counts_table`."""
         cluster = self.partition.cluster_of(segment)
-        agents = int(counts.sum())
-        self.partition.history.add(contract, counts, segment, cluster.number)
-        cluster.fresh += agents
+        row = self.partition.history.add(contract, counts, answers, segment, cluster.number)
+        cluster.fresh += answers
         self.pending[segment] = 0
         if cluster.plan is None:
-            return
+            return row
         odds, candidates = cluster.plan
         log_likelihoods = candidates.log_likelihoods(contract, counts)
         if log_likelihoods is not None:
-            odds.update(cluster.members.index(segment), log_likelihoods, agents)
+            odds.update(cluster.members.index(segment), log_likelihoods, answers)
         if odds.belief.max() > MAX_SAMPLE_WEIGHT or cluster.fresh >= REPLAN_AGENTS + REPLAN_SHARE * cluster.told:
             cluster.plan = None
+        return row
+
+    def counts_table(self) -> Floats:
+        """The counts that the beliefs are fitted to. A change to them takes effect at a cluster's next plans."""
+        return self.partition.history.rows["counts"]
 
     def _future_agents(self, cluster: Cluster, segments: list[int]) -> float:
         """Estimate the agents who would gain from a discovery about some of a cluster's segments."""

@@ -1,0 +1,108 @@
+"""The imputation estimator of a staggered start, which trials call a stepped wedge.
+
+An effect for each agent and one for each period are fitted to the unpaid offers alone. Together they predict what each
+treated offer would have earned without pay. Nobody returns to control, so no memory of pay enters that fit. See
+Borusyak, Jaravel and Spiess, "Revisiting Event-Study Designs: Robust and Efficient Estimation" (2024). For the
+jackknife, see Hansen, "Standard Errors for Difference-in-Difference Regression" (2025).
+
+N counts agents, T periods, and G the groups of agents that the jackknife leaves out in turn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from contract_bandits.protocol import Floats, Ints
+
+MAX_GROUPS = 250  # Past this, agents are left out several at a time.
+# The periods' effects are a random walk, whose steps are twice as large as an offer's noise. That hardly smooths them,
+# but it bridges a period without unpaid offers, and charges the variance for doing so.
+STEP_PRECISION = 0.25
+AGENT_PRECISION = 1e-4  # Only so that an agent without an unpaid outcome gets the mean effect.
+
+
+class Cells(NamedTuple):
+    """A number for each agent and period, (N, T), for the unpaid and for the treated offers."""
+
+    unpaid: Floats
+    treated: Floats
+
+    @classmethod
+    def tally(cls, amounts: Floats, agents: Ints, periods: Ints, control: NDArray[np.bool_]) -> "Cells":
+        """Sum an amount of each offer. Agents and periods are numbered from 0."""
+        shape = (2, agents.max() + 1, periods.max() + 1)
+        cells = np.ravel_multi_index((~control, agents, periods), shape)
+        return cls(*np.bincount(cells, amounts, np.prod(shape)).reshape(shape))
+
+
+class NormalEquations(NamedTuple):
+    """The least-squares problem once the agents' effects are eliminated. Every field is a sum over agents.
+
+    With the periods' effects p, the treated offers earn `excess - exposure @ p` more than they would have unpaid.
+    """
+
+    matrix: Floats  # (..., T, T), without the random walk.
+    right_side: Floats  # (..., T)
+    exposure: Floats  # (..., T)
+    excess: Floats  # (...)
+    treated_offers: Floats  # (...)
+
+    @classmethod
+    def of(cls, counts: Cells, profits: Cells) -> "NormalEquations":
+        """Sum over the agents of cells that are (..., N, T)."""
+        unpaid_offers = counts.unpaid.sum(axis=-1, keepdims=True) + AGENT_PRECISION
+        treated_offers = counts.treated.sum(axis=-1, keepdims=True)
+        unpaid_means = profits.unpaid.sum(axis=-1, keepdims=True) / unpaid_offers
+        shares = counts.unpaid / unpaid_offers
+        diagonal = counts.unpaid.sum(axis=-2, keepdims=True) * np.eye(shares.shape[-1])
+        return cls(
+            matrix=diagonal - counts.unpaid.swapaxes(-1, -2) @ shares,
+            right_side=(profits.unpaid - unpaid_means * counts.unpaid).sum(axis=-2),
+            exposure=(counts.treated - treated_offers * shares).sum(axis=-2),
+            excess=(profits.treated - unpaid_means * counts.treated).sum(axis=(-2, -1)),
+            treated_offers=treated_offers.sum(axis=(-2, -1)),
+        )
+
+    def solve(self, right_side: Floats) -> Floats:
+        steps = np.diff(np.eye(self.matrix.shape[-1]), axis=0)
+        solution = np.linalg.solve(self.matrix + STEP_PRECISION * steps.T @ steps, right_side[..., None])
+        return solution[..., 0].astype(float)
+
+    def lift(self) -> Floats:
+        period_effects = self.solve(self.right_side)
+        return (self.excess - (self.exposure * period_effects).sum(axis=-1)) / self.treated_offers
+
+
+def jackknifed_lift(counts: Cells, profits: Cells) -> tuple[float, float]:
+    """Estimate the lift, and its variance by leaving out one agent at a time. Each arm needs several agents."""
+    # Dealing them out in this order spreads the few who stay unpaid, and who weigh most, over different groups.
+    order = np.lexsort((counts.treated.sum(axis=1), counts.unpaid.sum(axis=1)))
+    by_group = NormalEquations.of(_dealt_into_groups(counts, order), _dealt_into_groups(profits, order))
+    lift = float(NormalEquations._make(field.sum(axis=0) for field in by_group).lift())
+    deviations = NormalEquations._make(field.sum(axis=0) - field for field in by_group).lift() - lift
+    return lift, float(deviations @ deviations)
+
+
+def _dealt_into_groups(cells: Cells, order: Ints) -> Cells:
+    """Reshape (N, T) into (G, agents in a group, T), filling up with agents who have no offers."""
+    groups = min(len(order), MAX_GROUPS)
+    padded = [np.pad(table[order], [(0, -len(order) % groups), (0, 0)]) for table in cells]
+    return Cells._make(table.reshape(-1, groups, table.shape[1]).swapaxes(0, 1) for table in padded)
+
+
+def effective_unpaid_offers(counts: Cells) -> float:
+    """The number of independent offers whose plain mean would be as precise as the imputed profit is."""
+    equations = NormalEquations.of(counts, counts)  # No field that is used here depends on the profits.
+    by_period = equations.solve(equations.exposure)
+    by_agent = (counts.treated.sum(axis=1) - counts.unpaid @ by_period) / (counts.unpaid.sum(axis=1) + AGENT_PRECISION)
+    weights = by_agent[:, None] + by_period  # Of an unpaid offer, in the sum of the imputed profits.
+    squares = (counts.unpaid * weights**2).sum() + STEP_PRECISION * (np.diff(by_period) ** 2).sum()
+    return float(equations.treated_offers**2 / squares)
+
+
+def variance_within_agents(profits: Floats, agents: Ints, prior_variance: float) -> float:
+    """The variance of an offer's profit about its agent's mean, with one more observation of `prior_variance`."""
+    _, agents, offers = np.unique(agents, return_inverse=True, return_counts=True)
+    residuals = profits - (np.bincount(agents, profits) / offers)[agents]
+    return float((residuals @ residuals + prior_variance) / (len(profits) - len(offers) + 1))

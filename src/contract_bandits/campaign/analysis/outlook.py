@@ -1,0 +1,126 @@
+"""What holds a verdict open, and about how much longer it needs.
+
+A forecast takes the lift to stay as it is estimated, and offers to go on at their recent rate. It scales the present
+margin of error by the root of the evidence to come.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from contract_bandits.campaign.analysis.imputation import Cells, effective_unpaid_offers
+from contract_bandits.campaign.analysis.lift import Lift, tally_by_period
+from contract_bandits.campaign.rollout import share_waiting
+from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import DAY, UNDATED, WEEK
+from contract_bandits.protocol import Floats
+from contract_bandits.support.formatting import counted
+
+PERIODS_AHEAD = (1, 2, 3, 4, 6, 8, 10, 13, 17, 21, 26, 39, 52)
+RECENT_PERIODS = 4  # Each person's rate of offers is taken from so many.
+RETURNING_OFFERS_PER_AGENT = 1.5  # Past this, it is the number of people that limits a fixed control group.
+
+
+def outlook_without_lift(terms: Terms, treated_agents: int) -> str:
+    """Say what a lift is waiting for."""
+    if terms.rollout is not None:
+        return (
+            "Everyone begins unpaid, and too few have started and answered so far. They start within "
+            f"{terms.rollout_text()} of their first offer, so keep making offers to all of them."
+        )
+    arm = "in control" if treated_agents else "in both arms"
+    return f"It is waiting for outcomes from more people {arm}."
+
+
+def outlook(records: Records, terms: Terms, lift: Lift) -> str:
+    """Explain an open verdict. `records` are the recorded offers that have an arm."""
+    if lift.value <= 0:
+        return (
+            "So far pay has earned no more than no pay, so there is no gain to wait for yet. Where pay changes little, "
+            "the verdict can stay open for good, and the interval's upper end says how much you could be missing."
+        )
+    shortfall = ((lift.value - lift.low) / lift.value) ** 2  # The factor by which the evidence must grow.
+    if terms.rollout is not None:
+        return _for_rollout(records, terms, shortfall)
+    people = len(np.unique(records.agents))
+    in_control = counted(len(np.unique(records.agents[records.control])), "person", "people")
+    if len(records.agents) > RETURNING_OFFERS_PER_AGENT * people:
+        return (
+            f"What holds it open is the number of people, with {in_control} in control. More weeks with the same "
+            "people add little. If the lift stays as estimated, it needs about "
+            f"{_roughly(people * (shortfall - 1))} more people."
+        )
+    offers = len(records.agents) * (shortfall - 1)
+    text = (
+        f"What holds it open is the number of outcomes, with {in_control} in control. If the lift stays as estimated, "
+        f"it needs about {_roughly(offers)} more offers"
+    )
+    times = records.times[records.times != UNDATED]
+    if len(times) and np.ptp(times) >= DAY:
+        dates = len(np.unique(times))
+        seconds_per_offer = (
+            np.ptp(times) * dates / (dates - 1) / len(times)
+        )  # The last batch has its share of time too.
+        text += f", which is about {_duration(offers * seconds_per_offer)} at the rate so far"
+    return f"{text}."
+
+
+def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
+    counts = tally_by_period(np.ones(len(records.agents)), records, terms)
+    started = counts.treated.any(axis=1)
+    waiting = int((~started & counts.unpaid[:, -RECENT_PERIODS:].any(axis=1)).sum())
+    sizes = f"{counted(int(started.sum()), 'person has', 'people have')} started, and {waiting:,} are still unpaid"
+    reason = "few have started yet" if started.sum() < waiting else "few are left unpaid to compare with"
+
+    period = np.ptp(records.times) / max(counts.unpaid.shape[1] - 1, 1)
+    now = _evidence(counts)
+    most = now
+    for periods, future in _futures(counts, records, terms, period):
+        most = max(most, _evidence(future))
+        if most >= shortfall * now:
+            return (
+                f"What holds it open is that {reason}: {sizes}. If the lift stays as estimated, it needs about "
+                f"{_duration(periods * period)} more."
+            )
+    more_people = started.size * (shortfall * now / most - 1)
+    return (
+        f"What holds it open is the number of people: {sizes}. More time alone is unlikely to settle it. If the lift "
+        f"stays as estimated, it needs about {_roughly(more_people)} more people, for a rollout of their own."
+    )
+
+
+def _evidence(counts: Cells) -> float:
+    """The inverse of the lift's variance, if all answers were independent and equally noisy."""
+    return 1 / (1 / effective_unpaid_offers(counts) + 1 / counts.treated.sum())
+
+
+def _futures(counts: Cells, records: Records, terms: Terms, period: float) -> Iterator[tuple[int, Cells]]:
+    """The counts of offers that are expected after each number of `PERIODS_AHEAD`."""
+    _, first_offers = np.unique(records.agents, return_index=True)
+    elapsed = records.times.max() - records.times[first_offers]
+    rates = (counts.unpaid + counts.treated)[:, -RECENT_PERIODS:].mean(axis=1, keepdims=True)
+    waiting = ~counts.treated.any(axis=1)
+    lots: Floats = np.ones(waiting.size)
+    lots[waiting] = (np.arange(waiting.sum()) + 0.5) / max(waiting.sum(), 1) * share_waiting(elapsed[waiting], terms)
+    steps = np.arange(1, max(PERIODS_AHEAD) + 1)
+    shares = share_waiting(elapsed[:, None] + np.round(steps * period).astype(np.int64), terms)
+    unpaid = lots[:, None] < shares
+    counted_in_lift = rates * (shares > 0)
+    future = Cells(counted_in_lift * unpaid, counted_in_lift * ~unpaid)
+    for periods in PERIODS_AHEAD:
+        tables = zip(counts, future, strict=True)
+        yield periods, Cells._make(np.hstack([past, coming[:, :periods]]) for past, coming in tables)
+
+
+def _roughly(number: float) -> str:
+    """Round up to two significant figures."""
+    unit = 10 ** max(int(math.log10(max(number, 1))) - 1, 0)
+    return f"{max(math.ceil(number / unit), 1) * unit:,}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < WEEK:
+        return counted(max(math.ceil(seconds / DAY), 1), "day")
+    return counted(round(seconds / WEEK), "week")

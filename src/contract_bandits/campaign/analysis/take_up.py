@@ -1,0 +1,104 @@
+"""The take-up that a plan assumes, from the user's guesses and from an earlier experiment."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from contract_bandits.campaign.amounts import MAX_TICKS, Amount, parse_share
+from contract_bandits.campaign.analysis.population import TakeUpCurve
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.exceptions import UserError
+from contract_bandits.markets.curve import RecordedMarket
+from contract_bandits.protocol import Floats
+
+# Shares by payment for the best outcome, or such a mapping for each outcome by its name.
+Guesses = Mapping[Any, Any]
+SharesByBonus = dict[float, Floats]  # The bonus is in ticks, and there is a share for each pilot.
+NO_PAY_STREAM = 4
+
+
+def take_up_curves(
+    terms: Terms, guesses: Guesses, experiment: Path | None, options: Mapping[str, Any], pilots: int
+) -> tuple[dict[int, TakeUpCurve], list[str]]:
+    """Return a curve for each outcome that has one, and notes on them. The `options` go to `RecordedMarket`."""
+    by_outcome = {
+        outcome: _guessed_shares(own_guesses, terms, pilots)
+        for outcome, own_guesses in _by_outcome(guesses, terms).items()
+    }
+    notes = []
+    if experiment is not None:
+        # Only the market's curve is used. Giving it a value keeps it from asking for one.
+        market = RecordedMarket(file=experiment, value=terms.precision.to_money(MAX_TICKS), **options)
+        shares = _posterior_shares(market, terms, pilots) | by_outcome.get(terms.best_outcome, {})
+        notes += market.notes
+        if 0 not in shares:
+            shares[0] = shares[min(shares)] * np.random.default_rng([terms.seed, NO_PAY_STREAM]).random(pilots)
+            notes.append(
+                "The experiment has no arm without pay, so each pilot draws the take-up there between none and that "
+                "at the smallest payment. A guess such as --take-up 0=0.1 replaces that."
+            )
+        by_outcome[terms.best_outcome] = shares
+    curves = {outcome: _curve(shares) for outcome, shares in (by_outcome or {terms.best_outcome: {}}).items()}
+    return curves, [*notes, _describe(curves, terms)]
+
+
+def _by_outcome(guesses: Guesses, terms: Terms) -> dict[int, Mapping[Amount, Amount]]:
+    unnamed = {payment: share for payment, share in guesses.items() if not isinstance(share, Mapping)}
+    by_outcome: dict[int, Mapping[Amount, Amount]] = {terms.best_outcome: unnamed} if unnamed else {}
+    for name, shares in guesses.items():
+        if name in unnamed:
+            continue
+        outcome = terms.outcome_index(str(name))
+        if outcome == terms.worst_outcome:
+            raise UserError(f"{name!r} is the outcome of whoever reaches no other, so it has no take-up of its own")
+        if outcome in by_outcome:
+            raise UserError(f"the take-up of {name!r} is guessed twice")
+        by_outcome[outcome] = shares
+    return by_outcome
+
+
+def _posterior_shares(market: RecordedMarket, terms: Terms, pilots: int) -> SharesByBonus:
+    """Draw a take-up for each pilot at each of an experiment's payments, so that the plan includes its uncertainty."""
+    bonuses = (terms.precision.ticks_per_unit * market.payments).round(6)
+    return dict(zip(bonuses, market.posterior_curves(terms.seed, pilots).T, strict=True))
+
+
+def _guessed_shares(guesses: Mapping[Amount, Amount], terms: Terms, pilots: int) -> SharesByBonus:
+    """Parse the user's guesses into the same take-up for every pilot."""
+    bonuses = [terms.precision.parse(payment, "the payment of a take-up") for payment in guesses]
+    if len(set(bonuses)) < len(bonuses):
+        raise UserError("the take-up at one payment is guessed twice")
+    shares: SharesByBonus = {}
+    for bonus, (payment, guess) in zip(bonuses, guesses.items(), strict=True):
+        if bonus < 0:
+            raise UserError(f"the payment of a take-up should be 0 or more, not {payment}")
+        shares[bonus] = np.full(pilots, parse_share(guess, f"the take-up at {payment}"))
+    return shares
+
+
+def _curve(shares: SharesByBonus) -> TakeUpCurve:
+    if 0 not in shares or len(shares) < 2:
+        raise UserError(
+            "a plan needs the take-up with no pay and with some pay, from an experiment or from guesses "
+            "such as --take-up 0=0.3 --take-up 2=0.6"
+        )
+    bonuses = sorted(shares)
+    return TakeUpCurve(np.array(bonuses), np.column_stack([shares[bonus] for bonus in bonuses]))
+
+
+def _describe(curves: dict[int, TakeUpCurve], terms: Terms) -> str:
+    names = " or ".join(repr(terms.names[outcome]) for outcome in curves)
+    last_bonus = terms.precision.format(round(max(curve.bonuses[-1] for curve in curves.values())))
+    text = (
+        f"Take-up is the share who reach {names}, and the rest reach {terms.names[terms.worst_outcome]!r}. It follows "
+        f"straight lines between the payments given, and stays level past {last_bonus}."
+    )
+    if len(curves) > 1:
+        text += (
+            " Each outcome's share depends on its own payment, and shares that add up to more than 1 are scaled down."
+        )
+    if len(curves) < len(terms.names) - 1:
+        text += " Nobody reaches the other outcomes; --take-up NAME:PAYMENT=SHARE gives one a curve."
+    return text
