@@ -26,8 +26,9 @@ from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.pilot import Estimate, Verdict
 
 ALPHA = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
-# A rollout's variance errs on the large side, and its evidence stops growing, so its misses stay well below this.
-ROLLOUT_ALPHA = 0.08
+# Above the 5 % that is promised, since a rollout's variance errs on the large side, and its evidence stops growing
+# where the boundary allows for it to grow for ever. It was set by simulation, on other seeds than those reported.
+ROLLOUT_ALPHA = 0.12
 MIN_AGENTS_PER_ARM = 5
 MAX_PERIODS = 156  # In a rollout that lasts longer, the periods are lengthened.
 PERIOD_LEAD = 1 / 14  # Weeks begin half a day before the first offer, so that a weekly batch may be early or late.
