@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from contract_bandits import compose
+from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
+from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.setup import Setup, generators
@@ -85,3 +87,17 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
+
+
+def run_episode(chosen, folder, stop_after=None):
+    """The log of seed 0, and the agents that it resumed from. It is interrupted after `stop_after` agents."""
+    folder.mkdir(exist_ok=True)
+    done = []
+
+    def advance(agents):
+        done.append(agents)
+        if stop_after is not None and sum(done) > stop_after:
+            raise InterruptedError
+
+    Episode(chosen, chosen.market(), 0, folder).run(1e9, advance)
+    return log.read(folder / log.LOG_NAME), done[0]

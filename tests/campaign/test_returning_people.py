@@ -56,6 +56,15 @@ def test_no_cuts_keeps_imported_pay_and_refuses_a_lower_cap(pilot):
     assert campaign.set(max_payment=4) and campaign.status()["no_cuts"] is True
 
 
+def test_cancelled_offers_bind_nobody_to_a_mistyped_cap(pilot):
+    campaign = pilot(no_cuts=True)
+    Path("people.csv").write_text("agent\nann\nbob\ncem\ndee")
+    offers = campaign.offer_csv("people.csv")
+    campaign.cancel_all(offer["id"] for offer in offers)
+    assert max(offer["payments"]["yes"] for offer in offers) > 0.05 and campaign.set(max_payment=0.05)
+    assert max(offer["payments"]["yes"] for offer in campaign.offer_csv("people.csv")) <= 0.05
+
+
 def test_no_cuts_holds_for_each_outcome_and_when_a_person_changes_segment(tmp_path):
     campaign = Campaign.new(tmp_path / "c.db", {"no": 0, "low": 2, "high": 5}, 3, unpaid=["no"], no_cuts=True, seed=0)
     offered = []

@@ -95,6 +95,31 @@ def test_a_rollout_needs_ids_and_never_goes_back_to_before_a_start(pilot, fixed_
         pilot("other.db", rollout="12")
 
 
+@pytest.mark.parametrize("mistake", ["backdated", "first in the wrong year", "later in the wrong year"])
+def test_a_mistaken_time_leaves_the_schedule_as_it_would_have_been(pilot, fixed_pay, mistake):
+    sound, campaign = pilot("sound.db", **ROLLOUT), pilot(**ROLLOUT)
+    play_week(sound, 0, range(50))
+    if mistake != "first in the wrong year":
+        play_week(campaign, 0, range(50))
+    if mistake == "backdated":
+        assert all(play_week(campaign, -8, range(50)))
+    else:
+        offers = campaign.offer_csv("people.csv", at=START + timedelta(weeks=52))
+        campaign.cancel_all(offer["id"] for offer in offers)
+    if mistake == "first in the wrong year":
+        play_week(campaign, 0, range(50))
+    for week in (3, 8, 13):
+        assert play_week(campaign, week, range(50)) == play_week(sound, week, range(50))
+    assert all(check["passed"] for check in campaign.lift()["health_checks"])
+
+
+def test_a_rollout_that_ended_before_anyone_was_compared_says_so(pilot, fixed_pay):
+    campaign = pilot(rollout="4w")
+    for week in (0, 5):
+        play_week(campaign, week, range(20))
+    assert "Only new people can add to the lift" in campaign.lift()["outlook"]
+
+
 @pytest.mark.parametrize("control_share", [0.1, None])
 def test_an_export_restores_a_rollout_which_then_goes_on(pilot, fixed_pay, control_share):
     campaign = pilot(rollout="12w", control_share=control_share)
@@ -147,19 +172,20 @@ def test_a_forgotten_person_keeps_their_part_in_the_lift(pilot, fixed_pay):
 
 def dense_imputation(agents, periods, control, profits):
     """Least squares on indicator columns. Returns the lift, and each unpaid offer's weight in the imputed mean."""
-    design = np.hstack([np.eye(agents.max() + 1)[agents], np.eye(periods.max() + 1)[periods]])
+    novelty = np.exp(-(periods - agents % 3) / 3)
+    design = np.column_stack([np.eye(agents.max() + 1)[agents], np.eye(periods.max() + 1)[periods], novelty])
     weights = design[~control].mean(axis=0) @ np.linalg.pinv(design[control])
     return profits[~control].mean() - weights @ profits[control], weights
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_estimate_and_its_jackknife_match_a_dense_regression(seed, monkeypatch):
-    monkeypatch.setattr(imputation, "STEP_PRECISION", 1e-7)
-    monkeypatch.setattr(imputation, "AGENT_PRECISION", 1e-7)
+    for name in ("STEP_PRECISION", "NOVELTY_PRECISION", "AGENT_PRECISION"):
+        monkeypatch.setattr(imputation, name, 1e-7)
     rng = np.random.default_rng(seed)
-    visits = 1 + rng.poisson(1, (6, 12))
+    visits = (1 + rng.poisson(1, (6, 12))) * (np.arange(6)[:, None] >= np.arange(12) % 3)
     periods, agents = (index.ravel().repeat(visits.ravel()) for index in np.indices(visits.shape))
-    control = periods <= agents % 7
+    control = periods <= agents % 3 + agents % 4
     control[agents > 9] = True
     profits = rng.standard_normal(len(agents)) + agents + np.sin(periods)
     counts = Cells.tally(np.ones(len(agents)), agents, periods, control)
@@ -195,6 +221,15 @@ def test_a_season_and_keen_latecomers_make_no_gain_out_of_none():
         lifts = [estimate_lift(records.take(week < end), TERMS) for end in (6, 10, 14, 20)]
         misses += any(not lift.low <= 0 <= lift.high for lift in lifts if lift)
     assert misses <= 3
+
+
+def test_novelty_does_not_pass_for_a_gain_where_people_join_late():
+    rng = np.random.default_rng(0)
+    week, agents = (index.ravel() for index in np.indices((26, 4000)))
+    tenure = week - agents % 20
+    records = assigned_offers(agents[tenure >= 0], week[tenure >= 0] * WEEK, TERMS, rng)
+    records.outcomes[:] = rng.random(len(records.agents)) < 0.2 + 0.4 * np.exp(-tenure[tenure >= 0] / 2.5)
+    assert abs(estimate_lift(records, TERMS).value) < 0.1  # Without its regressor it would be about 0.23.
 
 
 def test_weeks_without_any_unpaid_offer_widen_the_interval():

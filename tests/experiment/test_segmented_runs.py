@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, config, setup
+from support import ROOT, config, run_episode, setup
 
 from contract_bandits import load_results, load_summary
 from contract_bandits.experiment import episode, log
@@ -19,26 +19,15 @@ BOTH = ("env=change", "+env@env.before=segments", "+env@env.after=threshold", "e
 @pytest.mark.parametrize("checkpoint", ["kept", "lost"])
 def test_a_resumed_episode_equals_an_uninterrupted_one(algo, settings, checkpoint, tmp_path, monkeypatch):
     monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
-    chosen, done = replace(setup(algo, 400, "agents", **settings), env=config(*BOTH).env), []
-
-    def run(name, advance=lambda _: None):
-        (tmp_path / name).mkdir(exist_ok=True)
-        episode.Episode(chosen, chosen.market(), 0, tmp_path / name).run(1e9, advance)
-        return log.read(tmp_path / name / log.LOG_NAME)
-
-    def stop(agents):
-        done.append(agents)
-        if sum(done) > 330:
-            raise InterruptedError
-
+    chosen = replace(setup(algo, 400, "agents", **settings), env=config(*BOTH).env)
     with pytest.raises(InterruptedError):
-        run("resumed", stop)
+        run_episode(chosen, tmp_path / "resumed", stop_after=330)
     saved = tmp_path / "resumed" / "partial" / "checkpoint.npz"
     assert saved.exists() == (algo in ("outcome_bayes", "hgpucb"))
     if checkpoint == "lost":
         saved.unlink(missing_ok=True)
-    done.clear()
-    assert run("resumed", done.append) == run("whole") and done[0] >= 250
+    resumed, from_agents = run_episode(chosen, tmp_path / "resumed")
+    assert resumed == run_episode(chosen, tmp_path / "whole")[0] and from_agents >= 250
 
 
 def test_the_log_the_summary_and_the_plots_go_by_segment(cli):

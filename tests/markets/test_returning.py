@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import config, market, reference, setup, start
+from support import config, market, reference, run_episode, setup, start
 
 from contract_bandits import UserError
-from contract_bandits.experiment import episode, log
+from contract_bandits.experiment import episode
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.returning_step import ReturningStep
 
@@ -63,23 +63,11 @@ def test_people_join_over_the_weeks_and_keep_their_segment():
 def test_a_resumed_episode_remembers_as_an_uninterrupted_one_does(algo, tmp_path, monkeypatch):
     monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 10)
     env = config("env=returning", "env.people=20", "env.join_over=2", "env.memory=anchoring").env
-    chosen = replace(setup(algo, 120, "agents"), env=env)
-    done = []
-
-    def run(name, advance=lambda _: None):
-        (tmp_path / name).mkdir(exist_ok=True)
-        episode.Episode(chosen, chosen.market(), 0, tmp_path / name).run(1e9, advance)
-        return log.read(tmp_path / name / log.LOG_NAME)
-
-    def stop(agents):
-        done.append(agents)
-        if sum(done) > 75:
-            raise InterruptedError
-
+    chosen = replace(setup(algo, 80, "agents"), env=env)
     with pytest.raises(InterruptedError):
-        run("resumed", stop)
-    done.clear()
-    assert run("resumed", done.append) == run("whole") and done[0] >= 50
+        run_episode(chosen, tmp_path / "resumed", stop_after=50)
+    resumed, from_agents = run_episode(chosen, tmp_path / "resumed")
+    assert resumed == run_episode(chosen, tmp_path / "whole")[0] and from_agents == 50
 
 
 def test_a_panel_s_own_people_come_back(panel):
@@ -108,7 +96,9 @@ def test_the_ultimatum_panel_has_97_people_and_the_spread_of_their_bootstrap():
     assert recorded.posterior_curves(0, 2000)[:, 3].std() == pytest.approx(np.std(totals[:, 0] / totals[:, 1]), rel=0.1)
 
 
-@pytest.mark.parametrize("column", ["driver,yes,no,yes,no", "id,1,2,3,4", "customer type,a,a,b,b"])
+@pytest.mark.parametrize(
+    "column", ["driver,yes,no,yes,no", "id,1,2,3,4", "id,A,A,B,B", "agent,ann,bob,ann,bob", "customer type,a,a,b,b"]
+)
 def test_a_column_that_names_nobody_twice_makes_no_panel(column, tmp_path):
     cells = zip(column.split(","), ["payment", 0, 0, 1, 1], ["accepted", 0, 1, 1, 1], strict=True)
     (tmp_path / "f.csv").write_text("\n".join(",".join(map(str, row)) for row in cells))

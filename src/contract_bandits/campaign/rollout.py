@@ -10,7 +10,6 @@ from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Floats, Ints
 
 STEPS = 12  # So a rollout of twelve weeks has one a week.
-NEVER = 2**62  # The start of an agent who stays in control.
 BLOCK_SIZE = 10
 LOTS_STREAM = 2  # Sets these random numbers apart from the learner's and from those of fixed arms.
 
@@ -22,21 +21,13 @@ def share_waiting(elapsed: Ints | int, terms: Terms) -> Floats:
     return np.round(1 - (1 - terms.control_share) * steps_taken / STEPS, 12)
 
 
-def delay_of(lot: float, terms: Terms) -> int | None:
-    """The seconds from an agent's first offer to their start, or None if they never start."""
-    assert terms.rollout is not None
-    step_times = np.ceil(np.arange(1, STEPS + 1) * terms.rollout / STEPS).astype(np.int64)
-    started = step_times[share_waiting(step_times, terms) <= lot]
-    return int(started[0]) if len(started) else None
-
-
-def draw_lot(position: int, seed: int) -> float:
-    """The lot of the agent who joins after `position` others.
+def draw_lot(position: int, seed: int, redraw: bool = False) -> float:
+    """The lot of the agent who joins after `position` others. With `redraw` it is another, independent of the first.
 
     It is uniform, but each block of ten agents has one lot in each tenth, as in a trial with permuted blocks. By free
     draws, one pilot of thirty people in 24 would have nobody in a control share of a tenth.
     """
     block, place = divmod(position, BLOCK_SIZE)
-    rng = np.random.default_rng([seed, block, LOTS_STREAM])
+    rng = np.random.default_rng([seed, block, LOTS_STREAM, redraw])
     lots = (rng.permutation(BLOCK_SIZE) + rng.random(BLOCK_SIZE)) / BLOCK_SIZE
     return float(lots[place])

@@ -17,7 +17,9 @@ FIRST_EXPLORERS = 20  # So many explore. After them the n-th to start does with 
 RAISE_STEPS = np.linspace(0, 1, 13)[:, None]  # The shares of the way to the recommended contract that are considered.
 SHARE_OF_GAIN = 0.85  # The smallest raise that brings this much of the largest expected gain is taken.
 CLEAR_PROBABILITY = 0.85  # A raise must earn more with this posterior probability.
-REVIEW_GROWTH = 1.15  # The wrapper reviews pay whenever it has this many times as many answers.
+# The wrapper reviews pay after so many new answers, plus this share of those before. Sooner is slower.
+REVIEW_ANSWERS = 10
+REVIEW_SHARE = 0.15
 
 
 def explores(started: int, rng: np.random.Generator) -> bool:
@@ -122,7 +124,7 @@ class NoCuts(Learner):
         return Offer(contract.copy())
 
     def _current_review(self) -> PayReview:
-        if self.review is None or self.answers > REVIEW_GROWTH * self.reviewed_at:
+        if self.review is None or self.answers >= REVIEW_ANSWERS + (1 + REVIEW_SHARE) * self.reviewed_at:
             self.review = PayReview(self.judge, np.minimum(self.recommend(), self.max_payments))
             self.reviewed_at = self.answers
         return self.review

@@ -232,7 +232,8 @@ class RecordedMarket(CurveMarket):
                 self.panel = PanelCounts.tally(people, point_of_row, responses.offered[used], responses.accepted[used])
                 notes.append(
                     f"Its {offered.sum():,.0f} answers come from {counted(people.max() + 1, 'person', 'people')}. The "
-                    "shares are of answers, and their intervals allow for each person's tending to answer alike."
+                    "shares are of answers, and their intervals allow for each person's tending to answer alike. If "
+                    "that column names no people, set the person column to none."
                 )
         if value is None and not responses.value:
             notes.append(

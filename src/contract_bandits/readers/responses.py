@@ -21,8 +21,11 @@ OUTCOME = re.compile(
 )
 OFFERED = re.compile(r"\b(offered|offers|people|persons|n|count|total|trials|size|agents|invited|subjects|anzahl)\b")
 PERSON = re.compile(
-    r"id|(person|agent|subject|participant|respondent|user|driver|customer|teilnehmer)( ?(id|no|nr|number|code|name))?"
+    r"(person|subject|participant|respondent|user|driver|customer|teilnehmer)( ?(id|no|nr|number|name))?"
 )
+# These may also name an arm, a site or a salesperson, so they count only in single answers, and with enough ids.
+MAYBE_PERSON = re.compile(r"id|agent( ?id)?")
+MIN_DOUBTFUL_IDS = 15
 NO_PERSON_COLUMN = "none"
 YES = {"1", "true", "yes", "y", "accepted", "accept", "success", "high", "ja", "wahr", "oui", "vrai", "sí", "si"}
 NO = {"0", "false", "no", "n", "declined", "decline", "failure", "low", "nein", "nee", "falsch", "non", "faux"}
@@ -102,12 +105,16 @@ class _Table:
         """Find the column that says who answered. Of several, it is the one that tells the most people apart."""
         if given is not None:
             return None if given == NO_PERSON_COLUMN else self.column("person_column", given, PERSON)
+        has_counts = any(OFFERED.search(name) for name in self.columns)
         people = {}
         for name, cells in self.columns.items():
             ids = [folded(cell) for cell in cells if cell]
+            distinct = set(ids)
+            has_many = not has_counts and len(distinct) >= MIN_DOUBTFUL_IDS
+            names_people = PERSON.fullmatch(name) or (MAYBE_PERSON.fullmatch(name) and has_many)
             # A column `driver` of yes and no says what they are, and one without repeats may only number the rows.
-            if PERSON.fullmatch(name) and not set(ids) <= YES | NO and len(set(ids)) < len(ids):
-                people[name] = len(set(ids))
+            if names_people and not distinct <= YES | NO and len(distinct) < len(ids):
+                people[name] = len(distinct)
         return max(people, key=people.__getitem__, default=None)
 
     def people(self, name: str | None) -> Ints | None:
@@ -220,7 +227,7 @@ def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
         notes.append(f"{counted(dropped, 'offer')} that paid differently for another outcome {verb} left out.")
     if base_pay[kept].any():
         notes.append(f"The payment is what {name!r} paid above the other outcome.")
-    people = table.people(table.person_column(names.person))
+    people = table.people(table.person_column(names.person or ("agent" if "agent" in table.columns else None)))
     return Responses(
         payments=(pay[name] - base_pay)[kept].round(2),
         offered=np.ones(kept.sum()),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from contract_bandits.campaign.analysis.lift import Lift, estimate_lift
-from contract_bandits.campaign.storage.records import PENDING, Records, Snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Ints
 from contract_bandits.support.formatting import counted, payment
@@ -78,7 +78,7 @@ def check_paid_outside_trial(records: Records, terms: Terms) -> str | None:
     """Under a rollout or no_cuts, whoever was paid before gets no arm, which may be most people."""
     if not (terms.needs_agents and terms.has_control):
         return None
-    named = records.take(records.agents > 0)
+    named = records.take((records.agents > 0) & (records.outcomes != CANCELLED))
     outside = np.setdiff1d(named.agents[named.payments.any(axis=1)], named.agents[named.control_probabilities > 0])
     if not len(outside):
         return None
@@ -93,14 +93,16 @@ def describe_design_risk(records: Records, terms: Terms) -> str | None:
     if terms.rollout is not None or not len(records.agents):
         return None
     remedy = "A new campaign with --rollout 12w compares each person with their own unpaid weeks"
-    if not (records.agents > 0).any():
+    anonymous = np.count_nonzero(records.agents < 0)
+    if anonymous > len(records.agents) / 2:
         risk = "the intervals are too narrow"
         if terms.control_share:
             risk += (
                 ", and they are moved in and out of control. Whoever remembers being paid then does worse unpaid, "
                 "which can show a gain where there is none"
             )
-        return f"No offer has an agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
+        which = "No offer has an" if anonymous == len(records.agents) else "Most offers have no"
+        return f"{which} agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
     if terms.control_share and records.randomised().agents_return():
         return (
             "The same people come back, and each stays in one arm. That is sound, but each counts only once, so with a "

@@ -16,6 +16,7 @@ from contract_bandits.campaign.analysis.imputation import (
     Cells,
     effective_unpaid_offers,
     jackknifed_lift,
+    unpaid_agents_per_period,
     variance_within_agents,
 )
 from contract_bandits.campaign.rollout import STEPS
@@ -29,6 +30,7 @@ ALPHA = 0.03  # Below the 5 % that is promised, since the sequence is exact only
 # Above the 5 % that is promised, since a rollout's variance errs on the large side, and its evidence stops growing
 # where the boundary allows for it to grow for ever. It was set by simulation, on other seeds than those reported.
 ROLLOUT_ALPHA = 0.12
+FEW_AGENTS_WIDENING = 5.0  # Set in the same way. It adds a half for three unpaid agents, and a twentieth for ten.
 MIN_AGENTS_PER_ARM = 5
 MAX_PERIODS = 156  # In a rollout that lasts longer, the periods are lengthened.
 PERIOD_LEAD = 1 / 14  # Weeks begin half a day before the first offer, so that a weekly batch may be early or late.
@@ -134,7 +136,9 @@ def _rollout_lift(records: Records, terms: Terms) -> Lift:
     arms = (records.control, ~records.control)
     variances = np.array([variance_within_agents(profits[arm], records.agents[arm], prior) for arm in arms])
     variance = max(jackknife_variance, (variances / sizes).sum())
-    margin = _critical_value(1 / (1 / sizes).sum(), ROLLOUT_ALPHA) * math.sqrt(variance)
+    # A handful of unpaid agents may all be alike by chance, and then neither variance shows how others would differ.
+    widening = 1 + FEW_AGENTS_WIDENING / unpaid_agents_per_period(counts) ** 2
+    margin = widening * _critical_value(1 / (1 / sizes).sum(), ROLLOUT_ALPHA) * math.sqrt(variance)
     return Lift(lift, lift - margin, lift + margin)
 
 

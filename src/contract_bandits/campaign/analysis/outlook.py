@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from contract_bandits.campaign.analysis.imputation import Cells, effective_unpaid_offers
-from contract_bandits.campaign.analysis.lift import Lift, tally_by_period
+from contract_bandits.campaign.analysis.lift import Lift, estimate_lift, tally_by_period
 from contract_bandits.campaign.rollout import share_waiting
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
@@ -20,26 +20,38 @@ from contract_bandits.support.formatting import counted
 
 PERIODS_AHEAD = (1, 2, 3, 4, 6, 8, 10, 13, 17, 21, 26, 39, 52)
 RECENT_PERIODS = 4  # Each person's rate of offers is taken from so many.
+NEGLIGIBLE_SHARE = 0.05  # A lift below this share of its margin of error gives no forecast.
 RETURNING_OFFERS_PER_AGENT = 1.5  # Past this, it is the number of people that limits a fixed control group.
 
 
-def outlook_without_lift(terms: Terms, treated_agents: int) -> str:
-    """Say what a lift is waiting for."""
-    if terms.rollout is not None:
+def outlook_without_lift(records: Records, terms: Terms, short_arms: list[str]) -> str:
+    """Say what a lift is waiting for. `records` are all offers, and `short_arms` the names of those with too few."""
+    if terms.rollout is None:
+        arms = "both arms" if len(short_arms) > 1 else f"the {short_arms[0]} arm"
+        return f"It is waiting for outcomes from more people in {arms}."
+    in_trial = np.isin(records.agents, records.randomised().agents)
+    if (in_trial & (records.control_probabilities == 0)).any():
         return (
-            "Everyone begins unpaid, and too few have started and answered so far. They start within "
-            f"{terms.rollout_text()} of their first offer, so keep making offers to all of them."
+            "The rollout has ended for some people, and without a control share their later offers have nobody to be "
+            "compared with. Only new people can add to the lift, with offers more often than every "
+            f"{terms.rollout_text()}."
         )
-    arm = "in control" if treated_agents else "in both arms"
-    return f"It is waiting for outcomes from more people {arm}."
+    return (
+        "Everyone begins unpaid, and too few have started and answered so far. They start within "
+        f"{terms.rollout_text()} of their first offer, so keep making offers to all of them."
+    )
 
 
-def outlook(records: Records, terms: Terms, lift: Lift) -> str:
+def outlook(records: Records, terms: Terms, lift: Lift, has_stragglers: bool = False) -> str:
     """Explain an open verdict. `records` are the recorded offers that have an arm."""
-    if lift.value <= 0:
+    without_stragglers = estimate_lift(records, terms) if has_stragglers else None
+    if without_stragglers is not None and without_stragglers.verdict != "open":
+        return "What holds it open is the pending offers, whose outcomes could be anything. Record them."
+    if lift.value <= NEGLIGIBLE_SHARE * (lift.value - lift.low):
         return (
-            "So far pay has earned no more than no pay, so there is no gain to wait for yet. Where pay changes little, "
-            "the verdict can stay open for good, and the interval's upper end says how much you could be missing."
+            "So far pay has earned little or nothing more than no pay, so there is no gain to wait for yet. Where pay "
+            "changes little, the verdict can stay open for good, and the interval's upper end says how much you could "
+            "be missing."
         )
     shortfall = ((lift.value - lift.low) / lift.value) ** 2  # The factor by which the evidence must grow.
     if terms.rollout is not None:
@@ -60,9 +72,8 @@ def outlook(records: Records, terms: Terms, lift: Lift) -> str:
     times = records.times[records.times != UNDATED]
     if len(times) and np.ptp(times) >= DAY:
         dates = len(np.unique(times))
-        seconds_per_offer = (
-            np.ptp(times) * dates / (dates - 1) / len(times)
-        )  # The last batch has its share of time too.
+        # Each batch stands for the time until the next, and so does the last.
+        seconds_per_offer = np.ptp(times) * dates / (dates - 1) / len(times)
         text += f", which is about {_duration(offers * seconds_per_offer)} at the rate so far"
     return f"{text}."
 
@@ -71,7 +82,7 @@ def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
     counts = tally_by_period(np.ones(len(records.agents)), records, terms)
     started = counts.treated.any(axis=1)
     waiting = int((~started & counts.unpaid[:, -RECENT_PERIODS:].any(axis=1)).sum())
-    sizes = f"{counted(int(started.sum()), 'person has', 'people have')} started, and {waiting:,} are still unpaid"
+    sizes = f"{counted(int(started.sum()), 'person', 'people')} started, and {waiting:,} still unpaid"
     reason = "few have started yet" if started.sum() < waiting else "few are left unpaid to compare with"
 
     period = np.ptp(records.times) / max(counts.unpaid.shape[1] - 1, 1)

@@ -15,6 +15,7 @@ from contract_bandits.campaign.analysis.simulation import Schedule, SimulatedPil
 from contract_bandits.campaign.analysis.take_up import Guesses, take_up_curves
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
 from contract_bandits.campaign.terms import SUGGESTED_CONTROL_SHARE, SUGGESTED_ROLLOUT, Terms
+from contract_bandits.campaign.times import WEEK
 from contract_bandits.exceptions import UserError
 from contract_bandits.markets.memory import Memory
 from contract_bandits.results.pilot import DesignPlan, Ending, Percentiles, PilotPlan
@@ -183,6 +184,11 @@ def _assumptions(terms: Terms, behaviour: Behaviour, schedule: Schedule) -> list
         notes.append(
             "Each simulated batch has its outcomes before the next is made. If outcomes wait for the deadline of "
             f"{terms.deadline_text()}, set --batch to the offers that you make in that time."
+        )
+    elif terms.deadline is not None and terms.deadline > WEEK:
+        notes.append(
+            f"The deadline of {terms.deadline_text()} is longer than a week. If outcomes wait for it, people can get "
+            "an offer only that often, and the pilot takes longer than this plan says."
         )
     if terms.learner == "hgpucb":
         notes.append("The simulated pilots use the learner outcome_bayes, not hgpucb.")

@@ -32,9 +32,8 @@ class Population:
         self.behaviour = behaviour
         self.pilot = pilot
         self.worst = terms.worst_outcome
-        self.ranked = sorted(
-            behaviour.take_up, key=lambda outcome: -terms.values[outcome]
-        )  # The keenest reach the first.
+        # The keenest people reach the first of these.
+        self.ranked = sorted(behaviour.take_up, key=lambda outcome: -terms.values[outcome])
         self.reluctance = rng.standard_normal(people) if behaviour.persistence else np.zeros(people)
         self.best_offers = np.zeros((people, len(terms.values)), dtype=np.int64)
 

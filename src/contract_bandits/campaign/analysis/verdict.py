@@ -7,6 +7,7 @@ from contract_bandits.campaign.analysis.health import check_health
 from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, split_by_arm
 from contract_bandits.campaign.analysis.outlook import outlook, outlook_without_lift
 from contract_bandits.campaign.sampling import FairSample
+from contract_bandits.campaign.storage.models import ARM_NAMES
 from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.protocol import Ints
 from contract_bandits.results.pilot import ArmSize, Comparison, Verdict
@@ -38,14 +39,17 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
         verdict = lift.verdict
         text = _describe(lift, terms.decimals)
         if verdict == "open":
-            prospects = outlook(sample.records.randomised().recorded(), terms, lift)
+            prospects = outlook(sample.records.randomised().recorded(), terms, lift, bool(sample.stragglers.any()))
     elif terms.has_control or health_checks:
         text = (
             f"{HEADLINES['open']}: a lift needs outcomes from {MIN_AGENTS_PER_ARM} agents in each arm, "
             f"and there are {len(treated):,} treated and {len(control):,} in control"
         )
         text += ", apart from those that are held back." if held_back else "."
-        prospects = outlook_without_lift(terms, treated_agents=len(treated))
+        short_arms = [
+            name for name, arm in zip(ARM_NAMES, (treated, control), strict=True) if len(arm) < MIN_AGENTS_PER_ARM
+        ]
+        prospects = outlook_without_lift(snapshot.records, terms, short_arms)
     else:
         verdict = None
         text = "No lift can be given, because this campaign has no control group."

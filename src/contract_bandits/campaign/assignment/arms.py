@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.campaign.rollout import NEVER, delay_of, draw_lot, share_waiting
+from contract_bandits.campaign.rollout import draw_lot, share_waiting
+from contract_bandits.campaign.storage.history import AgentHistory
 from contract_bandits.campaign.storage.ledger import Ledger
-from contract_bandits.campaign.storage.models import NO_ARM, AgentHistory, Arm
+from contract_bandits.campaign.storage.models import NO_ARM, Arm
 from contract_bandits.campaign.times import format_moment
 from contract_bandits.exceptions import UserError
 
@@ -14,21 +15,20 @@ ARMS_STREAM = 1  # Sets the arms' random numbers apart from the learner's.
 
 
 class Assignment(NamedTuple):
-    """An offer's arm, and what else must be known of its agent to make and to store it."""
+    """An offer's arm, and what no_cuts must know of its agent."""
 
     arm: Arm
     floor: list[int] | None = None  # The most that the agent has been offered, by outcome, if they have started.
-    new_start: int | None = None  # When the agent's pay begins, if that was drawn for this offer.
 
 
 def assign_arms(ledger: Ledger, agents: list[str | None], *, stream: int) -> list[Assignment]:
-    """Choose an arm for each of a batch of different agents. It changes nothing in the file."""
+    """Choose an arm for each of a batch of different agents, whose offers will be stored in this order."""
     terms = ledger.terms
     lots = np.random.default_rng([terms.arms_seed, stream, ARMS_STREAM]).random(len(agents)).tolist()
     if not terms.needs_agents:
         return [Assignment(_fixed_arm(ledger, agent, lot)) for agent, lot in zip(agents, lots, strict=True)]
 
-    starts_drawn = ledger.count_starts()
+    next_position = ledger.agent_count()
     assignments = []
     for agent, lot in zip(agents, lots, strict=True):
         if agent is None:
@@ -36,16 +36,18 @@ def assign_arms(ledger: Ledger, agents: list[str | None], *, stream: int) -> lis
             if terms.rollout is None:
                 reason = "no_cuts must know what each person was offered before"
             raise UserError(f"every offer needs an agent's id, since {reason}; give --agent ID or --csv AGENTS")
+        position = ledger.position_of(agent)
+        if position is None:
+            position = next_position
+            next_position += 1
         history = ledger.history_of(agent)
-        if history.floor is not None and history.first_treated_time is None:
-            # They were paid outside the trial. In control they would suffer a cut, and answer as people who remember.
-            assignment = Assignment(NO_ARM)
+        if history.paid_outside_trial:  # In control they would suffer a cut, and answer as people who remember.
+            arm = NO_ARM
         elif terms.rollout is None:
-            assignment = Assignment(_fixed_arm(ledger, agent, lot))
+            arm = _fixed_arm(ledger, agent, lot)
         else:
-            assignment = _staggered_arm(ledger, agent, history, position=starts_drawn)
-            starts_drawn += assignment.new_start is not None
-        assignments.append(assignment._replace(floor=history.floor))
+            arm = _staggered_arm(ledger, agent, history, position)
+        assignments.append(Assignment(arm, history.floor))
     return assignments
 
 
@@ -59,23 +61,23 @@ def _fixed_arm(ledger: Ledger, agent: str | None, lot: float) -> Arm:
     return NO_ARM
 
 
-def _staggered_arm(ledger: Ledger, agent: str, history: AgentHistory, position: int) -> Assignment:
-    terms = ledger.terms
-    joined = ledger.now if history.first_time is None else history.first_time
-    start = history.start
-    new_start = None
-    if history.first_treated_time is not None:
-        start = min(history.first_treated_time, start or NEVER)
-    elif start is None:
-        # An export has no starts. So after an import, the lot is drawn from those of agents who wait at least so long.
-        waited = 0 if history.last_control_time is None else history.last_control_time - joined
-        delay = delay_of(draw_lot(position, terms.arms_seed) * float(share_waiting(waited, terms)), terms)
-        start = new_start = NEVER if delay is None else joined + delay
-    control = ledger.now < start
-    if control and history.first_treated_time is not None:
+def _staggered_arm(ledger: Ledger, agent: str, history: AgentHistory, position: int) -> Arm:
+    """No start is stored. The agent's lot follows from their `position`, so it is the same for all their offers."""
+    now = ledger.now
+    joined = history.in_trial[0].time if history.in_trial else now
+    # Cancelling a first offer moves the agent's joining to a later time, which must not put them back.
+    earlier = [offer.control_probability for offer in history.in_trial if offer.time <= now]
+    probability = min([float(share_waiting(now - joined, ledger.terms)), *earlier])
+
+    started = history.first_treated_time
+    if started is not None and started <= now:
+        return Arm(control=False, control_probability=probability)
+    # An export has no lots. So after an import, one is drawn from those of the agents who wait at least so long.
+    imported = [offer.control_probability for offer in history.in_trial if offer.imported and offer.control]
+    lot = draw_lot(position, ledger.terms.arms_seed, redraw=bool(imported)) * min(imported, default=1)
+    if started is not None and lot < probability:
         raise UserError(
-            f"the agent {agent!r} has a paid offer from {format_moment(history.first_treated_time)}, and nobody "
-            f"returns to control; an offer at {format_moment(ledger.now)} would be before their start"
+            f"the agent {agent!r} has a paid offer from {format_moment(started)}, and nobody returns to control, so "
+            f"an offer at {format_moment(now)} is too early. If the later time is a mistake, cancel those offers"
         )
-    arm = Arm(control, control_probability=float(share_waiting(ledger.now - joined, terms)))
-    return Assignment(arm, new_start=new_start)
+    return Arm(control=lot < probability, control_probability=probability)

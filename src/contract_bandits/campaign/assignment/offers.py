@@ -112,6 +112,4 @@ def _store(
         segment, agent = requests[position]
         payments = [0] * len(contract) if assignment.arm.control else contract
         offers[position] = ledger.add(payments, OfferContext(ledger.now, segment, agent, assignment.arm))
-        if agent is not None and assignment.new_start is not None:
-            ledger.store_start(agent, assignment.new_start)
     return offers

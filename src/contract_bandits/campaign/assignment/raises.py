@@ -8,7 +8,7 @@ import numpy as np
 from contract_bandits.campaign.assignment.arms import Assignment
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.policy import Policy
-from contract_bandits.campaign.storage.records import Records
+from contract_bandits.campaign.storage.records import CANCELLED, Records
 from contract_bandits.learners.no_cuts import PayReview, explores
 
 EXPLORERS_STREAM = 3  # Sets these random numbers apart from the learner's and the arms'.
@@ -26,7 +26,7 @@ def choose_without_cuts(
     def review(segment: int) -> PayReview:
         return PayReview(judge.learner, np.divide(policy.recommended(segment), judge.scale), segment)
 
-    paid = earlier.take(earlier.payments.max(axis=1) > 0)
+    paid = earlier.take((earlier.payments.max(axis=1) > 0) & (earlier.outcomes != CANCELLED))
     started = {segment: len(np.unique(paid.agents[paid.segments == segment])) for segment in set(segments)}
     rng = np.random.default_rng([*policy.seed, len(earlier.outcomes), EXPLORERS_STREAM])
     explorers = []

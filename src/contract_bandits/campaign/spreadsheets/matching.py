@@ -51,7 +51,7 @@ def require_same_recipient(ledger: Ledger, offer: StoredOffer, stated: Recipient
 def _is_same_agent(ledger: Ledger, stated: str, stored: str) -> bool:
     if stated == stored or stored.startswith(PSEUDONYM_PREFIX):  # Any id may be the one that was forgotten.
         return True
-    return _may_stand_for(stated, stored) and not ledger.has_agent(stated)
+    return _may_stand_for(stated, stored) and ledger.position_of(stated) is None
 
 
 def _may_stand_for(stated: str, stored: str) -> bool:

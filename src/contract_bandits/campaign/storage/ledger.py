@@ -12,7 +12,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.storage.models import AgentHistory, Arm, OfferContext, OfferEvent, Spending, StoredOffer
+from contract_bandits.campaign.storage.history import AgentHistory, EarlierOffer
+from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import UNDATED, Moment, format_moment, parse_moment
 from contract_bandits.exceptions import UserError
@@ -112,9 +113,6 @@ class Ledger:
         latest = self._select_first("offers.number = ?", self.offer_count())
         return "; the campaign has no offers yet" if latest is None else f"; the latest offer has {latest.id!r}"
 
-    def has_agent(self, agent: str) -> bool:
-        return self.connection.execute("SELECT 1 FROM agents WHERE name = ?", [agent]).fetchone() is not None
-
     def count_expired(self) -> int:
         return self.connection.execute(f"SELECT count(*) FROM offers WHERE {self.is_expired}").fetchone()[0]
 
@@ -150,30 +148,22 @@ class Ledger:
         return None if row is None else Arm(*row)
 
     def history_of(self, agent: str) -> AgentHistory:
-        """Summarise an agent's offers. Cancelled ones count too, since `correct` can bring them back."""
         rows = self.connection.execute(
-            "SELECT start, payments, time, control, batch FROM offers JOIN agents ON agents.number = agent "
-            "WHERE name = ?",
+            f"""SELECT payments, coalesce(time, {UNDATED}), batch IS NULL, control IS NOT NULL,
+                coalesce(control, 0), coalesce(control_probability, 0)
+            FROM offers JOIN agents ON agents.number = agent
+            WHERE name = ? AND state != 'cancelled' ORDER BY offers.number""",
             [agent],
-        ).fetchall()
-        contracts = []
-        times: dict[bool, list[int]] = {True: [], False: []}  # By whether the offer is in control.
-        for _, payments, time, control, batch in rows:
-            contract = json.loads(payments)
-            if any(contract) or (batch is not None and not control):  # An imported unpaid offer starts nobody.
-                contracts.append(contract)
-            if control is not None:
-                times[bool(control)].append(UNDATED if time is None else time)
-        return AgentHistory(
-            start=rows[0][0] if rows else None,
-            floor=[max(column) for column in zip(*contracts, strict=True)] or None,
-            first_time=min(times[True] + times[False], default=None),
-            first_treated_time=min(times[False], default=None),
-            last_control_time=max(times[True], default=None),
         )
+        return AgentHistory([EarlierOffer(json.loads(payments), *rest) for payments, *rest in rows])
 
-    def count_starts(self) -> int:
-        return self.connection.execute("SELECT count(start) FROM agents").fetchone()[0]
+    def agent_count(self) -> int:
+        return self.connection.execute("SELECT coalesce(max(number), 0) FROM agents").fetchone()[0]
+
+    def position_of(self, agent: str) -> int | None:
+        """Count the agents who were stored before this one, or return None for a new one."""
+        row = self.connection.execute("SELECT number - 1 FROM agents WHERE name = ?", [agent]).fetchone()
+        return None if row is None else row[0]
 
     def histories(self) -> dict[int, list[OfferEvent]]:
         """Read every offer's history, oldest event first, under the offer's number."""
@@ -235,12 +225,6 @@ class Ledger:
         first_treated = history.first_treated_time if context.arm.control else context.time
         if last_control is not None and first_treated is not None and first_treated <= last_control:
             raise UserError(f"the agent {context.agent!r} would return to control after their start")
-        # The file may come from a campaign that drew another start.
-        self.store_start(context.agent, None)
-
-    def store_start(self, agent: str, start: int | None) -> None:
-        """Store when the pay of an agent who has an offer begins."""
-        self.connection.execute("UPDATE agents SET start = ? WHERE name = ?", [start, agent])
 
     def _next_id(self) -> str:
         number = self.offer_count() + 1
@@ -353,7 +337,8 @@ class Ledger:
             if not self.terms.no_cuts or cap >= self.terms.max_payments[outcome]:
                 continue
             (highest,) = self.connection.execute(
-                "SELECT coalesce(max(json_extract(payments, ?)), 0) FROM offers WHERE agent IS NOT NULL",
+                "SELECT coalesce(max(json_extract(payments, ?)), 0) FROM offers "
+                "WHERE agent IS NOT NULL AND state != 'cancelled'",
                 [f"$[{outcome}]"],
             ).fetchone()
             if cap < highest:

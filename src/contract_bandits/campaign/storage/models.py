@@ -30,16 +30,6 @@ class OfferContext(NamedTuple):
     arm: Arm = NO_ARM
 
 
-class AgentHistory(NamedTuple):
-    """What an agent's earlier offers mean for their next one. Times are of offers that have an arm, or None."""
-
-    start: int | None  # When their pay begins in a rollout, if that has been drawn.
-    floor: list[int] | None  # The most that they have been offered, by outcome. None until they have started.
-    first_time: int | None
-    first_treated_time: int | None
-    last_control_time: int | None
-
-
 class StoredOffer(NamedTuple):
     """One row of the table `offers`."""
 

@@ -56,8 +56,6 @@ MIGRATIONS = {
     3: [
         # The number of the first offer that the same command made; null for imported and for older offers.
         "ALTER TABLE offers ADD COLUMN batch INTEGER",
-        # In a rollout, when the agent's pay begins, in seconds since 1970; 2**62 for never. Otherwise null.
-        "ALTER TABLE agents ADD COLUMN start INTEGER",
         # The format also has room for values that differ by offer. These are null without.
         "ALTER TABLE offers ADD COLUMN expected_values TEXT",  # A JSON list of ticks, by outcome.
         "ALTER TABLE offers ADD COLUMN realised_value REAL",  # The ticks that its outcome turned out to be worth.

@@ -95,14 +95,18 @@ def _terms_arguments(flags: Namespace) -> dict[str, Any]:
 
 def _new(flags: Namespace) -> str:
     Campaign.new(flags.file, learner=flags.learner, **_terms_arguments(flags))
-    if parse_share(flags.control_share or 0, "the control share") > 0:
-        return f"Created {flags.file}."
-    if flags.rollout is not None:
-        return (
-            f"Created {flags.file}. Everyone will start, so the lift stops growing when the rollout ends; with "
-            "--control-share 0.1, a tenth would never start."
-        )
-    return f"Created {flags.file}. It has no control group, so it cannot show a gain; --control-share 0.1 makes one."
+    sentences = [f"Created {flags.file}."]
+    if parse_share(flags.control_share or 0, "the control share") == 0:
+        if flags.rollout is None:
+            sentences.append("It has no control group, so it cannot show a gain; --control-share 0.1 makes one.")
+        else:
+            sentences.append(
+                "Everyone will start, so offers after the rollout add no evidence; with --control-share 0.1, a tenth "
+                "would stay to compare with."
+            )
+    if flags.no_cuts and flags.rollout is None:
+        sentences.append("First offers are guesses that cannot be taken back, so let people start over some weeks.")
+    return " ".join(sentences)
 
 
 def _terms_to_plan(flags: Namespace) -> Terms:
@@ -282,7 +286,10 @@ def _backup(flags: Namespace) -> str:
 
 def _forget(flags: Namespace) -> str:
     Campaign(flags.file).forget(flags.agent)
-    return "Forgotten. Backups and exports that you made earlier still have the id."
+    text = "Forgotten. Backups and exports that you made earlier still have the id."
+    if database.read_terms(flags.file).needs_agents:
+        text += " If this person comes again, they count as new, and may be offered less than before."
+    return text
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {

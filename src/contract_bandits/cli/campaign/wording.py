@@ -145,13 +145,16 @@ def _design_flags(design: DesignPlan) -> str:
 
 
 def _recommendation(plan: PilotPlan) -> str:
+    remedy = "more people or a larger control share"
+    if any(design.endings["budget"] > design.endings["open"] for design in plan.designs):
+        remedy = "a larger budget"
     for design in plan.designs:
         if design.design == plan.recommended_design:
             text = f"Recommended: a {design.design}, with {_design_flags(design)}."
             if design.endings["shown"] + design.endings["ruled out"] < ENOUGH_POWER:
-                text += " Even so it often stays open, so try more people or a larger control share."
+                text += f" Even so it often has no verdict, so try {remedy}."
             return text
-    return "Neither design reached a verdict. Try more people, more weeks or a larger control share."
+    return f"Neither design reached a verdict. Try {remedy}."
 
 
 def plan_text(plan: PilotPlan, unit: float) -> str:
