@@ -83,7 +83,8 @@ def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
     started = counts.treated.any(axis=1)
     waiting = int((~started & counts.unpaid[:, -RECENT_PERIODS:].any(axis=1)).sum())
     sizes = f"{counted(int(started.sum()), 'person', 'people')} started, and {waiting:,} still unpaid"
-    reason = "few have started yet" if started.sum() < waiting else "few are left unpaid to compare with"
+    is_early = started.sum() < waiting
+    reason = "few have started yet" if is_early else "few are left unpaid to compare with"
 
     period = np.ptp(records.times) / max(counts.unpaid.shape[1] - 1, 1)
     now = _evidence(counts)
@@ -95,6 +96,13 @@ def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
                 f"What holds it open is that {reason}: {sizes}. If the lift stays as estimated, it needs about "
                 f"{_duration(periods * period)} more."
             )
+    if is_early:  # The estimate is still too rough to give up on.
+        assert terms.rollout is not None
+        remaining = max(terms.rollout - np.ptp(records.times), period)
+        return (
+            f"What holds it open is that {reason}: {sizes}. Most of the evidence comes while the others start, so it "
+            f"needs at least about {_duration(remaining)} more, and then perhaps more people."
+        )
     more_people = started.size * (shortfall * now / most - 1)
     return (
         f"What holds it open is the number of people: {sizes}. More time alone is unlikely to settle it. If the lift "
