@@ -41,7 +41,7 @@ def test_a_plan_reads_an_experiment_and_asks_for_what_it_lacks(cli):
     Path("past.csv").write_text("bonus,offered,a,b\n0.5,200,150,1\n2,200,170,1\n")
     plan = ["campaign", "plan", *TERMS, "--experiment", "past.csv", "--pilots", "2"]
     assert cli(*plan)[2].startswith("error: --outcome-column: name the column")
-    assert "take-up with no pay" in cli(*plan, "--outcome-column", "a")[2]
+    assert "no arm without pay" in cli(*plan, "--outcome-column", "a", "--max-offers", "100")[1]
     assert "100 % showed a gain" in cli(*plan, "--outcome-column", "a", "--take-up", "0=0.1")[1]
 
 

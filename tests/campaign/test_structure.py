@@ -13,6 +13,7 @@ LAYERS = [
     "labels",
     "times",
     "terms",
+    "rollout",
     "storage",
     "sampling",
     "spreadsheets",

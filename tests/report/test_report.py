@@ -111,7 +111,7 @@ def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     status, _, errors = cli("figures", *small)
     assert status == 0, errors
     page, claims = Path("outputs/figures/report.html").read_text(), pd.read_csv("outputs/figures/claims.csv")
-    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 16
+    assert page.count("data:image/png") == len(list(Path("outputs/figures/plots").glob("*.pdf"))) == 17
     assert "http" not in "".join(line for line in page.splitlines() if "base64" not in line)
     kinds = claims["verdict"].str.extract(r"(no verdict|illustrated only|not tested)")[0]
     assert kinds.value_counts(dropna=False).to_dict() == {

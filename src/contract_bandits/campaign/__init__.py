@@ -3,6 +3,7 @@
 Each part imports only from those above it in this list.
 
 - `amounts`, `labels`, `times`, `terms`: what the user gives, parsed and checked.
+- `rollout`: the schedule of a staggered start.
 - `storage`: the file, and the rules by which its offers change.
 - `sampling`: which of the known outcomes are a fair sample to learn from.
 - `spreadsheets`: tables that go into the file, and its export.

@@ -96,14 +96,14 @@ def describe_design_risk(records: Records, terms: Terms) -> str | None:
     anonymous = np.count_nonzero(records.agents < 0)
     if anonymous > len(records.agents) / 2:
         risk = "the intervals are too narrow"
-        if terms.control_share:
+        if records.control_probabilities.any():
             risk += (
                 ", and they are moved in and out of control. Whoever remembers being paid then does worse unpaid, "
                 "which can show a gain where there is none"
             )
         which = "No offer has an" if anonymous == len(records.agents) else "Most offers have no"
         return f"{which} agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
-    if terms.control_share and records.randomised().agents_return():
+    if records.randomised().agents_return():
         return (
             "The same people come back, and each stays in one arm. That is sound, but each counts only once, so with a "
             f"few hundred people or fewer the verdict may never come. {remedy}; `campaign plan --people N` compares "
