@@ -29,6 +29,7 @@ def answers_by_person(people, contract, weeks, step=None):
 def panel(tmp_path):
     """Thirty people, each of whom accepts from a payment of their own, every time."""
     lines = [f"p{person},{pay},{int(pay >= person % 3 + 1)}" for person in range(30) for pay in (1, 2, 3) * 20]
+    lines[0] = lines[0].upper()  # Still the same person.
     (tmp_path / "panel.csv").write_text("\n".join(["Respondent ID,payment,response", *lines]))
     return str(tmp_path / "panel.csv")
 

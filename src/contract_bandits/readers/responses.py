@@ -118,11 +118,12 @@ class _Table:
         return max(people, key=people.__getitem__, default=None)
 
     def people(self, name: str | None) -> Ints | None:
-        """Number the people of a column from 0. Each empty cell is somebody else."""
+        """Number the people of a column from 0, whatever the letter case. Each empty cell is somebody else."""
         if name is None:
             return None
         numbers: dict[str | int, int] = {}
-        return np.array([numbers.setdefault(cell or row, len(numbers)) for row, cell in enumerate(self.columns[name])])
+        ids = [folded(cell) or row for row, cell in enumerate(self.columns[name])]
+        return np.array([numbers.setdefault(person, len(numbers)) for person in ids])
 
     def drop_rows_without(self, outcome: str) -> list[str]:
         """Leave out the rows that have no outcome, and a last one of totals. Return notes that say so."""
