@@ -228,10 +228,11 @@ class RecordedMarket(CurveMarket):
         self.panel: PanelCounts | None = None
         if responses.people is not None:
             _, people = np.unique(responses.people[used], return_inverse=True)
-            if people.max() + 1 < offered.sum():
+            headcount = int(people.max()) + 1
+            if headcount < offered.sum():
                 self.panel = PanelCounts.tally(people, point_of_row, responses.offered[used], responses.accepted[used])
                 notes.append(
-                    f"Its {offered.sum():,.0f} answers come from {counted(people.max() + 1, 'person', 'people')}. The "
+                    f"Its {offered.sum():,.0f} answers come from {counted(headcount, 'person', 'people')}. The "
                     "shares are of answers, and their intervals allow for each person's tending to answer alike. If "
                     "that column names no people, set the person column to none."
                 )

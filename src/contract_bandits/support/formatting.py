@@ -1,5 +1,6 @@
 """Money and counts in sentences and tables."""
 
+import math
 from collections.abc import Sequence
 from decimal import Decimal
 
@@ -25,6 +26,12 @@ def with_interval(estimate: Sequence[float | None], unit: str = "") -> str:
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     """Such as "1 day" or "1,200 days". `plural` is for a noun that does not just add an s."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def rounded_up(number: float) -> int:
+    """Round up to two significant figures, and to 1 at least."""
+    unit = 10 ** max(int(math.log10(max(number, 1))) - 1, 0)
+    return max(math.ceil(number / unit), 1) * unit
 
 
 def decimals_for(unit: float | Decimal) -> int:

@@ -8,6 +8,7 @@ For the jackknife, see Hansen, "Standard Errors for Difference-in-Difference Reg
 N counts agents, T periods, and G the groups of agents that the jackknife leaves out in turn.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,9 @@ class Cells(NamedTuple):
     @classmethod
     def tally(cls, amounts: Floats, agents: Ints, periods: Ints, control: NDArray[np.bool_]) -> "Cells":
         """Sum an amount of each offer. Agents and periods are numbered from 0."""
-        shape = (2, agents.max() + 1, periods.max() + 1)
+        shape = (2, int(agents.max()) + 1, int(periods.max()) + 1)
         cells = np.ravel_multi_index((~control, agents, periods), shape)
-        return cls(*np.bincount(cells, amounts, np.prod(shape)).reshape(shape))
+        return cls(*np.bincount(cells, amounts, math.prod(shape)).reshape(shape))
 
 
 def _novelty(counts: Cells) -> Floats:

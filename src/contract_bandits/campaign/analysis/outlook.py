@@ -16,7 +16,7 @@ from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import DAY, UNDATED, WEEK
 from contract_bandits.protocol import Floats
-from contract_bandits.support.formatting import counted
+from contract_bandits.support.formatting import counted, rounded_up
 
 PERIODS_AHEAD = (1, 2, 3, 4, 6, 8, 10, 13, 17, 21, 26, 39, 52)
 RECENT_PERIODS = 4  # Each person's rate of offers is taken from so many.
@@ -121,8 +121,9 @@ def _futures(counts: Cells, records: Records, terms: Terms, period: float) -> It
     elapsed = records.times.max() - records.times[first_offers]
     rates = (counts.unpaid + counts.treated)[:, -RECENT_PERIODS:].mean(axis=1, keepdims=True)
     waiting = ~counts.treated.any(axis=1)
+    unstarted = int(waiting.sum())
     lots: Floats = np.ones(waiting.size)
-    lots[waiting] = (np.arange(waiting.sum()) + 0.5) / max(waiting.sum(), 1) * share_waiting(elapsed[waiting], terms)
+    lots[waiting] = (np.arange(unstarted) + 0.5) / max(unstarted, 1) * share_waiting(elapsed[waiting], terms)
     steps = np.arange(1, max(PERIODS_AHEAD) + 1)
     shares = share_waiting(elapsed[:, None] + np.round(steps * period).astype(np.int64), terms)
     unpaid = lots[:, None] < shares
@@ -134,9 +135,7 @@ def _futures(counts: Cells, records: Records, terms: Terms, period: float) -> It
 
 
 def _roughly(number: float) -> str:
-    """Round up to two significant figures."""
-    unit = 10 ** max(int(math.log10(max(number, 1))) - 1, 0)
-    return f"{max(math.ceil(number / unit), 1) * unit:,}"
+    return f"{rounded_up(number):,}"
 
 
 def _duration(seconds: float) -> str:

@@ -46,7 +46,7 @@ def simulate_pilot(number: int, *, terms: Terms, behaviour: Behaviour, schedule:
     positions = np.arange(schedule.max_offers)
     agents = positions % schedule.batch if schedule.people_return else positions
     records = assigned_offers(agents, positions // schedule.batch * WEEK, terms, rng)
-    population = Population(behaviour, terms, number, people=agents.max() + 1, rng=rng)
+    population = Population(behaviour, terms, number, people=int(agents.max()) + 1, rng=rng)
     operator = SimulatedOperator(terms, number, schedule.people_return)
     ending: Ending = "open"
     made = 0

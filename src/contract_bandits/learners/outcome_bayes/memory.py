@@ -29,7 +29,7 @@ def check_memory(answers: Answers, values: Floats) -> str | None:
 
 
 def memory_scores(answers: Answers, values: Floats) -> list[float]:
-    """The standardised scores for an effect of the size of a cut, and of any cut at all. None if nobody had one."""
+    """The standardised scores for an effect of the size of a cut, and of any cut. Empty if nobody had one."""
     cuts = _cuts(answers)
     if not cuts.any():
         return []
@@ -43,7 +43,7 @@ def memory_scores(answers: Answers, values: Floats) -> list[float]:
     scores = []
     for regressor in (cuts, np.sign(cuts)):
         by_agent = np.bincount(agents, outcomes * _residuals(regressor, pay, strata, agents))
-        scores.append(by_agent.sum() / np.sqrt(by_agent @ by_agent + MIN_VARIANCE))
+        scores.append(float(by_agent.sum() / np.sqrt(by_agent @ by_agent + MIN_VARIANCE)))
     return scores
 
 

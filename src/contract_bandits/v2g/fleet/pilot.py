@@ -1,6 +1,5 @@
 """The campaign that would test a bonus on real drivers, and the sample size that it needs."""
 
-import math
 import shlex
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 from contract_bandits.campaign.analysis.lift import Mean, lift_between
 from contract_bandits.protocol import Floats
 from contract_bandits.results.fleet import PilotDesign
+from contract_bandits.support.formatting import rounded_up
 from contract_bandits.v2g.fleet.bonus import best_bonus
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.fleet import Fleet
@@ -37,7 +37,7 @@ def design_pilot(fleet: Fleet) -> PilotDesign | None:
             continue
         mean_payment = drivers.outcome_probabilities(contract[None])[0] @ contract
         spend = BUDGET_FACTOR * offers * (1 - CONTROL_SHARE) * mean_payment
-        budget = _rounded_up(spend + PENDING_OFFERS * values.max())
+        budget = rounded_up(spend + PENDING_OFFERS * values.max())
         return PilotDesign(
             offers=offers,
             budget=budget,
@@ -62,12 +62,6 @@ def _command(edges: tuple[float, ...], values: Floats, budget: int) -> str:
     return shlex.join(words)
 
 
-def _rounded_up(number: float) -> int:
-    """Round up to two significant figures."""
-    unit = 10 ** max(int(math.log10(number)) - 1, 0)
-    return math.ceil(number / unit) * unit
-
-
 def _offers_needed(drivers: FleetDrivers, values: Floats, contract: Floats) -> int | None:
     """The offers after which the campaign's interval clears zero, if each arm shows its true mean and variance."""
     contracts = np.array([contract, np.zeros(len(contract))])  # The treated arm, and the control arm.
@@ -81,5 +75,5 @@ def _offers_needed(drivers: FleetDrivers, values: Floats, contract: Floats) -> i
         treated = Mean(means[0], size * (1 - CONTROL_SHARE), variances[0])
         control = Mean(means[1], size * CONTROL_SHARE, variances[1])
         if lift_between(treated, control, treated_range, control_range).low > 0:
-            return _rounded_up(LEARNING_FACTOR * size)
+            return rounded_up(LEARNING_FACTOR * size)
     return None
