@@ -1,6 +1,6 @@
-"""Regret on Thornton's curve, on seven fixed shapes of people's response to pay, and on highlow.
+"""Regret on seven fixed shapes of people's response to pay and on highlow, and recommendations near cliffs.
 
-Name some of thornton, shapes and highlow to run only those. The seeds start at 0, and tuning used those from 1000.
+Name some of shapes, highlow and cliffs to run only those. The seeds start at 0, and tuning used those from 1000.
 """
 
 import sys
@@ -18,6 +18,7 @@ from contract_bandits.experiment.setup import generators
 from contract_bandits.learners.gpucb import HeteroscedasticGPUCB
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.markets.base import SampledMarket
+from contract_bandits.markets.finite import FiniteMarket
 from contract_bandits.protocol import Floats, Problem
 from contract_bandits.report.statistics import estimate
 from contract_bandits.runner.configs import builtin_configs
@@ -32,6 +33,17 @@ SHAPES = {
     "round numbers": lambda b, g: 0.1 + 0.2 * np.minimum(np.floor(10 * b), 4),
     "gift": lambda b, g: 0.15 + 0.55 * (1 - np.exp(-g / 0.06)) + 0.25 * special.ndtr((b - 0.3) / 0.1),
 }
+# Agents without noise, from contract theory: the values, the actions' costs, and each action's outcome distribution.
+INSTANCES = {
+    "equal revenue": ([1, 2, 4, 8], [0, 0.5, 2, 5.5], np.eye(4).tolist()),
+    "not monotone": (
+        [1, 1.1, 4.9, 5, 5.1, 5.2],
+        [0, 1, 2, 2.2],
+        [(np.roll([3, 3, 2, 0, 0, 0], action) / 8).tolist() for action in range(4)],
+    ),
+    "three outcomes": ([0, 1, 7], [0, 1, 2], [[1, 0, 0], [0, 1 / 2, 1 / 2], [0, 1 / 6, 5 / 6]]),
+}
+FAR_BELOW = 0.8  # Of the interval's lower end.
 LEARNERS: dict[str, tuple[Any, dict[str, Any]]] = {
     "outcome_bayes": (OutcomeBayes, {}),
     "told that the level matters": (OutcomeBayes, {"shift_invariant": False}),
@@ -73,6 +85,7 @@ class ShapeMarket(SampledMarket):
 class Result(NamedTuple):
     regret: float
     covered: bool  # Whether the learner's interval holds the true utility of its recommendation.
+    far_below: bool  # Whether that utility is far below the interval.
 
 
 def episode(market: Market, best_utility: float, learner_name: str, agents: int, seed: int) -> Result:
@@ -83,47 +96,45 @@ def episode(market: Market, best_utility: float, learner_name: str, agents: int,
     rounds = play(learner, market, market_rng, agents, "agents")
     regret = sum(row.agents * (best_utility - row.expected_utility) for row in rounds)
     low, high = learner.recommendation_interval()
-    return Result(regret, covered=low <= market.expected_utility(learner.recommend()) <= high)
+    utility = market.expected_utility(learner.recommend())
+    return Result(regret, covered=low <= utility <= high, far_below=utility < FAR_BELOW * low)
 
 
-def measure(name: str, markets: list[Market], learner: str, *, agents: int, seeds: int) -> None:
-    """Run a learner on each market and seed, on all cores, and print one line of results."""
-    jobs = []
-    for market in markets:
-        best_utility = market.optimum().utility
-        jobs += [joblib.delayed(episode)(market, best_utility, learner, agents, seed) for seed in range(seeds)]
-    results = joblib.Parallel(n_jobs=-1)(jobs)
-    regrets = np.reshape([result.regret for result in results], (len(markets), seeds))
-    coverage = np.mean([result.covered for result in results])
+def measure(name: str, market: Market, learner: str, *, agents: int, seeds: int) -> None:
+    """Run a learner on each seed, on all cores, and print one line of results."""
+    best_utility = market.optimum().utility
+    jobs = [joblib.delayed(episode)(market, best_utility, learner, agents, seed) for seed in range(seeds)]
+    regrets, covered, far_below = np.transpose(joblib.Parallel(n_jobs=-1)(jobs))
     print(
-        f"{name}, {agents:,} agents, {learner}: {estimate(regrets.mean(axis=0)):.1f}",
-        f"by market {regrets.mean(axis=1).round()}," if len(markets) > 1 else "",
-        f"95th percentile {np.percentile(regrets, 95):.0f}, covered {coverage:.0%}",
+        f"{name}, {agents:,} agents, {learner}: {estimate(regrets):.1f},",
+        f"95th percentile {np.percentile(regrets, 95):.0f}, covered {covered.mean():.0%},",
+        f"far below the interval in {far_below.sum():.0f} of {seeds}",
         flush=True,
     )
-
-
-def thornton() -> None:
-    config = OmegaConf.to_container(OmegaConf.load(builtin_configs() / "env" / "thornton.yaml").env)
-    markets = [build(config | {"value": value}) for value in (1, 2, 3, 5, 10)]
-    for learner in ("outcome_bayes", "hgpucb"):
-        measure("thornton", markets, learner, agents=3000, seeds=100)
 
 
 def shapes() -> None:
     for name in SHAPES:
         learners = list(LEARNERS) if name == "gift" else ["outcome_bayes", "hgpucb"]
         for learner in learners:
-            measure(name, [ShapeMarket(name)], learner, agents=5000, seeds=30)
+            measure(name, ShapeMarket(name), learner, agents=5000, seeds=30)
 
 
 def highlow() -> None:
     market = build(OmegaConf.to_container(OmegaConf.load(builtin_configs() / "env" / "highlow.yaml")))
-    for agents in (1000, 5000):
-        measure("highlow", [market], "outcome_bayes", agents=agents, seeds=100)
+    measure("highlow", market, "outcome_bayes", agents=5000, seeds=200)
+
+
+def cliffs() -> None:
+    for name, (values, costs, production) in INSTANCES.items():
+        unit = max(values)
+        market = FiniteMarket(
+            production=production, costs=[cost / unit for cost in costs], outcome_values=[v / unit for v in values]
+        )
+        measure(name, market, "outcome_bayes", agents=3000, seeds=67)
 
 
 if __name__ == "__main__":
-    benchmarks = {"thornton": thornton, "shapes": shapes, "highlow": highlow}
+    benchmarks = {"shapes": shapes, "highlow": highlow, "cliffs": cliffs}
     for chosen in sys.argv[1:] or benchmarks:
         benchmarks[chosen]()

@@ -93,12 +93,7 @@ def draw_agents(scenario: Scenario, rng: np.random.Generator) -> tuple[Records, 
         agents = rng.choice(people, COVERAGE_OFFERS, p=rng.dirichlet(np.ones(people)))
     in_control = rng.random(people) < CONTROL_SHARE
     keenness = rng.random(people)
-    records = Records(
-        payments=np.zeros((COVERAGE_OFFERS, 2), dtype=np.int64),
-        outcomes=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
-        times=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
-        segments=np.zeros(COVERAGE_OFFERS, dtype=np.int64),
-        agents=agents,
+    records = Records.blank(agents, outcome_count=2)._replace(
         control=in_control[agents],
         control_probabilities=np.full(COVERAGE_OFFERS, CONTROL_SHARE),
         batches=np.arange(COVERAGE_OFFERS) // COVERAGE_BATCH,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from contract_bandits.exceptions import SettingError, UserError
 
@@ -76,6 +76,26 @@ class Problem:
             )
         return int(segment)
 
+    def checked_values(self, values: ArrayLike | None) -> Floats:
+        """Check the values of one offer's outcomes, as a learner does with those that it is given.
+
+        Args:
+            values: What each outcome is worth, shape (m,), of any size and sign. None stands for `outcome_values`.
+
+        Returns:
+            The values, as a new array.
+
+        Raises:
+            UserError: They are not m finite numbers.
+        """
+        try:
+            checked = np.array(self.outcome_values if values is None else values, dtype=float)
+        except (TypeError, ValueError):
+            checked = np.empty(0)
+        if checked.shape != self.outcome_values.shape or not np.isfinite(checked).all():
+            raise UserError(f"values should be {self.outcomes} finite numbers, one for each outcome (got {values!r})")
+        return checked
+
 
 def _is_whole(number: object) -> bool:
     return isinstance(number, int | np.integer) and not isinstance(number, bool)
@@ -139,7 +159,8 @@ class Learner(ABC):
     The runner builds a subclass as `Subclass(problem, rng, **settings)`, from a `Problem`, a NumPy generator and its
     config. It must draw random numbers from `rng` alone. To be told each agent's segment, give `ask`, `tell` and
     `recommend` a parameter named `segment`. To be told who each agent is, where they come back, give `ask` or `tell`
-    a parameter named `agent`. Its rounds then have one agent each.
+    a parameter named `agent`. To be told what each offer's outcomes are worth, where that varies, give `ask` a
+    parameter named `values`. With either of the last two, its rounds have one agent each.
 
     Attributes:
         results_version: Raise it when the same settings and seed would give another log, so that old results are
@@ -235,6 +256,16 @@ def takes_segment(method: Callable[..., Any]) -> bool:
 def takes_agent(method: Callable[..., Any]) -> bool:
     """Whether it has a parameter named `agent`."""
     return "agent" in inspect.signature(method).parameters
+
+
+def takes_values(method: Callable[..., Any]) -> bool:
+    """Whether it has a parameter named `values`."""
+    return "values" in inspect.signature(method).parameters
+
+
+def needs_values(method: Callable[..., Any]) -> bool:
+    """Whether that parameter has no default, so that it gets the market's own values where they do not vary."""
+    return takes_values(method) and inspect.signature(method).parameters["values"].default is inspect.Parameter.empty
 
 
 def uses_segments(learner: Learner | type[Learner]) -> bool:

@@ -13,6 +13,7 @@ LAYERS = [
     "labels",
     "times",
     "terms",
+    "values",
     "rollout",
     "storage",
     "sampling",

@@ -46,17 +46,25 @@ class Precision:
 
     def parse(self, amount: Amount, what: str, limit: int = MAX_TICKS) -> int:
         """Convert an amount of money to at most `limit` ticks. `what` names it in an error message."""
+        exact = self._exact(amount, what, limit)
+        ticks = round(exact * self.ticks_per_unit)
+        if abs(exact * self.ticks_per_unit - ticks) > TICK_TOLERANCE:
+            fault = "is not in whole cents" if self.decimals == 2 else f"has more than {self.decimals} decimals"
+            raise UserError(f"{what}: {amount} {fault}; only a campaign with a smaller payment unit could take it")
+        return ticks
+
+    def parse_value(self, amount: Amount, what: str) -> float:
+        """Convert what an outcome is worth to ticks. Nobody is paid it, so it may have a fraction of a tick."""
+        return round(float(self._exact(amount, what, MAX_TICKS) * self.ticks_per_unit), MAX_DECIMALS) + 0.0
+
+    def _exact(self, amount: Amount, what: str, limit: int) -> Decimal:
         if isinstance(amount, str):
             self._refuse_if_ambiguous(amount.strip(), what)
         exact = _as_decimal(amount, what)
         most = limit // self.ticks_per_unit
         if not exact.is_finite() or abs(exact) > most:
             raise UserError(f"{what}: {amount} is not an amount within the limit of {most:,}")
-        ticks = round(exact * self.ticks_per_unit)
-        if abs(exact * self.ticks_per_unit - ticks) > TICK_TOLERANCE:
-            fault = "is not in whole cents" if self.decimals == 2 else f"has more than {self.decimals} decimals"
-            raise UserError(f"{what}: {amount} {fault}; only a campaign with a smaller payment unit could take it")
-        return ticks
+        return exact
 
     def _refuse_if_ambiguous(self, text: str, what: str) -> None:
         # Whoever pays in thousandths means 1.125 as a fraction, but has no reason to write 1.120.

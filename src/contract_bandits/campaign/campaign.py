@@ -19,6 +19,7 @@ from contract_bandits.campaign.storage.models import StoredOffer
 from contract_bandits.campaign.storage.records import read_snapshot
 from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, Caps, Terms
 from contract_bandits.campaign.times import Duration, Moment
+from contract_bandits.campaign.values import expected_values, parse_values, realised_value
 from contract_bandits.support.validation import known_keywords
 
 
@@ -168,7 +169,13 @@ class Campaign:
     # Making offers
 
     def offer(
-        self, count: int = 1, segment: str | None = None, agent: str | None = None, *, at: Moment | None = None
+        self,
+        count: int = 1,
+        segment: str | None = None,
+        agent: str | None = None,
+        *,
+        values: Mapping[str, Amount] | None = None,
+        at: Moment | None = None,
     ) -> list[dict[str, Any]]:
         """Make offers, and store them as pending.
 
@@ -178,6 +185,8 @@ class Campaign:
             agent: The id of the person. They stay in the arm of their first offer, or in a rollout until their start,
                 and get their pending offer back if they have one. Give it whenever a person can come twice, or the
                 lift may be wrong.
+            values: What these offers' outcomes are expected to be worth, by their names, such as {"yes": 2.4}. The pay
+                then follows that. A value may be 0 or less. An outcome that is left out has the campaign's own.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
@@ -188,31 +197,42 @@ class Campaign:
             - "control": Whether the offer is in the control arm, where every payment is 0. In a rollout it is until
               its agent has started.
             - "segment", "agent": As they are stored, or None.
+            - "values": What each outcome is expected to be worth, by its name.
 
         Raises:
             UserError: An argument is invalid, the terms need an agent's id, or the offers do not all fit in the budget.
+                Or there are `values`, and the campaign has `no_cuts` or the learner "hgpucb".
         """
-        requests = parse_requests(count, segment, agent)
+        terms = self._terms_at_opening
+        requests = parse_requests(count, segment, agent, expected_values(parse_values(values, terms), terms))
         return self._as_dicts(make_offers(self._path, requests, at))
 
     def offer_csv(
-        self, path: str | Path, segment: str | None = None, *, at: Moment | None = None
+        self,
+        path: str | Path,
+        segment: str | None = None,
+        *,
+        values: Mapping[str, Amount] | None = None,
+        at: Moment | None = None,
     ) -> list[dict[str, Any]]:
         """Make one offer for each agent in a table, or none at all.
 
         Args:
-            path: A table with the column agent (or agent_id or id), and perhaps the column segment.
+            path: A table with the column agent (or agent_id or id), and perhaps the column segment. A column
+                value_NAME says what that outcome of each offer is expected to be worth.
             segment: The segment of the rows that name none.
+            values: As for `offer`, for the rows that have none.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             The offers as `offer` returns them, in the file's order. An agent who is listed twice gets one.
 
         Raises:
-            UserError: The table is unreadable or has an invalid row, or the offers do not all fit in the budget.
+            UserError: The table is unreadable or has an invalid row, or `offer` would refuse the offers.
         """
-        segments_by_agent = reading.read_agents(Path(path), default_segment=parse_segment(segment))
-        requests = requests_for_agents(segments_by_agent, source=path)
+        terms = self._terms_at_opening
+        agents = reading.read_agents(Path(path), terms, parse_segment(segment), parse_values(values, terms))
+        requests = requests_for_agents(agents, source=path)
         return self._as_dicts(make_offers(self._path, requests, at))
 
     def pending(self, *, at: Moment | None = None) -> list[dict[str, Any]]:
@@ -228,20 +248,24 @@ class Campaign:
             return self._as_dicts(ledger.pending())
 
     def _as_dicts(self, offers: list[StoredOffer]) -> list[dict[str, Any]]:
+        terms = self._terms_at_opening
         return [
             {
                 "id": offer.id,
-                "payments": self._terms_at_opening.money_by_outcome(offer.payments),
+                "payments": terms.money_by_outcome(offer.payments),
                 "control": bool(offer.context.arm.control),
                 "segment": offer.context.segment or None,
                 "agent": offer.context.agent,
+                "values": terms.money_by_outcome(offer.values(terms.values)),
             }
             for offer in offers
         ]
 
     # Recording what came of them
 
-    def record(self, offer_id: str, outcome: str, *, at: Moment | None = None) -> bool:
+    def record(
+        self, offer_id: str, outcome: str, *, values: Mapping[str, Amount] | None = None, at: Moment | None = None
+    ) -> bool:
         """Record what came of an offer.
 
         After the offer's deadline, this replaces its default outcome. If the budget has been used for other offers
@@ -250,28 +274,33 @@ class Campaign:
         Args:
             offer_id: The id that `offer` returned.
             outcome: One of the campaign's outcome names, in any letter case.
+            values: What the outcomes turned out to be worth, by their names. Only that of `outcome` is kept, and the
+                profit and the lift then use it. It may also come later, with the same outcome again.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
-            False if the same outcome was recorded already.
+            False if the same was recorded already.
 
         Raises:
-            UserError: The id or the outcome is unknown, another outcome is recorded, or the offer is cancelled.
+            UserError: The id or the outcome is unknown, another outcome or value is recorded, or the offer is
+                cancelled.
         """
         with open_ledger_allowing_overrun(self._path, at) as ledger:
-            return ledger.record(offer_id, outcome)
+            value = realised_value(parse_values(values, ledger.terms), outcome, ledger.terms)
+            return ledger.record(offer_id, outcome, value)
 
     def record_csv(self, path: str | Path, sheet: str | None = None, *, at: Moment | None = None) -> int:
         """Record all the outcomes in a table, or none of them.
 
         Args:
             path: A table with the columns id and outcome, such as an export that was filled in. A row without an
-                outcome is skipped. Any column pay_NAME, agent, segment or arm must agree with the offer.
+                outcome is skipped. Any column pay_NAME, agent, segment or arm must agree with the offer. A
+                column value_NAME says what that outcome turned out to be worth.
             sheet: The sheet of a workbook, if several fit.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
-            How many outcomes were not recorded already.
+            How many rows had an outcome or a value that was not recorded already.
 
         Raises:
             UserError: The table is unreadable, a row contradicts its offer, or `record` would refuse it.
@@ -280,7 +309,7 @@ class Campaign:
             self._path, Path(path), terms=self._terms_at_opening, sheet=sheet, change=Ledger.record, at=at
         )
 
-    def correct(self, offer_id: str, outcome: str | None) -> bool:
+    def correct(self, offer_id: str, outcome: str | None, *, values: Mapping[str, Amount] | None = None) -> bool:
         """Replace an offer's outcome or its cancellation. Its history keeps both.
 
         A correction that overruns the budget is stored all the same, and logs a warning.
@@ -288,6 +317,7 @@ class Campaign:
         Args:
             offer_id: The id that `offer` returned.
             outcome: One of the campaign's outcome names, or None to make the offer pending again.
+            values: As for `record`. Without them, the same outcome keeps its value and another has none.
 
         Returns:
             False if the offer was so already.
@@ -296,7 +326,9 @@ class Campaign:
             UserError: The id or the outcome is unknown.
         """
         with open_ledger_allowing_overrun(self._path) as ledger:
-            return ledger.correct(offer_id, outcome)
+            stated = parse_values(values, ledger.terms)
+            value = None if outcome is None else realised_value(stated, outcome, ledger.terms)
+            return ledger.correct(offer_id, outcome, value)
 
     def correct_csv(self, path: str | Path, sheet: str | None = None) -> int:
         """Apply `correct` to all the rows of a table, or to none of them.
@@ -350,7 +382,8 @@ class Campaign:
         """Withdraw all the offers in a table, or none of them.
 
         Args:
-            path: A table with the column id. Any column agent, segment or arm must agree with the offer.
+            path: A table with the column id. Any column agent, segment or arm must agree with the offer. A
+                column value_NAME says what that outcome turned out to be worth.
 
         Returns:
             How many were not cancelled already.
@@ -371,7 +404,8 @@ class Campaign:
         Args:
             path: A table with the column outcome, and a column pay_NAME for each paid outcome. It may also have id,
                 state, time, segment, agent, arm and control_probability, as an export does. Only offers with the
-                last two count towards the lift.
+                last two count towards the lift. Columns expected_NAME and value_NAME say what an outcome was expected
+                to be worth, and what it turned out to be.
             sheet: The sheet of a workbook, if several fit.
 
         Returns:
@@ -387,7 +421,8 @@ class Campaign:
         """Write every offer with its whole history as CSV, in a form that `import_csv` and `record_csv` read.
 
         The columns are id, state, outcome, pay_NAME for each outcome, profit, history, time, segment, agent, arm and
-        control_probability. An offer that has had no record by its deadline has the state "expired".
+        control_probability. An offer that has had no record by its deadline has the state "expired". If any offer has
+        values of its own, expected_NAME and value_NAME follow for each outcome.
 
         Args:
             file: A text file that is open for writing.
@@ -460,20 +495,28 @@ class Campaign:
         """Fit the learner, and summarise the counts, the lift, the spend and the recommended contracts.
 
         Args:
-            plot: A .png, .pdf or .svg file in which to draw the observed and the fitted profit by payment.
+            plot: A .png, .pdf or .svg file in which to draw the observed and the fitted profit by payment,
+                and the payment by worth if offers differ in it.
             at: A time in place of now, as a `datetime` or in ISO 8601. Without a zone it is in UTC.
 
         Returns:
             A dict with the keys of `lift`, and these. Its "cautions" also name any recommended payment that is above
-            its outcome's worth.
+            its outcome's worth, and forecasts that run high.
 
             - "recorded", "pending", "cancelled": Counts of offers. The first includes those with the default outcome.
-            - "profit_so_far": The recorded outcomes' values less their payments.
-            - "recommended": The best single contract for all agents, as a payment for each outcome.
+            - "profit_so_far": The recorded outcomes' worth less their payments.
+            - "recommended": The best single contract for all agents at the campaign's own values, as a payment for
+              each outcome.
             - "expected_profit", "expected_profit_interval": Its profit per offer by the learner's model, and the 95 %
               interval of that as [low, high].
-            - "segments": For each segment's name, a dict with the seven keys above.
+            - "payment_by_worth": If offers have had values of their own, a dict for each of a few typical ones, from
+              the least worth to the most. It has their "values", the best "payments" for those, and the
+              "expected_profit" with its "expected_profit_interval". Otherwise the list is empty.
+            - "segments": For each segment's name, a dict with the eight keys above.
             - "without_segment": The same for the offers that named no segment, if others did; otherwise None.
+            - "forecasts": None unless records say what "outcomes" turned out to be worth. Then it has their number,
+              their "expected" and "realised" worth in all, whether forecasts "run_high", and the number of other
+              outcomes that are "unconfirmed", and so count at their expected worth.
             - "expired": How many offers have the default outcome, having had no record by their deadline.
             - "recorded_late": How many got another outcome only after their deadline.
             - "spent": What the recorded outcomes have paid.

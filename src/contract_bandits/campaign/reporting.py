@@ -23,32 +23,36 @@ def compute_status(campaign_file: Path, plot: Path | None, at: Moment | None) ->
     with threadpool_limits(1):
         if plot is not None:
             _prepare_output(plot, IMAGE_SUFFIXES, campaign_file)
-            _save_plot(data, plot)
-        return summarise(data)
+        status = summarise(data)
+        if plot is not None:
+            _save_plot(data, status, plot)
+        return status
 
 
-def _save_plot(data: CampaignData, path: Path) -> None:
-    from contract_bandits.campaign.analysis.response_curves import profit_curves
+def _save_plot(data: CampaignData, status: CampaignStatus, path: Path) -> None:
+    from contract_bandits.campaign.analysis.response_curves import profit_curves, worth_curves
     from contract_bandits.report.pilot.figures import save_profit_figure
 
-    save_profit_figure(path, profit_curves(data))
+    save_profit_figure(path, profit_curves(data), worth_curves(data.snapshot, status))
 
 
 def write_report(campaign_file: Path, page: Path, at: Moment | None) -> None:
     """Write a campaign's HTML report to `page`."""
-    from contract_bandits.campaign.analysis.response_curves import lift_over_time, take_up_curves
+    from contract_bandits.campaign.analysis.response_curves import lift_over_time, take_up_curves, worth_curves
     from contract_bandits.report.pilot.page import write_pilot_page
 
     _prepare_output(page, PAGE_SUFFIXES, campaign_file)
     data = CampaignData.read(campaign_file, at)
     with threadpool_limits(1):
+        status = summarise(data)
         write_pilot_page(
             page,
             name=campaign_file.stem,
             now=datetime.fromtimestamp(data.snapshot.now, UTC),
-            status=summarise(data),
+            status=status,
             lift_over_time=lift_over_time(data),
             take_up_curves=take_up_curves(data),
+            worth_curves=worth_curves(data.snapshot, status),
         )
 
 

@@ -1,7 +1,7 @@
 """A campaign's terms: its outcomes, its limits on pay, its deadline, its design and its learner."""
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import EllipsisType
 
@@ -173,11 +173,11 @@ class Terms:
     @property
     def worst_outcome(self) -> int:
         """The least valuable outcome. Of equally bad ones, an unpaid one is the worst."""
-        return self._by_value()[0]
+        return self.by_value()[0]
 
     @property
     def best_outcome(self) -> int:
-        return self._by_value()[-1]
+        return self.by_value()[-1]
 
     @property
     def silent_outcome(self) -> int:
@@ -185,14 +185,15 @@ class Terms:
         outcomes = range(len(self.names))
         return min(outcomes, key=lambda outcome: (self.max_payments[outcome] > 0, abs(self.values[outcome])))
 
-    def _by_value(self) -> list[int]:
+    def by_value(self) -> list[int]:
+        """List the outcomes from the worst to the best."""
         return sorted(range(len(self.names)), key=lambda outcome: (self.values[outcome], self.max_payments[outcome]))
 
     def outcome_index(self, name: str) -> int:
         """Find an outcome's position by its name, whatever the letter case."""
         return _outcome_index(self.names, name)
 
-    def money_by_outcome(self, ticks: list[int]) -> dict[str, float]:
+    def money_by_outcome(self, ticks: Sequence[float]) -> dict[str, float]:
         """Convert one amount for each outcome to the user's money, under the outcomes' names."""
         return {name: self.precision.to_money(amount) for name, amount in zip(self.names, ticks, strict=True)}
 

@@ -14,8 +14,9 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.answers import as_floats
 from contract_bandits.experiment.loop import CheckedOffers, OptionalArguments, Played, Round, play
-from contract_bandits.experiment.market_step import segments_of
+from contract_bandits.experiment.market_step import segments_of, values_vary
 from contract_bandits.experiment.metadata import episode_metadata
+from contract_bandits.experiment.offer_values import VALUES_COLUMN
 from contract_bandits.experiment.returning_step import AGENT_COLUMN
 from contract_bandits.experiment.rows import rounds_table
 from contract_bandits.experiment.setup import Setup, generators
@@ -98,8 +99,8 @@ class Episode:
         log.write(self._piece(len(self.schemas)), [table.schema], [table], state)
         self.schemas.append(table.schema)
         self.saved = saved
-        # What a learner keeps about each person is in none of our checkpoints, so such an episode replays its log.
-        if not (isinstance(self.market, Returning) and OptionalArguments(self.learner).names_agents):
+        # What a learner keeps about people or worths is in none of our checkpoints, so such an episode replays its log.
+        if not OptionalArguments(self.learner, self.market).tells_offers_apart:
             checkpoint.save(self.checkpoint, self.learner, len(self.schemas))
 
     def _write_log(self, unsaved: list[Round]) -> None:
@@ -147,15 +148,18 @@ class Episode:
 
     def _replay(self, piece: Path) -> bool:
         """Tell the learner a piece's outcomes. False as soon as it offers another contract than it did then."""
-        table, _ = log.read(piece, ["contract", "outcome_counts", "segment", AGENT_COLUMN])
+        table, _ = log.read(piece, ["contract", "outcome_counts", "segment", AGENT_COLUMN, VALUES_COLUMN])
         contracts = np.array(table["contract"].to_pylist())
         outcome_counts = np.array(table["outcome_counts"].to_pylist())
         segments = table["segment"].to_pylist() if self.segments > 1 else [0] * len(table)
         agents = table[AGENT_COLUMN].to_pylist() if isinstance(self.market, Returning) else [None] * len(table)
-        arguments = OptionalArguments(self.learner)
+        worths = list(np.array(table[VALUES_COLUMN].to_pylist())) if values_vary(self.market) else [None] * len(table)
+        arguments = OptionalArguments(self.learner, self.market)
         offers = CheckedOffers(self.learner, self.market)
-        for contract, counts, segment, agent in zip(contracts, outcome_counts, segments, agents, strict=True):
-            for_ask, for_tell = arguments.for_round(segment, agent)
+        for contract, counts, segment, agent, values in zip(
+            contracts, outcome_counts, segments, agents, worths, strict=True
+        ):
+            for_ask, for_tell = arguments.for_round(segment, agent, values)
             offered, _ = offers.ask(for_ask)
             if not np.array_equal(offered, contract):
                 return False

@@ -12,6 +12,7 @@ from contract_bandits.experiment.market_step import (
     MarketStep,
     SegmentShare,
     segments_of,
+    values_vary,
 )
 from contract_bandits.experiment.returning_step import ReturningStep
 from contract_bandits.markets.composite import CompositeMarket
@@ -22,8 +23,10 @@ from contract_bandits.protocol import (
     Ints,
     Learner,
     Market,
+    needs_values,
     takes_agent,
     takes_segment,
+    takes_values,
     uses_segments,
 )
 
@@ -37,6 +40,7 @@ class Round(NamedTuple):
     expected_utility: float | None
     diagnostics: dict[str, Any]
     by_segment: list[SegmentShare] | None = None  # Only in a composite market.
+    values: Floats | None = None  # The mean over its offers, where they vary.
 
 
 class Played(NamedTuple):
@@ -68,17 +72,16 @@ def play(
 
     `earlier_offers` are the contract and the agents of each round played. Only a market that remembers reads them.
     """
-    step = _market_step(market, rng, uses_segments(learner), played, earlier_offers)
-    arguments = OptionalArguments(learner)
+    arguments = OptionalArguments(learner, market)
+    step = _market_step(market, rng, arguments.names_segments, played, earlier_offers)
     # Returning people come in an order of their own, so a round of several would mix segments and ids.
-    one_at_a_time = isinstance(market, Returning) and (
-        arguments.names_agents or (arguments.names_segments and segments_of(market) > 1)
-    )
+    mixes_segments = isinstance(market, Returning) and arguments.names_segments and segments_of(market) > 1
+    one_at_a_time = mixes_segments or arguments.tells_offers_apart
     offers = CheckedOffers(learner, market)
     left = horizon - played.counted_in(unit)
     while left > 0:
         segment = step.next_segment()
-        for_ask, for_tell = arguments.for_round(segment, step.next_agent())
+        for_ask, for_tell = arguments.for_round(segment, step.next_agent(), step.next_values())
         contract, agents = offers.ask(for_ask)
         if one_at_a_time:
             agents = 1
@@ -89,7 +92,15 @@ def play(
         learner.tell(contract.copy(), result.outcome_counts.copy(), **for_tell)
         left -= agents if unit == "agents" else 1
         diagnostics |= result.diagnostics
-        yield Round(contract, result.outcome_counts, agents, result.expected_utility, diagnostics, result.by_segment)
+        yield Round(
+            contract,
+            result.outcome_counts,
+            agents,
+            result.expected_utility,
+            diagnostics,
+            result.by_segment,
+            result.values,
+        )
 
 
 def _market_step(
@@ -109,17 +120,30 @@ def _market_step(
 class OptionalArguments:
     """What a learner asks to be told of each agent, by the names of its methods' parameters."""
 
-    def __init__(self, learner: Learner) -> None:
+    def __init__(self, learner: Learner, market: Market) -> None:
+        self._own_values = answers.as_floats(market.outcome_values)
         self.names_segments = uses_segments(learner)
         self._ask_names_agent = takes_agent(learner.ask)
         self._tell_names_agent = takes_agent(learner.tell)
         self.names_agents = self._ask_names_agent or self._tell_names_agent
+        self.names_values = takes_values(learner.ask)
+        self._needs_values = needs_values(learner.ask)
 
-    def for_round(self, segment: int, agent: int | None) -> tuple[dict[str, Any], dict[str, Any]]:
+        # Whether the learner is told who each offer goes to, or what it is worth.
+        self.tells_offers_apart = (self.names_agents and isinstance(market, Returning)) or (
+            self.names_values and values_vary(market)
+        )
+
+    def for_round(
+        self, segment: int, agent: int | None, values: Floats | None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keyword arguments of `ask` and of `tell`. An `agent` of None comes only once."""
         both = {"segment": segment} if self.names_segments else {}
         with_agent = both | {"agent": agent}
-        return (with_agent if self._ask_names_agent else both), (with_agent if self._tell_names_agent else both)
+        for_ask: dict[str, Any] = with_agent if self._ask_names_agent else both
+        if self.names_values and (values is not None or self._needs_values):
+            for_ask = for_ask | {"values": self._own_values.copy() if values is None else values}
+        return for_ask, (with_agent if self._tell_names_agent else both)
 
 
 class CheckedOffers:
@@ -145,7 +169,8 @@ def recommendation(learner: Learner, market: Market, segment: int = 0) -> dict[s
     """The learner's contract for one segment's `market`, checked like an offer, with its utility and interval."""
     context = {"segment": segment} if uses_segments(learner) else {}
     bounds = answers.as_floats(market.max_payments)
-    contract = answers.checked_contract(learner.recommend(**context), bounds, learner, "recommend() gave")
+    values = {"values": answers.as_floats(market.outcome_values).copy()} if needs_values(learner.recommend) else {}
+    contract = answers.checked_contract(learner.recommend(**context, **values), bounds, learner, "recommend() gave")
     interval_context = context if takes_segment(learner.recommendation_interval) else {}
     interval = answers.checked_interval(learner.recommendation_interval(**interval_context), learner)
     return {

@@ -9,6 +9,7 @@ import numpy as np
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.experiment.answers import plain, plain_diagnostics
+from contract_bandits.experiment.offer_values import OfferValues
 from contract_bandits.markets.blend import mean_diagnostics
 from contract_bandits.markets.composite import CompositeMarket
 from contract_bandits.protocol import Floats, Ints, Market
@@ -29,6 +30,7 @@ class StepResult(NamedTuple):
     expected_utility: float | None
     diagnostics: dict[str, float]
     by_segment: list[SegmentShare] | None
+    values: Floats | None = None  # The mean over the round's offers, where they vary.
 
 
 class Cohort(NamedTuple):
@@ -37,11 +39,17 @@ class Cohort(NamedTuple):
     segment: int
     market: Market
     agents: int
+    willing: float = 1.0  # The chance that one of them responds to the offer at all.
 
 
 def segments_of(market: Market) -> int:
     """How many segments it has."""
     return len(market.names) if isinstance(market, CompositeMarket) else 1
+
+
+def values_vary(market: Market) -> bool:
+    """Whether its offers differ in worth."""
+    return isinstance(market, CompositeMarket) and market.varying is not None
 
 
 class MarketStep:
@@ -59,6 +67,10 @@ class MarketStep:
 
     def next_agent(self) -> int | None:
         """The id of the next round's first agent, or None where nobody comes twice."""
+        return None
+
+    def next_values(self) -> Floats | None:
+        """What the outcomes of the next round's first agent are worth, or None where that never varies."""
         return None
 
     def offer(self, contract: Floats, agents: int, segment: int) -> StepResult:
@@ -102,6 +114,10 @@ class CompositeStep(MarketStep):
         self.knows_segments = knows_segments
         self.rounds_played = rounds
         self.agents_played = agents
+        self.offer_values = None if market.varying is None else OfferValues(market.varying, rng, served=agents)
+
+    def next_values(self) -> Floats | None:
+        return None if self.offer_values is None else self.offer_values.next_values()
 
     def next_segment(self) -> int:
         turn = self.rounds_played if self.knows_segments else self.agents_played
@@ -113,19 +129,31 @@ class CompositeStep(MarketStep):
         results = [self._sample(cohort.market, contract, cohort.agents) for cohort in cohorts]
         self.rounds_played += 1
         self.agents_played += agents
-        return self._combined(cohorts, results)
+        return self._combined(contract, cohorts, results)
 
-    def _combined(self, cohorts: list[Cohort], results: list[StepResult]) -> StepResult:
+    def _combined(self, contract: Floats, cohorts: list[Cohort], results: list[StepResult]) -> StepResult:
         """The result of a whole round, from those of its cohorts."""
         sizes = np.array([cohort.agents for cohort in cohorts])
         agents = sizes.sum()
         utilities = np.array([result.expected_utility for result in results], dtype=float)
+        values = None
+        if self.offer_values is None:
+            optima = [self.market.optimum_of(cohort.market) for cohort in cohorts]
+            best_utilities = [math.nan if optimum is None else optimum.utility for optimum in optima]
+        else:
+            factors = self.offer_values.take(int(agents))
+            values = self.offer_values.market.values_at(float(factors.mean()))
+            best_utilities = []
+            for index, (cohort, own) in enumerate(zip(cohorts, np.split(factors, sizes.cumsum()[:-1]), strict=True)):
+                utilities[index] += (own.mean() - 1) * cohort.willing * self.offer_values.gain(cohort.market, contract)
+                best_utilities.append(self.offer_values.best_utility(cohort.market, own))
         utility = float(sizes @ utilities / agents)
         return StepResult(
             outcome_counts=np.sum([result.outcome_counts for result in results], axis=0),
             expected_utility=None if math.isnan(utility) else utility,
             diagnostics=mean_diagnostics([result.diagnostics for result in results], sizes / agents),
-            by_segment=self._by_segment(cohorts, sizes, utilities),
+            by_segment=_by_segment(cohorts, sizes, best_utilities - utilities),
+            values=values,
         )
 
     def _cohorts(self, agents: int, first_segment: int) -> list[Cohort]:
@@ -143,13 +171,12 @@ class CompositeStep(MarketStep):
             cohorts += [Cohort(segment, phase.markets[segment], size) for segment, size in sorted(sizes.items())]
         return cohorts
 
-    def _by_segment(self, cohorts: list[Cohort], sizes: Ints, utilities: Floats) -> list[SegmentShare]:
-        optima = [self.market.optimum_of(cohort.market) for cohort in cohorts]
-        best_utilities = np.array([math.nan if optimum is None else optimum.utility for optimum in optima])
-        segments = np.array([cohort.segment for cohort in cohorts])
-        regrets = np.bincount(segments, sizes * (best_utilities - utilities))
-        agents = np.bincount(segments, sizes)
-        return [
-            SegmentShare(int(segment), int(agents[segment]), float(regrets[segment] / agents[segment]))
-            for segment in np.flatnonzero(agents)
-        ]
+
+def _by_segment(cohorts: list[Cohort], sizes: Ints, regrets: Floats) -> list[SegmentShare]:
+    segments = np.array([cohort.segment for cohort in cohorts])
+    totals = np.bincount(segments, sizes * regrets)
+    agents = np.bincount(segments, sizes)
+    return [
+        SegmentShare(int(segment), int(agents[segment]), float(totals[segment] / agents[segment]))
+        for segment in np.flatnonzero(agents)
+    ]

@@ -38,6 +38,8 @@ class ReturningStep(CompositeStep):
             for _ in range(agents):
                 self._remember(contract)
                 self._move_on()
+            if self.offer_values is not None:
+                self.offer_values.take(agents)
 
     def next_agent(self) -> int:
         return self.person
@@ -52,16 +54,17 @@ class ReturningStep(CompositeStep):
         results = []
         for _ in range(agents):
             segment = self.next_segment()
-            cohorts.append(Cohort(segment, self.market.phase(self.agents_played).markets[segment], agents=1))
+            market = self.market.phase(self.agents_played).markets[segment]
+            cohorts.append(Cohort(segment, market, agents=1, willing=self._remember(contract)))
             results.append(self._answer(cohorts[-1], contract))
             self._move_on()
-        result = self._combined(cohorts, results)
+        result = self._combined(contract, cohorts, results)
         return result._replace(diagnostics=result.diagnostics | {AGENT_COLUMN: first_person})
 
     def _answer(self, cohort: Cohort, contract: Floats) -> StepResult:
         """What the present person does. Their own seed replaces fresh random numbers some of the time."""
         rng = self.rng
-        willing = self._remember(contract)
+        willing = cohort.willing
         is_habit = rng.random() < math.sqrt(self.market.persistence)
         is_willing = rng.random() < willing
         utility, diagnostics = self._truth(cohort.market, contract)

@@ -11,6 +11,7 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.experiment.arrow import column_of, lists_of, numbers, repeated
 from contract_bandits.experiment.loop import Round
 from contract_bandits.experiment.market_step import SegmentShare
+from contract_bandits.experiment.offer_values import VALUES_COLUMN
 from contract_bandits.protocol import Floats
 
 SEGMENT_SHARE = pa.struct({"segment": pa.int64(), "agents": pa.int64(), "regret": pa.float64()})
@@ -30,7 +31,7 @@ def rounds_table(
         rounds: Some successive rounds of an episode.
         first_round: The number of the first of them, from 1.
         labels: The columns that stay constant: algo, env, seed and settings_id.
-        values: What each outcome is worth, shape (m,).
+        values: What each outcome is worth, shape (m,), unless the rounds have their own.
         optimum: The best utility per agent, if the market knows it.
         segmented: Whether the market has several segments, which adds their columns.
     """
@@ -38,6 +39,9 @@ def rounds_table(
     contracts = np.array([row.contract for row in rounds])
     outcome_counts = np.array([row.outcome_counts for row in rounds])
     agents = outcome_counts.sum(axis=1)
+    values_vary = rounds[0].values is not None
+    if values_vary:
+        values = np.array([row.values for row in rounds])
     utility = np.array([row.expected_utility for row in rounds], dtype=float)
     if rounds[0].by_segment is None:
         regret = (np.nan if optimum is None else optimum) - utility
@@ -53,6 +57,8 @@ def rounds_table(
         "expected_utility": numbers(utility, known=~np.isnan(utility)),
         "regret": numbers(regret, known=~np.isnan(regret)),
     }
+    if values_vary:
+        columns[VALUES_COLUMN] = lists_of(values)
     if segmented:
         columns |= _segment_columns([row.by_segment or [] for row in rounds])
     for name in dict.fromkeys(itertools.chain.from_iterable(row.diagnostics for row in rounds)):

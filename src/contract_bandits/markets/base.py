@@ -96,6 +96,14 @@ class KnownMarket(Market):
     def _optimum(self) -> Optimum:
         return self.solve()
 
+    def likely_optima(self) -> list[Floats]:
+        """List contracts that may be the best if the outcomes had other values, for a search to start from.
+
+        Returns:
+            The market's own best contract. A market whose utility has narrow peaks should add one near each.
+        """
+        return [self.optimum().contract]
+
     def solve(self) -> Optimum:
         """Find the best contract within the payment bounds.
 

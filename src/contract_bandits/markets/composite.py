@@ -3,7 +3,7 @@
 import bisect
 import functools
 import itertools
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,6 +12,9 @@ from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.blend import Blend
 from contract_bandits.protocol import MAX_SEGMENTS, Floats, Ints, Market, Money, Optimum
 from contract_bandits.support.validation import Count, NonNegative, checked
+
+if TYPE_CHECKING:
+    from contract_bandits.markets.varying import VaryingValues
 
 GRADUAL_STEPS = 25  # The most phases in a gradual change. Each needs a search for its best contract.
 MAX_PHASES = 5000
@@ -50,6 +53,7 @@ class CompositeMarket(Market):
     # The settings in which `experiment.components.build` builds nested targets.
     part_settings: tuple[str, ...] = ("markets", "before", "after")
     can_be_nested = True
+    varying: "VaryingValues | None" = None  # What varies the worth of its offers, if anything does.
 
     def __init__(self, parts: dict[str, Market], names: list[str], phases: list[Phase], in_turn: bool) -> None:
         if len(phases) > MAX_PHASES:
@@ -159,11 +163,15 @@ def _has_costly_values(market: Market) -> bool:
     return type(market).outline is not Market.outline
 
 
-def as_composite(market: Market, key: str) -> CompositeMarket:
+def as_composite(market: Market, key: str, *, may_vary: bool = False) -> CompositeMarket:
     """Treat a plain market as a composite with one segment and one phase. `key` is the setting that holds it."""
     if isinstance(market, CompositeMarket):
         if not market.can_be_nested:
             raise SettingError(key, "has returning people, who must be outermost: put this market inside env=returning")
+        if market.varying is not None and not may_vary:
+            raise SettingError(
+                key, "has varying values, which only env=returning can hold: put them around this market"
+            )
         return market
     return CompositeMarket({"": market}, ["all"], [Phase(0, np.ones(1), (market,))], in_turn=False)
 

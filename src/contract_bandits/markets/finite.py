@@ -134,6 +134,9 @@ class FiniteMarket(KnownMarket):
             return Optimum(contracts[scores.argmax()], float(scores.max()), exact=True)
         return search_optimum(self.utilities, self._values, self._max_payments, self._search_starts())
 
+    def likely_optima(self) -> list[Floats]:
+        return [*super().likely_optima(), *self._search_starts()]
+
     def _search_starts(self) -> list[Floats]:
         """The cheapest contracts that implement each action for each type, with and without a margin.
 

@@ -24,8 +24,8 @@ class Returning(CompositeMarket):
     a typical person with the same history of pay. `experiment.returning_step` plays the rounds.
 
     Args:
-        market: How strangers respond. It may have segments, in which each person then stays, and it may change. If it
-            was recorded from a panel, the panel's own people come back, each with their own curve.
+        market: How strangers respond. It may have segments, in which each person then stays, and its values may vary.
+            It may change. If it was recorded from a panel, the panel's own people come back, each with their own curve.
         people: How many there are. A panel has its own number.
         persistence: The probability that two of a person's answers share their random numbers, which is about the
             answers' correlation. It has no effect on a panel.
@@ -75,8 +75,9 @@ class Returning(CompositeMarket):
         self.persistence = persistence
         self.memory = memory
         self.join_over = join_over
-        inner = as_composite(market, "market")
+        inner = as_composite(market, "market", may_vary=True)
         super().__init__({"market": market}, inner.names, inner.phases, in_turn=False)
+        self.varying = inner.varying
 
     def describe(self) -> dict[str, Any]:
         description = super().describe()

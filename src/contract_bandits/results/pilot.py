@@ -73,6 +73,33 @@ class Comparison:
         }
 
 
+def _profit_keys(profit: Estimate) -> dict[str, Any]:
+    return {"expected_profit": profit.value, "expected_profit_interval": [profit.low, profit.high]}
+
+
+@dataclass(frozen=True)
+class PaymentAtWorth:
+    """The recommended contract for an offer whose outcomes have some values."""
+
+    values: dict[str, float]
+    payments: dict[str, float]
+    expected_profit: Estimate
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"values": self.values, "payments": self.payments, **_profit_keys(self.expected_profit)}
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """The outcomes whose records say what they turned out to be worth, beside what was expected of them."""
+
+    outcomes: int
+    expected: float  # In all, as is the next.
+    realised: float
+    unconfirmed: int  # Other outcomes, which count at an expected worth that is not 0.
+    run_high: bool
+
+
 @dataclass(frozen=True)
 class GroupSummary:
     """The counts of offers and the recommended contract, for one segment or for all agents together."""
@@ -83,6 +110,7 @@ class GroupSummary:
     profit_so_far: float
     recommended: dict[str, float]  # The payment for each outcome.
     expected_profit: Estimate  # Per offer of the recommended contract, by the learner's model.
+    payment_by_worth: list[PaymentAtWorth]  # Empty unless offers have had values of their own.
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -91,8 +119,8 @@ class GroupSummary:
             "cancelled": self.cancelled,
             "profit_so_far": self.profit_so_far,
             "recommended": self.recommended,
-            "expected_profit": self.expected_profit.value,
-            "expected_profit_interval": [self.expected_profit.low, self.expected_profit.high],
+            **_profit_keys(self.expected_profit),
+            "payment_by_worth": [row.as_dict() for row in self.payment_by_worth],
         }
 
 
@@ -142,6 +170,7 @@ class CampaignStatus:
     overall: GroupSummary
     comparison: Comparison
     contract_cautions: list[str]  # On the recommended contracts.
+    forecasts: Forecasts | None
     expired: int  # Offers that have the default outcome.
     recorded_late: int
     budget_use: BudgetUse
@@ -171,6 +200,7 @@ class CampaignStatus:
             **self.overall.as_dict(),
             **self.comparison.as_dict(),
             "cautions": self.comparison.cautions + self.contract_cautions,
+            "forecasts": None if self.forecasts is None else asdict(self.forecasts),
             "expired": self.expired,
             "recorded_late": self.recorded_late,
             **self.budget_use.as_dict(),
@@ -201,6 +231,16 @@ class ResponseCurve:
     fitted: "pd.DataFrame"  # Columns payment, mean, low and high. The other payments are as recommended.
     observed: "pd.DataFrame"  # Columns payment, offers, mean, low and high.
     recommended: float  # The recommended payment for this outcome.
+
+
+@dataclass(frozen=True)
+class WorthCurve:
+    """One outcome's recommended payment against its worth."""
+
+    outcome: str
+    segment: str | None  # As in `ResponseCurve`.
+    worths: list[float]  # In rising order.
+    payments: list[float]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from contract_bandits.campaign.analysis.lift import Lift, estimate_lift
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Ints
+from contract_bandits.results.pilot import Forecasts
 from contract_bandits.support.formatting import counted, payment
 
 # The arms' outcomes per agent are out of balance if they differ both by this factor and by so many standard errors.
@@ -41,7 +42,7 @@ def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | No
     pending = (records.outcomes == PENDING) & (records.control_probabilities > 0)
     if lift.verdict == "open" or not pending.any():
         return None
-    for outcome in (terms.worst_outcome, terms.best_outcome):
+    for outcome in records.extreme_outcomes(terms):
         imputed_lift = estimate_lift(records.with_outcome(pending, outcome), terms)
         if imputed_lift is not None and imputed_lift.verdict != lift.verdict:
             offers = counted(int(pending.sum()), "pending offer")
@@ -125,3 +126,17 @@ def check_payments_against_worth(recommended: list[dict[str, float]], terms: Ter
                 "them; `campaign set FILE --max-payment NAME=AMOUNT` caps one outcome's payment."
             )
     return found
+
+
+def check_forecasts(forecasts: Forecasts | None) -> list[str]:
+    """A caution if outcomes are worth less than was expected."""
+    if forecasts is None or not forecasts.run_high:
+        return []
+    text = (
+        "The forecasts run high: outcomes have turned out to be worth clearly less than was expected. Pay follows the "
+        "expected values, so it is too high until you lower them."
+    )
+    if forecasts.unconfirmed:
+        others = counted(forecasts.unconfirmed, "outcome still counts", "outcomes still count")
+        text += f" In the profit and the lift, {others} at the forecast."
+    return [text]

@@ -5,6 +5,8 @@ what each treated offer would have earned without pay. Nobody returns to control
 fit. See Borusyak, Jaravel and Spiess, "Revisiting Event-Study Designs: Robust and Efficient Estimation" (2024).
 For the jackknife, see Hansen, "Standard Errors for Difference-in-Difference Regression" (2025).
 
+Where offers differ in worth, each counts by its stake, and the effects are per unit of stake.
+
 N counts agents, T periods, and G the groups of agents that the jackknife leaves out in turn.
 """
 
@@ -118,14 +120,18 @@ def _dealt_into_groups(cells: Cells, order: Ints) -> Cells:
     return Cells._make(table.reshape(-1, groups, table.shape[1]).swapaxes(0, 1) for table in padded)
 
 
-def effective_unpaid_offers(counts: Cells) -> float:
-    """The number of independent offers whose plain mean would be as precise as the imputed profit is."""
+def effective_unpaid_offers(counts: Cells, variances: Cells | None = None) -> float:
+    """The number of independent offers whose plain mean would be as precise as the imputed profit is.
+
+    If `counts` are sums of weights, `variances` are the sums of their squares.
+    """
     equations = NormalEquations.of(counts, counts)  # No field that is used here depends on the profits.
     solution = equations.solve(equations.exposure)
     by_cell = solution[:-1] + solution[-1] * _novelty(counts)
     by_agent = (counts.treated - counts.unpaid * by_cell).sum(axis=1) / (counts.unpaid.sum(axis=1) + AGENT_PRECISION)
     weights = by_agent[:, None] + by_cell  # Of an unpaid offer, in the sum of the imputed profits.
-    squares = (counts.unpaid * weights**2).sum() + solution @ _prior_precision(len(solution) - 1) @ solution
+    squares = ((variances or counts).unpaid * weights**2).sum()
+    squares += solution @ _prior_precision(len(solution) - 1) @ solution
     return float(equations.treated_offers**2 / squares)
 
 
@@ -136,8 +142,14 @@ def unpaid_agents_per_period(counts: Cells) -> float:
     return float(treated_offers.sum() / (treated_offers / agents).sum())
 
 
-def variance_within_agents(profits: Floats, agents: Ints, prior_variance: float) -> float:
-    """The variance of an offer's profit about its agent's mean, with one more observation of `prior_variance`."""
-    _, agents, offers = np.unique(agents, return_inverse=True, return_counts=True)
-    residuals = profits - (np.bincount(agents, profits) / offers)[agents]
-    return float((residuals @ residuals + prior_variance) / (len(profits) - len(offers) + 1))
+def variance_within_agents(profits: Floats, stakes: Floats, agents: Ints, prior_variance: float) -> float:
+    """The variance of an offer's profit about its agent's mean, per squared unit of its stake.
+
+    It counts one more observation of `prior_variance`, at a stake like those that make up most of the total.
+    """
+    _, agents = np.unique(agents, return_inverse=True)
+    totals, squares, cubes = (np.bincount(agents, stakes**power) for power in (1, 2, 3))
+    residuals = profits - stakes * (np.bincount(agents, profits) / totals)[agents]
+    degrees_of_freedom = (squares - 2 * cubes / totals + (squares / totals) ** 2).sum()  # n - 1 each, at equal stakes.
+    prior_weight = max(squares.sum() / totals.sum(), 1) ** 2
+    return float((residuals @ residuals + prior_weight * prior_variance) / (degrees_of_freedom + prior_weight))

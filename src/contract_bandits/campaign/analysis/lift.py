@@ -3,7 +3,8 @@
 A confidence sequence holds however often one looks. See Waudby-Smith, Arbour, Sinha, Kennedy and Ramdas, "Time-uniform
 central limit theory and asymptotic confidence sequences" (2024). Each arm's margin of error is that of Wilson's score
 interval, generalised to any bounded profit, which allows for a rare outcome that has not come yet. Offers are
-clustered by agent. In a rollout, the estimate comes from `imputation` instead. docs/pilots.md has the formulas.
+clustered by agent. In a rollout, the estimate comes from `imputation` instead. Where offers differ in worth,
+`adjustment` comes first. docs/pilots.md has the formulas.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from contract_bandits.campaign.analysis.adjustment import Adjusted, adjust, size_biased
 from contract_bandits.campaign.analysis.imputation import (
     Cells,
     effective_unpaid_offers,
@@ -94,7 +96,7 @@ def bounded_lift(records: Records, stragglers: NDArray[np.bool_], terms: Terms) 
     lift = estimate_lift(records, terms)
     if lift is None or not stragglers.any():
         return lift
-    for outcome in (terms.worst_outcome, terms.best_outcome):
+    for outcome in records.extreme_outcomes(terms):
         imputed = estimate_lift(records.with_outcome(stragglers, outcome), terms)
         assert imputed is not None
         lift = Lift(lift.value, min(lift.low, imputed.low), max(lift.high, imputed.high))
@@ -107,39 +109,85 @@ def estimate_lift(records: Records, terms: Terms) -> Lift | None:
     treated, control = split_by_arm(records)
     if any(len(np.unique(arm.agents)) < MIN_AGENTS_PER_ARM for arm in (treated, control)):
         return None
+    usable = records.randomised().recorded()
+    varies = usable.worth_varies(terms.values)
     if terms.rollout is not None:
-        return _rollout_lift(records.randomised().recorded(), terms)
-    # A control offer stands for this many treated ones. That matters only if an import had another probability.
-    control_weights = 1 / control.control_probabilities - 1
-    possible_profits = np.array(values) - treated.payments
-    in_ticks = lift_between(
-        paid=Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents),
-        unpaid=Mean.of(control.profits(values), control_weights, control.agents),
-        paid_range=(int(possible_profits.min()), int(possible_profits.max())),
-        unpaid_range=(min(values), max(values)),
-    )
+        in_ticks = _rollout_lift(usable, terms, adjust(usable, terms) if varies else None)
+    elif varies:
+        in_ticks = _adjusted_lift(usable, adjust(usable, terms))
+    else:
+        possible_profits = np.array(values) - treated.payments
+        in_ticks = lift_between(
+            paid=Mean.of(treated.profits(values), np.ones(len(treated.agents)), treated.agents),
+            unpaid=Mean.of(control.profits(values), _control_weights(control), control.agents),
+            paid_range=(int(possible_profits.min()), int(possible_profits.max())),
+            unpaid_range=(min(values), max(values)),
+        )
     return Lift(*(terms.precision.to_money(figure) for figure in in_ticks))
 
 
-def _rollout_lift(records: Records, terms: Terms) -> Lift:
+def _control_weights(control: Records) -> Floats:
+    """A control offer stands for this many treated ones. That matters only if an import had another probability."""
+    return 1 / control.control_probabilities - 1
+
+
+def _adjusted_lift(records: Records, adjusted: Adjusted) -> Lift:
+    """Compare the arms' residuals. The control arm may have missed the offers that matter, so it is judged by all.
+
+    With no bound that every offer shares, an outcome that has not come yet is taken to be of a typical size among
+    those that make up the total. For a share of acceptances weighted by worth, that is Wilson's interval at Kish's
+    effective sample size.
+    """
+    control = records.control
+    residuals = adjusted.residuals
+    paid = Mean.of(residuals[~control], np.ones(np.count_nonzero(~control)), records.agents[~control])
+    unpaid = Mean.of(residuals[control], _control_weights(records.take(control)), records.agents[control])
+    least_variance = adjusted.unpaid_variances.mean() * unpaid.size / np.count_nonzero(control)
+    unpaid = unpaid._replace(variance=max(unpaid.variance, least_variance))
+
+    unpaid_span = _span(unpaid.value, adjusted.lowest_unpaid, adjusted.highest_unpaid)
+    return lift_between(
+        paid, unpaid, _span(paid.value, adjusted.lowest[~control], adjusted.highest[~control]), unpaid_span
+    )
+
+
+def _span(mean: float, lowest: Floats, highest: Floats) -> tuple[float, float]:
+    return mean - size_biased(mean - lowest), mean + size_biased(highest - mean)
+
+
+def _rollout_lift(records: Records, terms: Terms, adjusted: Adjusted | None) -> Lift:
     """The jackknife needs no model, but with few unpaid agents or a rare outcome it can be far too small by chance.
 
     So the variance is never below what it would be if each agent's answers were independent.
     """
-    profits = terms.precision.to_money(records.profits(terms.values))
-    counts = tally_by_period(np.ones(len(profits)), records, terms)
-    lift, jackknife_variance = jackknifed_lift(counts, tally_by_period(profits, records, terms))
+    if adjusted is None:
+        profits = records.profits(terms.values)
+        stakes = np.ones(len(profits))
+        span = float(np.ptp(np.array(terms.values) - records.payments))
+    else:
+        profits = adjusted.residuals
+        stakes = adjusted.stakes
+        span = float(np.mean(adjusted.highest - adjusted.lowest))
+    counts = tally_by_period(stakes, records, terms)
+    per_stake, jackknife_variance = jackknifed_lift(counts, tally_by_period(profits, records, terms))
 
-    sizes = np.array([effective_unpaid_offers(counts), counts.treated.sum()])
+    squares = tally_by_period(stakes**2, records, terms)
+    unpaid_size = effective_unpaid_offers(counts, squares)
+    if adjusted is not None:  # The unpaid offers may have missed those that matter.
+        by_number = effective_unpaid_offers(tally_by_period(np.ones(len(stakes)), records, terms))
+        unpaid_size = min(unpaid_size, by_number / float(np.mean(stakes**2)))
+    sizes = np.array([unpaid_size, counts.treated.sum() ** 2 / squares.treated.sum()])
     # One more answer at the far end of the range allows for a rare outcome that has not come yet.
-    prior = terms.precision.to_money(float(np.ptp(np.array(terms.values) - records.payments))) ** 2
     arms = (records.control, ~records.control)
-    variances = np.array([variance_within_agents(profits[arm], records.agents[arm], prior) for arm in arms])
+    variances = np.array(
+        [variance_within_agents(profits[arm], stakes[arm], records.agents[arm], span**2) for arm in arms]
+    )
     variance = max(jackknife_variance, (variances / sizes).sum())
     # A handful of unpaid agents may all be alike by chance, and then neither variance shows how others would differ.
     widening = 1 + FEW_AGENTS_WIDENING / unpaid_agents_per_period(counts) ** 2
     margin = widening * _critical_value(1 / (1 / sizes).sum(), ROLLOUT_ALPHA) * math.sqrt(variance)
-    return Lift(lift, lift - margin, lift + margin)
+    mean_stake = float(stakes[~records.control].mean())
+    return Lift(*(mean_stake * figure for figure in (per_stake, per_stake - margin, per_stake + margin)))
 
 
 def tally_by_period(amounts: Floats, records: Records, terms: Terms) -> Cells:

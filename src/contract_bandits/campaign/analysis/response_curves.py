@@ -13,7 +13,7 @@ from contract_bandits.campaign.assignment.fitting import fit_bayes_policy
 from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.learners.outcome_bayes.observations import sites_of
 from contract_bandits.protocol import Floats
-from contract_bandits.results.pilot import ResponseCurve
+from contract_bandits.results.pilot import CampaignStatus, ResponseCurve, WorthCurve
 
 LIFT_POINTS = 80
 CURVE_POINTS = 201
@@ -47,7 +47,8 @@ def profit_curves(data: CampaignData) -> list[ResponseCurve]:
     values = np.array(terms.values)
     lowest_profit = (values - recorded.payments).min(initial=values.min())
     to_money = terms.precision.to_money
-    profits = to_money(recorded.profits(terms.values))
+    # At the campaign's own values, as the fit is. Pay follows worth, so actual profits would rise with it anyway.
+    profits = to_money(values[recorded.outcomes] - recorded.paid())
     bounds = (to_money(int(lowest_profit)), to_money(max(terms.values)))
     curves = []
     for outcome in np.flatnonzero(terms.max_payments).tolist():
@@ -69,6 +70,21 @@ def take_up_curves(data: CampaignData) -> list[ResponseCurve]:
         observed = _bin_by_payment(recorded, payments, reached, bounds=(0, 1))
         predict = partial(model.take_up, outcome=outcome, segment=segment)
         curves.append(_curve(data, recorded, outcome, segment=segment, predict=predict, observed=observed))
+    return curves
+
+
+def worth_curves(snapshot: Snapshot, status: CampaignStatus) -> list[WorthCurve]:
+    """Tabulate the recommended payment against the worth, for the same outcomes or segments as `take_up_curves`."""
+    curves = []
+    for outcome, number in _take_up_cases(snapshot)[:MAX_CURVES]:
+        name = snapshot.terms.names[outcome]
+        segment = None if number is None else snapshot.segments[number]
+        group = status.overall if segment is None else status.segments.get(segment, status.without_segment)
+        assert group is not None
+        points = sorted((row.values[name], row.payments[name]) for row in group.payment_by_worth)
+        if points:
+            worths, payments = map(list, zip(*points, strict=True))
+            curves.append(WorthCurve(name, segment, worths, payments))
     return curves
 
 

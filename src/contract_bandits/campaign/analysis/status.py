@@ -1,5 +1,6 @@
 """Summarising where a campaign stands: its counts, its lift, its spend and what the learner recommends."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,19 +8,29 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.campaign.analysis.cautions import check_payments_against_worth
+from contract_bandits.campaign.analysis.cautions import check_forecasts, check_payments_against_worth
 from contract_bandits.campaign.analysis.verdict import compare_arms
+from contract_bandits.campaign.analysis.worth import compare_forecasts, payments_by_worth, typical_worths
+from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.fitting import fit_policy
 from contract_bandits.campaign.assignment.policy import Policy
 from contract_bandits.campaign.labels import NO_SEGMENT
 from contract_bandits.campaign.sampling import FairSample, fair_sample
 from contract_bandits.campaign.storage.ledger import open_ledger
 from contract_bandits.campaign.storage.models import Spending
-from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Snapshot, format_time, read_snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot, format_time, read_snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.learners.outcome_bayes.memory import check_memory
-from contract_bandits.results.pilot import BudgetUse, CampaignStatus, ChangePoint, Estimate, GroupSummary, TermsChange
+from contract_bandits.results.pilot import (
+    BudgetUse,
+    CampaignStatus,
+    ChangePoint,
+    Estimate,
+    GroupSummary,
+    PaymentAtWorth,
+    TermsChange,
+)
 
 
 @dataclass(frozen=True)
@@ -63,10 +74,12 @@ def summarise(data: CampaignData) -> CampaignStatus:
     overall = _summarise_group(data, segment=None)
     recommended = [summary.recommended for summary in (overall, *segments.values())]
     without_segment = segments.pop(NO_SEGMENT, None)
+    forecasts = compare_forecasts(data.snapshot.records, terms)
     return CampaignStatus(
         overall=overall,
         comparison=compare_arms(data.snapshot, data.sample),
-        contract_cautions=check_payments_against_worth(recommended, terms),
+        contract_cautions=check_payments_against_worth(recommended, terms) + check_forecasts(forecasts),
+        forecasts=forecasts,
         expired=data.expired,
         recorded_late=data.recorded_late,
         budget_use=_budget_use(terms, data.spending),
@@ -112,10 +125,19 @@ def _summarise_group(data: CampaignData, segment: int | None) -> GroupSummary:
         recorded=len(recorded.outcomes),
         pending=int((records.outcomes == PENDING).sum()),
         cancelled=int((records.outcomes == CANCELLED).sum()),
-        profit_so_far=terms.precision.to_money(sum(recorded.profits(terms.values).tolist())),
+        profit_so_far=terms.precision.to_money(math.fsum(recorded.profits(terms.values))),
         recommended=terms.money_by_outcome(recommended),
         expected_profit=Estimate(*np.round(expected_profit, terms.decimals).tolist()),
+        payment_by_worth=_payments_by_worth(data, records, segment),
     )
+
+
+def _payments_by_worth(data: CampaignData, records: Records, segment: int | None) -> list[PaymentAtWorth]:
+    terms = data.snapshot.terms
+    worths = typical_worths(records, terms)
+    if terms.no_cuts or not isinstance(data.policy, BayesPolicy) or (worths == terms.values).all():
+        return []
+    return payments_by_worth(data.policy, worths, segment, terms)
 
 
 def _unknown_share(sample: FairSample, in_group: NDArray[np.bool_]) -> float:

@@ -13,6 +13,7 @@ from contract_bandits.protocol import Change, Floats, Ints, Problem
 
 DIAGNOSTIC_PERIODS = 20  # The check of fit looks for drift across this many periods of equal length.
 PERIOD_GROWTH = 1.3  # When drift is followed, each period is this many times as long as the next more recent one.
+WORTHS_SHOWN = 200  # The learner gets to see the values of so many of the earlier offers, and of a batch.
 
 
 class BayesPolicy(Policy):
@@ -35,6 +36,15 @@ class BayesPolicy(Policy):
             payment_step=self.payment_unit / self.scale,
             drift=terms.drift,
         )
+
+    def _scaled(self, values: Floats) -> Floats:
+        return (values - self.offset) / self.scale
+
+    def expect_worths(self, worths: Floats) -> None:
+        """Show the learner what some offers are worth, (n, m) in ticks, so that it explores for offers like them."""
+        rows = np.linspace(0, len(worths) - 1, min(len(worths), WORTHS_SHOWN)).astype(int)
+        largest = np.ptp(worths, axis=1).argmax()
+        self.learner.expect_worths(self._scaled(worths[[*rows, largest]]))
 
     def tell(self, recorded: Records, *, diagnostics: bool = False) -> None:
         """Give recorded offers to the learner, oldest first.
@@ -75,6 +85,21 @@ class BayesPolicy(Policy):
 
     def choose_contracts(self, segments: list[int]) -> list[list[int]]:
         return [self.to_ticks(self.learner.ask(segment).contract) for segment in segments]
+
+    def choose_by_worth(self, segments: list[int], worths: Floats) -> list[list[int]]:
+        """Choose a contract for each of a batch of agents, whose outcomes have the values `worths` (n, m), in ticks."""
+        self.expect_worths(worths)
+        offers = zip(segments, self._scaled(worths), strict=True)
+        return [self.to_ticks(self.learner.ask(segment, values=values).contract) for segment, values in offers]
+
+    def recommended_by_worth(self, worths: Floats, segment: int | None) -> list[list[int]]:
+        """Return the best contract so far for each of `worths` (k, m). Both are in ticks."""
+        return [self.to_ticks(contract) for contract in self.learner.recommend_each(self._scaled(worths), segment)]
+
+    def expected_profit_at(self, values: Floats, payments: list[int], segment: int | None) -> Floats:
+        """Estimate one contract's profit at other `values`, as `expected_profit` does: (3,)."""
+        band = self.learner.utility_band(np.array([payments]) / self.scale, segment, self._scaled(values))
+        return self.precision.to_money(np.ravel(band) * self.scale + self.offset)
 
     def _recommend(self, segment: int | None) -> Floats:
         return self.learner.recommend(segment)

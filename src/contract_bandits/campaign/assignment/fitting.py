@@ -21,5 +21,7 @@ def fit_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) ->
 def fit_bayes_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) -> BayesPolicy:
     """Fit `outcome_bayes`, whichever learner the campaign uses."""
     policy = BayesPolicy(snapshot.terms, segment_count=max(len(snapshot.segments), 1), stream=stream)
+    if snapshot.records.expected_values is not None:
+        policy.expect_worths(snapshot.records.values(snapshot.terms.values))
     policy.tell(fair_sample(snapshot).records.recorded(), diagnostics=diagnostics)
     return policy

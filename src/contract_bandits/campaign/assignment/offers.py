@@ -1,8 +1,10 @@
 """Making offers: the policy chooses contracts, the budget admits them, and each is assigned to an arm."""
 
+import logging
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign.assignment.arms import Assignment, assign_arms
@@ -16,16 +18,21 @@ from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
 from contract_bandits.campaign.storage.records import Snapshot, read_snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
+from contract_bandits.campaign.values import require_pay_by_worth
 from contract_bandits.exceptions import UserError
+from contract_bandits.support.formatting import counted
 
 MAX_OFFERS_AT_ONCE = 100_000
 
+_log = logging.getLogger(__name__)
+
 
 class OfferRequest(NamedTuple):
-    """Whom one offer is for."""
+    """Whom one offer is for, and what its outcomes are expected to be worth."""
 
     segment: str
     agent: str | None
+    values: list[float] | None  # None for the campaign's own.
 
 
 class Batch(NamedTuple):
@@ -35,16 +42,20 @@ class Batch(NamedTuple):
     earlier_offers: int  # Their count selects the stream of random numbers.
     segments: dict[int, int]  # The segment's number, by the position of each request that needs a new offer.
     assignments: list[Assignment]  # For the same requests.
+    values: list[list[float] | None]  # And theirs.
 
     @classmethod
     def of(cls, ledger: Ledger, requests: list[OfferRequest]) -> "Batch":
+        if any(request.values for request in requests):
+            require_pay_by_worth(ledger.terms)
         segments = {}
         for position, request in enumerate(requests):
             if ledger.pending_for(request.agent) is None:
                 segments[position] = ledger.register_segment(request.segment)
         earlier_offers = ledger.offer_count()
         assignments = assign_arms(ledger, [requests[position].agent for position in segments], stream=earlier_offers)
-        return cls(ledger.terms, earlier_offers, segments, assignments)
+        values = [requests[position].values for position in segments]
+        return cls(ledger.terms, earlier_offers, segments, assignments, values)
 
     def choose_contracts(self, snapshot: Snapshot) -> list[list[int]]:
         """Fit the policy and ask it. Read `snapshot` after `Batch.of`, so that it has the new segments."""
@@ -53,6 +64,9 @@ class Batch(NamedTuple):
         segments = list(self.segments.values())
         with threadpool_limits(1):
             policy = fit_policy(snapshot, stream=self.earlier_offers)
+            if isinstance(policy, BayesPolicy) and any(self.values):
+                worths = np.array([values or self.terms.values for values in self.values], dtype=float)
+                return policy.choose_by_worth(segments, worths)
             if not self.terms.no_cuts:
                 return policy.choose_contracts(segments)
             # Only outcome_bayes can say how likely one contract is to beat another.
@@ -62,21 +76,23 @@ class Batch(NamedTuple):
             return choose_without_cuts(policy, judge, snapshot.records, segments, self.assignments)
 
 
-def parse_requests(count: int, segment: str | None, agent: str | None) -> list[OfferRequest]:
+def parse_requests(
+    count: int, segment: str | None, agent: str | None, values: list[float] | None
+) -> list[OfferRequest]:
     """Check the arguments of `Campaign.offer`, and turn them into requests."""
     if not 1 <= count <= MAX_OFFERS_AT_ONCE:
         raise UserError(f"the count should be 1 to {MAX_OFFERS_AT_ONCE:,}, not {count}")
     if agent is not None and count != 1:
         raise UserError("an agent has one offer at a time; leave out the count, or give a CSV file of agents")
-    request = OfferRequest(parse_segment(segment), None if agent is None else parse_label(agent, "agent"))
+    request = OfferRequest(parse_segment(segment), None if agent is None else parse_label(agent, "agent"), values)
     return [request] * count
 
 
-def requests_for_agents(segments_by_agent: dict[str, str], source: str | Path) -> list[OfferRequest]:
-    """Turn the agents of the file `source` into requests."""
-    if not 1 <= len(segments_by_agent) <= MAX_OFFERS_AT_ONCE:
-        raise UserError(f"{source} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(segments_by_agent):,}")
-    return [OfferRequest(segment, agent) for agent, segment in segments_by_agent.items()]
+def requests_for_agents(agents: dict[str, tuple[str, list[float] | None]], source: str | Path) -> list[OfferRequest]:
+    """Turn the agents of the file `source`, each with a segment and values, into requests."""
+    if not 1 <= len(agents) <= MAX_OFFERS_AT_ONCE:
+        raise UserError(f"{source} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(agents):,}")
+    return [OfferRequest(segment, agent, values) for agent, (segment, values) in agents.items()]
 
 
 def make_offers(path: Path, requests: list[OfferRequest], at: Moment | None) -> list[StoredOffer]:
@@ -100,7 +116,19 @@ def make_offers(path: Path, requests: list[OfferRequest], at: Moment | None) -> 
             offer = new_offers.get(position) or ledger.pending_for(request.agent)
             assert offer is not None
             offers.append(offer)
-        return offers
+    _warn_of_other_values(requests, offers, ledger.terms)
+    return offers
+
+
+def _warn_of_other_values(requests: list[OfferRequest], offers: list[StoredOffer], terms: Terms) -> None:
+    pairs = zip(requests, offers, strict=True)
+    agents = [request.agent for request, offer in pairs if request.values not in (None, offer.values(terms.values))]
+    if agents:
+        _log.warning(
+            "%s, first %r, got back a pending offer that was made for other values. Record or cancel it first.",
+            counted(len(agents), "agent"),
+            agents[0],
+        )
 
 
 def _store(
@@ -109,7 +137,7 @@ def _store(
     """Store the batch's offers. Returns them by their requests' positions."""
     offers = {}
     for position, contract, assignment in zip(batch.segments, contracts, batch.assignments, strict=True):
-        segment, agent = requests[position]
+        segment, agent, values = requests[position]
         payments = [0] * len(contract) if assignment.arm.control else contract
-        offers[position] = ledger.add(payments, OfferContext(ledger.now, segment, agent, assignment.arm))
+        offers[position] = ledger.add(payments, OfferContext(ledger.now, segment, agent, assignment.arm, values))
     return offers

@@ -16,6 +16,7 @@ from contract_bandits.campaign.spreadsheets.matching import require_same_payment
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
+from contract_bandits.campaign.values import realised_value
 from contract_bandits.exceptions import UserError
 from contract_bandits.support.formatting import counted
 
@@ -38,7 +39,7 @@ def apply_results(
     *,
     terms: Terms,
     sheet: str | None,
-    change: Callable[[Ledger, str, str], bool],
+    change: Callable[[Ledger, str, str, float | None], bool],
     at: Moment | None = None,
 ) -> int:
     """Apply `change`, which is `Ledger.record` or `Ledger.correct`, to each row. Returns how many offers changed."""
@@ -50,7 +51,7 @@ def apply_results(
                 offer = ledger.get(row.id)
                 require_same_recipient(ledger, offer, row.recipient)
                 require_same_payments(ledger, offer, row.payments)
-                changed += change(ledger, row.id, row.outcome)
+                changed += change(ledger, row.id, row.outcome, realised_value(row.values, row.outcome, terms))
     return changed
 
 
@@ -91,8 +92,10 @@ def _import_row(ledger: Ledger, row: reading.OfferRow) -> bool:
             raise UserError(f"offer {stored.id} is stored with another arm or none, which an import cannot change")
         require_same_recipient(ledger, stored, row.recipient)
         require_same_payments(ledger, stored, row.payments)
+        if row.context.expected_values not in (None, stored.values(ledger.terms.values)):
+            raise UserError(f"offer {stored.id} is stored with other expected values, which an import cannot change")
     if row.cancelled:
         ledger.cancel(row.id)
     if row.outcome:
-        ledger.record(row.id, row.outcome)
+        ledger.record(row.id, row.outcome, realised_value(row.values, row.outcome, ledger.terms))
     return stored is None

@@ -10,8 +10,10 @@ from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.labels import NO_SEGMENT, parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, warn_if_encoding_guessed
 from contract_bandits.campaign.spreadsheets.matching import UNSTATED, Recipient
+from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, read_values
 from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, Arm, OfferContext
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
@@ -96,6 +98,10 @@ class OfferTable:
             payments.append(ticks)
         return payments
 
+    def values(self, prefix: str) -> list[Stated]:
+        """Parse each row's cells in the columns PREFIX_NAME."""
+        return read_values(self.path, self.columns, self.lines, self.terms, prefix)
+
     def recipients(self) -> list[Recipient]:
         """Return what each row says about whom its offer went to."""
         agents = self.optional_column("agent", "agent id")
@@ -113,19 +119,20 @@ class OfferTable:
         ]
 
     def contexts(self, payments: list[list[int]]) -> list[OfferContext]:
-        """Parse each row's time, segment, agent and arm. `payments` are needed to check the control arm."""
+        """Parse each row's time, segment, agent, arm and expected values. `payments` are for checking the arm."""
         times = self._times()
         segments = self.optional_column("segment")
         agents = self.optional_column("agent", "agent id")
         arms = self.optional_column("arm")
         probabilities = self.optional_column("control probability")
+        values = self.values(EXPECTED)
         contexts = []
         for row, line in enumerate(self.lines):
             with at_line(self.path, line):
                 segment = parse_label(segments[row], "segment") if segments[row] else NO_SEGMENT
                 agent = parse_label(agents[row], "agent") if agents[row] else None
                 arm = _parse_arm(arms[row], probabilities[row], payments[row], self.terms)
-            contexts.append(OfferContext(times[row], segment, agent, arm))
+            contexts.append(OfferContext(times[row], segment, agent, arm, expected_values(values[row], self.terms)))
         if any(arm and not probability for arm, probability in zip(arms, probabilities, strict=True)):
             _log.warning(
                 "%s has arms without a control_probability. Those offers do not count towards the lift.", self.path

@@ -10,8 +10,10 @@ from contract_bandits.campaign.labels import parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, refuse_totals_row, warn_if_encoding_guessed
 from contract_bandits.campaign.spreadsheets.matching import Recipient
 from contract_bandits.campaign.spreadsheets.offer_table import OfferTable
+from contract_bandits.campaign.spreadsheets.value_columns import VALUE, read_values
 from contract_bandits.campaign.storage.models import OfferContext
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, read_columns
@@ -32,6 +34,7 @@ class ResultRow(NamedTuple):
     outcome: str
     payments: list[int]  # In ticks, or UNSTATED.
     recipient: Recipient
+    values: Stated  # What the outcomes turned out to be worth.
 
 
 class OfferRow(NamedTuple):
@@ -44,6 +47,7 @@ class OfferRow(NamedTuple):
     cancelled: bool
     context: OfferContext
     recipient: Recipient
+    values: Stated  # What the outcomes turned out to be worth.
 
 
 class EarlierOffers(NamedTuple):
@@ -69,7 +73,15 @@ def read_results(path: Path, terms: Terms, sheet: str | None) -> list[ResultRow]
     """Read a table with the columns id and outcome, skipping the rows that have no outcome."""
     table = OfferTable(path, terms, required=["id", "outcome"], sheet=sheet)
     payments = table.optional_payments()
-    rows = map(ResultRow, table.lines, table.columns["id"], table.given_outcomes(), payments, table.recipients())
+    rows = map(
+        ResultRow,
+        table.lines,
+        table.columns["id"],
+        table.given_outcomes(),
+        payments,
+        table.recipients(),
+        table.values(VALUE),
+    )
     return [row for row in rows if row.outcome]
 
 
@@ -86,7 +98,17 @@ def read_earlier_offers(path: Path, terms: Terms, sheet: str | None) -> EarlierO
     cancelled = [folded(state) == "cancelled" for state in table.optional_column("state")]
     contexts = table.contexts(payments)
     rows = list(
-        map(OfferRow, table.lines, ids, table.given_outcomes(), payments, cancelled, contexts, table.recipients())
+        map(
+            OfferRow,
+            table.lines,
+            ids,
+            table.given_outcomes(),
+            payments,
+            cancelled,
+            contexts,
+            table.recipients(),
+            table.values(VALUE),
+        )
     )
     return EarlierOffers(rows, ids_generated)
 
@@ -117,22 +139,30 @@ def read_id_list(path: Path, keys: tuple[str, ...] = ("id",)) -> IdList:
     return IdList(ids, lines, columns)
 
 
-def read_agents(path: Path, default_segment: str) -> dict[str, str]:
-    """Read a list of agents, and return each one's segment in the file's order."""
+def read_agents(
+    path: Path, terms: Terms, default_segment: str, default_values: Stated
+) -> dict[str, tuple[str, list[float] | None]]:
+    """Read a list of agents, and return each one's segment and expected values, in the file's order."""
     table = read_id_list(path, AGENT_COLUMNS)
     segment_cells = table.columns.get("segment", [""] * len(table.lines))
-    segments_by_agent: dict[str, str] = {}
-    for line, agent_cell, segment_cell in zip(table.lines, table.ids, segment_cells, strict=True):
+    stated = read_values(path, table.columns, table.lines, terms, VALUE)
+    agents: dict[str, tuple[str, list[float] | None]] = {}
+    for line, agent_cell, segment_cell, own in zip(table.lines, table.ids, segment_cells, stated, strict=True):
         with at_line(path, line):
             segment = parse_label(segment_cell, "segment") if segment_cell else default_segment
             agent = parse_label(agent_cell, "agent")
             if SCIENTIFIC_NOTATION.fullmatch(agent):
                 raise UserError(f"the agent {agent!r} looks like a long number that a spreadsheet has rounded")
-            first_segment = segments_by_agent.setdefault(agent, segment)
+            values = expected_values(default_values | own, terms)
+            first_segment, first_values = agents.setdefault(agent, (segment, values))
             if folded(first_segment) != folded(segment):
                 raise UserError(f"the agent {agent!r} is in two segments, {first_segment!r} and {segment!r}")
-    warn_if_encoding_guessed(path, [*segments_by_agent, *segment_cells])
-    if repeats := len(table.ids) - len(segments_by_agent):
+            if first_values != values:
+                raise UserError(
+                    f"the agent {agent!r} is listed twice with different values, but gets one offer at a time"
+                )
+    warn_if_encoding_guessed(path, [*agents, *segment_cells])
+    if repeats := len(table.ids) - len(agents):
         rows_repeat = counted(repeats, "row repeats", "rows repeat")
         _log.warning("%s: %s an agent, who gets one offer.", path, rows_repeat)
-    return segments_by_agent
+    return agents

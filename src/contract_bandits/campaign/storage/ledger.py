@@ -16,6 +16,7 @@ from contract_bandits.campaign.storage.history import AgentHistory, EarlierOffer
 from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import UNDATED, Moment, format_moment, parse_moment
+from contract_bandits.campaign.values import value_text
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
@@ -23,7 +24,7 @@ from contract_bandits.results.pilot import Setting, TermsChange
 
 SELECT_OFFERS = """
 SELECT offers.number, id, payments, CASE WHEN {expired} THEN 'expired' ELSE state END, {outcome},
-    time, segments.name, agents.name, control, control_probability
+    time, segments.name, agents.name, control, control_probability, expected_values, realised_value
 FROM offers JOIN segments ON segments.number = segment LEFT JOIN agents ON agents.number = agent
 WHERE {condition} ORDER BY offers.number
 """
@@ -73,9 +74,9 @@ class Ledger:
         query = SELECT_OFFERS.format(expired=self.is_expired, outcome=self.outcome_or_default, condition=condition)
         rows = self.connection.execute(query, values)
         offers = []
-        for number, offer_id, payments, state, outcome, time, segment, agent, control, probability in rows:
-            context = OfferContext(time, segment, agent, Arm(control, probability))
-            offers.append(StoredOffer(number, offer_id, json.loads(payments), state, outcome, context))
+        for number, offer_id, payments, state, outcome, time, segment, agent, *arm, expected, realised in rows:
+            context = OfferContext(time, segment, agent, Arm(*arm), None if expected is None else json.loads(expected))
+            offers.append(StoredOffer(number, offer_id, json.loads(payments), state, outcome, context, realised))
         return offers
 
     def _select_first(self, condition: str, *values: object) -> StoredOffer | None:
@@ -203,10 +204,12 @@ class Ledger:
         offer_id = self._next_id() if imported_id is None else imported_id
         self.may_cost_more |= imported_id is not None
         batch = self._batch if imported_id is None else None
+        values = None if context.expected_values is None else json.dumps(context.expected_values)
         number = self.connection.execute(
-            "INSERT INTO offers (id, payments, state, time, batch, segment, agent, control, control_probability) "
-            "VALUES (?, ?, 'pending', ?, ?, ?, (SELECT number FROM agents WHERE name = ?), ?, ?)",
-            [offer_id, json.dumps(payments), context.time, batch, segment, context.agent, *context.arm],
+            """INSERT INTO offers
+            (id, payments, state, time, batch, segment, agent, control, control_probability, expected_values)
+            VALUES (?, ?, 'pending', ?, ?, ?, (SELECT number FROM agents WHERE name = ?), ?, ?, ?)""",
+            [offer_id, json.dumps(payments), context.time, batch, segment, context.agent, *context.arm, values],
         ).lastrowid
         assert number is not None
         self._append_history(number, "offered" if imported_id is None else "imported", outcome=None)
@@ -234,13 +237,22 @@ class Ledger:
 
     # Changing an offer's state
 
-    def record(self, offer_id: str, outcome_name: str) -> bool:
-        """Store the outcome of a pending offer, or of one that has only the default outcome."""
+    def record(self, offer_id: str, outcome_name: str, value: float | None = None) -> bool:
+        """Store the outcome of a pending offer, or of one that has only the default outcome.
+
+        The `value` that it turned out to have may come with it, or with a later record of the same outcome.
+        """
         offer = self.get(offer_id)
         outcome = self.terms.outcome_index(outcome_name)
         if offer.state not in UNANSWERED and offer.outcome != outcome:
             raise self._conflict(offer, repr(outcome_name))
-        return self._update(offer, state="recorded", outcome=outcome, action="recorded")
+        if value is not None and offer.realised_value is not None and offer.realised_value != value:
+            raise UserError(
+                f"offer {offer.id} is already recorded as worth {value_text(offer.realised_value, self.terms)}, which "
+                f"conflicts with {value_text(value, self.terms)}; use `correct` if that was wrong"
+            )
+        changed = self._update(offer, state="recorded", outcome=outcome, action="recorded")
+        return self._set_value(offer_id, value) or changed
 
     def cancel(self, offer_id: str) -> bool:
         """Withdraw an offer that has no record."""
@@ -249,7 +261,7 @@ class Ledger:
             raise self._conflict(offer, "cancelling it")
         return self._update(offer, state="cancelled", outcome=None, action="cancelled")
 
-    def correct(self, offer_id: str, outcome_name: str | None) -> bool:
+    def correct(self, offer_id: str, outcome_name: str | None, value: float | None = None) -> bool:
         """Store an outcome whatever the offer's state, or with None make the offer pending again."""
         offer = self.get(offer_id)
         if outcome_name is None:
@@ -258,14 +270,24 @@ class Ledger:
             )
         outcome = self.terms.outcome_index(outcome_name)
         action = "recorded" if offer.state in UNANSWERED else "corrected to"
-        return self._update(offer, state="recorded", outcome=outcome, action=action)
+        changed = self._update(offer, state="recorded", outcome=outcome, action=action)
+        return self._set_value(offer_id, value) or changed
+
+    def _set_value(self, offer_id: str, value: float | None) -> bool:
+        """Store what a recorded outcome turned out to be worth. None leaves that as it is."""
+        if value is None or (offer := self.get(offer_id)).realised_value == value:
+            return False
+        self.connection.execute("UPDATE offers SET realised_value = ? WHERE number = ?", [value, offer.number])
+        self._append_history(offer.number, f"worth {value_text(value, self.terms)} as", offer.outcome)
+        return True
 
     def _update(self, offer: StoredOffer, *, state: str, outcome: int | None, action: str) -> bool:
         if offer.state == state and offer.outcome == outcome:
             return False
         self.may_cost_more |= offer.state != "pending"
         self.connection.execute(
-            "UPDATE offers SET state = ?, outcome = ? WHERE number = ?", [state, outcome, offer.number]
+            "UPDATE offers SET state = ?, outcome = ?, realised_value = NULL WHERE number = ?",
+            [state, outcome, offer.number],
         )
         self._append_history(offer.number, action, outcome)
         return True

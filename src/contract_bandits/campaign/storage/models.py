@@ -22,12 +22,13 @@ NO_ARM = Arm(control=None, control_probability=None)
 
 
 class OfferContext(NamedTuple):
-    """When an offer was made, to whom, and in which arm."""
+    """When an offer was made, to whom, in which arm, and what it was expected to be worth."""
 
     time: int | None = None  # Seconds since 1970, in UTC.
     segment: str = NO_SEGMENT
     agent: str | None = None
     arm: Arm = NO_ARM
+    expected_values: list[float] | None = None  # For each outcome; None for the campaign's own.
 
 
 class StoredOffer(NamedTuple):
@@ -39,6 +40,11 @@ class StoredOffer(NamedTuple):
     state: str  # "pending", "recorded", "cancelled", or "expired" if it has had no record by its deadline.
     outcome: int | None  # A position in the terms' names, if the offer is recorded or expired.
     context: OfferContext
+    realised_value: float | None = None  # What its outcome turned out to be worth, if a record says.
+
+    def values(self, own: list[int]) -> list[float]:
+        """What its outcomes were expected to be worth, in a campaign whose `own` values these are."""
+        return self.context.expected_values or [float(value) for value in own]
 
 
 class OfferEvent(NamedTuple):

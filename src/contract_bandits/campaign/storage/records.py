@@ -30,6 +30,9 @@ class Records(NamedTuple):
     control: NDArray[np.bool_]  # (n,)
     control_probabilities: Floats  # (n,): 0 where no arm was drawn, or where a rollout has left nobody waiting.
     batches: Ints  # (n,): numbered from 0 in the order of time. Imported offers with the same time are one batch.
+    # In ticks, with NaN for an offer that has none. Each is None if no offer of the campaign has any.
+    expected_values: Floats | None = None  # (n, m)
+    realised_values: Floats | None = None  # (n,)
 
     @classmethod
     def blank(cls, agents: Ints, outcome_count: int) -> "Records":
@@ -48,7 +51,7 @@ class Records(NamedTuple):
 
     def take(self, rows: NDArray[np.bool_] | Ints | slice) -> "Records":
         """Select rows. A slice gives views, through which the table can be filled in."""
-        return Records._make(column[rows] for column in self)
+        return Records._make(None if column is None else column[rows] for column in self)
 
     def recorded(self) -> "Records":
         """Select the offers that have an outcome."""
@@ -66,13 +69,39 @@ class Records(NamedTuple):
         """Return the ticks that each offer paid, (n,). All must be recorded."""
         return self.payments[np.arange(len(self.outcomes)), self.outcomes]
 
-    def with_outcome(self, rows: NDArray[np.bool_], outcome: int) -> "Records":
-        """Return a copy in which the offers in `rows` have `outcome`."""
+    def with_outcome(self, rows: NDArray[np.bool_], outcome: int | Ints) -> "Records":
+        """Return a copy in which the offers in `rows` have `outcome`, which may be one for each offer."""
         return self._replace(outcomes=np.where(rows, outcome, self.outcomes))
 
-    def profits(self, values: list[int]) -> Ints:
-        """Return each outcome's value less its payment, (n,). All offers must be recorded."""
-        return np.array(values)[self.outcomes] - self.paid()
+    def values(self, own: list[int]) -> Floats:
+        """Return what each offer's outcomes were expected to be worth, (n, m). `own` are the campaign's values."""
+        if self.expected_values is None:
+            return np.broadcast_to(np.array(own, dtype=float), self.payments.shape)
+        return np.where(np.isnan(self.expected_values), own, self.expected_values)
+
+    def worth_varies(self, own: list[int]) -> bool:
+        """Whether any offer was expected, or turned out, to be worth something else than the campaign's values."""
+        if self.expected_values is None and self.realised_values is None:
+            return False
+        recorded = self.recorded()
+        at_own_values = np.array(own)[recorded.outcomes] - recorded.paid()
+        return bool((self.values(own) != own).any() or (recorded.profits(own) != at_own_values).any())
+
+    def extreme_outcomes(self, terms: Terms) -> tuple[Ints, Ints]:
+        """Return each offer's least and most valuable outcome, (n,). Ties are broken by the campaign's own order."""
+        order = np.array(terms.by_value())
+        values = self.values(terms.values)[:, order]
+        return order[values.argmin(axis=1)], order[::-1][values[:, ::-1].argmax(axis=1)]
+
+    def profits(self, own: list[int]) -> Floats:
+        """Return each outcome's worth less its payment, (n,). All offers must be recorded.
+
+        The worth is the realised one where that is known, and otherwise the expected one.
+        """
+        worths = self.values(own)[np.arange(len(self.outcomes)), self.outcomes]
+        if self.realised_values is not None:
+            worths = np.where(np.isnan(self.realised_values), worths, self.realised_values)
+        return worths - self.paid()
 
 
 class Snapshot(NamedTuple):
@@ -112,6 +141,8 @@ def _read_records(ledger: Ledger) -> Records:
         control=scalars["control"] > 0,
         control_probabilities=scalars["control_probability"],
         batches=scalars["batch"].astype(np.int64),
+        expected_values=_read_sparse(ledger, "expected_values", scalars["number"]),
+        realised_values=_read_sparse(ledger, "realised_value", scalars["number"]),
     ).take(np.lexsort((scalars["number"], scalars["time"])))
     return _shuffle_if_sorted_by_outcome(_with_batches_numbered(records), ledger.terms.seed)
 
@@ -123,6 +154,17 @@ def _read_table(ledger: Ledger, columns: list[str]) -> Floats:
     (text,) = ledger.connection.execute(f"SELECT coalesce(group_concat({row}), '') FROM offers").fetchone()
     width = len(columns) + len(ledger.terms.names)
     return np.array(json.loads(f"[{text}]"), dtype=float).reshape(-1, width)
+
+
+def _read_sparse(ledger: Ledger, column: str, numbers: Floats) -> Floats | None:
+    """Read a column of numbers or of JSON lists for the offers with these `numbers`. None if it is all null."""
+    rows = ledger.connection.execute(f"SELECT number, {column} FROM offers WHERE {column} IS NOT NULL").fetchall()
+    if not rows:
+        return None
+    stated = np.array(json.loads(f"[{','.join(str(cell) for _, cell in rows)}]"), dtype=float)
+    by_number = np.full((int(numbers.max()) + 1, *stated.shape[1:]), np.nan)
+    by_number[[number for number, _ in rows]] = stated
+    return by_number[numbers.astype(np.int64)]
 
 
 def _with_batches_numbered(records: Records) -> Records:

@@ -56,7 +56,7 @@ MIGRATIONS = {
     3: [
         # The number of the first offer that the same command made; null for imported and for older offers.
         "ALTER TABLE offers ADD COLUMN batch INTEGER",
-        # The format also has room for values that differ by offer. These are null without.
+        # These two are null unless the user has stated them.
         "ALTER TABLE offers ADD COLUMN expected_values TEXT",  # A JSON list of ticks, by outcome.
         "ALTER TABLE offers ADD COLUMN realised_value REAL",  # The ticks that its outcome turned out to be worth.
     ],

@@ -64,6 +64,10 @@ def _parse_take_up(texts: list[str]) -> dict[str, Any]:
     return guesses
 
 
+def _values(flags: Namespace) -> dict[str, str]:
+    return _parse_pairs("--value", flags.value, "NAME=AMOUNT, such as yes=2.40")
+
+
 def _or_none(text: str) -> str | None:
     return None if text.strip().lower() == "none" else text
 
@@ -205,10 +209,11 @@ def _offer(flags: Namespace) -> str:
     campaign = Campaign(flags.file)
     unit = _payment_unit(database.read_terms(flags.file))
     if flags.csv is None:
-        return _format_offers(campaign.offer(flags.count, flags.segment, flags.agent, at=flags.at), flags, unit)
+        offers = campaign.offer(flags.count, flags.segment, flags.agent, values=_values(flags), at=flags.at)
+        return _format_offers(offers, flags, unit)
     if flags.count != 1 or flags.agent is not None:
         raise UserError("--csv makes one offer for each agent; leave out --count and --agent")
-    offers = campaign.offer_csv(flags.csv, flags.segment, at=flags.at)
+    offers = campaign.offer_csv(flags.csv, flags.segment, values=_values(flags), at=flags.at)
     if flags.json:
         return json.dumps(offers)
     print_utf8()
@@ -220,18 +225,25 @@ def _pending(flags: Namespace) -> str:
     return _format_offers(Campaign(flags.file).pending(at=flags.at), flags, unit)
 
 
+def _refuse_value_with_csv(flags: Namespace) -> None:
+    if flags.csv is not None and flags.value:
+        raise UserError("--value goes with one ID; in a file, put values in a column such as value_NAME")
+
+
 def _record(flags: Namespace) -> str:
+    _refuse_value_with_csv(flags)
     campaign = Campaign(flags.file)
     if flags.csv is not None and flags.id is None:
         count = campaign.record_csv(flags.csv, flags.sheet, at=flags.at)
         return f"Recorded {counted(count, 'new outcome')}."
     if flags.csv is not None or flags.outcome is None:
         raise UserError("give either ID and OUTCOME, or --csv RESULTS")
-    changed = campaign.record(flags.id, flags.outcome, at=flags.at)
+    changed = campaign.record(flags.id, flags.outcome, values=_values(flags), at=flags.at)
     return "Recorded." if changed else "Already recorded; nothing changed."
 
 
 def _correct(flags: Namespace) -> str:
+    _refuse_value_with_csv(flags)
     campaign = Campaign(flags.file)
     if flags.csv is not None and flags.id is None and not flags.pending:
         count = campaign.correct_csv(flags.csv, flags.sheet)
@@ -240,7 +252,7 @@ def _correct(flags: Namespace) -> str:
     both_or_neither = has_outcome == flags.pending
     if flags.csv is not None or flags.id is None or both_or_neither:
         raise UserError("give ID and OUTCOME, or ID and --pending, or --csv RESULTS")
-    changed = campaign.correct(flags.id, flags.outcome)
+    changed = campaign.correct(flags.id, flags.outcome, values=_values(flags))
     return "Corrected." if changed else "It is so already; nothing changed."
 
 

@@ -44,6 +44,10 @@ def _add_file(command: ArgumentParser) -> None:
     command.add_argument("file", metavar="FILE", type=Path, help="the campaign")
 
 
+def _add_value(command: ArgumentParser, meaning: str) -> None:
+    command.add_argument("--value", "--values", metavar="NAME=AMOUNT", action="append", default=[], help=meaning)
+
+
 def _add_json(command: ArgumentParser) -> None:
     command.add_argument("--json", action="store_true")
 
@@ -160,8 +164,12 @@ def _add_offer_flags(command: ArgumentParser) -> None:
     command.add_argument("--segment", metavar="NAME")
     command.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
     command.add_argument(
-        "--csv", metavar="AGENTS", type=Path, help="with the column agent, and perhaps segment; prints CSV"
+        "--csv",
+        metavar="AGENTS",
+        type=Path,
+        help="with the column agent, and perhaps segment and value_NAME; prints CSV",
     )
+    _add_value(command, "what an outcome of these offers is expected to be worth; the pay follows it")
     _add_at(command)
     _keep_abbreviations(command, "agent", "--a")
     _add_json(command)
@@ -176,6 +184,7 @@ def _add_pending_flags(command: ArgumentParser) -> None:
 def _add_record_flags(command: ArgumentParser) -> None:
     _add_file(command)
     _add_results(command)
+    _add_value(command, "what the outcome turned out to be worth")
     _add_sheet(command)
     _add_at(command)
 
@@ -183,6 +192,7 @@ def _add_record_flags(command: ArgumentParser) -> None:
 def _add_correct_flags(command: ArgumentParser) -> None:
     _add_file(command)
     _add_results(command)
+    _add_value(command, "what the outcome turned out to be worth")
     command.add_argument("--pending", action="store_true", help="the offer has no outcome yet")
     _add_sheet(command)
 

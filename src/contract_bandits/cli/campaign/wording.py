@@ -13,14 +13,16 @@ from contract_bandits.report.pilot.wording import (
     describe_change_point,
     describe_deadline,
     describe_design,
+    describe_forecasts,
     describe_guess,
     describe_health,
     describe_profit,
     describe_terms_change,
     labelled_segments,
     money,
+    worth_table,
 )
-from contract_bandits.results.pilot import CampaignStatus, DesignPlan, Percentiles, PilotPlan
+from contract_bandits.results.pilot import CampaignStatus, DesignPlan, GroupSummary, Percentiles, PilotPlan
 from contract_bandits.support.files import as_cell
 from contract_bandits.support.formatting import counted, decimals_for, payment
 
@@ -64,6 +66,11 @@ def offers_csv(offers: list[dict[str, Any]], unit: float) -> str:
     return text.getvalue().removesuffix("\n")
 
 
+def _aligned(table: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in table]
+
+
 def status_text(status: CampaignStatus, plot: Path | None) -> str:
     """Format a status as a line of counts, and then a labelled line for each finding."""
     overall = status.overall
@@ -72,6 +79,11 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
 
     def add(label: str, text: str) -> None:
         lines.append(f"{label:17}{text}")
+
+    def add_worth_table(label: str, group: GroupSummary) -> None:
+        if group.payment_by_worth:
+            for position, line in enumerate(_aligned(worth_table(group.payment_by_worth, status))):
+                add("" if position else label, line)
 
     add("verdict", status.comparison.verdict_text)
     if status.comparison.outlook:
@@ -89,6 +101,8 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
         if status.comparison.held_back_text:  # Without a deadline it is among the cautions.
             add("held back", status.comparison.held_back_text)
     add("profit so far", money(overall.profit_so_far, unit))
+    if status.forecasts:
+        add("forecasts", describe_forecasts(status.forecasts, unit))
     add("spend", describe_budget_use(status.budget_use, unit))
 
     segments = labelled_segments(status)
@@ -97,11 +111,16 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
         recommended += f"  (a guess: {describe_guess(status)})"
     elif len(segments) > 1:
         recommended += "  (one contract for all)"
+    if overall.payment_by_worth:
+        recommended += "  (at the campaign's own values)"
     add("recommended", recommended)
     add("expected profit", describe_profit(overall.expected_profit, unit))
+    add_worth_table("pay by worth", overall)
     for name, segment in segments.items():
         profit = describe_profit(segment.expected_profit, unit)
         add("segment", f"{name}: {_contract(segment.recommended, unit)}, {profit}, {segment.recorded:,} recorded")
+        if len(segments) > 1:
+            add_worth_table("", segment)
     for caution in status.contract_cautions:
         add("caution", caution)
 

@@ -130,7 +130,8 @@ class HillMixture:
     def __init__(self, problem: Problem, scale: float, shift_invariant: bool) -> None:
         self.scale = scale
         self.outcomes = problem.outcomes
-        self.rank = np.argsort(np.argsort(problem.outcome_values, kind="stable"))  # Of each outcome; 0 is the worst.
+        # Of each outcome; 0 is the worst. Of equally good ones, an unpaid one is the worse.
+        self.rank = np.argsort(np.lexsort((problem.max_payments > 0, problem.outcome_values)))
         self.own_size = Own.OUTCOME_LOGITS + self.outcomes if self.outcomes > 2 else Own.CUT
         self.shared_size = Shared.INDIFFERENT_LOGITS.start + self.outcomes
 

@@ -1,25 +1,30 @@
 """`OutcomeBayes`, which checks its input and delegates to the stationary or the clustered policy."""
 
+import dataclasses
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.learners.outcome_bayes.advice import Advice
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
 from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
 from contract_bandits.learners.outcome_bayes.clustering.recommendation import ClusteredRecommender
-from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.memory import check_memory
+from contract_bandits.learners.outcome_bayes.models import Models
 from contract_bandits.learners.outcome_bayes.repeats import Panel
-from contract_bandits.learners.outcome_bayes.search import Recommendation
+from contract_bandits.learners.outcome_bayes.search import stake_of
 from contract_bandits.learners.outcome_bayes.stationary import StationaryPolicy, StationaryRecommender
+from contract_bandits.learners.outcome_bayes.worths import Worths
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
 from contract_bandits.support.validation import Positive, checked
 
 MAX_OUTCOMES = 20
-# Wider than 1.96, because the samples are few and the recommendation was picked for looking good.
-INTERVAL_DEVIATIONS = 2.6
+# The prior spreads the agents' thresholds over the stake. An offer with this many times as much at stake widens it.
+STAKE_GROWTH = 2.0
 
 
 class OutcomeBayes(Learner):
@@ -56,7 +61,7 @@ class OutcomeBayes(Learner):
         [0.0, 0.3]
     """
 
-    results_version = 2
+    results_version = 3
     state_fields = (
         "rng",
         "engine",  # The policy.
@@ -78,12 +83,14 @@ class OutcomeBayes(Learner):
         self.problem = problem
         self.rng = rng
         self.payment_step = payment_step
-        model = ChoiceModel(problem, shift_invariant)
+        stake = stake_of(problem.outcome_values, problem.max_payments)
+        self.models = Models(problem, stake, shift_invariant, payment_step, clustered=drift or problem.segments > 1)
+        self.worths = Worths(problem)
         self.engine: StationaryPolicy | ClusteredPolicy
-        if drift or problem.segments > 1:
-            self.engine = ClusteredPolicy(problem, model, payment_step, drift, rng)
+        if self.models.clustered:
+            self.engine = ClusteredPolicy(self.models, self.worths, drift, rng)
         else:
-            self.engine = StationaryPolicy(problem, model, payment_step, rng)
+            self.engine = StationaryPolicy(self.models, self.worths, rng)
         self.panel = Panel(problem.max_payments)
         self._cached_recommender: StationaryRecommender | ClusteredRecommender | None = None
 
@@ -91,20 +98,37 @@ class OutcomeBayes(Learner):
         """Leave out the cached recommender, whose closures cannot be pickled."""
         return vars(self) | {"_cached_recommender": None}
 
-    def ask(self, segment: int | None = None, agent: Hashable | None = None) -> Offer:
+    def ask(self, segment: int | None = None, agent: Hashable | None = None, values: ArrayLike | None = None) -> Offer:
         """Choose the contract for the next agent. Many offers may be asked for before their outcomes are told.
 
         Args:
             segment: The agent's segment. It may be left out if there is only one.
             agent: The agent's id, as for `tell`. The offer does not depend on it.
+            values: What each outcome of this offer is worth, shape (m,), on the scale of the problem's own values but
+                of any size and sign. None means the problem's own.
 
         Returns:
             The contract, for one agent.
 
         Raises:
-            UserError: There is no such segment.
+            UserError: There is no such segment, or `values` are not m finite numbers.
         """
-        return Offer(self.engine.ask(self.problem.checked_segment(segment)).copy())
+        segment = self.problem.checked_segment(segment)
+        checked_values = self.problem.checked_values(values)
+        if self.worths.vary or not np.array_equal(checked_values, self.problem.outcome_values):
+            self.expect_worths(checked_values[None])
+        return Offer(self.engine.ask(segment, checked_values).copy())
+
+    def expect_worths(self, worths: Floats) -> None:
+        """Note the values (offers, m) of some offers, past or to come, unchecked. They guide what is explored."""
+        if self.worths.add(worths, self.rng):
+            self.engine.drop_plans()
+        stake = min(float(self.worths.stakes(worths).max()), 2 * float(self.problem.max_payments.max()))
+        if stake > STAKE_GROWTH * self.models.stake:
+            self.models = dataclasses.replace(self.models, stake=stake)
+            self.engine.refit_with(self.models)
+            self.engine.drop_plans()
+            self._cached_recommender = None
 
     def tell(
         self, contract: Floats, outcome_counts: Ints, segment: int | None = None, agent: Hashable | None = None
@@ -152,68 +176,73 @@ class OutcomeBayes(Learner):
                 self._cached_recommender = ClusteredRecommender(self.engine)
         return self._cached_recommender
 
-    def _recommendation(self, segment: int | None) -> Recommendation:
-        if segment is not None:
-            segment = self.problem.checked_segment(segment)
-        return self._recommender().recommendation(segment)
+    def _optional_segment(self, segment: int | None) -> int | None:
+        return None if segment is None else self.problem.checked_segment(segment)
+
+    def _advice(self, segment: int | None) -> Advice:
+        return self._recommender().advice(self._optional_segment(segment))
 
     def posterior_samples(self, segment: int | None = None) -> PosteriorSamples:
         """The weighted samples of q under which a segment's recommendation is made."""
-        return self._recommendation(segment).samples
+        return self._recommender().samples(self._optional_segment(segment))
 
-    def recommend(self, segment: int | None = None) -> Floats:
+    def recommend(self, segment: int | None = None, values: ArrayLike | None = None) -> Floats:
         """Find the contract of highest posterior mean utility. Asking changes no later offer.
 
         Args:
             segment: The segment to recommend for. None means one contract that is offered to all.
+            values: What each outcome is worth, as for `ask`. None means the problem's own values.
 
         Returns:
             That contract, shape (m,).
 
         Raises:
-            UserError: There is no such segment.
+            UserError: There is no such segment, or `values` are not m finite numbers.
         """
-        return self._recommendation(segment).contract.copy()
+        return self._advice(segment).recommend(self.problem.checked_values(values))
 
-    def recommendation_interval(self, segment: int | None = None) -> tuple[float, float]:
+    def recommend_each(self, worths: Floats, segment: int | None = None) -> Floats:
+        """Recommend a contract for each of some `worths` (W, m), unchecked. That is quicker than one at a time."""
+        return self._advice(segment).recommend_each(worths)
+
+    def recommendation_interval(
+        self, segment: int | None = None, values: ArrayLike | None = None
+    ) -> tuple[float, float]:
         """Give a 95 % interval for the utility per agent of the recommended contract.
 
         Args:
             segment: The segment to recommend for. None means one contract that is offered to all.
+            values: What each outcome is worth, as for `ask`. None means the problem's own values.
 
         Returns:
             The lower and the upper end.
 
         Raises:
-            UserError: There is no such segment.
+            UserError: There is no such segment, or `values` are not m finite numbers.
         """
-        # A subclass's own methods may take no segment.
-        segment_argument = {} if segment is None else {"segment": segment}
-        contract = self.recommend(**segment_argument)
-        _, low, high = self.utility_band(contract[None], **segment_argument)
+        # A subclass's own methods may take neither.
+        given: dict[str, Any] = {"segment": segment, "values": values}
+        arguments = {name: value for name, value in given.items() if value is not None}
+        _, low, high = self.utility_band(self.recommend(**arguments)[None], **arguments)
         return float(low[0]), float(high[0])
 
-    def utility_band(self, contracts: Floats, segment: int | None = None) -> tuple[Floats, Floats, Floats]:
+    def utility_band(
+        self, contracts: Floats, segment: int | None = None, values: ArrayLike | None = None
+    ) -> tuple[Floats, Floats, Floats]:
         """Estimate the principal's utility per agent at some contracts.
 
         Args:
             contracts: Shape (N, m).
             segment: The agents' segment. None means all segments, in the shares seen so far.
+            values: What each outcome is worth, as for `ask`. None means the problem's own values.
 
         Returns:
             The posterior mean, and the lower and upper ends of its 95 % interval, each of shape (N,).
 
         Raises:
-            UserError: There is no such segment.
+            UserError: There is no such segment, or `values` are not m finite numbers.
         """
-        samples = self.posterior_samples(segment)
-        rewards = self.problem.outcome_values - contracts
-        utilities = np.einsum("emn,nm->en", samples.probabilities(contracts), rewards)
-        mean = samples.weights @ utilities
-        half_width = INTERVAL_DEVIATIONS * np.sqrt(samples.weights @ (utilities - mean) ** 2)
-        low = np.maximum(mean - half_width, rewards.min(axis=1))
-        high = np.minimum(mean + half_width, rewards.max(axis=1))
-        return mean, low, high
+        return self._advice(segment).utility_band(np.asarray(contracts, float), self.problem.checked_values(values))
 
     def outcome_band(self, contracts: Floats, outcome: int, segment: int | None = None) -> Floats:
         """Estimate the probability of one outcome at some contracts.
@@ -224,17 +253,12 @@ class OutcomeBayes(Learner):
             segment: The agents' segment. None means all segments, in the shares seen so far.
 
         Returns:
-            The posterior mean and the 2.5th and 97.5th percentiles, shape (3, N).
+            The posterior mean, and the lower and upper ends of its 95 % interval, shape (3, N).
 
         Raises:
             UserError: There is no such segment.
         """
-        samples = self.posterior_samples(segment)
-        probabilities = samples.probabilities(contracts)[:, outcome]
-        cumulative_weights = samples.weights[probabilities.argsort(axis=0)].cumsum(axis=0)
-        ranks = np.array([(cumulative_weights >= level).argmax(axis=0) for level in (0.025, 0.975)])
-        percentiles = np.take_along_axis(np.sort(probabilities, axis=0), ranks, 0)
-        return np.vstack([samples.weights @ probabilities, percentiles])
+        return self._advice(segment).outcome_band(np.asarray(contracts, float), outcome)
 
     def check_of_fit(self) -> str | None:
         """Test the outcomes so far for memory of pay, drift, misfit, crowding out, and an effect of the level of pay.

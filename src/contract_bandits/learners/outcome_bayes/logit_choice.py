@@ -59,12 +59,12 @@ class ChoiceModel:
     In the derivatives, `by_name` is the derivative with respect to `name`.
     """
 
-    def __init__(self, problem: Problem, shift_invariant: bool) -> None:
+    def __init__(self, problem: Problem, shift_invariant: bool, stake: float) -> None:
         m = problem.outcomes
         self.values = problem.outcome_values
         self.shift_invariant = shift_invariant
         value_range = float(np.ptp(self.values))
-        self.scale = min(value_range, 2 * float(problem.max_payments.max())) or 1.0  # The stake.
+        self.scale = stake
         # The values, scaled to a range of 1: about their mean, and from 0 up.
         self.centred_values = (self.values - self.values.mean()) / (value_range or 1.0)
         self.unit_values = self.centred_values - self.centred_values.min()

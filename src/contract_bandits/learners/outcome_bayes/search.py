@@ -4,18 +4,19 @@ The index is in `gittins`. It has steps and flat parts, so the search uses no gr
 Eiben and Smith, "Introduction to Evolutionary Computing", 2003.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
-from contract_bandits.learners.outcome_bayes.gittins import exploration_bonus
+from contract_bandits.learners.outcome_bayes.gittins import NO_FUTURE, Future, indices
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
-from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats
 
 FINAL_GENERATIONS = 12  # For a recommendation.
+COVER_GENERATIONS = 4  # For contracts that suit many worths.
 MIN_PAYMENT = 0.003  # As a share of the stake. Anything less becomes 0, since no pay is a case of its own.
 
 # Optimal contracts are often simple, so every search tries these. Amounts are shares of the stake.
@@ -46,27 +47,34 @@ class SearchResult(NamedTuple):
     sample_optima: Floats  # (SAMPLE_OPTIMA, m), some samples' own best contracts
 
 
-class Recommendation(NamedTuple):
-    """The contract of highest mean utility, and the samples under which it was found."""
-
-    samples: PosteriorSamples
-    contract: Floats
-
-
 class ContractSearch:
     """Searches the allowed contracts. It keeps its parents from one call to the next, so each needs few generations."""
 
     state_fields = ("parents",)
 
-    def __init__(self, model: ChoiceModel, bounds: Floats, payment_step: float | None) -> None:
-        self.values = model.values
-        self.scale = model.scale
+    def __init__(self, values: Floats, bounds: Floats, payment_step: float | None) -> None:
+        self.values = values
+        self.scale = stake_of(values, bounds)
         self.bounds = bounds
         self.payment_step = payment_step
-        self.simple = self._nearest_allowed(self.scale * _simple_contracts(model.unit_values, bounds))
+        self.simple = self._simple_for(values)
         self.parents = self.simple[:1]
 
-    def _nearest_allowed(self, contracts: Floats) -> Floats:
+    def _simple_for(self, values: Floats) -> Floats:
+        centred = (values - values.mean()) / (float(np.ptp(values)) or 1.0)
+        stake = stake_of(values, self.bounds)
+        return self.nearest_allowed(stake * _simple_contracts(centred - centred.min(), self.bounds))
+
+    def for_values(self, values: Floats) -> Self:
+        """Return a copy to search with, whose outcomes have these `values`."""
+        search = copy.copy(self)
+        search.values = values
+        search.scale = stake_of(values, self.bounds)
+        search.simple = self._simple_for(values)
+        return search
+
+    def nearest_allowed(self, contracts: Floats) -> Floats:
+        """Round `contracts` to the payment step, within the bounds."""
         contracts = contracts * (contracts >= MIN_PAYMENT * self.scale)
         if self.payment_step:
             contracts = np.round(contracts / self.payment_step) * self.payment_step
@@ -77,8 +85,10 @@ class ContractSearch:
         usual = 1 if len(self.bounds) == 2 else 3
         return usual + max(stages - 1, 0)
 
-    def run(self, samples: PosteriorSamples, future: float, generations: int, rng: np.random.Generator) -> SearchResult:
-        """Search for the contract of highest index, for `future` agents. With none, the index is the mean utility."""
+    def run(
+        self, samples: PosteriorSamples, future: Future, generations: int, rng: np.random.Generator
+    ) -> SearchResult:
+        """Search for the contract of highest index."""
         for generation in range(generations):
             candidates = [self.parents, self.children(self.parents, rng)]
             if generation == 0:
@@ -87,21 +97,34 @@ class ContractSearch:
             result = self.select(contracts, samples.probabilities(contracts), samples.weights, future, rng)
         return result
 
-    def recommend(self, samples: PosteriorSamples, rng: np.random.Generator) -> Recommendation:
+    def recommend(self, samples: PosteriorSamples, rng: np.random.Generator) -> Floats:
         """Search at length for the contract of highest mean utility."""
-        result = self.run(samples, future=0.0, generations=FINAL_GENERATIONS, rng=rng)
-        return Recommendation(samples, result.contract)
+        return self.run(samples, future=NO_FUTURE, generations=FINAL_GENERATIONS, rng=rng).contract
+
+    def cover(self, samples: PosteriorSamples, worths: Floats, rng: np.random.Generator) -> Floats:
+        """Search for all of some `worths` (W, m) at once, and return the last generation.
+
+        Each worth has two parents: its best contract under the posterior mean, and its best under one sample.
+        """
+        by_stake = worths[np.ptp(worths, axis=1).argsort(kind="stable")]
+        seeds = [self._simple_for(values) for values in by_stake[[len(worths) // 2, -1]]]
+        contracts = np.vstack([self.parents, *seeds])
+        for _ in range(COVER_GENERATIONS):
+            q = samples.probabilities(contracts)
+            drawn = q[rng.permutation(systematic_resample(samples.weights.astype(float), len(worths), rng))]
+            rewards = worths[:, :, None] - contracts.T
+            best = [
+                (each * rewards).sum(axis=1).argmax(axis=1) for each in (np.tensordot(samples.weights, q, 1), drawn)
+            ]
+            self.parents = contracts[np.concatenate(best)]
+            contracts = np.unique(np.vstack([self.simple[:1], self.parents, self.children(self.parents, rng)]), axis=0)
+        return contracts
 
     def select(
-        self, contracts: Floats, q: Singles, weights: Singles, future: float, rng: np.random.Generator
+        self, contracts: Floats, q: Singles, weights: Singles, future: Future, rng: np.random.Generator
     ) -> SearchResult:
         """End a generation: the best of `contracts` (N, m), under the samples' `q` (E, m, N), become the parents."""
-        rewards = (self.values - contracts).T.astype(np.float32)
-        utilities = np.einsum("emn,mn->en", q, rewards)
-        mean = weights @ utilities
-        noise = (np.tensordot(weights, q, 1) * (rewards - mean) ** 2).sum(axis=0) + 1e-9
-        index = mean + exploration_bonus(utilities - mean, weights, noise, future)
-
+        index, mean, utilities = indices(q, weights, self.values - contracts, future)
         by_index = np.argsort(-index, kind="stable")[:BEST_BY_INDEX]
         by_mean = np.argsort(-mean, kind="stable")[:BEST_BY_MEAN]
         sample_optima = utilities[systematic_resample(weights.astype(float), SAMPLE_OPTIMA, rng)].argmax(axis=1)
@@ -128,7 +151,36 @@ class ContractSearch:
         children = np.clip(children, 0.0, self.bounds)
 
         shifted_down = rng.random((count, 1)) < SHIFTED_DOWN_SHARE
-        return self._nearest_allowed(children - children.min(axis=1, keepdims=True) * shifted_down)
+        return self.nearest_allowed(children - children.min(axis=1, keepdims=True) * shifted_down)
+
+
+class GridSearch(ContractSearch):
+    """Tries every contract of a `grid`, (N, m), and breeds none."""
+
+    state_fields = ("parents",)
+
+    def __init__(self, values: Floats, bounds: Floats, grid: Floats) -> None:
+        self.grid = grid
+        super().__init__(values, bounds, payment_step=None)
+
+    def _simple_for(self, values: Floats) -> Floats:
+        return self.grid
+
+    def run(
+        self, samples: PosteriorSamples, future: Future, generations: int, rng: np.random.Generator
+    ) -> SearchResult:
+        return self.select(self.grid, samples.probabilities(self.grid), samples.weights, future, rng)
+
+    def cover(self, samples: PosteriorSamples, worths: Floats, rng: np.random.Generator) -> Floats:
+        return self.grid
+
+    def children(self, parents: Floats, rng: np.random.Generator) -> Floats:
+        return parents[:0]
+
+
+def stake_of(values: Floats, bounds: Floats) -> float:
+    """The range of the outcomes' `values`, or twice the largest payment bound if that is less."""
+    return min(float(np.ptp(values)), 2 * float(bounds.max())) or 1.0
 
 
 def _simple_contracts(unit_values: Floats, bounds: Floats) -> Floats:

@@ -10,17 +10,24 @@ import math
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.belief import FINAL_MOVES, Belief
-from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, future_agents
+from contract_bandits.learners.outcome_bayes.advice import Advice
+from contract_bandits.learners.outcome_bayes.belief import FINAL_MOVES, PosteriorSamples
+from contract_bandits.learners.outcome_bayes.gittins import (
+    BATCH_INFORMATION,
+    MAX_TRIAL_REGRET,
+    NO_FUTURE,
+    Future,
+    information_per_agent,
+)
 from contract_bandits.learners.outcome_bayes.goodness_of_fit import check_of_fit
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
-from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.menu import Menu
+from contract_bandits.learners.outcome_bayes.models import Models
 from contract_bandits.learners.outcome_bayes.observations import Observations
-from contract_bandits.learners.outcome_bayes.search import ContractSearch, Recommendation, SearchResult
-from contract_bandits.protocol import Change, Floats, Problem
+from contract_bandits.learners.outcome_bayes.search import SearchResult
+from contract_bandits.learners.outcome_bayes.worths import Worths
+from contract_bandits.protocol import Change, Floats
 
-# A contract is kept until its outcomes carry about this much information, as a χ² divergence.
-BATCH_INFORMATION = 0.35
 # A batch lies within these shares of all outcomes so far, but a costly trial may be shorter.
 MIN_BATCH_SHARE = 0.03
 MAX_BATCH_SHARE = 0.15
@@ -46,16 +53,16 @@ class StationaryPolicy:
         "seen",  # The outcome counts at `contract` since the plan.
     )
 
-    def __init__(
-        self, problem: Problem, model: ChoiceModel, payment_step: float | None, rng: np.random.Generator
-    ) -> None:
-        m = problem.outcomes
-        self.problem = problem
-        self.model = model
+    def __init__(self, models: Models, worths: Worths, rng: np.random.Generator) -> None:
+        m = models.problem.outcomes
+        self.problem = models.problem
+        self.models = models
+        self.worths = worths
         self.rng = rng
-        self.belief = Belief(problem, model, rng)
+        self.belief = models.prior(rng)
         self.observations = Observations(m)
-        self.search = ContractSearch(model, problem.max_payments, payment_step)
+        self.search = models.search()
+        self.menu: Menu | None = None  # The plan, once offers differ in worth.
         self.told = 0
         self.fitted = 0
         self.asked = 0
@@ -65,7 +72,9 @@ class StationaryPolicy:
         self.expected = np.full(m, 1 / m)
         self.seen = np.zeros(m)
 
-    def ask(self, segment: int) -> Floats:
+    def ask(self, segment: int, values: Floats) -> Floats:
+        if self.worths.vary:
+            return self._current_menu().choose(values)
         if self.told - self.fitted >= self.batch or self._surprised():
             self._plan()
         self.asked += 1
@@ -73,7 +82,29 @@ class StationaryPolicy:
         if extra <= 0:
             return self.contract
         # The outcomes are late, so further offers are spread out as in Thompson sampling.
+        if not len(self.alternatives):
+            self.alternatives = self.search.run(self.belief.samples(self.rng), NO_FUTURE, 1, self.rng).sample_optima
         return self.alternatives[extra % len(self.alternatives)]
+
+    def _current_menu(self) -> Menu:
+        if self.menu is None or self.told - self.fitted >= Menu.lifetime(self.fitted):
+            self.fit()
+            self.menu = Menu(self.belief, self.search, self.worths, self._future(), self.rng)
+        return self.menu
+
+    def drop_plans(self) -> None:
+        self.menu = None
+
+    def refit_with(self, models: Models) -> None:
+        """Start again from the prior of other `models`, and keep the outcomes."""
+        self.models = models
+        self.belief = models.prior(self.rng)
+        self.search = models.search()
+        self.observations.closed = 0
+        self.fitted = 0
+
+    def _future(self) -> Future:
+        return self.models.future(self.told, remaining=self.problem.horizon - self.told)
 
     def tell(self, contract: Floats, counts: Floats, answers: int, segment: int) -> int:
         """Add the weighted `counts` of so many `answers`, and return their row in `counts_table`."""
@@ -107,19 +138,19 @@ class StationaryPolicy:
     def _plan(self) -> None:
         """Refit the belief, and choose the next contract and its batch."""
         stages = self.fit()
-        samples = self.belief.samples(self.rng)
-        future = future_agents(self.problem, self.told, remaining=self.problem.horizon - self.told)
-        result = self.search.run(samples, future, self.search.generations(stages), self.rng)
+        marginals = self.belief.marginals()
+        samples = marginals or self.belief.samples(self.rng)
+        result = self.search.run(samples, self._future(), self.search.generations(stages), self.rng)
         self.contract = result.contract
-        self.alternatives = result.sample_optima
+        # Marginals are no samples of whole curves. Those are slow to draw, and are often not needed.
+        self.alternatives = result.sample_optima[:0] if marginals else result.sample_optima
         self.expected = (samples.weights @ result.probabilities).astype(float) + 1e-12
         self.seen = np.zeros(len(self.seen))
         self.asked = 0
         self.batch = self._batch_size(result, samples.weights)
 
     def _batch_size(self, result: SearchResult, weights: Singles) -> int:
-        information_per_agent = (weights @ (result.probabilities - self.expected) ** 2 / self.expected).sum()
-        informative = BATCH_INFORMATION / (information_per_agent + 1e-12)
+        informative = BATCH_INFORMATION / information_per_agent(result.probabilities, weights)
         shortest = min(MIN_BATCH_SHARE * self.told, MAX_TRIAL_REGRET / (result.regret + 1e-9))
         longest = MAX_BATCH_SHARE * self.told
         return max(1, math.ceil(np.clip(informative, shortest, longest)))
@@ -140,12 +171,28 @@ class StationaryRecommender:
                 policy.belief.move(sites, policy.rng)
         self.policy = policy
         self.changes: list[Change] = []
-        self._recommendation = policy.search.recommend(policy.belief.samples(policy.rng), policy.rng)
+        seed = [int(policy.rng.integers(2**63))]
+        marginals = policy.belief.marginals()
+        self._advice = Advice(
+            marginals or self._samples,
+            policy.search,
+            tried=policy.observations.history(),
+            exact=marginals is not None,
+            stake=policy.models.stake,
+            seed=seed,
+        )
 
-    def recommendation(self, segment: int | None) -> Recommendation:
-        return self._recommendation
+    @functools.cached_property
+    def _samples(self) -> PosteriorSamples:
+        return self.policy.belief.samples(self.policy.rng)
+
+    def samples(self, segment: int | None) -> PosteriorSamples:
+        return self._samples
+
+    def advice(self, segment: int | None) -> Advice:
+        return self._advice
 
     def check_of_fit(self) -> str | None:
         policy = self.policy
         history = policy.observations.history()
-        return check_of_fit(self._recommendation.samples, history, policy.model, policy.problem.max_payments)
+        return check_of_fit(self._samples, history, policy.models.choice, policy.problem.max_payments)

@@ -1,4 +1,4 @@
-"""A campaign's figures: profit and take-up by payment, and the lift over time."""
+"""A campaign's figures: profit and take-up by payment, payment by worth, and the lift over time."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from contract_bandits.report import style
-from contract_bandits.results.pilot import ResponseCurve
+from contract_bandits.results.pilot import ResponseCurve, WorthCurve
 from contract_bandits.support.files import atomic_path
 
 FIT_COLOUR = style.colour_of("outcome_bayes")
@@ -45,21 +45,31 @@ def _draw_curve(axes: Axes, curve: ResponseCurve) -> None:
     axes.axvline(curve.recommended, label="Recommended", **style.REFERENCE_LINE)
 
 
-def save_profit_figure(path: Path, curves: list[ResponseCurve]) -> None:
-    """Save a panel for each paid outcome's profit curve, in the format that the path's suffix names."""
-    columns = min(len(curves), MAX_COLUMNS)
-    rows = math.ceil(len(curves) / columns)
+def _draw_worth_curve(axes: Axes, curve: WorthCurve) -> None:
+    axes.plot(curve.worths, curve.payments, "o-", color=FIT_COLOUR, markersize=4, clip_on=False)
+    axes.set_ylim(0, 1.1 * max(curve.payments) or 1)
+
+
+def save_profit_figure(path: Path, curves: list[ResponseCurve], worth_curves: list[WorthCurve]) -> None:
+    """Save a panel for each curve, in the format that the path's suffix names."""
+    count = len(curves) + len(worth_curves)
+    columns = min(count, MAX_COLUMNS)
+    rows = math.ceil(count / columns)
     title = f"From {curves[0].observed['offers'].sum():,.0f} outcomes"
     if len(curves) > 1:
         title += "; the fit has the other payments as recommended"
     with matplotlib.rc_context(style.RC):
-        figure, panels = style.panels(columns, rows, sharey=True)
+        figure, panels = style.panels(columns, rows, sharey=not worth_curves)
         for axes, curve in zip(panels, curves, strict=False):
             _draw_curve(axes, curve)
             axes.set_xlabel(f"Payment for {curve.outcome}")
-        for axes in panels[::columns]:
-            axes.set_ylabel("Profit per offer")
-        for axes in panels[len(curves) :]:
+        for axes in panels[: len(curves) : columns]:
+            axes.set_ylabel("Profit at the campaign's values" if worth_curves else "Profit per offer")
+        for axes, worth_curve in zip(panels[len(curves) :], worth_curves, strict=False):
+            _draw_worth_curve(axes, worth_curve)
+            in_segment = f" in {worth_curve.segment}" if worth_curve.segment else ""
+            axes.set(xlabel=f"Worth of {worth_curve.outcome}{in_segment}", ylabel="Recommended payment")
+        for axes in panels[count:]:
             axes.remove()
         figure.suptitle(title, fontsize=9)
         style.legend_below(figure)
@@ -77,6 +87,15 @@ def take_up_figure(curve: ResponseCurve) -> Figure:
     axes.set_ylim(0, min(top, TAKE_UP_TOP))
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g} %")
     style.legend_below(figure)
+    return figure
+
+
+def worth_figure(curve: WorthCurve) -> Figure:
+    """Draw the recommended payment by worth."""
+    figure = Figure(figsize=PHONE_SIZE, layout="constrained")
+    axes = figure.subplots()
+    _draw_worth_curve(axes, curve)
+    axes.set(xlabel="Worth to you", ylabel="Recommended payment")
     return figure
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from contract_bandits.report import style
 from contract_bandits.report.html import render
 from contract_bandits.report.pilot import wording
-from contract_bandits.report.pilot.figures import lift_figure, take_up_figure
-from contract_bandits.results.pilot import CampaignStatus, ResponseCurve
+from contract_bandits.report.pilot.figures import lift_figure, take_up_figure, worth_figure
+from contract_bandits.results.pilot import CampaignStatus, ResponseCurve, WorthCurve
 from contract_bandits.support.files import write_text
 from contract_bandits.support.formatting import payment
 
@@ -28,11 +28,13 @@ def write_pilot_page(
     status: CampaignStatus,
     lift_over_time: pd.DataFrame,
     take_up_curves: list[ResponseCurve],
+    worth_curves: list[WorthCurve],
 ) -> None:
     """Draw the figures and write the page. `lift_over_time` is the table that `lift_figure` takes, and may be empty."""
     with matplotlib.rc_context(style.RC):
         lift_png = None if lift_over_time.empty else _as_png(lift_figure(lift_over_time))
         take_up_figures = [(curve, _as_png(take_up_figure(curve))) for curve in take_up_curves]
+        worth_figures = [(curve, _as_png(worth_figure(curve))) for curve in worth_curves]
     page = render(
         "pilot.html",
         name=name.encode(errors="replace").decode(),  # A file's name need not be valid Unicode.
@@ -42,6 +44,7 @@ def write_pilot_page(
         paid_outcomes=[outcome for outcome, cap in status.max_payments.items() if cap],
         lift_png=lift_png,
         take_up_figures=take_up_figures,
+        worth_figures=worth_figures,
         wording=wording,
         money=partial(wording.money, unit=status.payment_unit),
         pay=partial(payment, unit=status.payment_unit, thousands=","),

@@ -6,8 +6,10 @@ from contract_bandits.results.pilot import (
     CampaignStatus,
     ChangePoint,
     Estimate,
+    Forecasts,
     GroupSummary,
     HealthCheck,
+    PaymentAtWorth,
     Setting,
     TermsChange,
 )
@@ -126,3 +128,25 @@ def _format_setting(value: Setting, unit: float) -> str:
     if isinstance(value, dict):
         return " ".join(f"{name}={payment(cap, unit)}" for name, cap in value.items())
     return payment(value, unit, ",")
+
+
+def describe_forecasts(forecasts: Forecasts, unit: float) -> str:
+    """Set the realised values beside the expected ones."""
+    return (
+        f"{counted(forecasts.outcomes, 'outcome')} turned out to be worth {money(forecasts.realised, unit)}, "
+        f"where {money(forecasts.expected, unit)} was expected"
+    )
+
+
+def worth_table(rows: list[PaymentAtWorth], status: CampaignStatus) -> list[list[str]]:
+    """Lay out the payments by worth, under a row of headers. An outcome's worth is left out if it is as usual."""
+    unit = status.payment_unit
+    varying = [name for name, own in status.values.items() if any(row.values[name] != own for row in rows)]
+    paid = [name for name, cap in status.max_payments.items() if cap]
+    table = [[*(f"Worth of {name}" for name in varying), *(f"Pay for {name}" for name in paid), "Expected profit"]]
+    for row in rows:
+        value, low, high = (money(figure, unit) for figure in row.expected_profit)
+        worths = [money(row.values[name], unit) for name in varying]
+        payments = [payment(row.payments[name], unit, ",") for name in paid]
+        table.append([*worths, *payments, f"{value} ({low} to {high})"])
+    return table

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.gittins import exploration_bonus
+from contract_bandits.learners.outcome_bayes.gittins import Future, exploration_bonus
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats
@@ -38,8 +38,16 @@ class Candidates(NamedTuple):
             return None
         return counts @ np.log(self.probabilities[found[0]]).astype(float)
 
-    def best(self, weights: Floats, bonus_weights: Floats, future: float) -> tuple[Floats, float]:
-        """Return the contract of highest index, and the mean utility per agent that it gives up.
+    def at(self, values: Floats) -> "Candidates":
+        """Return the same table for other outcome `values`."""
+        return self.evaluate(self.contracts, self.probabilities.T, values)
+
+    def mean_utilities(self, weights: Floats, values: Floats) -> Floats:
+        """Return each contract's mean utility, where the outcomes have these `values`."""
+        return ((self.probabilities @ weights.astype(np.float32)) * (values - self.contracts)).sum(axis=1)
+
+    def indices(self, weights: Floats, bonus_weights: Floats, future: Future) -> tuple[Singles, Singles]:
+        """Return each contract's index, and its mean utility.
 
         `bonus_weights` are the `weights`, each times the share of the `future` agents who would gain if it were true.
         """
@@ -49,10 +57,8 @@ class Candidates(NamedTuple):
         mean = single_weights[rows] @ utilities / single_weights[rows].sum()
         noise = np.maximum(single_weights @ self.mean_squares - mean**2, 1e-9)
         bonus = exploration_bonus(utilities - mean, bonus_weights[rows].astype(np.float32), noise, future)
-        best = np.argmax(mean + bonus)
-        return self.contracts[best], float(mean.max() - mean[best])
+        return mean + bonus, mean
 
-    def thompson_sample(self, weights: Floats, rng: np.random.Generator) -> Floats:
-        """Draw one curve, and return its best contract."""
-        curve = systematic_resample(weights, 1, rng)[0]
-        return self.contracts[self.utilities[curve].argmax()]
+    def thompson_sample(self, weights: Floats, rng: np.random.Generator) -> Singles:
+        """Draw one curve, and return each contract's utility under it."""
+        return self.utilities[systematic_resample(weights, 1, rng)[0]]

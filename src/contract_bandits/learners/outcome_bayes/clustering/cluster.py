@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.belief import Belief
 from contract_bandits.learners.outcome_bayes.clustering.candidates import Candidates
 from contract_bandits.learners.outcome_bayes.clustering.history import History
 from contract_bandits.learners.outcome_bayes.clustering.odds import Odds
 from contract_bandits.learners.outcome_bayes.clustering.response_curves import CurveModel, Curves
-from contract_bandits.learners.outcome_bayes.search import ContractSearch
+from contract_bandits.learners.outcome_bayes.models import Models
 
 SUMMARY_CURVES = 64
 
@@ -34,15 +33,22 @@ class Cluster:
         "fresh",  # Those that have come since.
     )
 
-    def __init__(self, number: int, belief: Belief, search: ContractSearch, rng: np.random.Generator) -> None:
+    def __init__(self, number: int, models: Models, rng: np.random.Generator) -> None:
         self.number = number
-        self.belief = belief
-        self.search = search
+        self.belief = models.averaged_prior(rng)
+        self.search = models.search()
         self.members: list[int] = []
         self.told = 0
         self.fresh = 0
         self.curves = self._summarise(rng)
         self.plan: Plan | None = None
+
+    def unfit(self, models: Models, history: History, rng: np.random.Generator) -> None:
+        """Go back to the prior of `models`. The next fit takes in all the cluster's outcomes."""
+        self.belief = models.averaged_prior(rng)
+        self.told = 0
+        self.plan = None
+        history.reassign(history.of_cluster(self.number), self.number)
 
     def _summarise(self, rng: np.random.Generator) -> Curves:
         """Draw the few samples of the belief that alternatives are made from."""

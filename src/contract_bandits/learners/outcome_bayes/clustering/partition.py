@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.belief import Belief
 from contract_bandits.learners.outcome_bayes.clustering.alternatives import OtherCluster, unique_probabilities
 from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import BayesFactors, ClusterPrior
 from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
@@ -13,9 +12,8 @@ from contract_bandits.learners.outcome_bayes.clustering.history import NO_CLUSTE
 from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import MAX_LOG_RATIO, log_sum_exp
 from contract_bandits.learners.outcome_bayes.clustering.odds import ALL_ALONG, CHANGED, MEMBERS, WHOLE_CLUSTER, Odds
 from contract_bandits.learners.outcome_bayes.clustering.response_curves import Curves
-from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.search import ContractSearch
-from contract_bandits.protocol import Change, Floats, Ints, Problem
+from contract_bandits.learners.outcome_bayes.models import Models
+from contract_bandits.protocol import Change, Floats, Ints
 
 # The odds at which a segment leaves its cluster, and at which a change counts as detected. Offers heed lower odds too,
 # so high thresholds cost little, and spare false alarms and refits.
@@ -54,12 +52,9 @@ class Partition:
         "log_factors",  # Each segment's log Bayes factor for being unique, as of its last test.
     )
 
-    def __init__(
-        self, problem: Problem, model: ChoiceModel, payment_step: float | None, drift: bool, rng: np.random.Generator
-    ) -> None:
-        self.problem = problem
-        self.model = model
-        self.payment_step = payment_step
+    def __init__(self, models: Models, drift: bool, rng: np.random.Generator) -> None:
+        problem = models.problem
+        self.models = models
         self.drift = drift
         self.rng = rng
         self.history = History(problem.outcomes, problem.segments)
@@ -89,6 +84,15 @@ class Partition:
             self._new_cluster(np.random.default_rng(0)).restore(state)
         self.past_curves = [Curves(*curves) for curves in past_curves]
         self.changes = [Change(*change) for change in changes]
+
+    def refit_with(self, models: Models) -> None:
+        """Start again from the prior of other `models`, and keep the clusters and their outcomes."""
+        self.models = models
+        self.past_curves = []
+        for cluster in self.clusters.values():
+            cluster.search = models.search()
+            cluster.unfit(models, self.history, self.rng)
+            cluster.fit(self.history, self.rng)
 
     def cluster_of(self, segment: int) -> Cluster:
         """Return a segment's cluster. A segment that is new is first put in the largest."""
@@ -248,17 +252,14 @@ class Partition:
         history = self.history
         remaining = history.of_cluster(cluster.number)
         if history.agents(remaining) < (1 - REFIT_SHARE) * cluster.told:
-            cluster.belief = Belief(self.problem, self.model, self.rng)
-            cluster.told = 0
-            history.reassign(remaining, cluster.number)
+            cluster.unfit(self.models, history, self.rng)
         else:
             cluster.belief.evidence -= factors.likelihoods.held_out_log_likelihood(removed)
             cluster.belief.move(history.sites(remaining), self.rng)
             cluster.fit(history, self.rng)
 
     def _new_cluster(self, rng: np.random.Generator) -> Cluster:
-        search = ContractSearch(self.model, self.problem.max_payments, self.payment_step)
-        cluster = Cluster(self.founded, Belief(self.problem, self.model, rng), search, rng)
+        cluster = Cluster(self.founded, self.models, rng)
         self.clusters[cluster.number] = cluster
         self.founded += 1
         return cluster

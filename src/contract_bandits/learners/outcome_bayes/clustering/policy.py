@@ -9,9 +9,10 @@ import numpy as np
 from contract_bandits.learners.outcome_bayes.clustering.candidates import Candidates
 from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster, Plan
 from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
-from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, future_agents
-from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
-from contract_bandits.protocol import Floats, Problem
+from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, Future
+from contract_bandits.learners.outcome_bayes.models import Models
+from contract_bandits.learners.outcome_bayes.worths import Trial, Worths
+from contract_bandits.protocol import Floats
 
 # A cluster gets a new plan after so many outcomes, plus this share of those before. Sooner is slower.
 REPLAN_AGENTS = 2
@@ -32,23 +33,23 @@ class ClusteredPolicy:
         "pending",  # The number of its offers since its last outcome.
     )
 
-    def __init__(
-        self, problem: Problem, model: ChoiceModel, payment_step: float | None, drift: bool, rng: np.random.Generator
-    ) -> None:
-        self.problem = problem
+    def __init__(self, models: Models, worths: Worths, drift: bool, rng: np.random.Generator) -> None:
+        self.problem = problem = models.problem
+        self.worths = worths
         self.rng = rng
-        self.partition = Partition(problem, model, payment_step, drift, rng)
+        self.partition = Partition(models, drift, rng)
         self.latest = np.zeros((problem.segments, problem.outcomes))
         self.pending = np.zeros(problem.segments, dtype=np.int64)
 
-    def ask(self, segment: int) -> Floats:
+    def ask(self, segment: int, values: Floats) -> Floats:
         odds, candidates = self._current_plan(segment)
         cluster = self.partition.cluster_of(segment)  # After planning, which may move the segment.
         member = cluster.members.index(segment)
 
         # The agents who would gain if an alternative were true, on the first two axes of `Odds.alternatives`.
-        segment_future = self._future_agents(cluster, [segment])
-        cluster_future = self._future_agents(cluster, cluster.members)
+        future = self._future(cluster, cluster.members)
+        cluster_future = future.agents
+        segment_future = self._future(cluster, [segment]).agents
         drift_future = DRIFT_FUTURE / (self.problem.outcomes - 1)
         futures = np.array(
             [
@@ -59,9 +60,17 @@ class ClusteredPolicy:
 
         weights = odds.weights(member)
         bonus_weights = odds.weights(member, futures / cluster_future)
-        contract, regret = candidates.best(weights, bonus_weights, cluster_future)
+        share = 1.0
+        if self.worths.vary:
+            peer, share = self.worths.draw(self.rng)
+            candidates = candidates.at(peer)
+        scores, means = candidates.indices(weights, bonus_weights, future.times(share))
+        regret = float(means.max() - means[scores.argmax()])
         if self.pending[segment] * regret > MAX_TRIAL_REGRET:  # Enough offers of this trial await their outcomes.
-            contract = candidates.thompson_sample(weights, self.rng)
+            scores = candidates.thompson_sample(weights, self.rng)
+        trial = Trial.of(scores, means)
+        chosen = trial.choice(candidates.mean_utilities(weights, values)) if self.worths.vary else trial.candidate
+        contract = candidates.contracts[chosen]
         self.pending[segment] += 1
         self.latest[segment] = contract
         return contract
@@ -82,18 +91,25 @@ class ClusteredPolicy:
             cluster.plan = None
         return row
 
+    def drop_plans(self) -> None:
+        for cluster in self.partition.clusters.values():
+            cluster.plan = None
+
+    def refit_with(self, models: Models) -> None:
+        self.partition.refit_with(models)
+
     def counts_table(self) -> Floats:
         """The counts that the beliefs are fitted to. A change to them takes effect at a cluster's next plans."""
         return self.partition.history.rows["counts"]
 
-    def _future_agents(self, cluster: Cluster, segments: list[int]) -> float:
+    def _future(self, cluster: Cluster, segments: list[int]) -> Future:
         """Estimate the agents who would gain from a discovery about some of a cluster's segments."""
         told = self.partition.history.told
         theirs = told[segments]
         total = int(told.sum())
         # Their share of the agents to come is estimated with add-one smoothing.
         remaining = float(self.problem.horizon - total) * (theirs + 1).sum() / (total + len(told))
-        return future_agents(self.problem, min(int(theirs.sum()), cluster.told), remaining)
+        return self.partition.models.future(min(int(theirs.sum()), cluster.told), remaining)
 
     def _current_plan(self, segment: int) -> Plan:
         """Return the plan of a segment's cluster, or a new one if it has none or its odds have passed a threshold."""
@@ -110,15 +126,20 @@ class ClusteredPolicy:
         cluster = self.partition.cluster_of(segment)
         search = cluster.search
         samples = factors.samples
-        future = self._future_agents(cluster, cluster.members)
+        future = self._future(cluster, cluster.members)
 
         # The candidates are the search's last generation.
-        earlier_generations = search.generations(stages) - 1
-        if earlier_generations:
-            search.run(samples, future, earlier_generations, self.rng)
-        contracts = self._candidate_contracts(cluster)
-        q = factors.probabilities(contracts)
-        search.select(contracts, q[: len(samples.weights)], samples.weights, future, self.rng)
+        if self.worths.vary:
+            covering = search.cover(samples, self.worths.to_cover(), self.rng)
+            contracts = np.unique(np.vstack([covering, search.simple]), axis=0)
+            q = factors.probabilities(contracts)
+        else:
+            earlier_generations = search.generations(stages) - 1
+            if earlier_generations:
+                search.run(samples, future, earlier_generations, self.rng)
+            contracts = self._candidate_contracts(cluster)
+            q = factors.probabilities(contracts)
+            search.select(contracts, q[: len(samples.weights)], samples.weights, future, self.rng)
         cluster.plan = Plan(factors.odds(), Candidates.evaluate(contracts, q, self.problem.outcome_values))
         return cluster.plan
 

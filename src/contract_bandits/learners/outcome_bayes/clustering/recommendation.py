@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 
+from contract_bandits.learners.outcome_bayes.advice import Advice
 from contract_bandits.learners.outcome_bayes.belief import FINAL_MOVES, PosteriorSamples
 from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import BayesFactors
 from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
@@ -11,7 +12,6 @@ from contract_bandits.learners.outcome_bayes.clustering.partition import Partiti
 from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
 from contract_bandits.learners.outcome_bayes.goodness_of_fit import check_of_fit
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
-from contract_bandits.learners.outcome_bayes.search import Recommendation
 from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats
 
@@ -52,43 +52,50 @@ class ClusteredRecommender:
         partition = copy.deepcopy(policy.partition)
         _bring_up_to_date(partition)
         self.partition = partition
-        self.segment_count = partition.problem.segments
+        self.segment_count = partition.models.problem.segments
         self.cluster_of = [partition.cluster_of(segment) for segment in range(self.segment_count)]
         self.changes = partition.changes
         self.seed = int(partition.rng.integers(2**63))
         self._factors: dict[int, BayesFactors] = {}
-        self._recommendations: dict[int | None, Recommendation] = {}
+        self._advice: dict[int | None, Advice] = {}
 
-    def recommendation(self, segment: int | None) -> Recommendation:
-        """Return the recommendation for one segment or, with None, for all of them together."""
+    def samples(self, segment: int | None) -> PosteriorSamples:
+        return self.advice(segment).samples
+
+    def advice(self, segment: int | None) -> Advice:
+        """Return the advice for one segment or, with None, for all of them together."""
         if self.segment_count == 1:
             segment = 0
-        if segment not in self._recommendations:
-            self._recommendations[segment] = self._recommend(segment)
-        return self._recommendations[segment]
+        if segment not in self._advice:
+            self._advice[segment] = self._advise(segment)
+        return self._advice[segment]
 
     def check_of_fit(self) -> str | None:
         """Return the first finding, from the largest cluster down."""
         partition = self.partition
+        models = partition.models
         for cluster in sorted(partition.clusters.values(), key=lambda cluster: -cluster.told):
             factors = self._bayes_factors(cluster)
             history = partition.history.in_order(factors.rows)
-            if finding := check_of_fit(factors.samples, history, partition.model, partition.problem.max_payments):
+            if finding := check_of_fit(factors.samples, history, models.choice, models.problem.max_payments):
                 return finding
         return None
 
-    def _recommend(self, segment: int | None) -> Recommendation:
+    def _advise(self, segment: int | None) -> Advice:
+        history = self.partition.history
+        seed = [self.seed, SEGMENT_STREAM, self.segment_count if segment is None else segment]
         if segment is None:
-            rng = np.random.default_rng([self.seed, SEGMENT_STREAM, self.segment_count])
             cluster = self.cluster_of[0]  # Any cluster's search will do as a start.
-            samples = self._joint_samples(rng)
+            samples = self._joint_samples(np.random.default_rng([*seed, 1]))
+            rows = np.concatenate([history.of_cluster(number) for number in self.partition.clusters])
         else:
-            rng = np.random.default_rng([self.seed, SEGMENT_STREAM, segment])
             cluster = self.cluster_of[segment]
             probabilities = self._bayes_factors(cluster).probabilities
             samples = PosteriorSamples(probabilities, self._weights(segment).astype(np.float32))
-        # A search replaces its parents, which would affect the next question.
-        return copy.copy(cluster.search).recommend(samples, rng)
+            rows = history.of_cluster(cluster.number)
+        models = self.partition.models
+        tried = history.in_order(rows)
+        return Advice(samples, cluster.search, tried=tried, exact=False, stake=models.stake, seed=seed)
 
     def _bayes_factors(self, cluster: Cluster) -> BayesFactors:
         """A cluster's Bayes factors, after some further moves of its samples."""

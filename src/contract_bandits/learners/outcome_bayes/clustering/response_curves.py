@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.learners.outcome_bayes.belief import Belief
 from contract_bandits.learners.outcome_bayes.hill_mixture import MIN_PROBABILITY, TYPES, Shared, Singles
+from contract_bandits.learners.outcome_bayes.model_average import AveragedBelief
 from contract_bandits.learners.outcome_bayes.smc import systematic_resample
 from contract_bandits.protocol import Floats, Ints
 
@@ -52,7 +52,7 @@ def concatenate_curves(parts: list[Curves]) -> Curves:
 class CurveModel:
     """Draws, perturbs and evaluates curves. It takes only the models and the prior from `belief`, and no data."""
 
-    def __init__(self, belief: Belief) -> None:
+    def __init__(self, belief: AveragedBelief) -> None:
         self.mixture = belief.particles.model
         self.choice = belief.chains.model
         self.choice_prior_odds = belief.prior_odds
@@ -82,7 +82,7 @@ class CurveModel:
         choice_parameters = rng.standard_normal((count, self.choice.size))
         return self._unperturbed(components == len(mixture.prior), shared, own, choice_parameters)
 
-    def from_belief(self, belief: Belief, count: int, rng: np.random.Generator) -> Curves:
+    def from_belief(self, belief: AveragedBelief, count: int, rng: np.random.Generator) -> Curves:
         weights = belief.weights()
         joint = np.concatenate([weights.mixture_model * weights.particles, weights.choice_model * weights.chains])
         rows = systematic_resample(joint, count, rng)

@@ -1,0 +1,106 @@
+"""The exact posterior for two outcomes of which one is paid, such as accepting an offer or declining it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from contract_bandits.learners.outcome_bayes.belief import Belief, PosteriorSamples
+from contract_bandits.learners.outcome_bayes.forward_backward import ForwardBackward
+from contract_bandits.learners.outcome_bayes.hill_mixture import MIN_PROBABILITY, Singles
+from contract_bandits.learners.outcome_bayes.markov_prior import STEPS
+from contract_bandits.learners.outcome_bayes.observations import Sites
+from contract_bandits.protocol import Floats, Ints, Problem
+
+# A payment is the stake times its position to this power, since response curves bend most at small payments.
+GRID_POWER = 1.5
+MAX_CAP_IN_STAKES = 30  # A cap far above the stake would otherwise need a long grid.
+SAMPLES = 384
+# The shares of the posterior between which `marginals` takes a quantile. They reach far into both tails.
+QUANTILE_EDGES = 1 / (1 + np.exp(np.linspace(9, -9, 61)))
+
+
+class PaymentGrid:
+    """The payments along which the chain runs. Each stands for a cell, which reaches down to the one before.
+
+    Attributes:
+        paid: The paid outcome's index.
+        payments: (G,), rising from 0 to the cap. Each is the highest that is allowed in its cell, if any is.
+        contracts: Those worth offering, (N, 2).
+    """
+
+    def __init__(self, problem: Problem, stake: float, payment_step: float | None) -> None:
+        self.paid = int(problem.max_payments.argmax())
+        cap = float(problem.max_payments.max())
+        unit = np.clip(stake, cap / MAX_CAP_IN_STAKES, cap)
+        # Beyond the stake the payments grow geometrically.
+        beyond = math.ceil(STEPS * math.log(cap / unit) / GRID_POWER)
+        ends = np.append(unit * np.linspace(0, 1, STEPS + 1) ** GRID_POWER, np.geomspace(unit, cap, beyond + 1)[1:])
+        allowed = np.floor(ends / payment_step + 1e-9) * payment_step if payment_step else ends.copy()
+        allowed[-1] = cap
+        self.payments = np.where(allowed > np.append(-1, ends[:-1]) + 1e-12, allowed, ends)
+        self.contracts = np.outer(np.unique(allowed), np.arange(2) == self.paid)
+
+    def cells_of(self, payments: Floats) -> Ints:
+        return np.minimum(self.payments.searchsorted(payments * (1 - 1e-9)), len(self.payments) - 1)
+
+
+class MarkovBelief(Belief):
+    """The posterior of the take-up curve under `markov_prior`."""
+
+    state_fields = (
+        "counts",  # Of the unpaid and the paid outcome in each cell, (2, G).
+        "knots",  # The mean payment of each cell's outcomes.
+    )
+
+    def __init__(self, grid: PaymentGrid) -> None:
+        self.grid = grid
+        self.counts = np.zeros((2, len(grid.payments)))
+        self.knots = grid.payments.copy()
+        self._inference: ForwardBackward | None = None
+
+    @property
+    def inference(self) -> ForwardBackward:
+        if self._inference is None:
+            declined, accepted = self.counts
+            self._inference = ForwardBackward(accepted, declined)
+        return self._inference
+
+    def absorb(self, old: Callable[[], Sites], old_agents: float, new: Sites, rng: np.random.Generator) -> int:
+        self.move(Sites._make(map(np.vstack, zip(old(), new, strict=True))), rng)
+        return 1
+
+    def move(self, sites: Sites, rng: np.random.Generator) -> None:
+        grid = self.grid
+        size = len(grid.payments)
+        payments = np.clip(sites.contracts[:, grid.paid], 0, grid.payments[-1])
+        cells = grid.cells_of(payments)
+        counts = np.array(
+            [np.bincount(cells, sites.counts[:, outcome], size) for outcome in (1 - grid.paid, grid.paid)]
+        )
+        shortfalls = np.bincount(cells, sites.counts.sum(axis=1) * (grid.payments[cells] - payments), size)
+        self.knots = grid.payments - shortfalls / np.maximum(counts.sum(axis=0), 1e-12)
+        if not np.array_equal(counts, self.counts):
+            self.counts = counts
+            self._inference = None
+
+    def samples(self, rng: np.random.Generator) -> PosteriorSamples:
+        return self._as_samples(self.inference.sample(SAMPLES, rng), np.ones(SAMPLES))
+
+    def marginals(self) -> PosteriorSamples:
+        middles = (QUANTILE_EDGES[1:] + QUANTILE_EDGES[:-1]) / 2
+        return self._as_samples(self.inference.quantiles(middles), np.diff(QUANTILE_EDGES))
+
+    def _as_samples(self, curves: Floats, weights: Floats) -> PosteriorSamples:
+        paid = self.grid.paid
+        knots = self.knots
+
+        def probabilities(contracts: Floats) -> Singles:
+            # Straight lines join the knots.
+            positions = np.interp(contracts[:, paid], knots, np.arange(len(knots)))
+            below = np.minimum(positions.astype(np.int64), len(knots) - 2)
+            take_up = curves[:, below] + (positions - below) * np.diff(curves)[:, below]
+            both = (1 - take_up, take_up) if paid else (take_up, 1 - take_up)
+            return np.maximum(np.stack(both, axis=1, dtype=np.float32), MIN_PROBABILITY)
+
+        return PosteriorSamples(probabilities, (weights / weights.sum()).astype(np.float32))
