@@ -34,7 +34,7 @@ CURVES = {
 }
 PEOPLE = 100
 WEEKS = 26
-PILOTS = 400
+PILOTS = 200
 
 
 def lognormal(batches: Ints, rng: np.random.Generator) -> Floats:

@@ -8,11 +8,11 @@ from support import average_utility, config, market, start
 
 from contract_bandits import Problem, UserError
 from contract_bandits.learners.outcome_bayes import OutcomeBayes, goodness_of_fit
-from contract_bandits.learners.outcome_bayes.belief import Belief
-from contract_bandits.learners.outcome_bayes.gittins import SIGNAL_POWER, exploration_bonus
+from contract_bandits.learners.outcome_bayes.gittins import Future, exploration_bonus
 from contract_bandits.learners.outcome_bayes.hill_mixture import TYPES, HillMixture, Shared
 from contract_bandits.learners.outcome_bayes.hmc import Chains
 from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
+from contract_bandits.learners.outcome_bayes.model_average import AveragedBelief
 from contract_bandits.learners.outcome_bayes.observations import MAX_SITES, Sites, pooled
 from contract_bandits.learners.outcome_bayes.smc import Particles
 from contract_bandits.learners.outcome_gp import OutcomeGP
@@ -27,7 +27,7 @@ def likelihoods(q, counts):
 
 @pytest.mark.parametrize("shift_invariant", [True, False])
 def test_the_jacobian_and_the_gradient_match_finite_differences(shift_invariant):
-    model = ChoiceModel(PROBLEM, shift_invariant)
+    model = ChoiceModel(PROBLEM, shift_invariant, stake=0.8)
     rng = np.random.default_rng(0)
     parameters = rng.normal(size=(2, model.size))
     contracts = 0.4 * rng.random((5, 3))
@@ -46,7 +46,7 @@ def test_the_jacobian_and_the_gradient_match_finite_differences(shift_invariant)
 
 
 def test_every_sample_is_monotone_and_ignores_a_shift():
-    model = ChoiceModel(PROBLEM, shift_invariant=True)
+    model = ChoiceModel(PROBLEM, shift_invariant=True, stake=0.8)
     rng = np.random.default_rng(1)
     parameters = rng.normal(size=(20, model.size))
     x, y = rng.random((2, 100, 3))
@@ -56,7 +56,7 @@ def test_every_sample_is_monotone_and_ignores_a_shift():
 
 
 def test_the_chains_agree_with_importance_sampling_from_the_prior():
-    model = ChoiceModel(Problem([0.1, 0.8], [1, 1]), shift_invariant=True)
+    model = ChoiceModel(Problem([0.1, 0.8], [1, 1]), shift_invariant=True, stake=0.7)
     rng = np.random.default_rng(2)
     contracts = np.array([[0, 0.05], [0, 0.3], [0, 0.6]])
     counts = np.array([[7.0, 1], [3, 5], [1, 7]])
@@ -163,12 +163,12 @@ def test_the_particles_and_the_odds_agree_with_importance_sampling_from_the_prio
         means.append(current @ particles.probabilities(contracts)[:, 1])
     assert np.mean(means[5:], axis=0) == pytest.approx(np.average(q[:, 1], axis=0, weights=weights), abs=0.025)
 
-    choice = ChoiceModel(problem, shift_invariant=True)
+    choice = ChoiceModel(problem, shift_invariant=True, stake=1.0)
     choice_q = choice.choose(rng.normal(size=(200_000, choice.size)), contracts).probabilities
     expected = np.log(likelihoods(choice_q, counts).mean() / weights.mean())
     gains = []
     for _ in range(10):
-        belief = Belief(problem, choice, rng)
+        belief = AveragedBelief(problem, choice, rng)
         belief.absorb(lambda: Sites(*np.zeros((2, 0, 2))), 0, Sites(contracts, counts), rng)
         gains.append(belief.odds - belief.prior_odds)
     assert np.mean(gains) == pytest.approx(expected, abs=0.5)
@@ -181,10 +181,12 @@ def test_the_bonus_solves_its_equation():
     def excess(bonus):
         above = deviations[deviations > bonus]
         signal = above.mean() ** 2
-        return 100 * (signal / (signal + 0.2)) ** SIGNAL_POWER * (above - bonus).sum() / 20_000 - bonus
+        return 100 * (signal / (signal + 0.2)) ** 1.2 * (above - bonus).sum() / 20_000 - bonus
 
-    assert exploration_bonus(deviations, weights, 0.2, 100) == pytest.approx([brentq(excess, 0, 0.3)], rel=0.03)
-    assert exploration_bonus(deviations, weights, 0.2, 0) == [0]
+    assert exploration_bonus(deviations, weights, 0.2, Future(100, 1.2)) == pytest.approx(
+        [brentq(excess, 0, 0.3)], rel=0.03
+    )
+    assert exploration_bonus(deviations, weights, 0.2, Future(0, 1.2)) == [0]
 
 
 def test_pooling_keeps_no_pay_apart_from_a_little():

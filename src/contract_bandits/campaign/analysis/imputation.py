@@ -5,8 +5,6 @@ what each treated offer would have earned without pay. Nobody returns to control
 fit. See Borusyak, Jaravel and Spiess, "Revisiting Event-Study Designs: Robust and Efficient Estimation" (2024).
 For the jackknife, see Hansen, "Standard Errors for Difference-in-Difference Regression" (2025).
 
-Where offers differ in worth, each counts by its stake, and the effects are per unit of stake.
-
 N counts agents, T periods, and G the groups of agents that the jackknife leaves out in turn.
 """
 
@@ -123,7 +121,7 @@ def _dealt_into_groups(cells: Cells, order: Ints) -> Cells:
 def effective_unpaid_offers(counts: Cells, variances: Cells | None = None) -> float:
     """The number of independent offers whose plain mean would be as precise as the imputed profit is.
 
-    If `counts` are sums of weights, `variances` are the sums of their squares.
+    `variances` are the sums of the offers' variances, in units of such an offer's. By default all are equally noisy.
     """
     equations = NormalEquations.of(counts, counts)  # No field that is used here depends on the profits.
     solution = equations.solve(equations.exposure)

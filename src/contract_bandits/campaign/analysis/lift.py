@@ -168,14 +168,13 @@ def _rollout_lift(records: Records, terms: Terms, adjusted: Adjusted | None) -> 
         profits = adjusted.residuals
         stakes = adjusted.stakes
         span = float(np.mean(adjusted.highest - adjusted.lowest))
-    counts = tally_by_period(stakes, records, terms)
-    per_stake, jackknife_variance = jackknifed_lift(counts, tally_by_period(profits, records, terms))
+    counts = tally_by_period(np.ones(len(profits)), records, terms)
+    lift, jackknife_variance = jackknifed_lift(counts, tally_by_period(profits, records, terms))
 
-    squares = tally_by_period(stakes**2, records, terms)
+    squares = tally_by_period(stakes**2, records, terms)  # An offer's noise is in proportion to its stake.
     unpaid_size = effective_unpaid_offers(counts, squares)
     if adjusted is not None:  # The unpaid offers may have missed those that matter.
-        by_number = effective_unpaid_offers(tally_by_period(np.ones(len(stakes)), records, terms))
-        unpaid_size = min(unpaid_size, by_number / float(np.mean(stakes**2)))
+        unpaid_size = min(unpaid_size, effective_unpaid_offers(counts) / float(np.mean(stakes**2)))
     sizes = np.array([unpaid_size, counts.treated.sum() ** 2 / squares.treated.sum()])
     # One more answer at the far end of the range allows for a rare outcome that has not come yet.
     arms = (records.control, ~records.control)
@@ -186,8 +185,7 @@ def _rollout_lift(records: Records, terms: Terms, adjusted: Adjusted | None) -> 
     # A handful of unpaid agents may all be alike by chance, and then neither variance shows how others would differ.
     widening = 1 + FEW_AGENTS_WIDENING / unpaid_agents_per_period(counts) ** 2
     margin = widening * _critical_value(1 / (1 / sizes).sum(), ROLLOUT_ALPHA) * math.sqrt(variance)
-    mean_stake = float(stakes[~records.control].mean())
-    return Lift(*(mean_stake * figure for figure in (per_stake, per_stake - margin, per_stake + margin)))
+    return Lift(lift, lift - margin, lift + margin)
 
 
 def tally_by_period(amounts: Floats, records: Records, terms: Terms) -> Cells:

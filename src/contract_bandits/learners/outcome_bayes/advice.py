@@ -11,7 +11,7 @@ import numpy as np
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
 from contract_bandits.learners.outcome_bayes.observations import Sites, merged, pooled
 from contract_bandits.learners.outcome_bayes.search import ContractSearch
-from contract_bandits.learners.outcome_bayes.worths import utilities
+from contract_bandits.learners.outcome_bayes.worths import at_stake, utilities
 from contract_bandits.protocol import Floats
 
 # Wider than 1.96, because the samples are few and the recommendation was picked for looking good.
@@ -65,7 +65,7 @@ class Advice:
         if key not in self._recommended:
             rng = np.random.default_rng(self.seed)
             found = self.search.for_values(values).recommend(self.samples, rng)
-            self._recommended[key] = found if self.exact else self._safest(found, values, rng)
+            self._recommended[key] = self._guarded(found, values, rng)
         return self._recommended[key].copy()
 
     def recommend_each(self, worths: Floats) -> Floats:
@@ -76,9 +76,7 @@ class Advice:
             contracts = search.cover(self.samples, worths, rng)
         q = self._mean_q(contracts)
         found = [contracts[utilities(q, contracts, values).argmax()] for values in worths]
-        if self.exact:
-            return np.array(found)
-        return np.array([self._safest(contract, values, rng) for contract, values in zip(found, worths, strict=True)])
+        return np.array([self._guarded(contract, values, rng) for contract, values in zip(found, worths, strict=True)])
 
     def _mean_q(self, contracts: Floats) -> Floats:
         return np.tensordot(self.samples.weights, self.samples.probabilities(contracts), 1).astype(float)
@@ -89,6 +87,11 @@ class Advice:
         order = distances.argsort(axis=1)
         enough = self.tried.counts.sum(axis=1)[order].cumsum(axis=1) >= NEAREST_OUTCOMES
         return np.take_along_axis(distances, order, axis=1).min(axis=1, where=enough, initial=MAX_DISTANCE)
+
+    def _guarded(self, found: Floats, values: Floats, rng: np.random.Generator) -> Floats:
+        if not at_stake(values, self.search.bounds):  # As in `Trial.choice`.
+            return np.zeros(len(values))
+        return found if self.exact else self._safest(found, values, rng)
 
     def _safest(self, found: Floats, values: Floats, rng: np.random.Generator) -> Floats:
         """Choose among `found` and the best of the tried contracts, by their mean utility under jitter."""

@@ -18,7 +18,7 @@ from contract_bandits.learners.outcome_bayes.models import Models
 from contract_bandits.learners.outcome_bayes.repeats import Panel
 from contract_bandits.learners.outcome_bayes.search import stake_of
 from contract_bandits.learners.outcome_bayes.stationary import StationaryPolicy, StationaryRecommender
-from contract_bandits.learners.outcome_bayes.worths import Worths
+from contract_bandits.learners.outcome_bayes.worths import Worths, at_stake
 from contract_bandits.protocol import Change, Floats, Ints, Learner, Offer, Problem
 from contract_bandits.support.validation import Positive, checked
 
@@ -123,7 +123,9 @@ class OutcomeBayes(Learner):
         """Note the values (offers, m) of some offers, past or to come, unchecked. They guide what is explored."""
         if self.worths.add(worths, self.rng):
             self.engine.drop_plans()
-        stake = min(float(self.worths.stakes(worths).max()), 2 * float(self.problem.max_payments.max()))
+        stake = min(
+            float(at_stake(worths, self.problem.max_payments).max()), 2 * float(self.problem.max_payments.max())
+        )
         if stake > STAKE_GROWTH * self.models.stake:
             self.models = dataclasses.replace(self.models, stake=stake)
             self.engine.refit_with(self.models)

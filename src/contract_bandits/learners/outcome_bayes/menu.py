@@ -51,7 +51,7 @@ class Menu:
         # Once enough offers of a trial await their outcomes, further ones are spread out as in Thompson sampling.
         if self.tried[trial.candidate] * self.information[trial.candidate] >= BATCH_INFORMATION:
             trial = self._trial_by_sample(peer)
-        chosen = trial.choice(utilities(self.mean_q, self.contracts, values))
+        chosen = trial.choice(self.mean_q, self.contracts, values, self.worths.bounds)
         if chosen == trial.candidate or not trial.premium:
             self.tried[trial.candidate] += 1
         return self.contracts[chosen]

@@ -17,11 +17,16 @@ MAX_PEERS = 48
 NOVEL_STAKE = 1.3  # An offer with this many times the largest stake so far calls for a new plan.
 
 
+def at_stake(values: Floats, bounds: Floats) -> Floats:
+    """The most that pay within `bounds` could gain on offers with these `values`, (..., m)."""
+    return np.maximum(values[..., bounds > 0].max(axis=-1, initial=-np.inf) - values.min(axis=-1), 0)
+
+
 class Worths:
     """A uniform sample of the values of all offers so far, by reservoir sampling. It starts with the problem's own."""
 
     def __init__(self, problem: Problem) -> None:
-        self.unpaid = problem.max_payments == 0
+        self.bounds = problem.max_payments
         self.peers = problem.outcome_values[None].copy()
         self.largest = problem.outcome_values  # Of about the largest stake so far, which the sample may have missed.
         self.seen = 1
@@ -40,8 +45,8 @@ class Worths:
                 self.peers = np.vstack([self.peers, values])
             elif (slot := rng.integers(self.seen)) < MAX_PEERS:
                 self.peers[slot] = values
-        stakes = self.stakes(worths)
-        if stakes.max() <= NOVEL_STAKE * self.stakes(self.largest):
+        stakes = at_stake(worths, self.bounds)
+        if stakes.max() <= NOVEL_STAKE * at_stake(self.largest, self.bounds):
             return first
         self.largest = worths[stakes.argmax()].copy()
         return True
@@ -50,16 +55,12 @@ class Worths:
         """The worths that a plan should have contracts for."""
         return np.vstack([self.peers, self.largest])
 
-    def stakes(self, values: Floats) -> Floats:
-        """The most that pay could gain on offers with these `values`, (..., m)."""
-        return np.maximum(values[..., ~self.unpaid].max(axis=-1, initial=-np.inf) - values.min(axis=-1), 0)
-
     def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
         """Draw a peer in proportion to what is at stake on it.
 
         Also return the share of offers that matter, as Kish's effective sample size over the sample's size.
         """
-        stakes = self.stakes(self.peers) + 1e-12
+        stakes = at_stake(self.peers, self.bounds) + 1e-12
         ends = stakes.cumsum()
         peer = self.peers[ends.searchsorted(rng.random() * ends[-1])]
         return peer, float(stakes.mean() ** 2 / (stakes**2).mean())
@@ -78,10 +79,13 @@ class Trial(NamedTuple):
         candidate = int(scores.argmax())
         return cls(candidate, float(optimism[candidate] - optimism[means.argmax()]))
 
-    def choice(self, means: Floats) -> int:
-        """Choose the candidate for an offer to which they have these mean utilities."""
-        best = int(means.argmax())
-        return self.candidate if means[best] - means[self.candidate] < self.premium else best
+    def choice(self, mean_q: Floats, contracts: Floats, values: Floats, bounds: Floats) -> int:
+        """Choose for an offer with these `values` among `contracts`, of which the first pays nothing."""
+        means = utilities(mean_q, contracts, values)
+        # With nothing at stake, pay could only gain by putting people off, which nobody would rely on.
+        best = int(means.argmax()) if at_stake(values, bounds) else 0
+        cost = means[best] - means[self.candidate]
+        return self.candidate if max(cost, 0) < self.premium else best
 
 
 def utilities(q: np.ndarray, contracts: Floats, values: Floats) -> np.ndarray:

@@ -42,9 +42,9 @@ class Candidates(NamedTuple):
         """Return the same table for other outcome `values`."""
         return self.evaluate(self.contracts, self.probabilities.T, values)
 
-    def mean_utilities(self, weights: Floats, values: Floats) -> Floats:
-        """Return each contract's mean utility, where the outcomes have these `values`."""
-        return ((self.probabilities @ weights.astype(np.float32)) * (values - self.contracts)).sum(axis=1)
+    def mean_probabilities(self, weights: Floats) -> Floats:
+        """Return the mean of q over the curves, (m, N)."""
+        return (self.probabilities @ weights.astype(np.float32)).T.astype(float)
 
     def indices(self, weights: Floats, bonus_weights: Floats, future: Future) -> tuple[Singles, Singles]:
         """Return each contract's index, and its mean utility.

@@ -69,7 +69,10 @@ class ClusteredPolicy:
         if self.pending[segment] * regret > MAX_TRIAL_REGRET:  # Enough offers of this trial await their outcomes.
             scores = candidates.thompson_sample(weights, self.rng)
         trial = Trial.of(scores, means)
-        chosen = trial.choice(candidates.mean_utilities(weights, values)) if self.worths.vary else trial.candidate
+        chosen = trial.candidate
+        if self.worths.vary:
+            mean_q = candidates.mean_probabilities(weights)
+            chosen = trial.choice(mean_q, candidates.contracts, values, self.problem.max_payments)
         contract = candidates.contracts[chosen]
         self.pending[segment] += 1
         self.latest[segment] = contract
