@@ -112,20 +112,17 @@ def test_an_export_brings_its_values_to_another_campaign_and_can_be_recorded_aga
 
 
 def test_values_are_read_as_spreadsheets_save_them(pilot, caplog):
-    table = write("Agent;Value Yes;value_yse\nann;1.234,5;1\nbob;;1\ncy;-0,25 €;1\n")
+    table = write("Agent;Value Yes;value_yse\nann;1.234,5;1\nbob;;1\ncy;-0,25 €;1\ndee; -   € ;1\n")
     offers = pilot().offer_csv(table, values={"yes": 9})
-    assert [offer["values"]["yes"] for offer in offers] == [
-        1234.5,
-        9,
-        -0.25,
-    ] and "'value yse' is left out" in caplog.text
+    assert [offer["values"]["yes"] for offer in offers] == [1234.5, 9, -0.25, 0]
+    assert "'value yse' is left out" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("table", "message"),
     [
         ("agent,value_yes\nann,1\nbob,n/a\n", "line 3: the value of 'yes', 'n/a', is not an amount"),
-        ("agent,value_yes\nann,1.250\n", "may be thousands"),
+        ("agent,value_yes\nann,1.250\n", "line 2: the value 1.250 may be thousands"),
         ("agent,value_yes\nann,1\nann,2\n", "listed twice with different values"),
     ],
 )
@@ -169,6 +166,29 @@ def test_the_commands_take_values_with_several_outcomes_segments_and_a_rollout(t
     assert command("campaign", "record", "c.db", offer["id"], "short", "--value", "short=3.5").returncode == 0
     text = command("campaign", "status", "c.db").stdout
     assert "Worth of short  Worth of long  Pay for short" in text and "turned out to be worth 3.50, where 4.00" in text
+
+
+def test_only_the_value_of_a_row_s_own_outcome_is_read(pilot):
+    live = pilot()
+    first, second = live.offer_csv(write("agent,expected_yes\nann,9\nbob,2\n"))
+    live.record_csv(write(f"id,outcome,value_yes\n{first['id']},Yes,8\n{second['id']},no,-\n"))
+    assert [(row["expected_yes"], row["value_yes"]) for row in rows(live)] == [("9", "8"), ("2", "")]
+
+
+def test_the_values_of_a_cancelled_offer_leave_no_trace(pilot):
+    payments = []
+    for path, mistyped in (("one.db", 2400), ("other.db", 24)):
+        live = pilot(path)
+        live.cancel(live.offer(values={"yes": mistyped})[0]["id"])
+        payments.append([offer["payments"] for offer in live.offer(30, values={"yes": 2.4})])
+    assert payments[0] == payments[1]
+
+
+def test_the_table_spans_the_worths_although_the_campaign_s_own_is_negative(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status = with_history(Campaign.new("c.db", {"no": 0, "yes": -1}, 3, unpaid=["no"])).status()
+    worths = [row["values"]["yes"] for row in status["payment_by_worth"]]
+    assert len(worths) == 8 and worths == sorted(worths) and status["recommended"]["yes"] == 0
 
 
 def with_peaks(rollout, seed, paid_take_up, peak_share=0.03):

@@ -64,7 +64,7 @@ def test_each_regime_moves_the_log_odds_by_its_slope_and_its_jumps():
 def test_the_grid_rises_from_no_pay_to_the_cap_and_each_offer_has_a_cell_of_its_own(stake, step):
     grid = PaymentGrid(Problem([0, 1], [0, 0.9]), stake, step)
     offers = grid.contracts[:, 1]
-    assert (offers[0], offers[-1]) == (0, 0.9) and np.diff(grid.payments).min() > 0 and len(grid.payments) < 350
+    assert (offers[0], offers[-1]) == (0, 0.9) and np.diff(grid.payments).min() > 0 and grid.up_to_cap < 350
     assert grid.payments[grid.cells_of(offers)] == pytest.approx(offers)
     if step:
         assert offers[:-1] / step == pytest.approx(np.round(offers[:-1] / step))
@@ -152,3 +152,11 @@ def test_a_sampled_posterior_that_is_sure_of_a_cliff_s_place_is_not_followed_to_
         seed=[0],
     )
     assert advice.recommend(values) == pytest.approx([0, expected], abs=0.003)
+
+
+def test_outcomes_of_pay_above_the_cap_do_not_count_as_those_of_the_cap():
+    learner = OutcomeBayes(Problem([0, 1], [0, 0.3]), np.random.default_rng(0))
+    learner.tell([0, 0.3], [90, 10])
+    learner.tell([0, 0.8], [30, 270])
+    assert learner.outcome_band([[0, 0.3], [0, 0.8]], 1)[0] == pytest.approx([0.1, 0.9], abs=0.04)
+    assert learner.recommend()[1] <= 0.3 and learner.check_of_fit() is None

@@ -99,8 +99,8 @@ def test_the_peers_are_a_fair_sample_and_are_drawn_by_their_stakes():
     worthwhile = (worths.peers[:, 1] > 0).mean()
     assert len(worths.peers) == MAX_PEERS and 0.3 < worthwhile < 0.7
     for _ in range(20):
-        peer, share = worths.draw(rng)
-        assert peer[1] > 0 and share == pytest.approx(worthwhile, abs=0.02)
+        peer = worths.draw(rng)
+        assert peer.values[1] > 0 and peer.share == pytest.approx(worthwhile, abs=0.02)
 
 
 def test_an_offer_makes_a_trial_only_if_that_costs_less_than_the_peer_would_give():
@@ -108,4 +108,12 @@ def test_an_offer_makes_a_trial_only_if_that_costs_less_than_the_peer_would_give
     assert trial == (1, pytest.approx(0.4))
     q = np.array([[0.5, 0.5], [0.5, 0.5]])
     bounds = np.array([0, 1])
-    assert [trial.choice(q, np.array([[0, 0], [0, pay]]), np.array([0, 1]), bounds) for pay in (0.78, 0.82)] == [1, 0]
+    assert [trial.choice(q, np.array([[0, 0], [0, pay]]), np.array([0.0, 1]), bounds) for pay in (0.78, 0.82)] == [1, 0]
+
+
+def test_one_offer_of_outlying_worth_does_not_spend_what_the_others_earn():
+    rng = np.random.default_rng(0)
+    learner = OutcomeBayes(Problem([0, 50], [0, 1], horizon=10**6), rng)
+    learner.ask(values=[0, 100])
+    worths = rng.uniform(0.5, 1, 400)
+    assert play(learner, worths, rng)[1] > 0.7 * best_profit(worths)

@@ -71,7 +71,7 @@ class Precision:
         is_fraction = self.decimals >= 3 and not text.endswith("0")
         if MAYBE_THOUSANDS.fullmatch(text) and not is_fraction:
             as_thousands = text.replace(".", "")
-            as_fraction = f"{Decimal(text).normalize():f}"
+            as_fraction = f"{Decimal(text).normalize():f}" if text.endswith("0") else f"{text}0"
             raise UserError(
                 f"{what}: {text} is ambiguous, since a point can mark thousands; write {as_thousands} or {as_fraction}"
             )

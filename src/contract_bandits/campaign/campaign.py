@@ -382,8 +382,7 @@ class Campaign:
         """Withdraw all the offers in a table, or none of them.
 
         Args:
-            path: A table with the column id. Any column agent, segment or arm must agree with the offer. A
-                column value_NAME says what that outcome turned out to be worth.
+            path: A table with the column id. Any column agent, segment or arm must agree with the offer.
 
         Returns:
             How many were not cancelled already.

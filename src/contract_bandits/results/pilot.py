@@ -241,6 +241,7 @@ class WorthCurve:
     segment: str | None  # As in `ResponseCurve`.
     worths: list[float]  # In rising order.
     payments: list[float]
+    joined: bool  # Whether the other outcomes' worths rise with these, so that the points lie on one curve.
 
 
 @dataclass(frozen=True)

@@ -133,8 +133,8 @@ def check_forecasts(forecasts: Forecasts | None) -> list[str]:
     if forecasts is None or not forecasts.run_high:
         return []
     text = (
-        "The forecasts run high: outcomes have turned out to be worth clearly less than was expected. Pay follows the "
-        "expected values, so it is too high until you lower them."
+        "The forecasts run high: outcomes have turned out to be worth clearly less than was expected. Pay is chosen "
+        "for the expected values, so it may be too high."
     )
     if forecasts.unconfirmed:
         others = counted(forecasts.unconfirmed, "outcome still counts", "outcomes still count")

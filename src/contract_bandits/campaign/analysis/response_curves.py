@@ -81,10 +81,11 @@ def worth_curves(snapshot: Snapshot, status: CampaignStatus) -> list[WorthCurve]
         segment = None if number is None else snapshot.segments[number]
         group = status.overall if segment is None else status.segments.get(segment, status.without_segment)
         assert group is not None
-        points = sorted((row.values[name], row.payments[name]) for row in group.payment_by_worth)
-        if points:
-            worths, payments = map(list, zip(*points, strict=True))
-            curves.append(WorthCurve(name, segment, worths, payments))
+        rows = sorted(group.payment_by_worth, key=lambda row: row.values[name])
+        if rows:
+            joined = bool((np.diff([list(row.values.values()) for row in rows], axis=0) >= 0).all())
+            worths = [row.values[name] for row in rows]
+            curves.append(WorthCurve(name, segment, worths, [row.payments[name] for row in rows], joined))
     return curves
 
 

@@ -21,7 +21,8 @@ def typical_worths(records: Records, terms: Terms) -> Floats:
     values = records.take(records.outcomes != CANCELLED).values(terms.values)
     if not len(values):
         return values
-    stakes = values[:, np.array(terms.max_payments) > 0].max(axis=1) - values[:, terms.worst_outcome]
+    paid = np.array(terms.max_payments) > 0
+    stakes = values[:, paid].max(axis=1) - values[:, terms.worst_outcome if paid.all() else terms.silent_outcome]
     order = np.argsort(stakes, kind="stable")
     # Where most offers are worth nothing, one row is enough for them all.
     worthwhile = order[min(np.count_nonzero(stakes <= 0), len(order) - 1) :]

@@ -13,7 +13,6 @@ from contract_bandits.protocol import Change, Floats, Ints, Problem
 
 DIAGNOSTIC_PERIODS = 20  # The check of fit looks for drift across this many periods of equal length.
 PERIOD_GROWTH = 1.3  # When drift is followed, each period is this many times as long as the next more recent one.
-WORTHS_SHOWN = 200  # The learner gets to see the values of so many of the earlier offers, and of a batch.
 
 
 class BayesPolicy(Policy):
@@ -42,9 +41,7 @@ class BayesPolicy(Policy):
 
     def expect_worths(self, worths: Floats) -> None:
         """Show the learner what some offers are worth, (n, m) in ticks, so that it explores for offers like them."""
-        rows = np.linspace(0, len(worths) - 1, min(len(worths), WORTHS_SHOWN)).astype(int)
-        largest = np.ptp(worths, axis=1).argmax()
-        self.learner.expect_worths(self._scaled(worths[[*rows, largest]]))
+        self.learner.expect_worths(self._scaled(worths))
 
     def tell(self, recorded: Records, *, diagnostics: bool = False) -> None:
         """Give recorded offers to the learner, oldest first.

@@ -3,10 +3,12 @@
 `Policy` explains `stream`, and `BayesPolicy.tell` `diagnostics`.
 """
 
+import numpy as np
+
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.policy import Policy
 from contract_bandits.campaign.sampling import fair_sample
-from contract_bandits.campaign.storage.records import Snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, Snapshot
 
 
 def fit_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) -> Policy:
@@ -21,7 +23,8 @@ def fit_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) ->
 def fit_bayes_policy(snapshot: Snapshot, *, stream: int, diagnostics: bool = False) -> BayesPolicy:
     """Fit `outcome_bayes`, whichever learner the campaign uses."""
     policy = BayesPolicy(snapshot.terms, segment_count=max(len(snapshot.segments), 1), stream=stream)
-    if snapshot.records.expected_values is not None:
-        policy.expect_worths(snapshot.records.values(snapshot.terms.values))
+    offered = snapshot.records.take(snapshot.records.outcomes != CANCELLED)
+    if offered.expected_values is not None and not np.isnan(offered.expected_values).all():
+        policy.expect_worths(offered.values(snapshot.terms.values))
     policy.tell(fair_sample(snapshot).records.recorded(), diagnostics=diagnostics)
     return policy

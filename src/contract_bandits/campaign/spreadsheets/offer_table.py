@@ -10,7 +10,7 @@ from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.labels import NO_SEGMENT, parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, warn_if_encoding_guessed
 from contract_bandits.campaign.spreadsheets.matching import UNSTATED, Recipient
-from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, read_values
+from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, VALUE, read_values
 from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, Arm, OfferContext
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
@@ -98,9 +98,9 @@ class OfferTable:
             payments.append(ticks)
         return payments
 
-    def values(self, prefix: str) -> list[Stated]:
-        """Parse each row's cells in the columns PREFIX_NAME."""
-        return read_values(self.path, self.columns, self.lines, self.terms, prefix)
+    def realised_values(self) -> list[Stated]:
+        """Parse what each row's outcome turned out to be worth."""
+        return read_values(self.path, self.columns, self.lines, self.terms, VALUE, self.given_outcomes())
 
     def recipients(self) -> list[Recipient]:
         """Return what each row says about whom its offer went to."""
@@ -125,7 +125,7 @@ class OfferTable:
         agents = self.optional_column("agent", "agent id")
         arms = self.optional_column("arm")
         probabilities = self.optional_column("control probability")
-        values = self.values(EXPECTED)
+        values = read_values(self.path, self.columns, self.lines, self.terms, EXPECTED)
         contexts = []
         for row, line in enumerate(self.lines):
             with at_line(self.path, line):

@@ -10,7 +10,7 @@ from contract_bandits.campaign.labels import parse_label
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line, refuse_totals_row, warn_if_encoding_guessed
 from contract_bandits.campaign.spreadsheets.matching import Recipient
 from contract_bandits.campaign.spreadsheets.offer_table import OfferTable
-from contract_bandits.campaign.spreadsheets.value_columns import VALUE, read_values
+from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, VALUE, read_values
 from contract_bandits.campaign.storage.models import OfferContext
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
@@ -80,7 +80,7 @@ def read_results(path: Path, terms: Terms, sheet: str | None) -> list[ResultRow]
         table.given_outcomes(),
         payments,
         table.recipients(),
-        table.values(VALUE),
+        table.realised_values(),
     )
     return [row for row in rows if row.outcome]
 
@@ -107,7 +107,7 @@ def read_earlier_offers(path: Path, terms: Terms, sheet: str | None) -> EarlierO
             cancelled,
             contexts,
             table.recipients(),
-            table.values(VALUE),
+            table.realised_values(),
         )
     )
     return EarlierOffers(rows, ids_generated)
@@ -145,7 +145,8 @@ def read_agents(
     """Read a list of agents, and return each one's segment and expected values, in the file's order."""
     table = read_id_list(path, AGENT_COLUMNS)
     segment_cells = table.columns.get("segment", [""] * len(table.lines))
-    stated = read_values(path, table.columns, table.lines, terms, VALUE)
+    as_in_export, usual = (read_values(path, table.columns, table.lines, terms, name) for name in (EXPECTED, VALUE))
+    stated = [first | second for first, second in zip(as_in_export, usual, strict=True)]
     agents: dict[str, tuple[str, list[float] | None]] = {}
     for line, agent_cell, segment_cell, own in zip(table.lines, table.ids, segment_cells, stated, strict=True):
         with at_line(path, line):

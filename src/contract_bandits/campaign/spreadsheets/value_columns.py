@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from pathlib import Path
 
 from contract_bandits.campaign.spreadsheets.diagnostics import at_line
@@ -14,34 +15,50 @@ from contract_bandits.readers.values.numbers import parse_numbers
 
 VALUE = "value"  # The prefix of expected values in a list of agents, and elsewhere that of realised ones.
 EXPECTED = "expected"  # The prefix of expected values in an export, and so in an import.
+VALUE_WORDS = {"value", "values", "worth", "expected"}
+ACCOUNTING_ZERO = re.compile(r"[$€£¥]\s*-|-\s*[$€£¥]")  # How a spreadsheet's accounting format shows 0.
+MARK_AND_THREE_DIGITS = re.compile(r"[.,]\d{3}(?!\d)")
 
 _log = logging.getLogger(__name__)
 
 
-def read_values(path: Path, columns: Columns, lines: list[int], terms: Terms, prefix: str) -> list[Stated]:
-    """Parse each row's cells in the columns PREFIX_NAME. An empty cell states nothing."""
-    keys = _keys_by_outcome(columns, terms, prefix)
+def read_values(
+    path: Path, columns: Columns, lines: list[int], terms: Terms, prefix: str, outcomes: list[str] | None = None
+) -> list[Stated]:
+    """Parse each row's cells in the columns PREFIX_NAME. An empty cell states nothing.
+
+    With the rows' `outcomes`, only the cell of each row's own outcome is read.
+    """
     if prefix == VALUE:
-        _warn_of_near_misses(path, columns, terms, known=set(keys.values()))
+        _warn_of_near_misses(path, columns, terms)
+    cells = []  # Each is a row, an outcome and the text.
+    for outcome, key in _keys_by_outcome(columns, terms, prefix).items():
+        name = folded(terms.names[outcome])
+        for row, text in enumerate(columns[key]):
+            if text and (outcomes is None or folded(outcomes[row]) == name):
+                cells.append((row, outcome, "0" if ACCOUNTING_ZERO.fullmatch(text) else text))
+
     # All columns are parsed together, since they share one decimal mark. The payments may show which it is.
-    cells = [cell for key in keys.values() for cell in columns[key]]
     payments = (cell for key, column in columns.items() if key.startswith("pay") for cell in column)
     try:
-        numbers = parse_numbers(cells, decimal=None, context=payments, below_thousand=False)
+        amounts = parse_numbers([text for _, _, text in cells], decimal=None, context=payments, below_thousand=False)
     except SettingError:
+        row, _, text = next((cell for cell in cells if MARK_AND_THREE_DIGITS.search(cell[2])), cells[0])
         raise UserError(
-            f"{path} has values such as 1.250, which may be thousands; write them like 1250 or 1.2500"
+            f"{path}, line {lines[row]}: the value {text} may be thousands, and no other value settles that; write "
+            "values with no mark for thousands, or with four decimals"
         ) from None
 
     stated: list[Stated] = [{} for _ in lines]
-    for (outcome, key), amounts in zip(keys.items(), numbers.reshape(len(keys), len(lines)).tolist(), strict=True):
+    for (row, outcome, text), amount in zip(cells, amounts.tolist(), strict=True):
         what = f"the value of {terms.names[outcome]!r}"
-        for row, (line, cell, amount) in enumerate(zip(lines, columns[key], amounts, strict=True)):
-            if cell:
-                with at_line(path, line):
-                    if math.isnan(amount):
-                        raise UserError(f"{what}, {cell!r}, is not an amount; leave the cell empty if it is unknown")
-                    stated[row][outcome] = terms.precision.parse_value(amount, what)
+        with at_line(path, lines[row]):
+            if math.isnan(amount):
+                raise UserError(
+                    f"{what}, {text!r}, is not an amount; write a plain number, 0 if it is worth nothing, or leave "
+                    "the cell empty if it is unknown"
+                )
+            stated[row][outcome] = terms.precision.parse_value(amount, what)
     return stated
 
 
@@ -58,11 +75,10 @@ def _keys_by_outcome(columns: Columns, terms: Terms, prefix: str) -> dict[int, s
     return keys
 
 
-def _warn_of_near_misses(path: Path, columns: Columns, terms: Terms, known: set[str]) -> None:
-    outcome_keys = {column_key(name) for name in terms.names}
+def _warn_of_near_misses(path: Path, columns: Columns, terms: Terms) -> None:
+    known = {key for prefix in (VALUE, EXPECTED) for key in _keys_by_outcome(columns, terms, prefix).values()}
+    known |= {column_key(f"{prefix}{name}") for prefix in ("", "pay_") for name in terms.names}
+    example = f"{VALUE}_{terms.names[terms.best_outcome]}"
     for key in columns:
-        if key.partition(" ")[0] == VALUE and key not in known | outcome_keys:
-            example = f"{VALUE}_{terms.names[terms.best_outcome]}"
-            _log.warning(
-                "%s: the column %r is left out. Values go under an outcome's name, as in %s.", path, key, example
-            )
+        if key not in known and VALUE_WORDS.intersection(key.split()):
+            _log.warning("%s: the column %r is left out. Values go under a header such as %s.", path, key, example)

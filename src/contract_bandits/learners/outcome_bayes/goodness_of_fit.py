@@ -2,7 +2,7 @@
 
 Drift is found by the test of Mantel and Haenszel, "Statistical Aspects of the Analysis of Data from Retrospective
 Studies of Disease", 1959. Misfit is found by a G-test, with the quantile of Wilson and Hilferty, "The Distribution of
-Chi-Square", 1931. The other two findings are read off the posterior.
+Chi-Square", 1931. The other findings are read off the posterior.
 """
 
 import numpy as np
@@ -29,6 +29,7 @@ MIN_EFFECT = 0.03
 # The payments at which effects are looked for, as shares of the stake.
 SMALL_BONUSES = (0.01, 0.03, 0.1)
 FLAT_PAYMENTS = (0.05, 0.15, 0.4)
+MIN_FALL = 0.15  # In the take-up of one payment, as that rises from a small bonus.
 
 DRIFT = (
     "The outcomes look like drift: much the same contracts gave other results later than earlier. "
@@ -64,6 +65,15 @@ def check_of_fit(samples: PosteriorSamples, history: Sites, model: ChoiceModel, 
     if model.shift_invariant and probable(_effects(samples, flat, model, bounds) > MIN_EFFECT):
         return LEVEL_EFFECT
     return None
+
+
+def check_falls(samples: PosteriorSamples, history: Sites, paid: int, stake: float) -> str | None:
+    """Report a misfit if take-up falls as its one payment rises. The Markov chain follows that, but nobody acts so."""
+    tried = pooled(*merged(*history), MAX_FITTED_SITES).contracts
+    tried = np.sort(tried[tried[:, paid] >= SMALL_BONUSES[1] * stake], axis=0)
+    take_up = samples.probabilities(tried)[:, paid]
+    falls = (np.maximum.accumulate(take_up, axis=1) - take_up).max(axis=1, initial=0)
+    return MISFIT if samples.weights @ (falls > MIN_FALL) > MIN_PROBABILITY else None
 
 
 def _effects(samples: PosteriorSamples, contracts: Floats, model: ChoiceModel, bounds: Floats) -> Floats:

@@ -15,9 +15,15 @@ from contract_bandits.protocol import Floats, Ints, Problem
 # A payment is the stake times its position to this power, since response curves bend most at small payments.
 GRID_POWER = 1.5
 MAX_CAP_IN_STAKES = 30  # A cap far above the stake would otherwise need a long grid.
+MAX_PAYMENT_IN_CAPS = 100  # Earlier offers may have paid more than the cap. Beyond this, they count as paid this.
 SAMPLES = 384
 # The shares of the posterior between which `marginals` takes a quantile. They reach far into both tails.
 QUANTILE_EDGES = 1 / (1 + np.exp(np.linspace(9, -9, 61)))
+
+
+def _growing(start: float, end: float) -> Floats:
+    """The payments after `start`, beyond the stake. They grow geometrically, as fast as they do at the stake."""
+    return np.geomspace(start, end, math.ceil(STEPS * math.log(end / start) / GRID_POWER) + 1)[1:]
 
 
 class PaymentGrid:
@@ -25,7 +31,9 @@ class PaymentGrid:
 
     Attributes:
         paid: The paid outcome's index.
-        payments: (G,), rising from 0 to the cap. Each is the highest that is allowed in its cell, if any is.
+        payments: (G,), rising from 0 to the cap and on. Up to the cap, each is the highest that is allowed in
+            its cell, if any is.
+        up_to_cap: The number of those payments.
         contracts: Those worth offering, (N, 2).
     """
 
@@ -33,12 +41,12 @@ class PaymentGrid:
         self.paid = int(problem.max_payments.argmax())
         cap = float(problem.max_payments.max())
         unit = np.clip(stake, cap / MAX_CAP_IN_STAKES, cap)
-        # Beyond the stake the payments grow geometrically.
-        beyond = math.ceil(STEPS * math.log(cap / unit) / GRID_POWER)
-        ends = np.append(unit * np.linspace(0, 1, STEPS + 1) ** GRID_POWER, np.geomspace(unit, cap, beyond + 1)[1:])
+        ends = np.append(unit * np.linspace(0, 1, STEPS + 1) ** GRID_POWER, _growing(unit, cap))
         allowed = np.floor(ends / payment_step + 1e-9) * payment_step if payment_step else ends.copy()
         allowed[-1] = cap
-        self.payments = np.where(allowed > np.append(-1, ends[:-1]) + 1e-12, allowed, ends)
+        within_cap = np.where(allowed > np.append(-1, ends[:-1]) + 1e-12, allowed, ends)
+        self.payments = np.append(within_cap, _growing(cap, MAX_PAYMENT_IN_CAPS * cap))
+        self.up_to_cap = len(within_cap)
         self.contracts = np.outer(np.unique(allowed), np.arange(2) == self.paid)
 
     def cells_of(self, payments: Floats) -> Ints:
@@ -55,8 +63,8 @@ class MarkovBelief(Belief):
 
     def __init__(self, grid: PaymentGrid) -> None:
         self.grid = grid
-        self.counts = np.zeros((2, len(grid.payments)))
-        self.knots = grid.payments.copy()
+        self.counts = np.zeros((2, grid.up_to_cap))
+        self.knots = grid.payments[: grid.up_to_cap]
         self._inference: ForwardBackward | None = None
 
     @property
@@ -72,14 +80,14 @@ class MarkovBelief(Belief):
 
     def move(self, sites: Sites, rng: np.random.Generator) -> None:
         grid = self.grid
-        size = len(grid.payments)
         payments = np.clip(sites.contracts[:, grid.paid], 0, grid.payments[-1])
         cells = grid.cells_of(payments)
+        size = max(grid.up_to_cap, int(cells.max(initial=0)) + 1)  # The chain runs only as far as it must.
         counts = np.array(
             [np.bincount(cells, sites.counts[:, outcome], size) for outcome in (1 - grid.paid, grid.paid)]
         )
         shortfalls = np.bincount(cells, sites.counts.sum(axis=1) * (grid.payments[cells] - payments), size)
-        self.knots = grid.payments - shortfalls / np.maximum(counts.sum(axis=0), 1e-12)
+        self.knots = grid.payments[:size] - shortfalls / np.maximum(counts.sum(axis=0), 1e-12)
         if not np.array_equal(counts, self.counts):
             self.counts = counts
             self._inference = None

@@ -9,7 +9,7 @@ from contract_bandits.learners.outcome_bayes.belief import Belief
 from contract_bandits.learners.outcome_bayes.gittins import BATCH_INFORMATION, Future, indices, information_per_agent
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.learners.outcome_bayes.search import ContractSearch
-from contract_bandits.learners.outcome_bayes.worths import Trial, Worths, utilities
+from contract_bandits.learners.outcome_bayes.worths import Peer, Trial, Worths, utilities
 from contract_bandits.protocol import Floats
 
 REPLAN_SHARE = 0.04  # A menu serves until the outcomes have grown by this share.
@@ -46,8 +46,8 @@ class Menu:
 
     def choose(self, values: Floats) -> Floats:
         """Choose the contract of an offer whose outcomes have these `values`."""
-        peer, share = self.worths.draw(self.rng)
-        trial = self._trial_by_index(peer, share)
+        peer = self.worths.draw(self.rng)
+        trial = self._trial_by_index(peer)
         # Once enough offers of a trial await their outcomes, further ones are spread out as in Thompson sampling.
         if self.tried[trial.candidate] * self.information[trial.candidate] >= BATCH_INFORMATION:
             trial = self._trial_by_sample(peer)
@@ -56,17 +56,18 @@ class Menu:
             self.tried[trial.candidate] += 1
         return self.contracts[chosen]
 
-    def _trial_by_index(self, peer: Floats, share: float) -> Trial:
-        key = peer.tobytes()
+    def _trial_by_index(self, peer: Peer) -> Trial:
+        key = peer.values.tobytes()
         if key not in self._trials:
-            index = indices(self.q, self.weights, peer - self.contracts, self.future.times(share))
-            self._trials[key] = Trial.of(index.values, index.means)
+            index = indices(self.q, self.weights, peer.values - self.contracts, self.future.times(peer.share))
+            self._trials[key] = Trial.of(index.values, index.means, peer.discount)
         return self._trials[key]
 
-    def _trial_by_sample(self, peer: Floats) -> Trial:
+    def _trial_by_sample(self, peer: Peer) -> Trial:
         q, ends = self._curves
         sample = q[ends.searchsorted(self.rng.random() * ends[-1])]
-        return Trial.of(utilities(sample, self.contracts, peer), utilities(self.mean_q, self.contracts, peer))
+        scores, means = (utilities(each, self.contracts, peer.values) for each in (sample, self.mean_q))
+        return Trial.of(scores, means, peer.discount * peer.share)
 
     @functools.cached_property
     def _curves(self) -> tuple[Singles, Floats]:

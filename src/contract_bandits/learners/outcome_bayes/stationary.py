@@ -19,7 +19,7 @@ from contract_bandits.learners.outcome_bayes.gittins import (
     Future,
     information_per_agent,
 )
-from contract_bandits.learners.outcome_bayes.goodness_of_fit import check_of_fit
+from contract_bandits.learners.outcome_bayes.goodness_of_fit import check_falls, check_of_fit
 from contract_bandits.learners.outcome_bayes.hill_mixture import Singles
 from contract_bandits.learners.outcome_bayes.menu import Menu
 from contract_bandits.learners.outcome_bayes.models import Models
@@ -195,4 +195,8 @@ class StationaryRecommender:
     def check_of_fit(self) -> str | None:
         policy = self.policy
         history = policy.observations.history()
-        return check_of_fit(self._samples, history, policy.models.choice, policy.problem.max_payments)
+        models = policy.models
+        finding = check_of_fit(self._samples, history, models.choice, policy.problem.max_payments)
+        if finding is None and models.exact:
+            return check_falls(self._samples, history, models.grid.paid, models.stake)
+        return finding

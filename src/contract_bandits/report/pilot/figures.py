@@ -46,7 +46,9 @@ def _draw_curve(axes: Axes, curve: ResponseCurve) -> None:
 
 
 def _draw_worth_curve(axes: Axes, curve: WorthCurve) -> None:
-    axes.plot(curve.worths, curve.payments, "o-", color=FIT_COLOUR, markersize=4, clip_on=False)
+    axes.plot(
+        curve.worths, curve.payments, "o-" if curve.joined else "o", color=FIT_COLOUR, markersize=4, clip_on=False
+    )
     axes.set_ylim(0, 1.1 * max(curve.payments) or 1)
 
 

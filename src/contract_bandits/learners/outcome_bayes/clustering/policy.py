@@ -11,7 +11,7 @@ from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster, 
 from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
 from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, Future
 from contract_bandits.learners.outcome_bayes.models import Models
-from contract_bandits.learners.outcome_bayes.worths import Trial, Worths
+from contract_bandits.learners.outcome_bayes.worths import Peer, Trial, Worths
 from contract_bandits.protocol import Floats
 
 # A cluster gets a new plan after so many outcomes, plus this share of those before. Sooner is slower.
@@ -60,15 +60,17 @@ class ClusteredPolicy:
 
         weights = odds.weights(member)
         bonus_weights = odds.weights(member, futures / cluster_future)
-        share = 1.0
+        peer = Peer(values, share=1.0, discount=1.0)
         if self.worths.vary:
-            peer, share = self.worths.draw(self.rng)
-            candidates = candidates.at(peer)
-        scores, means = candidates.indices(weights, bonus_weights, future.times(share))
+            peer = self.worths.draw(self.rng)
+            candidates = candidates.at(peer.values)
+        scores, means = candidates.indices(weights, bonus_weights, future.times(peer.share))
         regret = float(means.max() - means[scores.argmax()])
+        discount = peer.discount
         if self.pending[segment] * regret > MAX_TRIAL_REGRET:  # Enough offers of this trial await their outcomes.
             scores = candidates.thompson_sample(weights, self.rng)
-        trial = Trial.of(scores, means)
+            discount *= peer.share
+        trial = Trial.of(scores, means, discount)
         chosen = trial.candidate
         if self.worths.vary:
             mean_q = candidates.mean_probabilities(weights)
