@@ -2,10 +2,15 @@
 
 The principal knows the outcome values v, so q is the only unknown in the utility q(x)·(v - x) of a contract x.
 
-Inference. There are two models of q, each with its own sampler:
+Inference. `models` picks one of two kinds of `belief`. With one paid outcome of two, and no clusters, it is exact:
+    `markov_prior`      take-up as a Markov chain that runs along the payments
+    `forward_backward`  that chain's marginals and samples, given the counts
+    `markov_belief`     the grid of payments, and the belief on it
+Otherwise there are two models of q, each with its own sampler:
     `logit_choice`      agents who maximise expected pay, sampled by Hamiltonian Monte Carlo in `hmc`
     `hill_mixture`      agent types with dose-response curves, sampled by sequential Monte Carlo in `smc`
-    `belief`            the posterior over both, by Bayesian model averaging
+    `model_average`     the posterior over both, by Bayesian model averaging
+Either way:
     `observations`      the outcome counts, pooled into a bounded number of contracts
     `repeats`           weights for those counts, where the same agents answer again and again
     `goodness_of_fit`   tests of the posterior against those counts
@@ -15,6 +20,9 @@ Decisions:
     `search`            finds the contract of highest optimistic Gittins index under the posterior samples
     `stationary`        the policy for one population that never changes: when to refit, and what to offer
     `clustering`        the policy for segments and for drift, which keeps one posterior for each cluster of segments
+    `worths`            which offer makes a trial, where offers have values of their own
+    `menu`              the stationary policy's plan for such offers
+    `advice`            the recommendation and the bands
     `learner`           `OutcomeBayes`, which checks its input and delegates to one of the two policies
 
 References, beside those in the modules:
@@ -29,7 +37,7 @@ Symbols and shapes:
     P   parameters of one sample
     K   latent actions, or agent types
 
-The "stake" is the range of the outcome values, or twice the largest payment bound if that is less. Both models measure
+The "stake" is the range of the outcome values, or twice the largest payment bound if that is less. The models measure
 money in units of it.
 """
 

@@ -32,7 +32,8 @@ class OutcomeBayes(Learner):
 
     It makes one offer a round, has nothing to tune, and takes outcomes late, in batches, and for contracts that it did
     not propose. Choose it where every agent costs money; `HeteroscedasticGPUCB` is the paper's algorithm.
-    docs/outcome-bayes.md and docs/segments.md describe the method.
+    Each offer may have values of its own. docs/outcome-bayes.md, docs/segments.md and docs/worth.md describe the
+    method.
 
     Args:
         problem: The outcome values, payment bounds, horizon and number of segments.
