@@ -10,7 +10,7 @@ from typing import NamedTuple
 import joblib
 import numpy as np
 from omegaconf import OmegaConf
-from scipy.special import ndtr, ndtri
+from scipy import special
 
 from contract_bandits import Problem
 from contract_bandits.campaign.analysis.lift import estimate_lift
@@ -28,8 +28,8 @@ CAP = 2.67
 CENT = 0.01
 THORNTON = OmegaConf.load(builtin_configs() / "env" / "thornton.yaml").env
 CURVES = {
-    "gentle": lambda pay: ndtr((pay - 1) / 0.5),
-    "steep": lambda pay: 0.05 + 0.85 * ndtr((pay - 0.8) / 0.2),
+    "gentle": lambda pay: special.ndtr((pay - 1) / 0.5),
+    "steep": lambda pay: 0.05 + 0.85 * special.ndtr((pay - 0.8) / 0.2),
     "Thornton": lambda pay: np.interp(pay, THORNTON.payments, np.divide(THORNTON.accepted, THORNTON.offered)),
 }
 PEOPLE = 100
@@ -116,7 +116,7 @@ def pilot(name: str, rollout: bool, seed: int) -> tuple[bool, bool]:
 
     # Half the variance in keenness is a person's own, and any pay wins over half of those who would decline.
     keenness = rng.normal(size=agents.max() + 1)[agents]
-    unpaid = ndtr(np.sqrt(2) * ndtri(scenario.unpaid(worths)) + keenness)
+    unpaid = special.ndtr(np.sqrt(2) * special.ndtri(scenario.unpaid(worths)) + keenness)
     take_up = np.where(pay > 0, (1 + unpaid) / 2, unpaid)
     noise = scenario.forecast_noise
     realised = worths * np.exp(noise * rng.normal(size=len(worths)) - noise**2 / 2)
