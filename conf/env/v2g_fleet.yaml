@@ -12,13 +12,19 @@ align: auto
 step_minutes: 15 # Of the charging plans: 5, 10, 15, 20, 30 or 60.
 max_stay_hours: 168 # A longer stay counts for its first hours.
 
-# The tariff, per kWh at the grid.
+# The tariff, per kWh at the grid. A fee is a number, a file, or a schedule such as '00:00=0.02,17:00=0.3'.
 import_fee: 0.0
 export_fee: 0.0 # Below 0 where the import fee is refunded.
 wear: null # Battery wear for each kWh fed back, which you repay to the driver; 0.05 EUR.
 reserve_price: null # For each kW of reserve held for an hour: a number, or a price file in a unit such as EUR/MW/h.
 
+# Either of these has a site's stays planned together.
+site_limit_kw: null # Either way: one number, or one by each site's name.
+peak_fee: 0.0 # For each kW of a site's highest import in a month.
+
 # The car, where the sessions do not say.
+cars: null # A table of each driver's power and battery.
+power_from_sessions: false # Take a car's power from its driver's fastest sessions, where several agree.
 capacity_kwh: 60
 power_kw: 11 # In either direction.
 arrival_charge: 0.5 # Share of the capacity.

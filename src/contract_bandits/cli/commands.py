@@ -14,5 +14,6 @@ COMMANDS = {
     "plot": Entry("results:plot", "draw the logs under a folder"),
     "status": Entry("results:status", "count finished, unfinished and failed episodes under a folder"),
     "inspect": Entry("inspection:inspect", "show how a file of prices or charging sessions is understood"),
+    "fleet": Entry("fleet.commands:fleet", "value plugged-in cars on your files, and forecast each offer's worth"),
     "campaign": Entry("campaign.commands:campaign", "learn a contract from real agents"),
 }

@@ -40,10 +40,14 @@ class OpenQuestions(SettingError):
         return OpenQuestions(questions, self.problems)
 
     def __str__(self) -> str:
+        return self.describe(self._suggestion())
+
+    def describe(self, suggestion: str) -> str:
+        """The whole message, with the likeliest answers as `suggestion` writes them."""
         lines = [str(question) for question in self.questions]
         if len(lines) > 1:
             lines = [f"{len(lines)} things must be settled:", *(f"  {line}" for line in lines)]
-        if suggestion := self._suggestion():
+        if suggestion:
             lines.append("Add the following, after changing any value that is not right for your file:")
             lines.append(f"  {suggestion}")
         lines += [f"There is also this: {problem}" for problem in self.problems]

@@ -2,11 +2,27 @@
 
 import base64
 import functools
+import io
+from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from contract_bandits.support.formatting import amount, counted, with_interval
+
+DPI = 220
+
+
+class Picture(NamedTuple):
+    png: bytes
+    caption: str
+
+
+def as_png(figure: Figure) -> bytes:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=DPI)
+    return png.getvalue()
 
 
 def _png_address(png: bytes) -> str:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 
+from contract_bandits.support.formatting import amount
+
 FORMAT_VERSION = 1
 
 
@@ -37,7 +39,7 @@ class Gain:
 
 @dataclass(frozen=True)
 class TariffUsed:
-    """The fees and the wear that the plans were made with, per kWh."""
+    """The fees and the wear that the plans were made with, per kWh. A fee that varies is given by its mean."""
 
     import_fee: float
     export_fee: float
@@ -51,7 +53,7 @@ class Usage:
     drivers: int
     shared: int  # Names that were left out, because they are often plugged in twice at once.
     days: float  # From the first arrival to the last.
-    stays_a_year: float  # For the mean driver.
+    stays_a_year: float  # Between a driver's first stay and their last.
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class SensitivityCurve:
 
 @dataclass(frozen=True)
 class Foresight:
-    """Gains without reserve: with all prices known, and with plans fixed on the prices published at plug-in."""
+    """Gains without reserve: with all prices known, and with plans on the prices published so far."""
 
     stays: float  # The share of stays that last beyond the published prices.
     all: float  # Of V2G over uncontrolled charging.
@@ -127,6 +129,20 @@ class Findings:
     @property
     def pays_beyond_smart(self) -> bool:
         return self.beyond_smart.stay.value >= self.nothing
+
+    def describe_limits(self) -> str:
+        """A sentence on where V2G stops paying; empty if no such fee or wear was found."""
+        limits = []
+        if self.fee.stops is not None:
+            limits.append(f"an import fee of {amount(self.fee.stops)} (now {amount(self.tariff.import_fee)})")
+        if self.wear.stops is not None:
+            limits.append(f"a wear of {amount(self.wear.stops)} (now {amount(self.tariff.wear)})")
+        if not limits:
+            return ""
+        return (
+            f"V2G stops paying, and adds less than {amount(self.nothing)} {self.currency} a stay, "
+            f"from {', or from '.join(limits)}, in {self.currency}/kWh."
+        )
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,12 @@ def _totals_at_edges(amounts: Floats) -> Floats:
     return np.repeat(np.append(0, amounts.cumsum()), 2)[1:-1]
 
 
+def utc_offsets(prices: Prices, times: Floats) -> Floats:
+    """How far the prices' local clock is ahead of UTC at each time. Outside their period it is as at its ends."""
+    interval = prices.starts.searchsorted(times, side="right") - 1
+    return (prices.wall - prices.starts)[interval.clip(0)]
+
+
 def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str) -> SettingError:
     """The error for sessions of which none can be planned. `notes` say why, and `mend` what to do."""
     return SettingError(
@@ -45,7 +51,7 @@ def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str
     )
 
 
-def by_weekday(prices: Prices, wall: Floats, lengths: Floats) -> Floats:
+def by_weekday(prices: Prices, wall: Floats, lengths: Floats, together: bool = False) -> Floats:
     """Move each stay to the same weekday and clock time within the prices' period.
 
     Successive stays go to successive weeks, so that all the prices are used.
@@ -54,18 +60,23 @@ def by_weekday(prices: Prices, wall: Floats, lengths: Floats) -> Floats:
         prices: The price series.
         wall: The local clock at each arrival, shape (stays,).
         lengths: The seconds of each stay, shape (stays,).
+        together: Move the stays of one week to the same week instead, so that a site's cars see the same prices.
 
     Returns:
         The new arrival times, shape (stays,); NaN where a stay fits in no week.
     """
     clock = np.maximum.accumulate(prices.wall)  # Sorted, though the local clock goes back when summer time ends.
     arrivals = np.full(len(wall), np.nan)
+    whole_weeks = max(int((prices.ends[-1] - prices.starts[0] + HOUR) // WEEK), 1)
     for stay, (arrival, length) in enumerate(zip(wall, lengths, strict=True)):
         first_match = clock[0] + (arrival - clock[0]) % WEEK
         matches = np.arange(first_match, clock[-1] + HOUR, WEEK)
         intervals = clock.searchsorted(matches, side="right") - 1
         times = prices.starts[intervals] + matches - prices.wall[intervals]
-        fitting = times[(times < prices.ends[intervals]) & (times + length <= prices.ends[-1])]
-        if len(fitting):
-            arrivals[stay] = fitting[stay % len(fitting)]
+        fitting = np.flatnonzero((times < prices.ends[intervals]) & (times + length <= prices.ends[-1]))
+        own_week = int((arrival - clock[0]) // WEEK) % whole_weeks
+        if together and own_week in fitting:
+            arrivals[stay] = times[own_week]
+        elif len(fitting):
+            arrivals[stay] = times[fitting[stay % len(fitting)]]
     return arrivals

@@ -12,7 +12,7 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, pick
 from contract_bandits.readers.tables.dated import DatedTable
-from contract_bandits.readers.values.numbers import MISSING, parse_numbers
+from contract_bandits.readers.values.numbers import MISSING, Decimal, parse_numbers
 
 
 class HeaderRule(NamedTuple):
@@ -71,20 +71,21 @@ def details_of(table: DatedTable, options: SessionOptions) -> dict[str, Any]:
         wanted = getattr(options, key)
         if wanted is False:
             continue
-        column = _find_by_name(table, key) if wanted is None else pick(table.others, wanted, key)
+        column = find_column(table.others, key) if wanted is None else pick(table.others, wanted, key)
         if column is None:
             continue
         table.provenance.used[key] = repr(column.name)
         if key in LABELS:
             details[key] = [None if cell.lower() in MISSING else str(cell) for cell in column.cells]
         else:
-            details[key] = _quantities(column, key, options)
+            details[key] = quantities(column, key, options.decimal)
     return details
 
 
-def _find_by_name(table: DatedTable, key: str) -> Column | None:
+def find_column(columns: list[Column], key: str) -> Column | None:
+    """The column that is best named like one of the `DETAILS`."""
     rule = DETAILS[key]
-    columns = [column for column in table.others if column.sample and not column.is_named(rule.unless)]
+    columns = [column for column in columns if column.sample and not column.is_named(rule.unless)]
     if key in QUANTITIES:
         columns = [column for column in columns if column.mostly(_is_quantity)]
     return next((column for pattern in rule.patterns for column in columns if column.is_named(pattern)), None)
@@ -94,11 +95,11 @@ def _is_quantity(cell: str) -> bool:
     return re.fullmatch(r"[\d.,]+ ?(%|k?wh?)?", cell, re.IGNORECASE) is not None
 
 
-def _quantities(column: Column, key: str, options: SessionOptions) -> Floats:
+def quantities(column: Column, key: str, decimal: Decimal | None) -> Floats:
     """Parse a column as a share, kWh or kW. Its unit is in its name or its cells, or else shows in the values' size."""
     unit_text = " ".join([column.words, *column.sample[:1]]).lower()
     cells = [re.sub(r"(?i)(%|k?wh?)$", "", cell).strip() if cell[-1:] in "%wWhH" else cell for cell in column.cells]
-    values = parse_numbers(cells, options.decimal, context=(), below_thousand=True)
+    values = parse_numbers(cells, decimal, context=(), below_thousand=True)
     if key == "arrival_soc":
         if re.search("%|percent", unit_text) or (values > 1).any():
             values = values / 100

@@ -105,6 +105,17 @@ def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
     return Stays(start.utc, ends, _local_clock(table, start.utc, arrival.wall, given), flaws, repeated)
 
 
+def arrivals_of(table: DatedTable, options: SessionOptions) -> Floats:
+    """Each row's arrival in UTC, for a table that need have no departures."""
+    column = _arrival_column(table, options)
+    if not has_clock(column):
+        raise UserError(f"{table.provenance.name} has dates but no clock times in {choices([column])}")
+    stamps = column.stamps()
+    wall = _wall(column, stamps, table.day_first([stamps], options.day_first, consecutive=False))
+    given = None if options.timezone is None else zones.zone_named(options.timezone)
+    return _to_utc(table, _Times(column, stamps, wall), given, is_second=np.zeros(len(wall), dtype=bool)).utc
+
+
 def _read_times(table: DatedTable, options: SessionOptions) -> tuple[_Times, _Times | None]:
     """Choose and parse the arrivals, and the departures if there are any."""
     arrival = _arrival_column(table, options)

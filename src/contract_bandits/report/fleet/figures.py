@@ -1,5 +1,7 @@
 """The charts of the fleet's report."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,6 +12,7 @@ from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group
 from contract_bandits.report.statistics import band
 from contract_bandits.results.fleet import Findings, IntervalEstimate, SensitivityCurve, StayGroup
+from contract_bandits.results.valuation import Valuation
 from contract_bandits.support.formatting import amount
 
 STEP_LABELS = {"smart": "Smart charging", "v2g": "V2G", "reserve": "Reserve", "all": "In all"}
@@ -35,6 +38,27 @@ def steps_figure(found: Findings) -> Exhibit:
     axes.set(xlabel=f"Gain over uncontrolled charging, {found.currency} a stay")
     axes.set_xlim(0, ROOM_FOR_LABELS * max(ends.max(), found.nothing))
     axes.invert_yaxis()
+    return Exhibit(figure)
+
+
+def hindsight_figure(valuation: Valuation) -> Exhibit:
+    """A bar for each step from the ideal value to the one to budget on, split into smart charging and V2G."""
+    steps = valuation.steps
+    figure, (axes,) = style.panels(1, width=4.6, height=0.95 + 0.4 * len(steps))
+    rows = range(len(steps))
+    smart = np.array([step.smart for step in steps])
+    v2g = np.array([step.v2g for step in steps])
+    totals = [step.total for step in steps]
+    axes.barh(rows, smart, color=COLOURS["smart"], height=0.6, label=STEP_LABELS["smart"])
+    axes.barh(rows, v2g, left=smart, xerr=_error_bars(totals), color=COLOURS["v2g"], height=0.6, label="V2G on top")
+    ends = [max(total.high or total.value, 0) for total in totals]
+    for row, total, end in zip(rows, totals, ends, strict=True):
+        axes.annotate(amount(total.value), (end, row), (4, 0), textcoords="offset points", va="center")
+    axes.set_yticks(rows, [textwrap.fill(step.name, 24) for step in steps])
+    axes.set(xlabel=f"Gain, {valuation.found.currency} a stay")
+    axes.set_xlim(right=ROOM_FOR_LABELS * max(*ends, valuation.found.nothing))
+    axes.invert_yaxis()
+    style.legend_below(figure)
     return Exhibit(figure)
 
 

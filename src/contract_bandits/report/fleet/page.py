@@ -11,7 +11,7 @@ import numpy as np
 from contract_bandits.report.curves import label_of
 from contract_bandits.report.exhibit import Exhibit, Section, save
 from contract_bandits.report.fleet import figures
-from contract_bandits.report.html import render
+from contract_bandits.report.html import Picture, render
 from contract_bandits.report.runs import Group
 from contract_bandits.report.statistics import Estimate, estimate
 from contract_bandits.results.fleet import BonusAdvice, Findings, FleetResults, StayGroup
@@ -67,9 +67,9 @@ def fleet_section(groups: list[Group], stem: Path, variant: str) -> Section:
         title=TITLE,
         variant=variant,
         results=results,
-        charts=saved,
+        charts={name: Picture(one.png.read_bytes(), one.caption) for name, one in saved.items()},
         step_labels=figures.STEP_LABELS,
-        stay_groups=_kinds_and_sites(found),
+        stay_groups=kinds_and_sites(found),
         benchmark=benchmark,
         learning_costs=[_learning_cost(group, groups, benchmark) for group in groups],
         final_bonuses=_final_bonuses(groups),
@@ -78,9 +78,8 @@ def fleet_section(groups: list[Group], stem: Path, variant: str) -> Section:
     return replace(saved["steps"], html=article)
 
 
-def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) -> dict[str, Chart]:
-    """The article's charts, by the endings of their files' names."""
-    found = results.found
+def findings_charts(found: Findings) -> dict[str, Chart]:
+    """The charts of fleet_findings.html."""
     charts = {"steps": Chart("From uncontrolled charging, step by step", partial(figures.steps_figure, found))}
     if found.gaining:
         charts["hours"] = Chart(
@@ -99,6 +98,12 @@ def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) ->
         "Gain from discharging, by wear",
         partial(figures.sensitivity_figure, found, found.wear, found.tariff.wear, "Wear"),
     )
+    return charts
+
+
+def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) -> dict[str, Chart]:
+    """The article's charts, by the endings of their files' names."""
+    charts = findings_charts(results.found)
     unpaid_profit = results.bonus.best.unpaid_profit
     charts["learning"] = Chart(
         "Profit while learning",
@@ -107,7 +112,7 @@ def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) ->
     return charts
 
 
-def _kinds_and_sites(found: Findings) -> list[StayGroup]:
+def kinds_and_sites(found: Findings) -> list[StayGroup]:
     """The rows of the table of stays: the kinds and then, if there are several, the most valuable sites."""
     rows = [replace(kind, name=kind.name.capitalize()) for kind in found.groups["kind"]]
     sites = found.groups.get("site", [])

@@ -1,23 +1,19 @@
 """A campaign's report: one self-contained page for whoever pays for the pilot. Its text is in templates/pilot.html."""
 
-import io
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import matplotlib
 import pandas as pd
-from matplotlib.figure import Figure
 
 from contract_bandits.report import style
-from contract_bandits.report.html import render
+from contract_bandits.report.html import as_png, render
 from contract_bandits.report.pilot import wording
 from contract_bandits.report.pilot.figures import lift_figure, take_up_figure, worth_figure
 from contract_bandits.results.pilot import CampaignStatus, ResponseCurve, WorthCurve
 from contract_bandits.support.files import write_text
 from contract_bandits.support.formatting import payment
-
-DPI = 220
 
 
 def write_pilot_page(
@@ -32,9 +28,9 @@ def write_pilot_page(
 ) -> None:
     """Draw the figures and write the page. `lift_over_time` is the table that `lift_figure` takes, and may be empty."""
     with matplotlib.rc_context(style.RC):
-        lift_png = None if lift_over_time.empty else _as_png(lift_figure(lift_over_time))
-        take_up_figures = [(curve, _as_png(take_up_figure(curve))) for curve in take_up_curves]
-        worth_figures = [(curve, _as_png(worth_figure(curve))) for curve in worth_curves]
+        lift_png = None if lift_over_time.empty else as_png(lift_figure(lift_over_time))
+        take_up_figures = [(curve, as_png(take_up_figure(curve))) for curve in take_up_curves]
+        worth_figures = [(curve, as_png(worth_figure(curve))) for curve in worth_curves]
     page = render(
         "pilot.html",
         name=name.encode(errors="replace").decode(),  # A file's name need not be valid Unicode.
@@ -50,9 +46,3 @@ def write_pilot_page(
         pay=partial(payment, unit=status.payment_unit, thousands=","),
     )
     write_text(path, page)
-
-
-def _as_png(figure: Figure) -> bytes:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=DPI)
-    return png.getvalue()

@@ -1,6 +1,6 @@
 """Which bonus to offer. All of it rests on the drivers' assumed costs."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 
@@ -26,9 +26,11 @@ def bonus_advice(fleet: Fleet) -> BonusAdvice:
     )
 
 
-def best_bonus(fleet: Fleet, drivers: FleetDrivers) -> BestBonus:
-    """Maximise the true profit, in whole cents. Unless that is above zero and beats no bonus, advise no bonus."""
-    values = fleet.tier_values
+def best_bonus(drivers: FleetDrivers, values: Floats, euro: float) -> BestBonus:
+    """Maximise the true profit, in whole cents. Unless that is above zero and beats no bonus, advise no bonus.
+
+    `values` are what declining and the tiers are worth, and `euro` is about a euro in their currency.
+    """
     scale = values.max() or 1.0
 
     def scaled_profits(scaled_contracts: Floats) -> Floats:
@@ -39,7 +41,7 @@ def best_bonus(fleet: Fleet, drivers: FleetDrivers) -> BestBonus:
     contract = np.minimum((optimum.contract * scale).round(2), caps)
     no_bonus = np.zeros(len(values))
     profit, unpaid_profit = drivers.true_profits(np.array([contract, no_bonus])).tolist()
-    pays = profit > 0 and profit - unpaid_profit >= WORTH_OFFERING * fleet.euro
+    pays = profit > 0 and profit - unpaid_profit >= WORTH_OFFERING * euro
     if not pays:
         contract = no_bonus
     declining = drivers.outcome_probabilities(contract[None])[0, 0]
@@ -73,7 +75,7 @@ def _tier_values(fleet: Fleet) -> list[TierValue]:
 
 def _fleet_bonus(fleet: Fleet) -> FleetBonus:
     drivers = fleet.drivers
-    best = best_bonus(fleet, drivers)
+    best = best_bonus(drivers, fleet.tier_values, fleet.euro)
     contract = np.array(best.contract)
     probabilities = drivers.tier_probabilities_by_stay(contract)
     profits = (probabilities * (drivers.worth - contract[1:])).sum(axis=1)
@@ -89,9 +91,12 @@ def _at_other_costs(fleet: Fleet) -> dict[str, BestBonus]:
         "An extra hour costs half as much": costs.scale_extra_hour_cost(0.5),
         "An extra hour costs twice as much": costs.scale_extra_hour_cost(2),
     }
-    return {name: best_bonus(fleet, replace(fleet.drivers, costs=other)) for name, other in variants.items()}
+    return {
+        name: best_bonus(fleet.drivers.with_costs(other), fleet.tier_values, fleet.euro)
+        for name, other in variants.items()
+    }
 
 
 def _segment_bonus(fleet: Fleet, selected: np.ndarray) -> SegmentBonus:
-    best = best_bonus(fleet, fleet.drivers.take(selected))
+    best = best_bonus(fleet.drivers.take(selected), fleet.tier_values, fleet.euro)
     return SegmentBonus(**asdict(best), stays=int(selected.sum()), thin=fleet.is_thin(selected))

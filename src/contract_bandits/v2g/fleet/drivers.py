@@ -39,6 +39,14 @@ class FleetDrivers:
     def take(self, rows: np.ndarray) -> "FleetDrivers":
         return FleetDrivers(self.extra_hours[rows], self.worth[rows], self.costs)
 
+    def with_costs(self, costs: DriverCosts) -> "FleetDrivers":
+        return FleetDrivers(self.extra_hours, self.worth, costs)
+
+    def by_stay(self, bonuses: Floats) -> tuple[Floats, Floats]:
+        """Each stay's expected profit and its chance of joining, under `bonuses` of its own, (stays, K)."""
+        in_tier = _tier_probabilities(bonuses, self.extra_hours, self.costs)
+        return (in_tier * (self.worth - bonuses)).sum(axis=1), in_tier.sum(axis=1)
+
     def outcome_probabilities(self, contracts: Floats) -> Floats:
         """The probabilities of declining and of each tier: (contracts, K + 1) -> (contracts, K + 1)."""
         in_tier = self._classes.shares @ self._tier_probabilities(contracts)
@@ -78,23 +86,27 @@ class FleetDrivers:
 
     def _tier_probabilities(self, contracts: Floats) -> Floats:
         """Each class's probability of ending in each tier: (contracts, K + 1) -> (contracts, C, K)."""
-        costs = self.costs
-        reachable = np.isfinite(self._classes.extra_hours)
-        hours = np.where(reachable, self._classes.extra_hours, 0)
         bonus = contracts[:, None, 1:] - contracts[:, None, :1]
-        low, high = _hour_costs_preferring(bonus, hours, reachable)
-        margin = (bonus - costs.inconvenience) / costs.inconvenience_sd
-        slope = hours / costs.inconvenience_sd
-        above_low = _joining_above(low, margin, slope, costs.extra_hour_cost)
-        above_high = _joining_above(high, margin, slope, costs.extra_hour_cost)
-        return np.maximum(above_low - above_high, 0) * reachable
+        return _tier_probabilities(bonus, self._classes.extra_hours, self.costs)
+
+
+def _tier_probabilities(bonus: Floats, extra_hours: Floats, costs: DriverCosts) -> Floats:
+    """The probability of ending in each tier, for `extra_hours` (C, K) and a `bonus` that broadcasts with them."""
+    reachable = np.isfinite(extra_hours)
+    hours = np.where(reachable, extra_hours, 0)
+    low, high = _hour_costs_preferring(bonus, hours, reachable)
+    margin = (bonus - costs.inconvenience) / costs.inconvenience_sd
+    slope = hours / costs.inconvenience_sd
+    above_low = _joining_above(low, margin, slope, costs.extra_hour_cost)
+    above_high = _joining_above(high, margin, slope, costs.extra_hour_cost)
+    return np.maximum(above_low - above_high, 0) * reachable
 
 
 def _hour_costs_preferring(bonus: Floats, hours: Floats, reachable: np.ndarray) -> tuple[Floats, Floats]:
     """The ends of the range of κ in which each tier beats all other tiers, each (contracts, C, K).
 
-    `bonus` is (contracts, 1, K), and the others are (C, K). A tier beats a farther one above the κ at which a driver
-    is indifferent between them, and a nearer one below it.
+    `bonus` is (contracts, 1, K) or (C, K), and the others are (C, K). A tier beats a farther one above the κ at
+    which a driver is indifferent between them, and a nearer one below it.
     """
     both_reachable = reachable[:, None, :] & reachable[:, :, None]
     farther_by = (hours[:, None, :] - hours[:, :, None]) * both_reachable  # (C, this tier, other tier)

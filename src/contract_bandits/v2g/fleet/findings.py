@@ -6,13 +6,14 @@ import pandas as pd
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.periods import DAY, HOUR
-from contract_bandits.results.fleet import Findings, Gain, StayGroup, TariffUsed, TopTenth, Usage
+from contract_bandits.results.fleet import Findings, Gain, StayGroup, TopTenth, Usage
 from contract_bandits.v2g.fleet import sensitivity, tiers
 from contract_bandits.v2g.fleet.fleet import Fleet
 from contract_bandits.v2g.fleet.stays import Stays
 
 LEAST_GAIN = 1e-4  # Euros. A stay that gains less counts as gaining nothing.
 MOST_OVERLAP = 0.2  # The share of a driver's stays that may begin before their previous one ends.
+FEWEST_ACTIVE_DAYS = 5  # Of all drivers together.
 DAYS_A_YEAR = 365.25
 # Where the bars of the report's two histograms begin.
 LENGTH_BINS = (0, 3, 6, 9, 12, 15, 18, 24)
@@ -40,8 +41,8 @@ def findings(fleet: Fleet) -> Findings:
         energy_kwh=fleet.sessions.energy_kwh[stays.session].mean(),
         discharged_kwh=costs.discharged_kwh.mean(),
         uncontrolled_cost=costs.uncontrolled.mean(),
-        tariff=TariffUsed(**fleet.planner.tariff.model_dump()),
-        car=fleet.car.model_dump(),
+        tariff=fleet.planner.tariff,
+        car=fleet.car.model_dump(exclude={"power_from_sessions"}),
         usage=_usage(fleet.sessions),
         steps=_gains_step_by_step(fleet),
         beyond_smart=_gain(fleet, beyond_smart),
@@ -84,7 +85,7 @@ def _months(stays: Stays) -> list[str]:
 
 
 def _usage(sessions: Sessions) -> Usage | None:
-    """How often a car plugs in, if the sessions show it. Every driver counts for the sessions' whole period."""
+    """How often a car plugs in, if the sessions show it. A driver counts from their first stay to their last."""
     days = _days_spanned(sessions)
     if "driver" not in sessions.details or days < 7:
         return None
@@ -95,15 +96,14 @@ def _usage(sessions: Sessions) -> Usage | None:
     previous_departure = stays.groupby("driver")["departure"].shift()
     overlaps = (stays["arrival"] < previous_departure).groupby(stays["driver"])
     # A name that is often plugged in twice at once is not one car, but a guest account or the result of anonymising.
-    stays_by_driver = overlaps.size()[overlaps.mean() <= MOST_OVERLAP]
-    if stays_by_driver.empty:
+    is_one_car = overlaps.mean() <= MOST_OVERLAP
+    arrivals = stays.groupby("driver")["arrival"].agg(["size", "min", "max"])[is_one_car]
+    active_days = (arrivals["max"] - arrivals["min"]).sum() / DAY
+    if active_days < FEWEST_ACTIVE_DAYS:
         return None
-    return Usage(
-        drivers=len(stays_by_driver),
-        shared=overlaps.ngroups - len(stays_by_driver),
-        days=days,
-        stays_a_year=stays_by_driver.mean() * DAYS_A_YEAR / days,
-    )
+    # That time begins and ends with a stay, so it holds one interval fewer than it has stays.
+    stays_a_day = (arrivals["size"] - 1).sum() / active_days
+    return Usage(len(arrivals), overlaps.ngroups - len(arrivals), days, stays_a_year=DAYS_A_YEAR * stays_a_day)
 
 
 def _top_tenth(gains: Floats) -> TopTenth:

@@ -1,12 +1,13 @@
 """An aggregator's stays and settings, with what they cost and are worth."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from contract_bandits.exceptions import SettingError
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.multi_file import Paths
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
@@ -16,18 +17,16 @@ from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.bootstrap import DayBootstrap
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.example import example_prices, example_sessions
-from contract_bandits.v2g.fleet.planner import Planner, StayCosts
-from contract_bandits.v2g.fleet.price_grid import PriceGrid
+from contract_bandits.v2g.fleet.planner import StayCosts
+from contract_bandits.v2g.fleet.plans import FleetPlans
 from contract_bandits.v2g.fleet.settings import (
-    Car,
     DriverCosts,
     Programme,
-    Tariff,
     Timing,
     euro_size,
     with_money_defaults,
 )
-from contract_bandits.v2g.fleet.stays import aligns_by_weekday, stays_from_sessions
+from contract_bandits.v2g.fleet.stays import Stays, aligns_by_weekday
 from contract_bandits.v2g.inputs import FILE_PREFIXES, read_inputs
 
 
@@ -57,18 +56,21 @@ class Fleet:
             self.reading_notes += [note.replace("Prices:", "Reserve prices:") for note in inputs.reserve.notes]
 
         settings, money_notes = with_money_defaults(settings, self.currency)
-        groups = split_settings(settings, Car, Tariff, Timing, DriverCosts, Programme)
-        self.car, tariff, timing, self.driver_costs, self.programme = groups
+        own_keys = [*DriverCosts.model_fields, *Programme.model_fields]
+        own_settings = {key: settings.pop(key) for key in own_keys}
+        self.driver_costs, self.programme = split_settings(own_settings, DriverCosts, Programme)
+        timing = Timing.of({key: settings[key] for key in Timing.model_fields})
         needs_zones = timing.align == "auto" and aligns_by_weekday(self.prices, self.sessions, timing)
         if needs_zones and self._lacks_time_zone(file_options):
             read_inputs(files, file_options, needs_local_clock=True)  # It raises the error that asks for them.
 
-        grid = PriceGrid.of(self.prices, timing.step_minutes)
-        grid, reserve_notes = grid.with_reserve(reserve if isinstance(reserve, float) else inputs.reserve, self.prices)
-        tariff.check_refund()
-        self.planner = Planner(grid, tariff, self.car.efficiency)
-        self.stays, stay_notes = stays_from_sessions(self.prices, grid, self.sessions, self.car, timing)
-        self.cautions = [*stay_notes, *reserve_notes, *money_notes]
+        self.reserve = reserve if isinstance(reserve, float) else inputs.reserve
+        self.settings = settings | {"prices_timezone": "UTC" if prices is None else file_options["prices_timezone"]}
+        self.plans = FleetPlans(self.prices, self.sessions, self.reserve, self.settings)
+        self.planner = self.plans.planner
+        self.stays = self.plans.stays
+        self.car = self.plans.car
+        self.cautions = [*self.plans.notes, *money_notes]
         self.edges, self.merge_notes = tiers.merge_small_tiers(self.programme.tiers_hours, self.stays.hours)
 
     def _lacks_time_zone(self, file_options: dict[str, Any]) -> bool:
@@ -91,9 +93,9 @@ class Fleet:
         """The drivers' local time at arrival. For sessions in UTC, the prices may know it."""
         return self.stays.clock if self.sessions.in_utc else self.sessions.wall[self.stays.session]
 
-    @cached_property
+    @property
     def costs(self) -> StayCosts:
-        return self.planner.costs(self.stays)
+        return self.plans.costs
 
     @property
     def baseline_costs(self) -> Floats:
@@ -115,16 +117,25 @@ class Fleet:
     @cached_property
     def drivers(self) -> FleetDrivers:
         """The drivers' model. It takes planning each stay again for every higher tier that it can reach."""
+        return self.drivers_for(self.edges, self.worth, self.plans.alone.v2g, self._v2g_costs)
+
+    def _v2g_costs(self, stays: Stays, rows: Ints) -> Floats:
+        return self.planner.costs(stays, "longer stays").v2g
+
+    def drivers_for(
+        self, edges: tuple[float, ...], worth: Floats, v2g_costs: Floats, replan: Callable[[Stays, Ints], Floats]
+    ) -> FleetDrivers:
+        """The drivers under other tiers. `replan` gives the `v2g_costs` of longer copies of some rows of the stays."""
         stays = self.stays
-        extra_hours = tiers.extra_hours(stays.hours, self.edges, self.driver_costs.max_extra_hours)
-        worth = np.repeat(self.worth[:, None], len(self.edges), axis=1)
+        extra_hours = tiers.extra_hours(stays.hours, edges, self.driver_costs.max_extra_hours)
+        by_tier = np.repeat(worth[:, None], len(edges), axis=1)
         # Staying longer gains nothing at a fast charger, or past the end of the prices.
         rows, columns = np.nonzero(np.isfinite(extra_hours) & (extra_hours > 0) & ~stays.needs_full_power[:, None])
         longer = stays.take(rows).longer(extra_hours[rows, columns])
         priced = self.planner.grid.covers(longer.start, HOUR * longer.hours)
-        costs = self.planner.costs(longer.take(priced), "longer stays")
-        worth[rows[priced], columns[priced]] = self.baseline_costs[rows[priced]] - costs.v2g
-        return FleetDrivers(extra_hours, worth, self.driver_costs)
+        rows = rows[priced]
+        by_tier[rows, columns[priced]] += v2g_costs[rows] - replan(longer.take(priced), rows)
+        return FleetDrivers(extra_hours, by_tier, self.driver_costs)
 
     def labels(self, by: str) -> np.ndarray | None:
         """Each stay's "kind" or "site"; None if the sessions name no sites."""

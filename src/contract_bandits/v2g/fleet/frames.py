@@ -9,7 +9,7 @@ import pandas as pd
 from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
-from contract_bandits.readers.sessions.details import LARGEST, QUANTITIES
+from contract_bandits.readers.sessions.details import LABELS, LARGEST, QUANTITIES
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
 from contract_bandits.v2g.inputs import require_few_enough
@@ -47,7 +47,8 @@ def sessions_from_frame(frame: pd.DataFrame, timezone: str | None) -> Sessions:
     if wrong.any():
         row = frame.index[int(wrong.argmax())]
         raise SettingError("sessions", f"row {row} has no energy of 0 or more, or ends before it begins")
-    details = {column: _car_column(frame, column) for column in QUANTITIES if column in frame}
+    details = {column: car_column(frame, column) for column in QUANTITIES if column in frame}
+    details |= {column: frame[column].to_numpy(dtype=object) for column in LABELS if column in frame}
     return Sessions(
         arrivals=arrivals,
         departures=departures,
@@ -59,7 +60,7 @@ def sessions_from_frame(frame: pd.DataFrame, timezone: str | None) -> Sessions:
     )
 
 
-def _car_column(frame: pd.DataFrame, column: str) -> Floats:
+def car_column(frame: pd.DataFrame, column: str) -> Floats:
     """The charge on arrival, the capacity or the power; NaN where it is missing."""
     values = _numbers(frame, column)
     not_numbers = np.isnan(values) & frame[column].notna()

@@ -1,6 +1,6 @@
 """The aggregator's market: a bonus for each tier of hours plugged in."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from contract_bandits.protocol import Floats, Ints, Market
 from contract_bandits.readers.multi_file import Paths
 from contract_bandits.support.validation import checked, known_keywords
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
+from contract_bandits.v2g.fleet.fees import Fee
 from contract_bandits.v2g.fleet.fleet import Fleet
 from contract_bandits.v2g.fleet.summary import describe_fleet
 from contract_bandits.v2g.tiered import TieredMarket
@@ -39,10 +40,15 @@ class FleetMarket(TieredMarket):
             prices or the sessions are made up.
         step_minutes: The length of a step of the charging plans: 5, 10, 15, 20, 30 or 60.
         max_stay_hours: A longer stay counts for its first hours only.
-        import_fee: The fee for each kWh drawn from the grid.
-        export_fee: The fee for each kWh fed back. It may be below 0 to refund the import fee.
+        import_fee: The fee for each kWh drawn from the grid: a number, a fee from each time of day on the prices' local
+            clock, such as {"00:00": 0.02, "17:00": 0.3}, or a file. docs/your-data.md has the forms.
+        export_fee: The fee for each kWh fed back, likewise. It may be below 0 to refund the import fee.
+        site_limit_kw: The most that a site's cars may draw or feed together: one number, or one by each site's name.
+        peak_fee: The fee for each kW of a site's highest import in a calendar month.
         wear: The cost of battery wear for each kWh fed back. None for 0.05 euros.
         reserve_price: What a kW of reserve earns in an hour: a number, or files of prices. None for no reserve.
+        cars: A table of each driver's power and battery, where the sessions do not give them.
+        power_from_sessions: Whether to take a car's power from its driver's fastest sessions, where several agree.
         capacity_kwh: The battery's capacity, where the sessions do not give it.
         power_kw: The charger's power in either direction, where the sessions do not give it.
         arrival_charge: The charge on arrival as a share of the capacity, where the sessions do not give it.
@@ -119,10 +125,14 @@ class FleetMarket(TieredMarket):
         align: Literal["auto", "date", "weekday"] = "date",
         step_minutes: int = 15,
         max_stay_hours: float = 168,
-        import_fee: float = 0,
-        export_fee: float = 0,
+        import_fee: Fee = 0,
+        export_fee: Fee = 0,
+        site_limit_kw: float | Mapping[str, float] | None = None,
+        peak_fee: float = 0,
         wear: float | None = None,
         reserve_price: float | FileNames | None = None,
+        cars: str | Path | None = None,
+        power_from_sessions: bool = False,
         capacity_kwh: float = 60,
         power_kw: float = 11,
         arrival_charge: float = 0.5,
@@ -175,7 +185,7 @@ class FleetMarket(TieredMarket):
     ) -> Any:
         arguments = dict(locals())
         del arguments["cls"]
-        fleet = _read_fleet(**arguments)
+        fleet = read_fleet(**arguments)
         if not fleet.segments:
             return cls._of(fleet, None)
         return SegmentedFleet(fleet, {name: cls._of(fleet, selected) for name, selected in fleet.segments.items()})
@@ -256,7 +266,7 @@ class SegmentedFleet(CompositeMarket):
 
 
 @checked
-def _read_fleet(
+def read_fleet(
     *, prices: Paths | None, sessions: Paths | None, reserve_price: float | Paths | None, **settings: Any
 ) -> Fleet:
     """Check the three settings that can name files, and convert them to paths. `Fleet` checks the others."""

@@ -1,7 +1,6 @@
 """The campaign that would test a bonus on real drivers, and the sample size that it needs."""
 
 import shlex
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from contract_bandits.support.formatting import rounded_up
 from contract_bandits.v2g.fleet.bonus import best_bonus
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.fleet import Fleet
+from contract_bandits.v2g.fleet.tiers import outcome_names
 
 CONTROL_SHARE = 0.2
 SIZES = np.geomspace(50, 1e6, 400)  # The numbers of offers that are tried.
@@ -28,8 +28,8 @@ def design_pilot(fleet: Fleet) -> PilotDesign | None:
     if values.max() < max(LEAST_VALUE * fleet.euro, LEAST_VALUE):
         return None
     for cost_share in COST_SHARES:
-        drivers = replace(fleet.drivers, costs=fleet.driver_costs.scale_inconvenience(cost_share))
-        contract = np.array(best_bonus(fleet, drivers).contract)
+        drivers = fleet.drivers.with_costs(fleet.driver_costs.scale_inconvenience(cost_share))
+        contract = np.array(best_bonus(drivers, fleet.tier_values, fleet.euro).contract)
         if not contract.any():
             continue
         offers = _offers_needed(drivers, values, contract)
@@ -50,8 +50,7 @@ def design_pilot(fleet: Fleet) -> PilotDesign | None:
 
 def _command(edges: tuple[float, ...], values: Floats, budget: int) -> str:
     """The command line that starts the campaign, with the tiers as its outcomes."""
-    names = ["declined", *(f"from_{edge:g}h" for edge in edges)]
-    outcomes = dict(zip(names, values, strict=True))
+    outcomes = dict(zip(outcome_names(edges), values, strict=True))
     words = ["contract-bandits", "campaign", "new", "pilot.db"]
     for name, value in outcomes.items():
         words += ["--outcome", f"{name}={value:.2f}"]

@@ -1,6 +1,6 @@
 """The costs of many stays under one tariff, from charging plans that are solved in vectorised chunks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.protocol import Floats, Ints
-from contract_bandits.readers.values.periods import DAY, HOUR
+from contract_bandits.readers.values.periods import HOUR
+from contract_bandits.results.fleet import TariffUsed
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 from contract_bandits.v2g.charging.dispatch import Batch, smart, uncontrolled
-from contract_bandits.v2g.charging.dispatch_exact import cheapest, pays_to_waste
+from contract_bandits.v2g.charging.dispatch_exact import cheapest
+from contract_bandits.v2g.charging.linear_programme import pays_to_waste
 from contract_bandits.v2g.fleet.price_grid import PriceGrid
-from contract_bandits.v2g.fleet.settings import Tariff
+from contract_bandits.v2g.fleet.publication import expected_prices
 from contract_bandits.v2g.fleet.stays import Stays
 
-PUBLICATION_TIME = 13 * HOUR  # Day-ahead markets publish tomorrow's prices at about 13:00.
 STEPS_IN_A_CHUNK = 8000  # Of all its stays. More is quicker, until a chunk outgrows the processor's cache.
 
 # Rough solving times for one step of a stay. They only choose between one process and several.
@@ -42,24 +43,60 @@ class Planner:
     """Plans stays on one grid of prices, under one tariff."""
 
     grid: PriceGrid
-    tariff: Tariff
+    wear: float
     efficiency: float
     cores: int | None = None  # None to choose by the size of the work.
 
-    def without_reserve(self, **tariff_changes: float) -> "Planner":
-        """A copy that earns nothing from reserve, with any changes to the tariff."""
-        return replace(self, grid=self.grid.without_reserve(), tariff=self.tariff.model_copy(update=tariff_changes))
+    @property
+    def tariff(self) -> TariffUsed:
+        """The fees, as means if they vary."""
+        grid = self.grid
+        return TariffUsed(grid.mean_fee(grid.import_fee), grid.mean_fee(grid.export_fee), self.wear)
+
+    def without_reserve(self) -> "Planner":
+        return replace(self, grid=self.grid.without_reserve())
+
+    def with_tariff(
+        self, import_fee: float | None = None, export_fee: float | None = None, wear: float | None = None
+    ) -> "Planner":
+        """A copy with other costs. An import fee that varies keeps its shape, and is scaled to the new mean."""
+        imports = self.grid.import_fee
+        exports = self.grid.export_fee
+        if import_fee is not None:
+            mean = self.tariff.import_fee
+            imports = import_fee * (imports / mean if mean else np.ones(len(imports)))
+        if export_fee is not None:
+            exports = np.full(len(exports), export_fee)
+        grid = self.grid.with_fees(imports, np.maximum(exports, -imports))  # A refund cannot exceed the fee.
+        return replace(self, grid=grid, wear=self.wear if wear is None else wear)
 
     def costs(self, stays: Stays, label: str = "charging plans") -> StayCosts:
-        """Plan every stay with all its prices known. `label` names the work in the progress display."""
-        return StayCosts(*self._in_chunks(partial(_costs, self), stays, label, figures=len(StayCosts._fields)))
+        """Plan every stay alone, with all its prices known. `label` names the work in the progress display."""
+        chunk_rows = list(self.chunks(stays))
+        chunks = [stays.take(rows) for rows in chunk_rows]
+        cores = self.cores or self._cores_worth_using(*self.grid.span(stays.start, HOUR * stays.hours))
+        with progress(label, len(stays), "stays") as advance:
+            solved = in_parallel(partial(_costs, self), chunks, cores, lambda chunk: advance(len(chunk)))
+        joined = np.empty((len(StayCosts._fields), len(stays)))
+        for rows, part in zip(chunk_rows, solved, strict=True):
+            joined[:, rows] = part
+        return StayCosts(*joined)
 
-    def costs_by_forecast(self, stays: Stays) -> Floats:
-        """The smart and V2G costs, (2, stays), of plans fixed at plug-in that expect the last published day again."""
-        return self._in_chunks(partial(_costs_by_forecast, self), stays, "plans by forecast", figures=2)
+    def chunks(self, stays: Stays) -> Iterator[Ints]:
+        """The stays to solve at once. Those of like length go together, so that few steps are padding."""
+        first, stop = self.grid.span(stays.start, HOUR * stays.hours)
+        lengths = np.maximum(stop - first, 1)
+        longest_first = np.argsort(-lengths, kind="stable")
+        while len(longest_first):
+            count = max(STEPS_IN_A_CHUNK // lengths[longest_first[0]], 1)
+            yield longest_first[:count]
+            longest_first = longest_first[count:]
 
-    def batch(self, stays: Stays, forecast: bool = False) -> Batch:
-        """The solver's input. Stays shorter than the longest are padded with steps of no length."""
+    def batch(self, stays: Stays, as_published: bool = False) -> Batch:
+        """The solver's input, with the real prices or with those expected at each stay's start.
+
+        Stays shorter than the longest are padded with steps of no length.
+        """
         grid = self.grid
         first, stop = grid.span(stays.start, HOUR * stays.hours)
         steps = first[:, None] + np.arange((stop - first).max())  # (stays, steps), indices into the grid
@@ -67,18 +104,24 @@ class Planner:
         step_starts = grid.origin + grid.step_seconds * steps
         plugged_from = np.maximum(stays.start[:, None], step_starts)
         plugged_until = np.minimum(stays.end[:, None], step_starts + grid.step_seconds)
-        price = np.where(in_stay, grid.price.take(steps, mode="clip"), 0)
-        if forecast:
-            days_back = np.maximum((step_starts - published_until(stays)[:, None]) // DAY + 1, 0)
-            steps_back = (days_back * DAY / grid.step_seconds).astype(int)
-            last_published = grid.price.take(steps - steps_back, mode="clip")
-            price = np.where(np.isfinite(last_published), last_published, price[:, :1])
-        buy, sell = self._buy_and_sell(price)
+
+        def prices(series: Floats) -> Floats:
+            if as_published and series.any():
+                return np.where(in_stay, expected_prices(grid, series, steps, stays.start), 0)
+            return np.where(in_stay, series.take(steps, mode="clip"), 0)
+
+        def fees(series: Floats) -> Floats:
+            known = series.take(steps, mode="clip")
+            if np.isnan(known).any():  # Dated fees may end before a plan does.
+                return np.where(np.isnan(known), expected_prices(grid, series, steps, stays.start), known)
+            return known
+
+        price = prices(grid.price)
         return Batch(
             hours=in_stay * (plugged_until - plugged_from) / HOUR,
-            buy=buy,
-            sell=sell,
-            reserve_price=np.where(in_stay, grid.reserve_price.take(steps, mode="clip"), 0),
+            buy=price + fees(grid.import_fee),
+            sell=price - fees(grid.export_fee) - self.wear,
+            reserve_price=prices(grid.reserve_price),
             power=stays.power[:, None],
             initial=stays.initial[:, None],
             final=stays.final[:, None],
@@ -87,47 +130,15 @@ class Planner:
             efficiency=self.efficiency,
         )
 
-    def _buy_and_sell(self, price: Floats) -> tuple[Floats, Floats]:
-        """What a kWh drawn costs, and what a kWh fed back earns, after fees and wear."""
-        return price + self.tariff.import_fee, price - self.tariff.export_fee - self.tariff.wear
-
-    def _in_chunks(self, solve: Callable[[Stays], Floats], stays: Stays, label: str, figures: int) -> Floats:
-        """Apply `solve` to chunks of the stays, and join its results to (figures, stays)."""
-        first, stop = self.grid.span(stays.start, HOUR * stays.hours)
-        chunk_rows = list(_chunk_rows(stop - first))
-        chunks = [stays.take(rows) for rows in chunk_rows]
-        cores = self.cores or self._cores_worth_using(first, stop)
-        with progress(label, len(stays), "stays") as advance:
-            solved = in_parallel(solve, chunks, cores, lambda chunk: advance(len(chunk)))
-        joined = np.empty((figures, len(stays)))
-        for rows, part in zip(chunk_rows, solved, strict=True):
-            joined[:, rows] = part
-        return joined
-
     def _cores_worth_using(self, first: Ints, stop: Ints) -> int:
         """All cores if the stays over these spans of the grid would take long to solve, and otherwise one."""
-        buy, sell = self._buy_and_sell(self.grid.price)
+        buy = self.grid.price + self.grid.import_fee
+        sell = self.grid.price - self.grid.export_fee - self.wear
         seconds_by_step = SECONDS_A_STEP + MORE_SECONDS_WITH_RESERVE * (self.grid.reserve_price > 0)
         seconds_by_step += MORE_SECONDS_IF_WASTING_PAYS * pays_to_waste(buy, sell, self.efficiency)
         cumulative = np.append(0, seconds_by_step.cumsum())
         seconds = (cumulative[stop] - cumulative[first]).sum()
         return available_cores() if seconds > SECONDS_WORTH_WORKERS else 1
-
-
-def published_until(stays: Stays) -> Floats:
-    """The end of the last day whose prices are known at plug-in."""
-    time_of_day = stays.clock % DAY
-    days_known = np.where(time_of_day >= PUBLICATION_TIME, 2, 1)
-    return stays.start - time_of_day + DAY * days_known
-
-
-def _chunk_rows(lengths: Ints) -> Iterator[Ints]:
-    """The stays in each chunk. Those of like length go together, so that few steps are padding."""
-    longest_first = np.argsort(-lengths, kind="stable")
-    while len(longest_first):
-        count = max(STEPS_IN_A_CHUNK // lengths[longest_first[0]], 1)
-        yield longest_first[:count]
-        longest_first = longest_first[count:]
 
 
 def _costs(planner: Planner, stays: Stays) -> Floats:
@@ -144,9 +155,3 @@ def _costs(planner: Planner, stays: Stays) -> Floats:
     ]
     # Each plan may do all that the one before does, so a higher cost is only rounding error.
     return np.vstack([np.minimum.accumulate(costs), v2g.fed.sum(axis=1)])
-
-
-def _costs_by_forecast(planner: Planner, stays: Stays) -> Floats:
-    real = planner.batch(stays)
-    expected = planner.batch(stays, forecast=True)
-    return np.array([smart(expected).costs(real), cheapest(expected).costs(real)])

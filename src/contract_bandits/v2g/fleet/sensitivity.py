@@ -1,6 +1,6 @@
 """Sensitivity analysis: the gain from discharging at other fees and wear, and without knowing future prices.
 
-Each figure plans the stays again, without reserve, so it uses only a sample of them: the `rows` of `fleet.stays`.
+Each figure plans the stays again, alone and without reserve, so it uses a sample: the `rows` of `fleet.stays`.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.fleet import Foresight, SensitivityCurve
 from contract_bandits.v2g.fleet.fleet import Fleet
-from contract_bandits.v2g.fleet.planner import published_until
+from contract_bandits.v2g.fleet.replanning import dispatch_both, outlasts_prices
 from contract_bandits.v2g.fleet.stays import Stays
 
 SAMPLE_SIZE = 3000
@@ -22,9 +22,9 @@ BISECTION_TOLERANCE = 0.002
 FEWEST_POINTS = 3  # Of a curve.
 
 
-def sample_rows(stay_count: int) -> Ints:
+def sample_rows(stay_count: int, size: int = SAMPLE_SIZE) -> Ints:
     """A random sample of the stays, which is the same in every run."""
-    return np.sort(np.random.default_rng(0).permutation(stay_count)[:SAMPLE_SIZE])
+    return np.sort(np.random.default_rng(0).permutation(stay_count)[:size])
 
 
 def negligible_gain(fleet: Fleet) -> float:
@@ -45,19 +45,21 @@ def gain_without_fees(fleet: Fleet, rows: Ints) -> float:
     """The mean gain from discharging if both fees were 0."""
     tariff = fleet.planner.tariff
     if not (tariff.import_fee or tariff.export_fee):
-        return (fleet.costs.smart - fleet.costs.arbitrage)[rows].mean()
+        return (fleet.plans.alone.smart - fleet.plans.alone.arbitrage)[rows].mean()
     return _discharging_gains(fleet, fleet.stays.take(rows), import_fee=0, export_fee=0).mean()
 
 
 def value_of_foresight(fleet: Fleet, rows: Ints) -> Foresight:
-    """Compare plans that know all prices with plans that are fixed on those published at plug-in."""
+    """Compare plans that know all prices with plans on those published so far."""
     stays = fleet.stays.take(rows)
-    costs = fleet.costs
+    costs = fleet.plans.alone
+    planner = fleet.planner.without_reserve()
     smart_by_forecast = costs.smart[rows]
     v2g_by_forecast = costs.arbitrage[rows]
-    late = stays.end > published_until(stays)
-    planner = fleet.planner.without_reserve()
-    smart_by_forecast[late], v2g_by_forecast[late] = planner.costs_by_forecast(stays.take(late))
+    late = outlasts_prices(planner, stays)
+    smart, v2g = dispatch_both(planner, stays.take(late))
+    smart_by_forecast[late] = smart.cost
+    v2g_by_forecast[late] = v2g.cost
     return Foresight(
         stays=late.mean(),
         all=(costs.uncontrolled - costs.arbitrage)[rows].mean(),
@@ -69,7 +71,7 @@ def value_of_foresight(fleet: Fleet, rows: Ints) -> Foresight:
 
 def _discharging_gains(fleet: Fleet, stays: Stays, **tariff_changes: float) -> Floats:
     """What each stay gains over smart charging under a changed tariff."""
-    costs = fleet.planner.without_reserve(**tariff_changes).costs(stays, "other tariffs")
+    costs = fleet.planner.without_reserve().with_tariff(**tariff_changes).costs(stays, "other tariffs")
     return costs.smart - costs.arbitrage
 
 

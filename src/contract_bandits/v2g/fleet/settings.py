@@ -13,7 +13,13 @@ from contract_bandits.support.validation import TINY, Positive, Settings, Unit, 
 EURO_SIZES = {"EUR": 1, "USD": 1, "GBP": 1, "CHF": 1, "AUD": 1.6, "CAD": 1.5, "NZD": 1.8, "SGD": 1.5}
 EURO_SIZES |= {"BAM": 2, "BGN": 2, "PLN": 4, "RON": 5, "BRL": 6, "DKK": 7.5, "CNY": 8, "NOK": 11, "SEK": 11}
 EURO_SIZES |= {"MXN": 20, "ZAR": 20, "CZK": 25, "INR": 100, "ISK": 150, "JPY": 160, "HUF": 400, "KRW": 1500}
-EURO_DEFAULTS = {"wear": 0.05, "inconvenience": 1.0, "inconvenience_sd": 0.5, "extra_hour_cost": 0.5}
+EURO_DEFAULTS = {
+    "wear": 0.05,
+    "inconvenience": 1.0,
+    "inconvenience_sd": 0.5,
+    "extra_hour_cost": 0.5,
+    "shortfall_cost": 0.1,
+}
 USUAL_PRICE = 0.1  # Euros per kWh.
 MAX_TIERS = 9
 MAX_AMOUNT = 1e9  # Far above any price or power, and far below what the solver takes for infinite.
@@ -31,19 +37,24 @@ class Car(Settings):
     efficiency: Annotated[float, Field(ge=0.5, le=1)]
     min_charge: Annotated[float, Field(ge=0, le=0.9)]
     arrival_charge: Unit
+    power_from_sessions: bool
 
 
-class Tariff(Settings):
-    """Costs per kWh at the grid, on top of the price."""
+class Wear(Settings):
+    """What each kWh that is fed back costs in battery life."""
 
-    import_fee: NonNegativeAmount
-    export_fee: SignedAmount
     wear: NonNegativeAmount
 
-    def check_refund(self) -> None:
-        """Refuse an export fee so far below 0 that drawing energy and feeding it back would earn fees."""
-        if self.export_fee < -self.import_fee:
-            raise SettingError("export_fee", "may be below 0 only to refund the import fee, and no more than that")
+
+class SiteTerms(Settings):
+    """What joins the stays of a site."""
+
+    site_limit_kw: PositiveAmount | dict[str, PositiveAmount] | None
+    peak_fee: NonNegativeAmount
+
+    @property
+    def join_stays(self) -> bool:
+        return self.site_limit_kw is not None or self.peak_fee > 0
 
 
 class Timing(Settings):

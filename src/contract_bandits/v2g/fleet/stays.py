@@ -10,7 +10,7 @@ from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.support.formatting import counted
-from contract_bandits.v2g.alignment import by_weekday, no_stay_fits
+from contract_bandits.v2g.alignment import by_weekday, no_stay_fits, utc_offsets
 from contract_bandits.v2g.fleet.price_grid import PriceGrid
 from contract_bandits.v2g.fleet.settings import Car, Timing
 
@@ -26,6 +26,8 @@ class Stays:
     session: Ints  # The row of the sessions that it comes from.
     start: Floats  # In the prices' own period.
     clock: Floats  # The prices' local clock at `start`.
+    recorded_start: Floats  # This and the next are the last two before the stay was moved to the prices' period.
+    recorded_clock: Floats
     hours: Floats
     power: Floats  # kW at the grid, in either direction.
     initial: Floats  # This and the next three are kWh in the battery.
@@ -68,16 +70,16 @@ def aligns_by_weekday(prices: Prices, sessions: Sessions, timing: Timing) -> boo
 
 
 def stays_from_sessions(
-    prices: Prices, grid: PriceGrid, sessions: Sessions, car: Car, timing: Timing
+    prices: Prices, grid: PriceGrid, sessions: Sessions, car: Car, timing: Timing, together: bool = False
 ) -> tuple[Stays, list[str]]:
-    """The sessions that can be planned, and notes on those that were left out or changed."""
+    """The sessions that can be planned, and notes on those left out or changed. `together` is as in `by_weekday`."""
     recorded_seconds = sessions.departures - sessions.arrivals
     seconds = np.minimum(recorded_seconds, HOUR * timing.max_stay_hours)
     starts = sessions.arrivals
     notes = []
     moved = aligns_by_weekday(prices, sessions, timing)
     if moved:
-        starts = by_weekday(prices, sessions.wall, seconds)
+        starts = by_weekday(prices, sessions.wall, seconds, together)
         notes.append("Stays were laid on the prices by weekday and time of day.")
 
     inside = (starts >= prices.starts[0]) & (starts + seconds <= prices.ends[-1])
@@ -96,9 +98,17 @@ def stays_from_sessions(
     starts = starts[rows]
     hours = seconds[rows] / HOUR
     # Where the prices know no local clock, the sessions may.
-    clock = sessions.wall[rows] if prices.in_utc and not moved else _local_clock(prices, starts)
+    clock = sessions.wall[rows] if prices.in_utc and not moved else starts + utc_offsets(prices, starts)
     cars, car_notes = _fit_cars(sessions, rows, hours, car)
-    return Stays(session=rows, start=starts, clock=clock, hours=hours, **cars._asdict()), notes + car_notes
+    grid.require_fees(starts, seconds[rows])
+    recorded_clock = sessions.wall[rows] if moved else np.where(np.isnan(clock), starts, clock)
+    return Stays(rows, starts, clock, sessions.arrivals[rows], recorded_clock, hours, *cars), notes + car_notes
+
+
+def with_cars(stays: Stays, sessions: Sessions, car: Car) -> Stays:
+    """The same stays, with another assumed car or with other details in the sessions."""
+    cars, _ = _fit_cars(sessions, stays.session, stays.hours, car)
+    return replace(stays, **cars._asdict())
 
 
 def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -115,12 +125,6 @@ def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np
             notes.append(counted(count, f"{singular} and was left out.", f"{plural} and were left out."))
         usable &= ~flawed
     return usable, notes
-
-
-def _local_clock(prices: Prices, times: Floats) -> Floats:
-    """The reading of the prices' local clock at each time."""
-    interval = prices.starts.searchsorted(times, side="right") - 1
-    return times + (prices.wall - prices.starts)[interval]
 
 
 def _stated_or_default(sessions: Sessions, rows: Ints, column: str, default: float) -> tuple[Floats, np.ndarray]:

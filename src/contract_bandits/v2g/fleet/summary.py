@@ -31,7 +31,7 @@ def analyse(fleet: Fleet) -> FleetResults:
         verdict=_break_even(found) if found.pays_beyond_smart else _why_v2g_does_not_pay(found),
         period=_period(found),
         foresight=_foresight(found),
-        limits=_limits(found),
+        limits=found.describe_limits(),
         bonus=_bonus(bonus, found.currency),
         pilot=_pilot(found, pilot),
     )
@@ -124,26 +124,12 @@ def _foresight(found: Findings) -> str:
         losses.append(f"{_share_lost(foresight.v2g, foresight.v2g_by_forecast):.0%} of V2G's part")
     text = f"{foresight.stays:.0%} of the stays last beyond the day-ahead prices that were published at plug-in."
     if losses:
-        text += f" Plans fixed then, which expect the last known day again, would lose {' and '.join(losses)}."
+        text += f" Plans on the published prices, made anew each day, would lose {' and '.join(losses)}."
     return text
 
 
 def _share_lost(gain: float, gain_by_forecast: float) -> float:
     return max(1 - gain_by_forecast / gain, 0)
-
-
-def _limits(found: Findings) -> str:
-    limits = []
-    if found.fee.stops is not None:
-        limits.append(f"an import fee of {amount(found.fee.stops)} (now {amount(found.tariff.import_fee)})")
-    if found.wear.stops is not None:
-        limits.append(f"a wear of {amount(found.wear.stops)} (now {amount(found.tariff.wear)})")
-    if not limits:
-        return ""
-    return (
-        f"V2G stops paying, and adds less than {amount(found.nothing)} {found.currency} a stay, "
-        f"from {', or from '.join(limits)}, in {found.currency}/kWh."
-    )
 
 
 def _bonus(bonus: BonusAdvice, currency: str) -> str:

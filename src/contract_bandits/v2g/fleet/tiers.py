@@ -30,13 +30,22 @@ def tier_names(edges: tuple[float, ...]) -> list[str]:
     return [f"{low:g} to {high:g} h" for low, high in pairwise(edges)] + [f"{edges[-1]:g} h or more"]
 
 
+def outcome_names(edges: tuple[float, ...]) -> list[str]:
+    """The names of declining and of the tiers in a campaign."""
+    return ["declined", *(f"from_{edge:g}h" for edge in edges)]
+
+
+def require_rising(edges: tuple[float, ...]) -> None:
+    if (np.diff(edges) < QUARTER_HOUR).any():
+        raise SettingError("tiers_hours", "should rise by at least a quarter of an hour each")
+
+
 def merge_small_tiers(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], list[str]]:
     """The edges that remain once every tier has enough stays, and a note on any that went.
 
     The smallest tier joins the one below it, or the second if it is the first.
     """
-    if (np.diff(edges) < QUARTER_HOUR).any():
-        raise SettingError("tiers_hours", "should rise by at least a quarter of an hour each")
+    require_rising(edges)
     if hours.max() + HOURS_TOLERANCE < edges[0]:
         return (0.0,), [f"No stay lasts {edges[0]:g} hours, so all stays make one tier."]
     kept = list(edges)

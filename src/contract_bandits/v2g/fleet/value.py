@@ -1,5 +1,6 @@
 """`value_stays`: what each charging session costs under three ways of charging."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -10,13 +11,14 @@ from contract_bandits.exceptions import SettingError
 from contract_bandits.readers.prices.reading import Prices, read_prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
-from contract_bandits.support.validation import known_keywords, split_settings
+from contract_bandits.support.validation import known_keywords
 from contract_bandits.support.workers import cores_for
+from contract_bandits.v2g.fleet.cars import Cars
+from contract_bandits.v2g.fleet.fees import Fee
 from contract_bandits.v2g.fleet.frames import prices_from_frame, sessions_from_frame
-from contract_bandits.v2g.fleet.planner import Planner
-from contract_bandits.v2g.fleet.price_grid import PriceGrid
-from contract_bandits.v2g.fleet.settings import Car, Tariff, Timing, with_money_defaults
-from contract_bandits.v2g.fleet.stays import aligns_by_weekday, stays_from_sessions
+from contract_bandits.v2g.fleet.plans import FleetPlans
+from contract_bandits.v2g.fleet.settings import Timing, with_money_defaults
+from contract_bandits.v2g.fleet.stays import aligns_by_weekday
 
 
 @known_keywords
@@ -24,10 +26,14 @@ def value_stays(
     prices: pd.DataFrame,
     sessions: pd.DataFrame,
     *,
-    import_fee: float = 0,
-    export_fee: float = 0,
+    import_fee: Fee = 0,
+    export_fee: Fee = 0,
+    site_limit_kw: float | Mapping[str, float] | None = None,
+    peak_fee: float = 0,
     wear: float | None = None,
     reserve_price: float | pd.DataFrame | str | Path | None = None,
+    cars: Cars | None = None,
+    power_from_sessions: bool = False,
     capacity_kwh: float = 60,
     power_kw: float = 11,
     arrival_charge: float = 0.5,
@@ -50,12 +56,18 @@ def value_stays(
         prices: Intervals, as from `read_prices`: `start` and `end` with a time zone, `price` per kWh, and optionally
             `currency`, which is otherwise EUR.
         sessions: Sessions, as from `read_sessions`: `arrival` and `departure` with a time zone, `energy_kwh`, and
-            optionally each car's `arrival_soc`, `capacity_kwh` and `power_kw`.
-        import_fee: The fee for each kWh drawn from the grid.
-        export_fee: The fee for each kWh fed back. It may be below 0 to refund the import fee.
+            optionally `driver`, `site`, and each car's `arrival_soc`, `capacity_kwh` and `power_kw`.
+        import_fee: The fee for each kWh drawn from the grid: a number, a fee from each time of day on the prices' local
+            clock, such as {"00:00": 0.02, "17:00": 0.3}, or a file or a Series. docs/your-data.md has the forms.
+        export_fee: The fee for each kWh fed back, likewise. It may be below 0 to refund the import fee.
+        site_limit_kw: The most that a site's cars may draw or feed together: one number, or one by each site's name.
+        peak_fee: The fee for each kW of a site's highest import in a calendar month.
         wear: The cost of battery wear for each kWh fed back. None for 0.05 euros, sized to the currency.
         reserve_price: What a kW of reserve earns in an hour: a number, a frame like `prices`, or the path of a price
             file. None for no reserve.
+        cars: A table of each driver's power and battery: a file, or a frame with `driver`, `power_kw` and
+            `capacity_kwh`. The sessions' own columns win.
+        power_from_sessions: Whether to take a car's power from its driver's fastest sessions, where several agree.
         capacity_kwh: The battery's capacity, where the sessions do not give it.
         power_kw: The charger's power in either direction, where the sessions do not give it.
         arrival_charge: The charge on arrival as a share of the capacity, where the sessions do not give it.
@@ -66,7 +78,7 @@ def value_stays(
         step_minutes: The length of a step of the plans: 5, 10, 15, 20, 30 or 60.
         max_stay_hours: A longer stay counts for its first hours only.
         prices_timezone: The zone of the prices' local clock, such as "Europe/Oslo". It is needed only to align by
-            weekday, and only if the frame does not know its local clock.
+            weekday or for fees by time of day, and only if the frame does not know its local clock.
         sessions_timezone: The same for the sessions.
         n_jobs: The most processes to solve on, as in joblib: 1 starts no workers, -1 uses every core, and -2 all but
             one. None uses every core if the work would take more than a few seconds, and otherwise starts no workers.
@@ -76,7 +88,8 @@ def value_stays(
         A row for each stay that has prices throughout, under its session's index. The columns are `arrival`, `hours`,
         `energy_kwh`, `uncontrolled_cost`, `smart_cost`, `v2g_cost`, `discharged_kwh` and `arbitrage_cost`, which is
         V2G without reserve. `attrs["notes"]` counts the stays that were left out and the cars that had to be changed,
-        and `attrs["currency"]` is the currency.
+        and `attrs["currency"]` is the currency. With a limit or a peak fee, a site's stays are planned together, and
+        share its costs. `attrs["peaks"]` then has a record for each site and month, with the kW under each plan.
 
     Raises:
         UserError: A setting is unknown or wrong, a frame lacks a column or has a wrong value, or no stay has prices.
@@ -100,7 +113,12 @@ def value_stays(
     given = {
         "import_fee": import_fee,
         "export_fee": export_fee,
+        "prices_timezone": prices_timezone or _own_zone(prices),
+        "site_limit_kw": site_limit_kw,
+        "peak_fee": peak_fee,
         "wear": wear,
+        "cars": cars,
+        "power_from_sessions": power_from_sessions,
         "capacity_kwh": capacity_kwh,
         "power_kw": power_kw,
         "arrival_charge": arrival_charge,
@@ -111,15 +129,11 @@ def value_stays(
         "max_stay_hours": max_stay_hours,
     }
     settings, money_notes = with_money_defaults(given, price_series.currency)
-    car, tariff, timing = split_settings(settings, Car, Tariff, Timing)
-    if aligns_by_weekday(price_series, records, timing):
+    if aligns_by_weekday(price_series, records, Timing.of({key: settings[key] for key in Timing.model_fields})):
         _require_local_clocks(price_series, records)
-
-    grid = PriceGrid.of(price_series, timing.step_minutes)
-    grid, reserve_notes = grid.with_reserve(_reserve(reserve_price), price_series)
-    stays, stay_notes = stays_from_sessions(price_series, grid, records, car, timing)
-    tariff.check_refund()
-    costs = Planner(grid, tariff, car.efficiency, cores).costs(stays)
+    plans = FleetPlans(price_series, records, _reserve(reserve_price), settings, cores)
+    stays = plans.stays
+    costs = plans.costs
 
     frame = pd.DataFrame(
         {
@@ -133,8 +147,16 @@ def value_stays(
             "arbitrage_cost": costs.arbitrage,
         }
     ).set_axis(sessions.index[stays.session])
-    frame.attrs.update(notes=money_notes + reserve_notes + stay_notes, currency=price_series.currency)
+    frame.attrs.update(notes=money_notes + plans.notes, currency=price_series.currency)
+    if plans.site_terms.join_stays:
+        frame.attrs["peaks"] = plans.by_site.peaks.to_dict("records")
     return frame
+
+
+def _own_zone(prices: pd.DataFrame) -> str | None:
+    """The zone of the frame's times, unless that is UTC, in which the readers give all."""
+    zone = str(prices["start"].dt.tz)
+    return None if zone == "UTC" else zone
 
 
 def _require_local_clocks(prices: Prices, sessions: Sessions) -> None:
