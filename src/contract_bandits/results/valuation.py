@@ -126,5 +126,9 @@ class Valuation:
         """With everything known, within the sites' limits and with their peak fees."""
         return self.steps[-3]
 
+    @property
+    def plans_sites_together(self) -> bool:
+        return self.peak_fee > 0 or any(site.limit_kw is not None for site in self.sites)
+
     def a_car_year(self, a_stay: float) -> float | None:
         return None if self.found.usage is None else a_stay * self.found.usage.stays_a_year

@@ -105,7 +105,7 @@ def _value(flags: Namespace, texts: dict[str, Any]) -> None:
     print(f"\nReport: {shown(flags.out)}")
     if flags.save is not None:
         print(f"Settings: {shown(flags.save)}")
-    elif valuation.pilot is not None:
+    elif valuation.pilot is not None and flags.settings is None:
         print("For `fleet forecast`, run this again with --save fleet.yaml.")
 
 

@@ -41,9 +41,12 @@ def _a_stay(valuation: Valuation, text: str, value: float) -> str:
 def budget(valuation: Valuation) -> str:
     step = valuation.budget
     worth = _a_stay(valuation, with_interval(step.total, f"{valuation.found.currency} a stay"), step.total.value)
+    basis = "That takes no hindsight"
+    if valuation.plans_sites_together:
+        basis = "That takes sites to lose the same share without hindsight as single cars do"
     return (
         f"Budget on {worth}: {amount(step.smart)} from smart charging and {amount(step.v2g)} from V2G, before any "
-        f"bonus. That takes no hindsight, and {step.short_share:.0%} of the cars leave over 2 kWh short."
+        f"bonus. {basis}, and {step.short_share:.0%} of the cars leave over 2 kWh short."
     )
 
 

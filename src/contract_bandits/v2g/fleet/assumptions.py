@@ -47,7 +47,7 @@ def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
         Assumption(variant.change, variant.flag, gain - as_assumed[rows].mean())
         for variant, gain in zip(variants, gains, strict=True)
     ]
-    stated = (hindsight.costs("forecast").v2g - hindsight.costs("published").v2g).mean()
+    stated = np.subtract(hindsight.gains("published"), hindsight.gains("forecast")).sum(axis=0).mean()
     found.append(Assumption("drivers say when they will leave", "", stated))
     return sorted(found, key=lambda assumption: -abs(assumption.effect))
 

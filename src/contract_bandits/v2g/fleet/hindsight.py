@@ -12,7 +12,7 @@ from contract_bandits.v2g.fleet.planner import Planner
 from contract_bandits.v2g.fleet.plans import FleetPlans
 from contract_bandits.v2g.fleet.replanning import UnknownDepartures, dispatch_both, outlasts_prices
 from contract_bandits.v2g.fleet.settings import PositiveAmount
-from contract_bandits.v2g.fleet.stays import Stays
+from contract_bandits.v2g.fleet.stays import ROUNDING_ERROR, Stays
 
 Dispatch = Literal["ideal", "published", "forecast"]
 SHORT_KWH = 2  # A car that misses more has left short.
@@ -81,10 +81,21 @@ class Hindsight:
     def gains(self, dispatch: Dispatch) -> tuple[Floats, Floats]:
         """Each stay's gain from smart charging, and from V2G on top.
 
-        Sites are planned only with hindsight, so their cars are taken to lose as much as they would alone.
+        Sites are planned only with hindsight, so their cars are taken to keep the share that they would keep alone.
         """
-        plans = self.plans
+        alone = self.plans.alone
         real = self.costs(dispatch)
-        smart = plans.costs.smart + (real.smart - plans.alone.smart)
-        v2g = plans.costs.v2g + (real.v2g - plans.alone.v2g)
-        return plans.costs.uncontrolled - smart, smart - v2g
+        smart = alone.uncontrolled - real.smart
+        v2g = real.smart - real.v2g
+        if not self.plans.site_terms.join_stays:
+            return smart, v2g
+        joint = self.plans.costs
+        return (
+            (joint.uncontrolled - joint.smart) * _share_kept(smart, alone.uncontrolled - alone.smart),
+            (joint.smart - joint.v2g) * _share_kept(v2g, alone.smart - alone.v2g),
+        )
+
+
+def _share_kept(gains: Floats, ideal_gains: Floats) -> float:
+    ideal = float(ideal_gains.sum())
+    return min(max(float(gains.sum()) / ideal, 0), 1) if ideal > ROUNDING_ERROR else 1.0
