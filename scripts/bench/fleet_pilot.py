@@ -107,8 +107,8 @@ def play(programme: Programme, seed: int) -> tuple[float, float, float]:
                 run("campaign", "record", campaign, "--csv", table, *at)
                 offers.loc[ended.index, "recorded"] = True
             if day % 7 == 0 and np.isinf(shown):
-                lift = json.loads(run("campaign", "status", campaign, "--json", *at))["lift"]
-                shown = day / 7 if lift and lift["verdict"] == "shown" else np.inf
+                status = json.loads(run("campaign", "status", campaign, "--json", *at))
+                shown = day / 7 if status["verdict"] == "shown" else np.inf
 
             table.write_text(text)
             today = offers[offers["day"] == day]
@@ -133,10 +133,14 @@ def benchmark(prices: str, sessions: str, pilots: int, folder: Path) -> None:
     flags = [word for key, value in SETTINGS.items() for word in ("--" + key.replace("_", "-"), value)]
     outputs = ["--save", folder / "fleet.yaml", "--out", folder / "fleet.html", "--json"]
     advice = json.loads(run("fleet", "value", prices, folder / "others.csv", *flags, *outputs))
+    # The budget must be that of the played year, which has more stays.
+    sized = json.loads(run("fleet", "value", prices, folder / "year.csv", *flags, *outputs[2:]))
+    command = f"{advice['pilot']['command'].partition(' --budget')[0]} --budget {sized['pilot']['budget']}"
+    print(sized["pilot"]["outlooks"])
     market = FleetMarket(prices=prices, sessions=folder / "others.csv", align="weekday", **SETTINGS)
     without_budget = market.describe()["fleet"]["pilot"]["command"].partition(" --budget")[0]
     designs = {
-        "by forecast": (advice["pilot"]["command"], advice["tiers_hours"], True),
+        "by forecast": (command, advice["tiers_hours"], True),
         "one bonus for all days": (without_budget, list(market.fleet.edges), False),
     }
     for name, design in designs.items():

@@ -160,8 +160,8 @@ def test_only_surprises_in_unpublished_prices_cost_anything(own):
     steady = facts(own(hours=(34, 44)))["found"]["foresight"]
     assert steady["stays"] == 1 and steady["v2g_by_forecast"] == pytest.approx(steady["v2g"])
     erratic = np.random.default_rng(0).uniform(0, 0.4, 504).round(3)
-    surprised = facts(own(erratic, hours=(34, 44)))["found"]["foresight"]
-    assert surprised["v2g_by_forecast"] < 0.9 * surprised["v2g"]
+    surprised = facts(own(erratic, hours=(34, 44), power_kw=2))["found"]["foresight"]
+    assert 0.9 * surprised["all"] < surprised["all_by_forecast"] < 0.999 * surprised["all"]
     assert facts(own(erratic, hours=(2, 28)))["found"]["foresight"]["stays"] == 0
 
 
@@ -238,7 +238,12 @@ def test_a_fleet_can_change_and_be_plotted(own, cli):
 def test_a_car_year_counts_only_names_that_can_be_one_car(own):
     assert facts(own(columns={"Driver": "X"}))["found"]["usage"] is None
     usage = facts(own(columns={"Driver": np.arange(200) % 25}))["found"]["usage"]
-    assert usage["stays_a_year"] == pytest.approx(8 * 365.25 / 17)
+    assert usage["stays_a_year"] == pytest.approx(365.25 * 12 / 25, rel=0.01)  # Twelve of them come each day.
+
+
+def test_a_car_year_counts_a_driver_only_while_they_are_active(own):
+    relay = np.arange(200) % 12 + 12 * (np.arange(200) // 48)  # Twelve come daily for four days, and then twelve more.
+    assert facts(own(columns={"Driver": relay}))["found"]["usage"]["stays_a_year"] == pytest.approx(365.25, rel=0.02)
 
 
 @pytest.mark.parametrize(("by", "names"), [("site", {"<b>Depot", "other sites"}), ("kind", {"overnight", "daytime"})])

@@ -61,7 +61,7 @@ class Schedule:
     def at(self, clock: Floats) -> Floats:
         """The fee at each reading of the local clock, in seconds since 1970."""
         times = pd.DatetimeIndex(clock.astype("datetime64[s]"))
-        return self.by_minute[times.month - 1, times.weekday, 60 * times.hour + times.minute]
+        return self.by_minute[times.month - 1, times.day_of_week, 60 * times.hour + times.minute]
 
 
 def _parse(text: str) -> _Entry:

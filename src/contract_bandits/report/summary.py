@@ -34,7 +34,7 @@ def group_lines(group: Group, peers: list[Group]) -> list[str]:
     average = "average utility" if group.runs[0].knows_truth else "average reward"
     rows = {average: f"{_utility(group, group.average())} per agent{group.basis}"}
     if group.metadata["optimum"] is not None:
-        rows["optimum"] = _optimum(group, group.metadata["optimum"])
+        rows["tier optimum" if group.basis else "optimum"] = _optimum(group, group.metadata["optimum"])
     rows |= _totals(group)
     rows["recommended"] = NEXT_LINE.join(_recommended(group))
     rows["changes seen"] = _changes_seen(group)
@@ -87,7 +87,10 @@ def _totals(group: Group) -> dict[str, str]:
     if group.basis:
         rows["true profit"] = f"{estimate(group.final('true_profit')):,.2f}{group.unit}"
     if knows_regret:
-        rows["cost of learning"] = f"{estimate(regrets):,.2f}{unit}, against the optimum from the start"
+        label = (
+            "regret" if group.basis else "cost of learning"
+        )  # A fleet's page gives that name to true profit forgone.
+        rows[label] = f"{estimate(regrets):,.2f}{unit}, against the optimum from the start"
     rows["scale"] = f"the logs are on a scale of 0 to 1, where 1 is {group.scale:,.4g}{group.unit}"
     return rows
 

@@ -31,6 +31,7 @@ class SitePeaks:
 
     name: str
     stays: int
+    months: int
     limit_kw: float | None
     uncontrolled: float
     smart: float

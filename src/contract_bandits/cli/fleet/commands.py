@@ -97,6 +97,8 @@ def _value(flags: Namespace, texts: dict[str, Any]) -> None:
     bonus = valuation.bonus
     if flags.save is not None:
         fitted = FittedForecast(bonus.tiers_hours, np.array(bonus.weights), valuation.fitted_until)
+        if settings["tiers_hours"] is not None:  # Some may have been merged.
+            texts = texts | {"tiers_hours": ",".join(f"{edge:g}" for edge in bonus.tiers_hours)}
         write_settings(flags.save, texts, fitted)
     if flags.json:
         print(json.dumps(_as_json(valuation) | {"page": str(flags.out)}, indent=2, default=np.generic.item))
@@ -134,8 +136,9 @@ def _forecast(flags: Namespace, texts: dict[str, Any], stored: SettingsFile) -> 
     settings = converted(texts) | {"prices": flags.prices}
     _require_free("out", flags.out, [*settings.values(), flags.arrivals, flags.settings])
     fitted = stored.forecast
-    if "tiers_hours" in vars(flags) and settings["tiers_hours"] is not None:
-        fitted = None
+    edges = settings["tiers_hours"]
+    if fitted is not None and edges is not None and edges != fitted.tiers_hours:
+        fitted = None  # It is for other tiers.
     if fitted is not None:
         settings["tiers_hours"] = fitted.tiers_hours
     elif settings["tiers_hours"] is None:
@@ -144,7 +147,7 @@ def _forecast(flags: Namespace, texts: dict[str, Any], stored: SettingsFile) -> 
     notes = offers.notes
     if fitted is None:
         notes.append(
-            "No fitted forecast was given, so each tier has the worth of the assumed car's shortest stay in it."
+            "No forecast is fitted for these tiers, so each has the worth of the assumed car's shortest stay in it."
         )
     elif offers.first_arrival < datetime.fromisoformat(fitted.fitted_until).timestamp():
         notes.append(f"The forecast was fitted on prices up to {fitted.fitted_until[:10]}, so this is a rehearsal.")

@@ -41,6 +41,7 @@ DEFAULTS = MARKET_DEFAULTS | {"align": "auto", "tiers_hours": None, "dispatch": 
 del DEFAULTS["prices"], DEFAULTS["sessions"]
 
 SWITCHES = tuple(key for key in DEFAULTS if key.endswith(("_from_sessions", "_day_first", "_are_ends")))
+UNSET = ("", "null", "none", "~")
 MAY_NAME_FILES = ("import_fee", "export_fee", "cars", "reserve_price")
 GROUPS = {"prices_": "reading the prices", "sessions_": "reading the sessions", "reserve_": "reserve"}
 
@@ -84,11 +85,11 @@ def converted(texts: dict[str, Any]) -> dict[str, Any]:
 
 def _convert(key: str, text: Any) -> Any:
     """Convert what the analysis would not take as text. It checks all values itself."""
-    if key == "tiers_hours" and text not in ("null", "auto", ["null"], ["auto"]):
-        return re.findall(r"[^\s,\[\]]+", text if isinstance(text, str) else " ".join(map(str, text)))
+    if key == "tiers_hours":
+        return _hours(text if isinstance(text, str) else " ".join(map(str, text)))
     if not isinstance(text, str):
-        return None if key == "tiers_hours" else text
-    if text.lower() in ("null", "none", "~") or key == "tiers_hours":
+        return text
+    if text.lower() in UNSET:
         return DEFAULTS[key]
     if text.lower() in ("true", "false") and key.startswith((*GROUPS, *SWITCHES)):
         return text.lower() == "true"
@@ -104,12 +105,21 @@ def _convert(key: str, text: Any) -> Any:
     return text
 
 
+def _hours(text: str) -> list[float] | None:
+    if text.lower() in (*UNSET, "auto"):
+        return None
+    words = re.findall(r"[^\s,\[\]]+", text)
+    if not words or not all(map(_is_number, words)):
+        raise SettingError("tiers_hours", f"should be hours such as 12,24,48 (got {text!r:.80})")
+    return list(map(float, words))
+
+
 def _is_number(text: str) -> bool:
     return re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text, re.IGNORECASE) is not None
 
 
 def _names_file(key: str, text: Any) -> bool:
-    if key not in MAY_NAME_FILES or not isinstance(text, str) or text.lower() in ("null", "none", "~"):
+    if key not in MAY_NAME_FILES or not isinstance(text, str) or text.lower() in UNSET:
         return False
     return not (_is_number(text) or is_schedule_text(text))
 
@@ -129,9 +139,7 @@ def read_settings(path: Path) -> SettingsFile:
             f"{path}: {error.key} is no setting; `contract-bandits fleet value --help` lists them"
         ) from None
     for key, text in texts.items():
-        if text == "":
-            texts[key] = "null"
-        elif _names_file(key, text):
+        if _names_file(key, text):
             texts[key] = str(path.parent / Path(text).expanduser())
     return SettingsFile(texts, None if forecast is None else _parse_forecast(path, forecast))
 
@@ -140,10 +148,11 @@ class _TextLoader(yaml.BaseLoader):
     """Reads every value as text, since YAML would take 17:00 for 1020 and NO for false. It refuses a repeated key."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
+        seen = set()
         for key, _ in node.value:
-            if keys.count(key.value) > 1:
+            if str(key.value) in seen:
                 raise yaml.MarkedYAMLError(problem=f"{key.value!r} is given twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
         return super().construct_mapping(node, deep)
 
     def compose_node(self, parent: Any, index: Any) -> Any:

@@ -108,7 +108,7 @@ def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
 def arrivals_of(table: DatedTable, options: SessionOptions) -> Floats:
     """Each row's arrival in UTC, for a table that need have no departures."""
     column = _arrival_column(table, options)
-    if not has_clock(column):
+    if not (has_clock(column) or column.mostly(lambda cell: ":" in cell)):
         raise UserError(f"{table.provenance.name} has dates but no clock times in {choices([column])}")
     stamps = column.stamps()
     wall = _wall(column, stamps, table.day_first([stamps], options.day_first, consecutive=False))

@@ -24,13 +24,13 @@ def short_answer(valuation: Valuation) -> str:
     ]
     if valuation.cautions:
         paragraphs.insert(0, valuation.cautions)
-    text = "\n\n".join("\n".join(textwrap.fill(_printable(line), WIDTH) for line in lines) for lines in paragraphs)
+    text = "\n\n".join("\n".join(map(_wrapped, lines)) for lines in paragraphs)
     return text if valuation.pilot is None else f"{text}\n{valuation.pilot.command}"
 
 
-def _printable(text: str) -> str:
+def _wrapped(text: str) -> str:
     """Without control characters, so that a name from a file cannot steer the terminal."""
-    return "".join(filter(str.isprintable, text))
+    return textwrap.fill("".join(filter(str.isprintable, text)), WIDTH, break_on_hyphens=False)
 
 
 def _a_stay(valuation: Valuation, text: str, value: float) -> str:
@@ -64,7 +64,12 @@ def peaks(valuation: Valuation) -> str:
     where = f"At {site.name}, the busiest site, the" if len(valuation.sites) > 1 else "The"
     text = f"{where} ideal plans move the mean monthly peak from {site.uncontrolled:,.0f} to {site.v2g:,.0f} kW."
     if not valuation.peak_fee and site.limit_kw is None and site.v2g > site.uncontrolled:
-        text += " If a site has a limit or pays for its peak, set --site-limit-kw or --peak-fee."
+        added_kw = sum(one.months * (one.v2g - one.uncontrolled) for one in valuation.sites)
+        cost = amount(added_kw / valuation.found.stays)
+        text += (
+            f" Each {valuation.found.currency} of a monthly fee for a kW would take {cost} a stay from such plans, "
+            "so set any --peak-fee or --site-limit-kw."
+        )
     return text
 
 
@@ -100,8 +105,8 @@ def bonus(valuation: Valuation) -> str:
     else:
         *others, last = (f"{edge:g}" for edge in programme.tiers_hours)
         tiers = f"tiers from {', '.join(others)} and {last} hours" if others else f"one tier from {last} hours"
-        pay = ", ".join(f"{bonus:,.2f} at {worth:g}" for worth, bonus in programme.by_worth[1::2])
-        advice = f"Offer a bonus that follows each stay's forecast worth ({pay}), with {tiers}."
+        pay = " and ".join(f"{bonus:,.2f} for a stay worth {worth:g}" for worth, bonus in programme.by_worth[1:4:2])
+        advice = f"Offer a bonus that follows each stay's forecast worth, with {tiers}: {pay}."
     profit = with_interval(programme.profit, f"{valuation.found.currency} a stay")
     text = f"{advice} Its profit is {profit}, on weeks that it was not fitted on."
     if programme.profit.low is None or programme.profit.low <= 0:
@@ -126,7 +131,8 @@ def pilot(valuation: Valuation) -> str:
     if design.drivers is None:
         return "To size a pilot, name the column of drivers with --sessions-driver. This starts one:"
     as_assumed, *others = design.outlooks
-    text = f"A pilot with your {counted(design.drivers, 'driver')} showed the gain within a year in {_prospect(as_assumed)}"
+    drivers = counted(design.drivers, "driver")
+    text = f"A pilot with your {drivers} showed the gain within a year in {_prospect(as_assumed)}"
     for outlook in others:
         text += f", and in {_prospect(outlook)} if they ask {outlook.share_of_costs:.0%} of that cost"
     text += ". Those knew the best bonus, so a real one takes longer."

@@ -10,7 +10,6 @@ from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.arrivals import load_arrivals
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.readers.values.zones import format_period
@@ -25,7 +24,7 @@ from contract_bandits.v2g.fleet.settings import Car, Programme, with_money_defau
 from contract_bandits.v2g.inputs import read_inputs
 
 # The sessions' options that also hold for a list of arrivals.
-ARRIVAL_OPTIONS = ("sheet", "timezone", "day_first", "arrival", "driver")
+ARRIVAL_OPTIONS = ("timezone", "day_first", "arrival", "driver")
 
 
 class OfferList(NamedTuple):
@@ -42,6 +41,9 @@ def forecast_offers(arrivals: Path, settings: dict[str, Any], weights: Floats | 
     tiers.require_rising(programme.tiers_hours)
     planner = _planner(settings, car)
     cars = _read_arrivals(arrivals, settings)
+    columns = [f"value_{name}" for name in tiers.outcome_names(programme.tiers_hours)[1:]]
+    if cars.empty:
+        return OfferList(pd.DataFrame(columns=["agent", *columns]), np.inf, [f"{arrivals} lists no arrivals."])
     notes = []
     repeated = cars["driver"].map(folded).duplicated()
     if repeated.any():
@@ -55,7 +57,6 @@ def forecast_offers(arrivals: Path, settings: dict[str, Any], weights: Floats | 
         weights = np.array([worth_forecast.default_weights(edge) for edge in programme.tiers_hours])
     power_kw = power_of(car_table(settings["cars"]), cars["driver"].to_numpy())
     gains = worth_forecast.nominal_gains(planner, car, programme.baseline, times, power_kw)
-    columns = [f"value_{name}" for name in tiers.outcome_names(programme.tiers_hours)[1:]]
     table = pd.DataFrame(gains @ weights.T, columns=columns)
     table.insert(0, "agent", cars["driver"].to_numpy())
     return OfferList(table, times.min(), notes)
@@ -76,7 +77,7 @@ def _planner(settings: dict[str, Any], car: Car) -> Planner:
 def _read_arrivals(path: Path, settings: dict[str, Any]) -> pd.DataFrame:
     try:
         options = SessionOptions.of({key: settings[f"sessions_{key}"] for key in ARRIVAL_OPTIONS})
-        return load_arrivals(Files([path]), options).sort_values("arrival", kind="stable")
+        return load_arrivals(path, options).sort_values("arrival", kind="stable")
     except SettingError as error:
         raise error.within("sessions_") from None
 

@@ -172,14 +172,9 @@ def _pilot(found: Findings, pilot: PilotDesign | None) -> str:
         opening = (
             f"At the assumed costs no pilot would show a gain. If drivers ask {pilot.share_of_costs:.0%} of them, a"
         )
-    if found.usage is None:
-        drivers = "the same drivers"
-        people = "N"
-    else:
-        drivers = counted(found.usage.drivers, "driver")
-        people = str(found.usage.drivers)
+    drivers = "the same drivers" if found.usage is None else counted(found.usage.drivers, "driver")
     return (
         f"{opening} pilot needs about {pilot.offers:,} offers to different drivers to show the gain, and may need "
         f"twice that. If it has only {drivers}, with {found.stays_a_week:,.0f} stays a week, it may never conclude. "
-        f"Then add --rollout 12w, and see how long that takes with `campaign plan --people {people}`. This starts it:"
+        "`contract-bandits fleet value` designs a pilot for drivers who come back. This starts the one above:"
     )

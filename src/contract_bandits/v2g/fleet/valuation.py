@@ -56,6 +56,9 @@ def value_fleet(settings: dict[str, Any]) -> Valuation:
     evidence = _evidence(fleet, hindsight)
     edges = None if chooses_tiers else fleet.edges
     design = evidence.design(edges, fleet.driver_costs)
+    cautions = [*fleet.cautions, *money_notes, *([] if chooses_tiers else fleet.merge_notes)]
+    if fleet.programme.segments is not None:
+        cautions.append("The bonus follows each stay's worth, so it is the same rule in every segment.")
     return Valuation(
         found=findings(fleet),
         steps=_steps(fleet, hindsight),
@@ -66,7 +69,7 @@ def value_fleet(settings: dict[str, Any]) -> Valuation:
         pilot=design_rollout(fleet, evidence, design),
         fitted_until=zones.as_times(fleet.stays.end).max().isoformat(timespec="minutes"),
         as_read=fleet.reading_notes,
-        cautions=[*fleet.cautions, *money_notes, *([] if chooses_tiers else fleet.merge_notes)],
+        cautions=cautions,
     )
 
 
@@ -89,7 +92,13 @@ def _steps(fleet: Fleet, hindsight: Hindsight) -> list[ValueStep]:
 def _site_peaks(fleet: Fleet) -> list[SitePeaks]:
     limits = fleet.plans.limits_kw
     return [
-        SitePeaks(str(name), int(months["stays"].sum()), limits.get(str(name)), *months[list(PLAN_NAMES)].mean())
+        SitePeaks(
+            name=str(name),
+            stays=int(months["stays"].sum()),
+            months=len(months),
+            limit_kw=limits.get(str(name)),
+            **{plan: float(months[plan].mean()) for plan in PLAN_NAMES},
+        )
         for name, months in fleet.plans.by_site.peaks.groupby("site", sort=False)
     ]
 

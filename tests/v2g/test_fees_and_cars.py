@@ -1,0 +1,148 @@
+"""The forms in which fees and cars can be given."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import market
+
+from contract_bandits import UserError
+from contract_bandits.v2g import value_stays
+
+ZONE = "Europe/Oslo"
+HOURS = pd.date_range("2024-03-29", periods=24 * 5 + 1, freq="h", tz=ZONE)  # Friday to Tuesday, with a clock change.
+FREE = pd.DataFrame({"start": HOURS[:-1], "end": HOURS[1:], "price": 0.0})
+EACH_HOUR = pd.DataFrame({"arrival": HOURS[:-1], "departure": HOURS[1:], "energy_kwh": 1.0})
+TIMES = HOURS[:-1]
+EVENING = np.where((TIMES.hour >= 17) & (TIMES.hour < 21), 0.3, 0.1)
+WORKING_EVENING = np.where((TIMES.day_of_week < 5) & (TIMES.month == 3), EVENING, 0.1)
+
+
+def fees_by_hour(fee, prices=FREE, **settings):
+    return value_stays(prices, EACH_HOUR, import_fee=fee, **settings)["smart_cost"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("fee", "expected"),
+    [
+        ({"00:00": 0.1, "17:00": 0.3, "21:00": 0.1}, EVENING),
+        ({"21:00": 0.1, "17:00": 0.3}, EVENING),
+        ({"17:00-21:00": 0.3, "21:00 to 17:00": 0.1}, EVENING),
+        ("17:00=0.3, 21:00=0.1", EVENING),
+        (pd.Series({"17:00": 0.3, "21:00": 0.1}), EVENING),
+        (pd.Series(EVENING, TIMES), EVENING),
+        (FREE.assign(price=EVENING), EVENING),
+        (pd.Series([0.1, 0.2], HOURS[[0, 50]]), np.where(np.arange(120) < 50, 0.1, 0.2)),
+        ({"Nov-Mar Mon-Fri 17:00-21:00": 0.3, "otherwise": 0.1}, WORKING_EVENING),
+        ("march weekdays 17:00=0.3,mar Mon-Fri 21:00=0.1,Mar Sat,Sun=0.1,Apr-Feb=0.1", WORKING_EVENING),
+    ],
+)
+def test_a_fee_follows_the_local_clock(fee, expected):
+    assert fees_by_hour(fee) == pytest.approx(expected)
+
+
+def test_a_step_that_straddles_two_fees_has_their_mean():
+    assert fees_by_hour({"00:00": 0, "00:20": 0.3}, step_minutes=60)[0] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("from,fee\n17:00,0.3\n21:00,0.1\n", EVENING),
+        ("\ufeffStart;End;Fee (ct/kWh)\r\n0;17;10,0\r\n17;21;30,0\r\n21;24;10,0\r\n", EVENING),
+        ("months,days,from,to,fee\n11-3,Mon-Fri,17:00,21:00,0.3\n,,otherwise,,0.1\n", WORKING_EVENING),
+        (pd.DataFrame({"time": TIMES.map(pd.Timestamp.isoformat), "fee": EVENING}).to_csv(index=False), EVENING),
+        (pd.DataFrame({"time": TIMES.tz_localize(None), "EUR/MWh": 1000 * EVENING}).to_csv(index=False), EVENING),
+    ],
+    ids=["starts", "spreadsheet", "season", "dated", "dated on the local clock"],
+)
+def test_a_file_of_fees_is_a_schedule_or_has_dates(tmp_path, text, expected):
+    (tmp_path / "fee.csv").write_bytes(text.encode())
+    assert fees_by_hour(tmp_path / "fee.csv") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("fee", "message"),
+    [
+        ({"00:00-18:00": 0.1, "17:00-24:00": 0.3}, "'00:00-18:00' and '17:00-24:00' overlap from 17:00 to 18:00$"),
+        ({"7:00": 0.1, "07:00": 0.3, "00:00": 0}, "overlap from 07:00"),
+        ({"00:00": 0.1, "Sat": 0.3}, "overlap from 00:00 to 24:00 on Saturdays"),
+        ({"00:00-06:00": 0.1, "07:00-24:00": 0.3}, "no fee from 06:00 to 07:00;"),
+        ({"17:00": 0.3}, "no fee from 00:00 to 17:00"),
+        ({"Mon-Sat": 0.1}, "no fee from 00:00 to 24:00 on Sundays;"),
+        ({"Jan-Nov": 0.1}, "in December"),
+        ({"25:00": 0.1}, "not between 00:00 and 24:00"),
+        ({"evening": 0.1}, "'evening' is not a time"),
+        ({1020: 0.1}, "in quotes"),
+        ({"00:00": -0.1}, "should be from 0"),
+        ({"00:00": "cheap"}, "should be a number"),
+        ({}, "should have 1 to"),
+        (np.nan, "should be a number"),
+        (pd.Series(EVENING, TIMES).drop(TIMES[30]), "has no fee at 2024-03-30 06:00"),
+        (pd.Series(EVENING, TIMES)[:48], "has no fee at 2024-03-31 00:00"),
+        (pd.Series(0.1, TIMES.tz_localize(None)), "with a zone"),
+        ("missing.csv", "missing.csv"),
+    ],
+)
+def test_a_wrong_fee_is_refused_by_its_time(fee, message):
+    with pytest.raises(UserError, match=f"^import_fee: .*{message}"):
+        fees_by_hour(fee)
+
+
+def test_a_refund_may_not_exceed_the_import_fee_at_any_time():
+    with pytest.raises(UserError, match=r"export_fee: .*2024-03-29 21:00"):
+        fees_by_hour({"00:00": 0.3, "21:00": 0.1}, export_fee=-0.2)
+
+
+def test_prices_in_utc_are_asked_for_the_clock_of_the_fees():
+    in_utc = FREE.assign(start=TIMES.tz_convert("UTC"), end=HOURS[1:].tz_convert("UTC"))
+    with pytest.raises(UserError, match="prices_timezone: is needed for fees"):
+        fees_by_hour({"17:00": 0.3, "21:00": 0.1}, in_utc)
+    assert fees_by_hour({"17:00": 0.3, "21:00": 0.1}, in_utc, prices_timezone=ZONE) == pytest.approx(EVENING)
+
+
+def test_exports_do_not_earn_the_import_fee():
+    stay = pd.DataFrame({"arrival": [HOURS[17]], "departure": [HOURS[30]], "energy_kwh": 5.0})
+    found = value_stays(FREE, stay, import_fee={"17:00": 0.3, "21:00": 0.0}, wear=0.01)
+    assert found.iloc[0][["uncontrolled_cost", "smart_cost", "v2g_cost"]].tolist() == pytest.approx([1.5, 0, 0])
+
+
+def test_the_market_takes_a_schedule_and_a_peak_fee():
+    flat, timed = (market("v2g_fleet", import_fee=fee) for fee in (0.02, "00:00=0.02,12:00=0.02"))
+    assert timed.tier_values == pytest.approx(flat.tier_values)
+    assert market("v2g_fleet", import_fee=0.02, peak_fee=5, step_minutes=60).scale < 0.9 * flat.scale
+
+
+SWINGING = FREE.assign(price=2 * EVENING)
+NIGHTS = pd.DataFrame({"arrival": HOURS[16], "departure": HOURS[30], "energy_kwh": 5.0, "driver": ["Ann", "Bo", "Cy"]})
+
+
+def test_a_table_gives_each_driver_their_car(tmp_path):
+    (tmp_path / "cars.csv").write_text("user_id;charging_power;battery_capacity\nann;3,7;40\nBo;7,4;\nann;3,7;40\n")
+    stated = NIGHTS.assign(power_kw=[3.7, 7.4, np.nan], capacity_kwh=[40, np.nan, np.nan])
+    for cars in (tmp_path / "cars.csv", stated[:2]):
+        found = value_stays(SWINGING, NIGHTS, cars=cars)
+        assert found["v2g_cost"].tolist() == value_stays(SWINGING, stated)["v2g_cost"].tolist()
+        assert found["v2g_cost"].nunique() == 3 and "lacks 1 driver, such as 'cy'" in str(found.attrs["notes"])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("driver,power_kw\nAnn,3\nAnn,7\n", "two different cars for the driver 'ann'"),
+        ("driver,power_kw\nAnn,3\nBo,7\nCy,fast\n", "line 4: power_kw should be a number"),
+        ("driver,power_kw\nDi,3\n", "none of the sessions' drivers"),
+        ("name,colour\nAnn,red\n", "needs a header line with the column driver"),
+    ],
+)
+def test_a_wrong_table_of_cars_is_refused(tmp_path, text, message):
+    (tmp_path / "cars.csv").write_text(text)
+    with pytest.raises(UserError, match=f"cars: .*{message}"):
+        value_stays(SWINGING, NIGHTS, cars=tmp_path / "cars.csv")
+
+
+def test_sessions_show_a_power_only_where_several_agree():
+    kwh = [3.6, 3.5, 3.7, 9.0, 1.0, 2.0, 4.0, 8.0]  # In an hour each. Ann's fourth is a faulty record.
+    short = EACH_HOUR[40:48].assign(energy_kwh=kwh, driver=["Ann"] * 4 + ["Bo"] * 4)
+    sessions = pd.concat([NIGHTS, short])
+    found = value_stays(SWINGING, sessions, power_from_sessions=True)["v2g_cost"][:3]
+    assert found.tolist() == value_stays(SWINGING, NIGHTS.assign(power_kw=[3.7, 11, 11]))["v2g_cost"].tolist()
