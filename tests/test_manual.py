@@ -25,7 +25,7 @@ SMALLER = {
     r"^python -m run .*env=v2g_market.*": r"\g<0> env.step_minutes=60",
     r"n_trials=\d+": "n_trials=2",
     r"^contract-bandits campaign plan .*": r"\g<0> --pilots 2",
-    r"\$\(seq 2 \d+\)": "2",
+    r"^python rehearse.py \d+": "python rehearse.py 3",
 }
 
 
@@ -45,6 +45,7 @@ def folder(tmp_path):
     table.to_csv(tmp_path / "prices.csv", index=False)
     table.to_excel(tmp_path / "prices.xlsx", index=False)
     pd.read_csv(example / "sessions.csv")[:120].to_csv(tmp_path / "sessions.csv", index=False)
+    shutil.copy(example / "arrivals.csv", tmp_path)
     (tmp_path / "pilot.csv").write_text("payment,offered,accepted\n0,50,10\n2,50,25\n5,50,40\n")
     return tmp_path
 

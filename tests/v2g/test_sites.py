@@ -126,6 +126,7 @@ def test_a_site_planned_month_by_month_keeps_its_limit_and_loses_little(monkeypa
     monkeypatch.setattr(site, "STEPS_IN_A_PIECE", 1)
     pieces = value_stays(prices, sessions, **settings)
     assert whole["v2g_cost"].sum() + 1e-6 < pieces["v2g_cost"].sum() < pieces["smart_cost"].sum()
+    assert "whole peak fee they bear" in str(whole.attrs["notes"])
     assert max(month["v2g"] for month in pieces.attrs["peaks"]) <= 9 + 1e-6
 
 

@@ -2,6 +2,11 @@
 
     prices, sessions -> `stays` on a `price_grid` -> their costs, from the `planner` -> `tiers` -> `drivers`
 
-`value` stops at the costs. `fleet` holds the whole chain, and `market` offers it to a learner. `findings`,
-`sensitivity`, `bonus` and `pilot` analyse it, and `summary` puts their results into words.
+`plans` holds the chain up to the costs, with the `fees`, the `cars` and the `sites`; `value` stops there. `fleet`
+holds all of it, and `findings` and `sensitivity` analyse its ideal value. It then has two uses.
+
+- `market` offers it to a learner, and `summary` reports the best fixed `bonus` and a `pilot` for strangers.
+- `valuation` is the command `fleet value`. It takes `hindsight` away by `replanning` on each day's `publication` of
+  prices and on forecast `departures`, and varies the `assumptions`. It fits a `worth_forecast` and a `forecast_bonus`,
+  and designs a `rollout_pilot`. `offer_list` is the command `fleet forecast`.
 """

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from contract_bandits.campaign.spreadsheets.diagnostics import warn_if_encoding_guessed
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.arrivals import load_arrivals
@@ -44,6 +45,7 @@ def forecast_offers(arrivals: Path, settings: dict[str, Any], weights: Floats | 
     columns = [f"value_{name}" for name in tiers.outcome_names(programme.tiers_hours)[1:]]
     if cars.empty:
         return OfferList(pd.DataFrame(columns=["agent", *columns]), np.inf, [f"{arrivals} lists no arrivals."])
+    warn_if_encoding_guessed(arrivals, cars["driver"].tolist())
     notes = []
     repeated = cars["driver"].map(folded).duplicated()
     if repeated.any():

@@ -14,7 +14,7 @@ from contract_bandits.v2g.fleet.fees import with_fees
 from contract_bandits.v2g.fleet.planner import Planner, StayCosts
 from contract_bandits.v2g.fleet.price_grid import PriceGrid
 from contract_bandits.v2g.fleet.settings import Car, SiteTerms, Timing, Wear
-from contract_bandits.v2g.fleet.sites import SitePlans, plan_sites, sites_of
+from contract_bandits.v2g.fleet.sites import SitePlans, partial_month_notes, plan_sites, sites_of
 from contract_bandits.v2g.fleet.stays import stays_from_sessions
 
 TARIFF_KEYS = ("import_fee", "export_fee", "prices_timezone")
@@ -58,6 +58,8 @@ class FleetPlans:
         self._sites = sites_of(self.sessions, self.stays, self.site_terms) if together else None
         if together and "site" not in sessions.details:
             self.notes.append("The sessions name no sites, so all cars share one connection.")
+        if self._sites and self.site_terms.peak_fee:
+            self.notes += partial_month_notes(self._sites)
 
     @property
     def limits_kw(self) -> dict[str, float]:

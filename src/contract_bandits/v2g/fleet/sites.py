@@ -11,7 +11,7 @@ from contract_bandits.exceptions import SettingError
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.sessions.reading import Sessions
-from contract_bandits.readers.values.periods import HOUR
+from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 from contract_bandits.v2g.charging import dispatch, site
@@ -26,6 +26,8 @@ PLAN_NAMES = ("uncontrolled", "smart", "v2g")
 MAX_STEPS_A_SITE = 5_000_000
 MAX_STEPS_A_MONTH = 500_000
 STEPS_WORTH_WORKERS = 200_000
+DAYS_A_MONTH = 30.44
+ENOUGH_OF_THE_MONTHS = 0.8
 NOTICEABLE_KWH = 1e-6
 
 
@@ -71,6 +73,22 @@ def _limits_by_site(given: float | Mapping[str, float] | None, names: list[str])
         raise SettingError("site_limit_kw", f"there is no site {unknown[0]!r}; the sessions have {sorted(names)[:20]}")
     by_folded = {folded(name): limit for name, limit in given.items()}
     return {name: by_folded.get(folded(name), np.inf) for name in names}
+
+
+def partial_month_notes(sites: list[Site]) -> list[str]:
+    """A caution if the records cover so little of their months that a whole month's peak fee weighs too much."""
+    days = months = 0.0
+    for one in sites:
+        first = one.stays.recorded_clock.min()
+        last = (one.stays.recorded_clock + HOUR * one.stays.hours).max()
+        days += (last - first) / DAY
+        months += np.ptp(np.array([first, last]).astype("datetime64[s]").astype("datetime64[M]").astype(int)) + 1
+    covered = days / (DAYS_A_MONTH * months)
+    if covered >= ENOUGH_OF_THE_MONTHS:
+        return []
+    return [
+        f"The stays span only {covered:.0%} of the months whose whole peak fee they bear, which overstates its effect."
+    ]
 
 
 def plan_sites(planner: Planner, sites: list[Site]) -> SitePlans:
