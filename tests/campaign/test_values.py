@@ -122,7 +122,7 @@ def test_values_are_read_as_spreadsheets_save_them(pilot, caplog):
     ("table", "message"),
     [
         ("agent,value_yes\nann,1\nbob,n/a\n", "line 3: the value of 'yes', 'n/a', is not an amount"),
-        ("agent,value_yes\nann,1.250\n", "line 2: the value 1.250 may be thousands"),
+        ("agent;value_yes\nann;1,250\n", "line 2: the value 1,250 may be thousands"),
         ("agent,value_yes\nann,1\nann,2\n", "listed twice with different values"),
     ],
 )
@@ -240,3 +240,12 @@ def test_the_variance_per_stake_is_unbiased_at_uneven_stakes():
     stakes = rng.uniform(0.1, 2, len(agents))
     profits = stakes * (rng.normal(size=20_000)[agents] + 2 * rng.normal(size=len(agents)))
     assert variance_within_agents(profits, stakes, agents, prior_variance=1) == pytest.approx(4, rel=0.03)
+
+
+def test_three_decimals_are_in_doubt_only_where_the_campaign_s_own_values_are_large(tmp_path):
+    (table := tmp_path / "agents.csv").write_text("agent,value_yes\nann,1.571\n")
+    small, large = (Campaign.new(tmp_path / f"{value}.db", {"no": 0, "yes": value}, 1) for value in (2, 900))
+    small.offer_csv(table)
+    assert exported(small)["expected_yes"].tolist() == [1.571]
+    with pytest.raises(UserError, match="may be thousands"):
+        large.offer_csv(table)

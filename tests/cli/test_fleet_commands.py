@@ -136,10 +136,33 @@ def test_the_forecasts_add_up_to_what_the_stays_were_worth(answer, cli):
 def test_settings_of_format_1_give_a_forecast(answer, cli):
     shutil.copy(FIXTURES / "fleet-settings-1.yaml", "fleet.yaml")
     found = forecast(cli)
+    assert "No power is known for 2 drivers" in cli(*FORECAST)[2]
     # Without a fit, a tier is worth the nominal stay at its edge. The file weighs those of 12, 16 and 36 hours.
     nominal = forecast(cli, "--tiers-hours", "12,16,36")
     assert list(found) == ["value_from_6h", "value_from_12h"]
     assert found["value_from_12h"].to_numpy() == pytest.approx(nominal @ [0.622971, 0.285972, 0.013426], abs=2e-4)
+
+
+def test_a_forecast_knows_the_power_that_the_sessions_gave_each_driver(answer, cli):
+    sessions = pd.read_csv("sessions.csv")
+    sessions.assign(**{"Max power (kW)": np.where(sessions["Driver"] < "d2", 5.5, 22)}).to_csv(
+        "sessions.csv", index=False
+    )
+    assert cli(*VALUE, *FLAGS, "--save", "fleet.yaml")[0] == 0
+    write_arrivals(d10=18, D30=18, stranger=18)
+    values = forecast(cli).iloc[:, -1]
+    assert (values / values["stranger"]).tolist() == pytest.approx([0.5, 2, 1], abs=1e-3)
+
+
+def test_tiers_that_no_stay_reaches_are_saved_as_one_that_can_be_used(answer, cli):
+    assert cli(*VALUE, *FLAGS, "--tiers-hours", "100,200", "--save", "fleet.yaml")[0] == 0
+    assert list(forecast(cli)) == ["value_from_0.25h"]
+
+
+def test_one_name_for_all_cars_is_not_one_driver(answer, cli):
+    pd.read_csv("sessions.csv").assign(Driver="X").to_csv("sessions.csv", index=False)
+    pilot = json.loads(cli(*VALUE, *FLAGS, "--json")[1])["pilot"]
+    assert pilot["drivers"] is None and pilot["budget"] == pytest.approx(answer["pilot"]["budget"], rel=0.2)
 
 
 def test_users_text_stays_text(answer, cli):
@@ -171,6 +194,9 @@ def test_where_nothing_can_be_advised_the_answer_says_so(answer, cli, rows, flag
         ([*VALUE, *FLAGS, "--import-fee", "00:00-06:00=0.1"], "--import-fee: the schedule has no fee from 06:00"),
         ([*VALUE, *FLAGS, "--site-limit-kw", "1"], "--site-limit-kw: under 1 kW"),
         ([*VALUE, *FLAGS, "--out", "prices.csv"], "--out: prices.csv is one of the command's other files"),
+        ([*VALUE, *FLAGS, "--save", "arrivals.csv"], "--save: arrivals.csv exists, and holds no settings"),
+        ([*VALUE, *FLAGS, "--import-fee", "0,02"], "write a decimal point"),
+        ([*VALUE, *FLAGS, "--site-limit-kw", "home=5,home=50"], "names a site twice"),
         ([*VALUE, "--settings", "prices.csv"], "should have a line for each setting"),
         ([*FORECAST[:-2], *FLAGS], "give --settings"),
         ([*FORECAST[:3], "prices.csv", *FORECAST[4:]], "needs a header line with the columns driver and arrival"),

@@ -88,6 +88,31 @@ def test_a_wrong_fee_is_refused_by_its_time(fee, message):
         fees_by_hour(fee)
 
 
+@pytest.mark.parametrize("header", ["fee (Eurocent/kWh)", "fee (¢/kWh)", "fee [ct]", "fee,unit"])
+def test_a_schedule_in_cents_is_converted(tmp_path, header):
+    unit = ",ct/kWh" if "unit" in header else ""
+    (tmp_path / "fee.csv").write_text(f"from,{header}\n17:00,30{unit}\n21:00,10{unit}\n", "utf-8")
+    assert fees_by_hour(tmp_path / "fee.csv") == pytest.approx(EVENING)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("from,fee (NOK/kWh)\n00:00,0.3\n", "is in NOK, but the prices are in EUR"),
+        ("season,from,fee\nwinter,00:00,0.3\nsummer,06:00,0.1\n", "has the column 'season'"),
+        ("hour,fee\n1,0.1\n24,0.3\n", "numbers its hours up to 24"),
+    ],
+)
+def test_a_schedule_that_could_be_misread_is_refused(tmp_path, text, message):
+    (tmp_path / "fee.csv").write_text(text)
+    with pytest.raises(UserError, match=message):
+        fees_by_hour(tmp_path / "fee.csv")
+
+
+def test_a_fee_in_cents_gets_a_caution():
+    assert "Divide cents by 100" in str(value_stays(FREE, EACH_HOUR, import_fee=11).attrs["notes"])
+
+
 def test_a_refund_may_not_exceed_the_import_fee_at_any_time():
     with pytest.raises(UserError, match=r"export_fee: .*2024-03-29 21:00"):
         fees_by_hour({"00:00": 0.3, "21:00": 0.1}, export_fee=-0.2)
@@ -116,8 +141,11 @@ SWINGING = FREE.assign(price=2 * EVENING)
 NIGHTS = pd.DataFrame({"arrival": HOURS[16], "departure": HOURS[30], "energy_kwh": 5.0, "driver": ["Ann", "Bo", "Cy"]})
 
 
-def test_a_table_gives_each_driver_their_car(tmp_path):
-    (tmp_path / "cars.csv").write_text("user_id;charging_power;battery_capacity\nann;3,7;40\nBo;7,4;\nann;3,7;40\n")
+@pytest.mark.parametrize(
+    "header", ["user_id;charging_power;battery_capacity", "Driver;max_kw;battery_kwh", "driver;kW;kWh"]
+)
+def test_a_table_gives_each_driver_their_car(tmp_path, header):
+    (tmp_path / "cars.csv").write_text(f"{header}\nann;3,7;40\nBo;7,4;\nann;3,7;40\n")
     stated = NIGHTS.assign(power_kw=[3.7, 7.4, np.nan], capacity_kwh=[40, np.nan, np.nan])
     for cars in (tmp_path / "cars.csv", stated[:2]):
         found = value_stays(SWINGING, NIGHTS, cars=cars)
@@ -130,6 +158,7 @@ def test_a_table_gives_each_driver_their_car(tmp_path):
     [
         ("driver,power_kw\nAnn,3\nAnn,7\n", "two different cars for the driver 'ann'"),
         ("driver,power_kw\nAnn,3\nBo,7\nCy,fast\n", "line 4: power_kw should be a number"),
+        ("driver,power_kw\nAnn,3700\n", "line 2: power_kw should be a number up to"),
         ("driver,power_kw\nDi,3\n", "none of the sessions' drivers"),
         ("name,colour\nAnn,red\n", "needs a header line with the column driver"),
     ],

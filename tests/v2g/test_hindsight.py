@@ -35,8 +35,10 @@ def random_prices(start, seed, days=14):
     return pd.DataFrame({"start": edges[:-1], "end": edges[1:], "price": price})
 
 
-def hindsight(prices, sessions, shortfall_cost=0.1):
-    plans = FleetPlans(prices_from_frame(prices, "prices", None), sessions_from_frame(sessions, None), None, SETTINGS)
+def hindsight(prices, sessions, shortfall_cost=0.1, reserve=None):
+    plans = FleetPlans(
+        prices_from_frame(prices, "prices", None), sessions_from_frame(sessions, None), reserve, SETTINGS
+    )
     return Hindsight(plans, Knowledge(dispatch="published", shortfall_cost=shortfall_cost))
 
 
@@ -72,7 +74,6 @@ def test_planning_anew_each_day_agrees_with_a_programme_for_each_day(start):
     times = prices["start"]
     sessions = pd.DataFrame({"arrival": times[first].array, "departure": times[stop].array, "energy_kwh": 9})
     found = hindsight(prices, sessions)
-    # The guesses of two hours can be equal, and then so are several plans. Their real costs differ a little.
     expected = [replanned_by_hand(prices, *hours) for hours in zip(first, stop, strict=True)]
     assert found.costs("published").v2g == pytest.approx(expected, abs=1e-6)
     losses = found.costs("published").v2g - found.costs("ideal").v2g
@@ -109,13 +110,27 @@ def test_unknown_departures_cost_little_for_regular_drivers_and_leave_others_sho
     assert 1 >= kept[0] > 0.95 > kept[1] > kept[2] and short[1] > 3 * short[2]
 
 
+def test_later_prices_do_not_change_what_a_stay_costs_without_hindsight():
+    prices = random_prices("2024-06-03", 0, days=30)
+    sessions = commuters(prices, np.random.default_rng(0), spread=3)[:30]
+    dearer = prices.assign(price=prices["price"] * np.where(prices.index < 24 * 13, 1, 3))
+    assert np.array_equal(*(hindsight(one, sessions).costs("forecast") for one in (prices, dearer)))
+
+
+def test_reserve_is_no_reason_to_leave_cars_short():
+    prices = random_prices("2024-06-03", 0, days=30)
+    sessions = commuters(prices, np.random.default_rng(0), spread=0.01)
+    without, held = (hindsight(prices, sessions, 0.3, reserve).costs("forecast") for reserve in (None, 0.02))
+    assert held.missing_kwh.mean() < without.missing_kwh.mean() + 0.05 and held.v2g.mean() < without.v2g.mean() - 0.1
+
+
 def test_the_hedged_plan_has_the_least_expected_cost():
     prices = random_prices("2024-06-03", 3)
     plans = hindsight(prices, commuters(prices, np.random.default_rng(0), 0)[:1]).plans
     batch = plans.planner.batch(replace(plans.stays, hours=np.array([12.0])))
     leaving = np.array([2, 5, 5, 9, 11, 20])
     forecast = DepartureForecast(leaving[None].astype(np.float32), np.full((1, 6), 1e9))
-    hedged = cheapest(UnknownDepartures(forecast, 0.35).hedged(batch, np.zeros(1)))
+    hedged = cheapest(UnknownDepartures(forecast, np.array([0.35])).hedged(batch, np.zeros(1)))
 
     # A programme with the missing energy of each departure as a variable.
     gains = np.hstack([0.9 * np.tri(12), -np.tri(12) / 0.9])
@@ -168,9 +183,16 @@ def test_the_tiers_are_found_where_the_worth_jumps():
     factor = np.select([hours >= 48, hours >= 20, hours >= 8], [6, 2.5, 1])
     evidence = Evidence(hours, factor * gains[:, 0], gains)
     design = evidence.design(None, COSTS)
-    assert design.edges == (8, 20, 48) and design.weights.sum(axis=1) == pytest.approx([1, 2.5, 6])
+    assert design.edges == (8, 20, 48) and design.weights.sum(axis=1) == pytest.approx([1, 2.5, 6], rel=0.05)
     profits = scored(evidence, np.arange(3000) % 2 == 0)
     assert profits.forecast.mean() > 1.1 * profits.fixed.mean() > 2 * profits.unpaid.mean()
+
+
+def test_a_tier_whose_stays_began_when_little_could_be_gained_is_not_extrapolated():
+    hours = np.repeat([7.0, 13.0], [30, 300])
+    gains = np.outer(np.repeat([0.01, 1], [30, 300]), np.ones(len(NOMINAL_HOURS)))
+    evidence = Evidence(hours, np.repeat([0.1, 0.5], [30, 300]), gains)
+    assert evidence.design((6, 12), COSTS).weights.sum(axis=1) == pytest.approx([0.5, 0.5], abs=0.05)
 
 
 def test_a_bonus_is_scored_on_stays_that_it_was_not_fitted_on():

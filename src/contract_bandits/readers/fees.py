@@ -12,6 +12,7 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.tables.by_header import read_columns
 from contract_bandits.readers.values.numbers import parse_numbers
+from contract_bandits.readers.values.units import unit_in
 
 MINUTES_A_DAY = 1440
 MAX_ENTRIES = 10_000
@@ -31,6 +32,7 @@ HEADERS = {
     "to": r"to|end|until|(end|to) time",
     "fee": r".*\b(fee|rate|tariff|price|charge)\b.*|.*/ ?[km]wh\b.*",
 }
+REMARKS = r"name|label|note|comment|remark|description|band"
 
 
 class _Entry(NamedTuple):
@@ -138,7 +140,7 @@ def _first_stretch(marked: np.ndarray) -> str:
     return text
 
 
-def read_schedule(path: Path) -> list[tuple[str, float]]:
+def read_schedule(path: Path, currency: str) -> list[tuple[str, float]]:
     """Read a table with a fee and any of the columns months, days, from and to, as the pairs that `Schedule` takes."""
 
     def roles(keys: Iterable[str]) -> dict[str, list[str]]:
@@ -150,8 +152,16 @@ def read_schedule(path: Path) -> list[tuple[str, float]]:
     keys = roles(columns)
     if several := next((matches for matches in keys.values() if len(matches) > 1), None):
         raise UserError(f"{path} has both {several[0]!r} and {several[1]!r}; keep one of them")
+    used = {"", "unit", *(matches[0] for matches in keys.values())}
+    for key, column in columns.items():
+        # Such a column, as of seasons, may say when a fee holds.
+        if key not in used and len(set(column)) > 1 and not re.search(REMARKS, key):
+            raise UserError(f"{path} has the column {key!r}; a schedule takes only months, days, from, to and fee")
     cells = {role: columns[keys[role][0]] if role in keys else [""] * len(lines) for role in HEADERS}
-    fees = parse_numbers(cells["fee"], decimal=None, context=(), below_thousand=True) * _per_kwh(keys["fee"][0])
+    fees = parse_numbers(cells["fee"], decimal=None, context=(), below_thousand=True)
+    fees *= [_per_kwh(path, unit or keys["fee"][0], currency) for unit in columns.get("unit", [""] * len(lines))]
+    if not any(cells["to"]) and "24" in cells["from"]:
+        raise UserError(f"{path} numbers its hours up to 24; give the times at which they begin, from 00:00")
     pairs = []
     for line, fee, months, days, start, end, written in zip(lines, fees.tolist(), *cells.values(), strict=True):
         if np.isnan(fee):
@@ -164,7 +174,11 @@ def read_schedule(path: Path) -> list[tuple[str, float]]:
     return pairs
 
 
-def _per_kwh(header: str) -> float:
-    """What turns the fees under this header into whole currency units for a kWh."""
-    in_hundredths = re.search(r"\b(ct|c|cents?|p|pence|øre|öre|ore)\b", header)
-    return (0.01 if in_hundredths else 1) * (0.001 if "mwh" in header else 1)
+def _per_kwh(path: Path, text: str, currency: str) -> float:
+    """What turns fees with this header or unit into whole units of the `currency` for a kWh."""
+    unit = unit_in(text) or unit_in(re.sub(r"[\s)\]]*$", "/kwh", text, count=1))
+    if unit is None:
+        return 1.0
+    if unit.currency not in (None, currency):
+        raise UserError(f"{path} is in {unit.currency}, but the prices are in {currency}")
+    return unit.per_kwh

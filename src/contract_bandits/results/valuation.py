@@ -68,6 +68,7 @@ class BonusProgramme:
     tiers_hours: list[float]
     tiers: list[Tier]
     weights: list[list[float]]  # Of each tier's forecast.
+    powers: dict[str, float]  # The kW of the drivers' cars, as far as they are known.
     by_worth: list[tuple[float, float]]  # Some forecasts, each with its bonus.
     score: BonusScore | None  # None if there are too few stays to hold any out.
     at_other_costs: dict[str, BonusScore]  # By a phrase that describes those.

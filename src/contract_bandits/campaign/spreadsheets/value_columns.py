@@ -9,6 +9,7 @@ from contract_bandits.campaign.spreadsheets.diagnostics import at_line
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, column_key
 from contract_bandits.readers.values.numbers import parse_numbers
@@ -18,6 +19,7 @@ EXPECTED = "expected"  # The prefix of expected values in an export, and so in a
 VALUE_WORDS = {"value", "values", "worth", "expected"}
 ACCOUNTING_ZERO = re.compile(r"[$€£¥]\s*-|-\s*[$€£¥]")  # How a spreadsheet's accounting format shows 0.
 MARK_AND_THREE_DIGITS = re.compile(r"[.,]\d{3}(?!\d)")
+SMALL_VALUE = 20  # Where the campaign's own values are below this, 1.571 is not meant as thousands.
 
 _log = logging.getLogger(__name__)
 
@@ -43,12 +45,21 @@ def read_values(
     try:
         amounts = parse_numbers([text for _, _, text in cells], decimal=None, context=payments, below_thousand=False)
     except SettingError:
+        is_small = max(map(abs, terms.values)) * terms.precision.to_money(1) < SMALL_VALUE
+        if is_small and not any("," in text for _, _, text in cells):
+            amounts = parse_numbers([text for _, _, text in cells], ".", context=(), below_thousand=True)
+            return _by_row(path, lines, terms, cells, amounts)
         row, _, text = next((cell for cell in cells if MARK_AND_THREE_DIGITS.search(cell[2])), cells[0])
         raise UserError(
             f"{path}, line {lines[row]}: the value {text} may be thousands, and no other value settles that; write "
             "values with no mark for thousands, or with four decimals"
         ) from None
+    return _by_row(path, lines, terms, cells, amounts)
 
+
+def _by_row(
+    path: Path, lines: list[int], terms: Terms, cells: list[tuple[int, int, str]], amounts: Floats
+) -> list[Stated]:
     stated: list[Stated] = [{} for _ in lines]
     for (row, outcome, text), amount in zip(cells, amounts.tolist(), strict=True):
         what = f"the value of {terms.names[outcome]!r}"

@@ -21,6 +21,7 @@ from contract_bandits.cli.fleet.settings import (
     converted,
     flag_name,
     read_settings,
+    require_replaceable,
     write_settings,
 )
 from contract_bandits.exceptions import SettingError, UserError
@@ -49,7 +50,7 @@ def fleet(arguments: list[str]) -> int:
         raise UserError(_with_flags(error)) from None
     except SettingError as error:
         name = flag_name(error.key) if re.split(r"\W", error.key)[0] in (*DEFAULTS, "out", "save") else error.key
-        raise UserError(f"{name}: {_in_flags(error.complaint)}") from None
+        raise UserError(f"{name}: {error.complaint if error.key == 'cars' else _in_flags(error.complaint)}") from None
     return 0
 
 
@@ -91,12 +92,14 @@ def _value(flags: Namespace, texts: dict[str, Any]) -> None:
     settings = converted(texts) | {"prices": flags.prices, "sessions": flags.sessions}
     _require_free("out", flags.out, [*settings.values(), flags.settings, flags.save])
     _require_free("save", flags.save, list(settings.values()))
+    if flags.save is not None:
+        require_replaceable(flags.save)
     valuation = value_fleet(settings)
     valuation = replace(valuation, cautions=list(map(_in_flags, valuation.cautions)))
     write_value_page(flags.out, valuation, {flag_name(key): text for key, text in texts.items()})
     bonus = valuation.bonus
     if flags.save is not None:
-        fitted = FittedForecast(bonus.tiers_hours, np.array(bonus.weights), valuation.fitted_until)
+        fitted = FittedForecast(bonus.tiers_hours, np.array(bonus.weights), valuation.fitted_until, bonus.powers)
         if settings["tiers_hours"] is not None:  # Some may have been merged.
             texts = texts | {"tiers_hours": ",".join(f"{edge:g}" for edge in bonus.tiers_hours)}
         write_settings(flags.save, texts, fitted)
@@ -136,6 +139,7 @@ def _forecast(flags: Namespace, texts: dict[str, Any], stored: SettingsFile) -> 
     settings = converted(texts) | {"prices": flags.prices}
     _require_free("out", flags.out, [*settings.values(), flags.arrivals, flags.settings])
     fitted = stored.forecast
+    powers = {} if fitted is None else fitted.power_kw
     edges = settings["tiers_hours"]
     if fitted is not None and edges is not None and edges != fitted.tiers_hours:
         fitted = None  # It is for other tiers.
@@ -143,7 +147,7 @@ def _forecast(flags: Namespace, texts: dict[str, Any], stored: SettingsFile) -> 
         settings["tiers_hours"] = fitted.tiers_hours
     elif settings["tiers_hours"] is None:
         raise UserError("give --settings with the file that `fleet value --save` wrote, or else --tiers-hours")
-    offers = forecast_offers(flags.arrivals, settings, None if fitted is None else fitted.weights)
+    offers = forecast_offers(flags.arrivals, settings, None if fitted is None else fitted.weights, powers)
     notes = offers.notes
     if fitted is None:
         notes.append(
@@ -176,7 +180,7 @@ def _require_free(key: str, path: Path | None, inputs: list[Any]) -> None:
 def _in_flags(text: str) -> str:
     """Name the settings in a message as flags."""
     text = SETTING_IN_TEXT.sub(lambda found: flag_name(found[1]) + (" " if found[2] else ""), text)
-    return text.replace("align=weekday", "--align weekday")
+    return re.sub(r"\b(align|wear|inconvenience)=", r"--\1 ", text)
 
 
 def _with_flags(error: OpenQuestions) -> str:

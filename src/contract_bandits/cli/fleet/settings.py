@@ -23,7 +23,7 @@ from contract_bandits.v2g.fleet.market import FleetMarket
 from contract_bandits.v2g.fleet.worth_forecast import NOMINAL_HOURS
 
 FORMAT_VERSION = 1
-MAX_FILE_BYTES = 1_000_000
+MAX_FILE_BYTES = 10_000_000
 
 OWN_HELP = {
     "align": 'How stays meet the prices. "date": at their own time. "weekday": at the same weekday and time of day. '
@@ -34,7 +34,7 @@ OWN_HELP = {
     "segments": "Accepted so that the settings of a run fit, but a bonus by forecast needs no segments.",
     "dispatch": 'What the bonus takes you to know. "ideal": everything. "published": the published prices, and when '
     'drivers will leave. "forecast": only the published prices.',
-    "shortfall_cost": "What a kWh costs that a car lacks when it leaves, on top of the mean price. None for 0.1 euros.",
+    "shortfall_cost": "The cost of each kWh that a car lacks on leaving, on top of its price. None for 0.1 euros.",
 }
 MARKET_DEFAULTS = {name: one.default for name, one in inspect.signature(FleetMarket).parameters.items()}
 DEFAULTS = MARKET_DEFAULTS | {"align": "auto", "tiers_hours": None, "dispatch": "published", "shortfall_cost": None}
@@ -50,6 +50,7 @@ class FittedForecast(NamedTuple):
     tiers_hours: list[float]
     weights: Floats  # (tiers, nominal lengths)
     fitted_until: str  # In ISO form.
+    power_kw: dict[str, float]  # By driver.
 
 
 class SettingsFile(NamedTuple):
@@ -95,7 +96,14 @@ def _convert(key: str, text: Any) -> Any:
         return text.lower() == "true"
     if key == "site_limit_kw" and "=" in text:
         pairs = [entry.rpartition("=") for entry in text.split(",")]
-        return {name.strip(): limit for name, _, limit in pairs}
+        limits = {name.strip(): limit for name, _, limit in pairs}
+        if len(limits) < len(pairs):
+            raise SettingError(key, "names a site twice")
+        return limits
+    if key == "site_limit_kw" and not _is_number(text):
+        raise SettingError(key, f"should be a number of kW, or SITE=KW,SITE=KW (got {text!r:.80})")
+    if re.fullmatch(r"-?\d+,\d+", text) and key not in ("prices_series", "reserve_series"):
+        raise SettingError(key, f"{text} is ambiguous; write a decimal point, and no mark for thousands")
     if key.endswith(("_sheet", "_series")) and re.fullmatch(r"\[.*\]", text):
         return [_convert(key, item.strip()) for item in text[1:-1].split(",")]
     if re.fullmatch(r"\d{1,9}", text, re.ASCII) and key != "reserve_price":
@@ -162,6 +170,8 @@ class _TextLoader(yaml.BaseLoader):
 
 
 def _load(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise UserError(f"--settings: {path} is no file; `fleet value --save` writes one")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise UserError(f"{path} is past the limit of {MAX_FILE_BYTES:,} bytes for a file of settings")
     try:
@@ -176,13 +186,23 @@ def _load(path: Path) -> dict[str, Any]:
     return stored or {}
 
 
+def require_replaceable(path: Path) -> None:
+    """Refuse to save settings over a file that holds something else."""
+    if path.exists() and path.suffix.lower() not in (".yaml", ".yml"):
+        try:
+            read_settings(path)
+        except UserError:
+            raise SettingError("save", f"{path} exists, and holds no settings; choose another name") from None
+
+
 def _parse_forecast(path: Path, stored: Any) -> FittedForecast:
     try:
         edges = [float(edge) for edge in stored["tiers_hours"]]
         weights = np.array(stored["weights"], dtype=float).reshape(len(edges), len(NOMINAL_HOURS))
         until = datetime.fromisoformat(stored["fitted_until"]).isoformat(timespec="minutes")
-        if np.isfinite(weights).all():
-            return FittedForecast(edges, weights, until)
+        powers = {name: float(power) for name, power in dict(stored["power_kw"]).items()}
+        if np.isfinite([*weights.flat, *powers.values()]).all():
+            return FittedForecast(edges, weights, until, powers)
     except (KeyError, TypeError, ValueError):
         pass
     raise UserError(f"{path}: its part 'forecast' is damaged; delete that, and save the settings again")

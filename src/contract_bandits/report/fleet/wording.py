@@ -18,7 +18,10 @@ def short_answer(valuation: Valuation) -> str:
     """What the command prints."""
     paragraphs = [
         [budget(valuation), ideal(valuation), peaks(valuation), period(valuation)],
-        ["What moves it most:", *(f"  {effect(one)}" for one in valuation.assumptions[:MAIN_ASSUMPTIONS])],
+        [
+            f"What moves it most{', roughly' if valuation.plans_sites_together else ''}:",
+            *(f"  {effect(one)}" for one in valuation.assumptions[:MAIN_ASSUMPTIONS]),
+        ],
         [bonus(valuation), bonus_basis(valuation)],
         [pilot(valuation)],
     ]
@@ -35,7 +38,7 @@ def _wrapped(text: str) -> str:
 
 def _a_stay(valuation: Valuation, text: str, value: float) -> str:
     year = valuation.a_car_year(value)
-    return text if year is None else f"{text}, or about {year:,.0f} {valuation.found.currency} a car-year"
+    return text if year is None else f"{text}, or about {year:z,.0f} {valuation.found.currency} a car-year"
 
 
 def budget(valuation: Valuation) -> str:
@@ -63,7 +66,7 @@ def peaks(valuation: Valuation) -> str:
     site = valuation.sites[0]
     where = f"At {site.name}, the busiest site, the" if len(valuation.sites) > 1 else "The"
     text = f"{where} ideal plans move the mean monthly peak from {site.uncontrolled:,.0f} to {site.v2g:,.0f} kW."
-    if not valuation.peak_fee and site.limit_kw is None and site.v2g > site.uncontrolled:
+    if not valuation.peak_fee and site.limit_kw is None and round(site.v2g) > round(site.uncontrolled):
         added_kw = sum(one.months * (one.v2g - one.uncontrolled) for one in valuation.sites)
         cost = amount(added_kw / valuation.found.stays)
         text += (
@@ -126,10 +129,12 @@ def bonus_basis(valuation: Valuation) -> str:
 
 def pilot(valuation: Valuation) -> str:
     design = valuation.pilot
+    if valuation.bonus.score is None:
+        return "For the same reason, no pilot was designed."
     if design is None:
         return "No pilot is worth running: the stays are worth too little to pay for."
     if design.drivers is None:
-        return "To size a pilot, name the column of drivers with --sessions-driver. This starts one:"
+        return "To size a pilot, the sessions must tell drivers apart (--sessions-driver). This starts one:"
     as_assumed, *others = design.outlooks
     drivers = counted(design.drivers, "driver")
     text = f"A pilot with your {drivers} showed the gain within a year in {_prospect(as_assumed)}"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.protocol import Ints
+from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.valuation import Assumption
 from contract_bandits.support.formatting import amount
 from contract_bandits.support.progress import progress
@@ -16,7 +16,7 @@ from contract_bandits.v2g.charging.dispatch import uncontrolled
 from contract_bandits.v2g.fleet.cars import with_own_cars
 from contract_bandits.v2g.fleet.departures import DepartureForecast
 from contract_bandits.v2g.fleet.fleet import Fleet
-from contract_bandits.v2g.fleet.hindsight import Hindsight, real_costs
+from contract_bandits.v2g.fleet.hindsight import Hindsight, real_costs, share_kept
 from contract_bandits.v2g.fleet.planner import Planner
 from contract_bandits.v2g.fleet.sensitivity import sample_rows
 from contract_bandits.v2g.fleet.stays import Stays, with_cars
@@ -40,11 +40,17 @@ def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
     variants = list(_variants(fleet, rows, hindsight.knowledge.shortfall_cost))
     cores = available_cores() if len(rows) < len(fleet.stays) else 1
     with progress("other assumptions", len(variants), "variants") as advance:
-        gain = partial(_mean_gain, hindsight.departures.take(rows))
+        gain = partial(_mean_gains, hindsight.departures.take(rows))
         gains = in_parallel(gain, variants, cores, lambda _: advance(1))
-    as_assumed = fleet.plans.alone.uncontrolled - hindsight.costs("forecast").v2g
+    alone = fleet.plans.alone
+    real = hindsight.costs("forecast")
+    as_assumed = np.array([alone.uncontrolled - real.smart, real.smart - real.v2g])[:, rows].mean(axis=1)
+    # A site that keeps only a part of what its cars would gain alone is taken to feel that part of each change.
+    joint = fleet.costs
+    smart_share = share_kept(joint.uncontrolled - joint.smart, alone.uncontrolled - alone.smart)
+    shares = np.array([smart_share, share_kept(joint.smart - joint.v2g, alone.smart - alone.v2g)])
     found = [
-        Assumption(variant.change, variant.flag, gain - as_assumed[rows].mean())
+        Assumption(variant.change, variant.flag, float(shares @ (gain - as_assumed)))
         for variant, gain in zip(variants, gains, strict=True)
     ]
     stated = np.subtract(hindsight.gains("published"), hindsight.gains("forecast")).sum(axis=0).mean()
@@ -52,12 +58,14 @@ def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
     return sorted(found, key=lambda assumption: -abs(assumption.effect))
 
 
-def _mean_gain(departures: DepartureForecast, variant: _Variant) -> float:
+def _mean_gains(departures: DepartureForecast, variant: _Variant) -> Floats:
+    """From smart charging, and from V2G on top."""
     planner = replace(variant.planner, cores=1)
     stays = variant.stays
     batches = (planner.without_reserve().batch(stays.take(rows)) for rows in planner.chunks(stays))
     uncontrolled_cost = sum(uncontrolled(batch).costs(batch).sum() for batch in batches)
-    return (uncontrolled_cost - real_costs(planner, stays, departures, variant.shortfall_cost).v2g.sum()) / len(stays)
+    real = real_costs(planner, stays, departures, variant.shortfall_cost)
+    return np.array([uncontrolled_cost / len(stays) - real.smart.mean(), (real.smart - real.v2g).mean()])
 
 
 def _variants(fleet: Fleet, rows: Ints, shortfall_cost: float) -> Iterator[_Variant]:

@@ -38,9 +38,18 @@ def car_table(cars: Cars | None) -> pd.DataFrame | None:
         raise SettingError("cars", getattr(error, "complaint", str(error))) from None
 
 
-def power_of(table: pd.DataFrame | None, drivers: np.ndarray) -> Floats:
-    """The power of each of `drivers` by a table of cars; NaN for those that it lacks."""
-    return np.full(len(drivers), np.nan) if table is None else table["power_kw"].reindex(_names(drivers)).to_numpy()
+def powers_by_driver(sessions: Sessions) -> dict[str, float]:
+    """The usual power of each driver's car, by their folded name, where the sessions have one."""
+    if "driver" not in sessions.details or "power_kw" not in sessions.details:
+        return {}
+    powers = pd.Series(sessions.details["power_kw"], index=_names(sessions.details["driver"]), dtype=float)
+    usual = powers.drop("", errors="ignore").groupby(level=0).median().dropna().round(3)
+    return {str(name): float(power) for name, power in usual.items()}
+
+
+def power_of(powers: dict[str, float], drivers: np.ndarray) -> Floats:
+    """Look each of `drivers` up in `powers`; NaN for those that it lacks."""
+    return np.array([powers.get(name, np.nan) for name in _names(drivers)])
 
 
 def with_own_cars(sessions: Sessions, table: pd.DataFrame | None, infer_power: bool) -> tuple[Sessions, list[str]]:

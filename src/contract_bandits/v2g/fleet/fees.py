@@ -81,10 +81,10 @@ def is_schedule_text(text: str) -> bool:
     return "=" in text and not os.path.exists(text)  # noqa: PTH110 - It never raises.
 
 
-def _is_number(given: object) -> bool:
+def _is_number(given: Any) -> bool:
     try:
-        float(str(given))
-    except ValueError:
+        float(given)
+    except (TypeError, ValueError):
         return False
     return True
 
@@ -100,10 +100,10 @@ def _pairs_in(text: str) -> list[tuple[str, str]]:
     return [*pairs, (times, rest[-1].strip(" ,;"))]
 
 
-def _amount(given: object) -> float:
-    if isinstance(given, bool) or not _is_number(given) or not np.isfinite(float(str(given))):
+def _amount(given: Any) -> float:
+    if isinstance(given, bool) or not _is_number(given) or not np.isfinite(float(given)):
         raise UserError(f"should be a number, fees by time of day, or a file (got {given!r:.80})")
-    return float(str(given))
+    return float(given)
 
 
 def _as_time(key: object) -> str:
@@ -116,7 +116,7 @@ def _read_file(path: Path, currency: str, timezone: str | None) -> Prices | list
     """Read dated fees as prices are read, and otherwise a schedule."""
     files = Files([path])
     try:
-        return read_schedule(path) if not _has_dates(files) else _read_dated(files, currency, timezone)
+        return read_schedule(path, currency) if not _has_dates(files) else _read_dated(files, currency, timezone)
     except OpenQuestions as error:
         keys = {question.key: question for question in error.questions}
         if "timezone" in keys:

@@ -84,26 +84,33 @@ def _months(stays: Stays) -> list[str]:
     return [f"{month:%B %Y}" for month in pd.to_datetime(months)]
 
 
+def single_cars(sessions: Sessions) -> np.ndarray:
+    """A mask of the sessions whose driver's name stands for one car.
+
+    A name that is often plugged in twice at once is a guest account, or the result of anonymising.
+    """
+    drivers = sessions.details.get("driver")
+    stays = pd.DataFrame({"driver": drivers, "arrival": sessions.arrivals, "departure": sessions.departures})
+    named = stays.dropna().sort_values("arrival")
+    overlaps = named["arrival"] < named.groupby("driver")["departure"].shift()
+    is_one_car = overlaps.groupby(named["driver"]).transform("mean") <= MOST_OVERLAP
+    return is_one_car.reindex(stays.index, fill_value=False).to_numpy(dtype=bool)
+
+
 def _usage(sessions: Sessions) -> Usage | None:
     """How often a car plugs in, if the sessions show it. A driver counts from their first stay to their last."""
     days = _days_spanned(sessions)
-    if "driver" not in sessions.details or days < 7:
+    is_one_car = single_cars(sessions)
+    if not is_one_car.any() or days < 7:
         return None
-    stays = pd.DataFrame(
-        {"driver": sessions.details["driver"], "arrival": sessions.arrivals, "departure": sessions.departures}
-    )
-    stays = stays.dropna().sort_values("arrival")
-    previous_departure = stays.groupby("driver")["departure"].shift()
-    overlaps = (stays["arrival"] < previous_departure).groupby(stays["driver"])
-    # A name that is often plugged in twice at once is not one car, but a guest account or the result of anonymising.
-    is_one_car = overlaps.mean() <= MOST_OVERLAP
-    arrivals = stays.groupby("driver")["arrival"].agg(["size", "min", "max"])[is_one_car]
+    drivers = pd.Series(sessions.details["driver"])
+    arrivals = pd.Series(sessions.arrivals)[is_one_car].groupby(drivers).agg(["size", "min", "max"])
     active_days = (arrivals["max"] - arrivals["min"]).sum() / DAY
     if active_days < FEWEST_ACTIVE_DAYS:
         return None
     # That time begins and ends with a stay, so it holds one interval fewer than it has stays.
     stays_a_day = (arrivals["size"] - 1).sum() / active_days
-    return Usage(len(arrivals), overlaps.ngroups - len(arrivals), days, stays_a_year=DAYS_A_YEAR * stays_a_day)
+    return Usage(len(arrivals), drivers.nunique() - len(arrivals), days, stays_a_year=DAYS_A_YEAR * stays_a_day)
 
 
 def _top_tenth(gains: Floats) -> TopTenth:

@@ -56,6 +56,7 @@ class Fleet:
             self.reading_notes += [note.replace("Prices:", "Reserve prices:") for note in inputs.reserve.notes]
 
         settings, money_notes = with_money_defaults(settings, self.currency)
+        self.shortfall_cost = settings.pop("shortfall_cost", None)  # Only `fleet value` has it.
         own_keys = [*DriverCosts.model_fields, *Programme.model_fields]
         own_settings = {key: settings.pop(key) for key in own_keys}
         self.driver_costs, self.programme = split_settings(own_settings, DriverCosts, Programme)

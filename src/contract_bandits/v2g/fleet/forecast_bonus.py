@@ -15,7 +15,7 @@ from contract_bandits.v2g.fleet import tiers
 from contract_bandits.v2g.fleet.bonus import best_bonus
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.settings import DriverCosts
-from contract_bandits.v2g.fleet.worth_forecast import fit_weights
+from contract_bandits.v2g.fleet.worth_forecast import default_weights, fit_weights, gram_root, overall_scale
 
 Edges = tuple[float, ...]
 
@@ -68,11 +68,13 @@ class Evidence:
 
     def design(self, edges: Edges | None, costs: DriverCosts) -> Design:
         """Fit the forecast for these `edges`, or for those at which a bonus by forecast earns most."""
+        scale = overall_scale(self.gains, self.hours, self.worth)
+        root = gram_root(self.gains)
 
         @cache
         def fit(low: float, high: float) -> tuple[Floats, float]:
             tier = self.between(low, high)
-            weights = fit_weights(tier.gains, tier.worth, low)
+            weights = fit_weights(tier.gains, tier.worth, scale * default_weights(np.array([low]))[0], root)
             bonus = bonus_for(tier.gains @ weights, costs)
             joining = ndtr((bonus - costs.inconvenience) / costs.inconvenience_sd)
             return weights, joining @ (tier.worth - bonus) if len(tier.hours) >= tiers.FEWEST_STAYS else -np.inf

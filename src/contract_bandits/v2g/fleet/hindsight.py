@@ -10,6 +10,7 @@ from contract_bandits.support.validation import Settings
 from contract_bandits.v2g.fleet.departures import DepartureForecast
 from contract_bandits.v2g.fleet.planner import Planner
 from contract_bandits.v2g.fleet.plans import FleetPlans
+from contract_bandits.v2g.fleet.publication import usual_prices
 from contract_bandits.v2g.fleet.replanning import UnknownDepartures, dispatch_both, outlasts_prices
 from contract_bandits.v2g.fleet.settings import PositiveAmount
 from contract_bandits.v2g.fleet.stays import ROUNDING_ERROR, Stays
@@ -38,8 +39,8 @@ def real_costs(
 ) -> RealCosts:
     """Dispatch on the published prices. Without `departures`, the real ones are known."""
     # The driver must buy what is missing some other time, and is put out besides.
-    usual_price = float(np.nanmean(planner.grid.price)) + planner.tariff.import_fee
-    per_kwh = max(usual_price, 0) / planner.efficiency + shortfall_cost
+    usual_price = usual_prices(planner.grid, stays.start) + planner.tariff.import_fee
+    per_kwh = usual_price.clip(0) / planner.efficiency + shortfall_cost
     smart, v2g = dispatch_both(planner, stays, None if departures is None else UnknownDepartures(departures, per_kwh))
     return RealCosts(smart.cost + per_kwh * smart.missing_kwh, v2g.cost + per_kwh * v2g.missing_kwh, v2g.missing_kwh)
 
@@ -91,11 +92,12 @@ class Hindsight:
             return smart, v2g
         joint = self.plans.costs
         return (
-            (joint.uncontrolled - joint.smart) * _share_kept(smart, alone.uncontrolled - alone.smart),
-            (joint.smart - joint.v2g) * _share_kept(v2g, alone.smart - alone.v2g),
+            (joint.uncontrolled - joint.smart) * share_kept(smart, alone.uncontrolled - alone.smart),
+            (joint.smart - joint.v2g) * share_kept(v2g, alone.smart - alone.v2g),
         )
 
 
-def _share_kept(gains: Floats, ideal_gains: Floats) -> float:
+def share_kept(gains: Floats, ideal_gains: Floats) -> float:
+    """The one's total over the other's, within ± 1, since a tiny ideal says little."""
     ideal = float(ideal_gains.sum())
-    return min(max(float(gains.sum()) / ideal, 0), 1) if ideal > ROUNDING_ERROR else 1.0
+    return min(max(float(gains.sum()) / ideal, -1), 1) if ideal > ROUNDING_ERROR else 1.0

@@ -34,8 +34,13 @@ class OfferList(NamedTuple):
     notes: list[str]
 
 
-def forecast_offers(arrivals: Path, settings: dict[str, Any], weights: Floats | None) -> OfferList:
-    """Forecast each driver's first arrival in the file. `weights` are a `Design`'s, or None for the defaults."""
+def forecast_offers(
+    arrivals: Path, settings: dict[str, Any], weights: Floats | None, powers: dict[str, float]
+) -> OfferList:
+    """Forecast each driver's first arrival in the file.
+
+    `weights` are a `Design`'s, or None to give each tier the gain at its edge. `powers` are as from `powers_by_driver`.
+    """
     car, programme = split_settings(
         {key: settings[key] for key in (*Car.model_fields, *Programme.model_fields)}, Car, Programme
     )
@@ -56,12 +61,18 @@ def forecast_offers(arrivals: Path, settings: dict[str, Any], weights: Floats | 
     notes += _check_prices(planner, times)
 
     if weights is None:
-        weights = np.array([worth_forecast.default_weights(edge) for edge in programme.tiers_hours])
-    power_kw = power_of(car_table(settings["cars"]), cars["driver"].to_numpy())
+        weights = worth_forecast.default_weights(np.array(programme.tiers_hours))
+    if not weights.any():
+        notes.append("The stays that the forecast was fitted on were worth nothing, so every value is 0.")
+    if (table := car_table(settings["cars"])) is not None:
+        powers = powers | {str(name): power for name, power in table["power_kw"].dropna().items()}
+    power_kw = power_of(powers, cars["driver"].to_numpy())
+    if (powers or car.power_from_sessions) and (unknown := int(np.isnan(power_kw).sum())):
+        notes.append(f"No power is known for {counted(unknown, 'driver')}, so {car.power_kw:g} kW was assumed.")
     gains = worth_forecast.nominal_gains(planner, car, programme.baseline, times, power_kw)
-    table = pd.DataFrame(gains @ weights.T, columns=columns)
-    table.insert(0, "agent", cars["driver"].to_numpy())
-    return OfferList(table, times.min(), notes)
+    values = pd.DataFrame(gains @ weights.T, columns=columns)
+    values.insert(0, "agent", cars["driver"].to_numpy())
+    return OfferList(values, times.min(), notes)
 
 
 def _planner(settings: dict[str, Any], car: Car) -> Planner:
@@ -91,10 +102,12 @@ def _check_prices(planner: Planner, arrivals: Floats) -> list[str]:
     start, end = grid.origin + grid.step_seconds * np.array([priced[0], priced[-1] + 1])
     lacking = (arrivals < start) | ~grid.covers(arrivals.clip(start, end), np.ones(len(arrivals)))
     if lacking.any():
-        when = pd.Timestamp(arrivals[lacking][0], unit="s")
+        first = arrivals[lacking][0]
+        when = pd.Timestamp(first, unit="s")
+        mend = "Add that day's" if first < start else "Download the latest" if first >= end else "They have a gap there"
         raise UserError(
             f"there is no price for the arrival at {when:%Y-%m-%d %H:%M} UTC: the prices cover "
-            f"{format_period(start, end)}. Download the latest ones"
+            f"{format_period(start, end)}. {mend}"
         )
     grid.require_fees(arrivals, np.ones(len(arrivals)))
     notes = []

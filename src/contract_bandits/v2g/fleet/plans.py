@@ -13,19 +13,23 @@ from contract_bandits.v2g.fleet.cars import car_table, with_own_cars
 from contract_bandits.v2g.fleet.fees import with_fees
 from contract_bandits.v2g.fleet.planner import Planner, StayCosts
 from contract_bandits.v2g.fleet.price_grid import PriceGrid
-from contract_bandits.v2g.fleet.settings import Car, SiteTerms, Timing, Wear
+from contract_bandits.v2g.fleet.settings import Car, SiteTerms, Timing, Wear, euro_size
 from contract_bandits.v2g.fleet.sites import SitePlans, partial_month_notes, plan_sites, sites_of
 from contract_bandits.v2g.fleet.stays import stays_from_sessions
 
+IMPLAUSIBLE_FEE = 1.0  # Euros a kWh.
 TARIFF_KEYS = ("import_fee", "export_fee", "prices_timezone")
 
 
 def make_planner(
     prices: Prices, reserve: float | Prices | None, settings: dict[str, Any], step_minutes: int, efficiency: float
 ) -> tuple[Planner, list[str]]:
-    """A planner for the `TARIFF_KEYS` and the wear in `settings`, and cautions about the reserve price."""
+    """A planner for the `TARIFF_KEYS` and the wear in `settings`, and cautions about them and the reserve price."""
     grid, notes = PriceGrid.of(prices, step_minutes).with_reserve(reserve, prices)
     grid = with_fees(grid, prices, settings["prices_timezone"], settings["import_fee"], settings["export_fee"])
+    for key, fees in (("import_fee", grid.import_fee), ("export_fee", grid.export_fee)):
+        if (mean := grid.mean_fee(fees)) > IMPLAUSIBLE_FEE * euro_size(prices):
+            notes.append(f"A mean {key} of {mean:g} {prices.currency} a kWh is implausible. Divide cents by 100.")
     return Planner(grid, Wear.of({"wear": settings["wear"]}).wear, efficiency), notes
 
 
@@ -46,8 +50,7 @@ class FleetPlans:
         typed = {key: value for key, value in settings.items() if key not in (*TARIFF_KEYS, "wear", "cars")}
         self.car, self.timing, self.site_terms = split_settings(typed, Car, Timing, SiteTerms)
         self.prices = prices
-        self.car_table = car_table(settings["cars"])
-        self.sessions, car_notes = with_own_cars(sessions, self.car_table, self.car.power_from_sessions)
+        self.sessions, car_notes = with_own_cars(sessions, car_table(settings["cars"]), self.car.power_from_sessions)
         planner, reserve_notes = make_planner(prices, reserve, settings, self.timing.step_minutes, self.car.efficiency)
         self.planner = replace(planner, grid=_with_local_clock(planner.grid, prices, sessions), cores=cores)
         together = self.site_terms.join_stays

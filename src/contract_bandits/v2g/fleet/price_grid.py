@@ -55,6 +55,8 @@ class PriceGrid:
     def mean_fee(self, fees: Floats) -> float:
         """The mean of one of the fees over the time that has prices."""
         known = fees[np.isfinite(self.price + fees)]
+        if not len(known):
+            return 0.0
         return float(known.mean() if np.ptp(known) else known[0])
 
     def require_fees(self, starts: Floats, seconds: Floats) -> None:

@@ -40,3 +40,12 @@ def expected_prices(grid: PriceGrid, series: Floats, steps: Ints, now: Floats) -
     means = np.nansum(history, axis=1) / np.maximum(days_known, 1)
     expected[rows, columns] = np.where(days_known > 0, means.round(9), np.nan_to_num(expected[rows, 0]))
     return expected
+
+
+def usual_prices(grid: PriceGrid, now: Floats) -> Floats:
+    """At each of the times `now`, the mean price of the last published days."""
+    stop = first_unpublished_step(grid, now)
+    start = np.maximum(stop - round(DAYS_AVERAGED * DAY / grid.step_seconds), 0)
+    totals = np.append(0, np.nancumsum(grid.price))
+    counts = np.append(0, np.isfinite(grid.price).cumsum())
+    return (totals[stop] - totals[start]) / np.maximum(counts[stop] - counts[start], 1)

@@ -35,10 +35,10 @@ class Dispatched(NamedTuple):
 
 class UnknownDepartures(NamedTuple):
     forecast: DepartureForecast
-    missing_cost: float  # For each kWh that the battery lacks when the car leaves.
+    missing_cost: Floats  # (stays,), for each kWh that the battery lacks when the car leaves.
 
     def take(self, rows: Ints) -> "UnknownDepartures":
-        return self._replace(forecast=self.forecast.take(rows))
+        return UnknownDepartures(self.forecast.take(rows), self.missing_cost[rows])
 
     def hedged(self, batch: Batch, hours_so_far: Floats) -> Batch:
         """The batch whose cheapest plan has the least expected cost, with that of any missing energy.
@@ -48,10 +48,12 @@ class UnknownDepartures(NamedTuple):
         """
         middles = batch.hours.cumsum(axis=1) - batch.hours / 2
         present = self.forecast.survival(hours_so_far, middles)
+        missing_cost = self.missing_cost[:, None]
+        # That cap is not the battery's, so it must not limit the reserve. A flow just forgoes the reserve's price.
         return batch._replace(
-            buy=present * (batch.buy - self.missing_cost * batch.efficiency),
-            sell=present * (batch.sell - self.missing_cost / batch.efficiency),
-            reserve_price=present * batch.reserve_price,
+            buy=present * (batch.buy + batch.reserve_price - missing_cost * batch.efficiency),
+            sell=present * (batch.sell - batch.reserve_price - missing_cost / batch.efficiency),
+            reserve_price=np.zeros_like(present),
             highest=np.maximum(batch.final, batch.initial),
         )
 

@@ -20,6 +20,7 @@ from contract_bandits.results.valuation import PilotOutlook, RolloutPilot
 from contract_bandits.support.formatting import rounded_up
 from contract_bandits.support.progress import progress
 from contract_bandits.v2g.fleet import tiers
+from contract_bandits.v2g.fleet.findings import single_cars
 from contract_bandits.v2g.fleet.fleet import Fleet
 from contract_bandits.v2g.fleet.forecast_bonus import Design, Evidence, bonus_for
 from contract_bandits.v2g.fleet.settings import DriverCosts
@@ -65,9 +66,13 @@ def design_rollout(fleet: Fleet, evidence: Evidence, design: Design) -> RolloutP
         return None
     terms = Terms.parse(values, paid, unpaid=unpaid, control_share=CONTROL_SHARE, rollout=ROLLOUT, seed=0)
 
-    year = _busiest_year(fleet)
+    is_one_car = single_cars(fleet.sessions)[fleet.stays.session]
+    has_drivers = is_one_car.any()
+    drivers = np.arange(len(is_one_car))  # Without names, each stay counts as another driver's, for the budget.
+    if has_drivers:
+        drivers = np.where(is_one_car, pd.factorize(fleet.sessions.details["driver"][fleet.stays.session])[0], -1)
+    year = _busiest_year(drivers, fleet.stays.recorded_clock)
     tier = tiers.tier_of(evidence.hours[year.stay], design.edges)
-    has_drivers = "driver" in fleet.sessions.details
     outlooks = []
     with progress("pilots", PILOTS * len(COST_SHARES), "pilots") as advance:
         for share in COST_SHARES:
@@ -99,13 +104,9 @@ def design_rollout(fleet: Fleet, evidence: Evidence, design: Design) -> RolloutP
     )
 
 
-def _busiest_year(fleet: Fleet) -> _Year:
-    """The 52 weeks of the sessions with the most stays. Shorter records are repeated."""
-    stays = fleet.stays
-    drivers = fleet.sessions.details.get("driver", np.arange(len(fleet.sessions.arrivals)))[stays.session]
-    offers = pd.DataFrame({"agent": pd.factorize(drivers)[0], "time": stays.recorded_clock.astype(np.int64)})
-    offers = offers[offers["agent"] >= 0] if (offers["agent"] >= 0).any() else offers.assign(agent=offers.index)
-    offers = offers.sort_values("time")
+def _busiest_year(drivers: Ints, clock: Floats) -> _Year:
+    """The 52 weeks with the most stays of `drivers` from 0 up. Shorter records are repeated."""
+    offers = pd.DataFrame({"agent": drivers, "time": clock.astype(np.int64)})[drivers >= 0].sort_values("time")
     offers["time"] = (offers["time"] // DAY - offers["time"].min() // DAY) * DAY
     offers = offers.drop_duplicates()
     times = offers["time"].to_numpy()

@@ -13,7 +13,7 @@ from contract_bandits.results.valuation import BonusProgramme, BonusScore, SiteP
 from contract_bandits.v2g.fleet import tiers, worth_forecast
 from contract_bandits.v2g.fleet.assumptions import assumptions
 from contract_bandits.v2g.fleet.bonus import WORTH_OFFERING, best_bonus
-from contract_bandits.v2g.fleet.cars import power_of
+from contract_bandits.v2g.fleet.cars import power_of, powers_by_driver
 from contract_bandits.v2g.fleet.drivers import FleetDrivers
 from contract_bandits.v2g.fleet.findings import findings
 from contract_bandits.v2g.fleet.fleet import Fleet
@@ -29,7 +29,7 @@ from contract_bandits.v2g.fleet.hindsight import SHORT_KWH, Dispatch, Hindsight,
 from contract_bandits.v2g.fleet.market import read_fleet
 from contract_bandits.v2g.fleet.plans import make_planner
 from contract_bandits.v2g.fleet.rollout_pilot import design_rollout
-from contract_bandits.v2g.fleet.settings import DriverCosts, with_money_defaults
+from contract_bandits.v2g.fleet.settings import DriverCosts
 from contract_bandits.v2g.fleet.sites import PLAN_NAMES
 
 STEP_NAMES: dict[Dispatch, str] = {
@@ -43,30 +43,30 @@ EXAMPLE_WORTHS = (0.5, 1, 2, 3, 5, 10)  # Euros.
 
 def value_fleet(settings: dict[str, Any]) -> Valuation:
     """Analyse a fleet. `settings` are those of `FleetMarket` and `Knowledge`, and `tiers_hours` may be None."""
-    own_settings = {key: settings[key] for key in Knowledge.model_fields}
-    shared = {key: value for key, value in settings.items() if key not in own_settings}
+    shared = {key: value for key, value in settings.items() if key != "dispatch"}
     chooses_tiers = shared["tiers_hours"] is None
     fleet = read_fleet(**shared | {"tiers_hours": shared["tiers_hours"] or [1]})
     if fleet.prices.in_utc and settings["prices_timezone"] is None:
         raise SettingError("prices_timezone", "is needed to tell when prices come out; set one such as Europe/Oslo")
-    own_settings, money_notes = with_money_defaults(own_settings, fleet.currency)
-    hindsight = Hindsight(fleet.plans, Knowledge.of(own_settings))
+    knowledge = Knowledge.of({"dispatch": settings["dispatch"], "shortfall_cost": fleet.shortfall_cost})
+    hindsight = Hindsight(fleet.plans, knowledge)
 
     sites = _site_peaks(fleet)  # First, so that a limit that is too low is refused soon.
     evidence = _evidence(fleet, hindsight)
-    edges = None if chooses_tiers else fleet.edges
+    edges = None if chooses_tiers else tuple(max(edge, tiers.QUARTER_HOUR) for edge in fleet.edges)
     design = evidence.design(edges, fleet.driver_costs)
-    cautions = [*fleet.cautions, *money_notes, *([] if chooses_tiers else fleet.merge_notes)]
+    cautions = [*fleet.cautions, *([] if chooses_tiers else fleet.merge_notes)]
     if fleet.programme.segments is not None:
         cautions.append("The bonus follows each stay's worth, so it is the same rule in every segment.")
+    bonus = _programme(fleet, hindsight, evidence, edges, design)
     return Valuation(
         found=findings(fleet),
         steps=_steps(fleet, hindsight),
         assumptions=assumptions(fleet, hindsight),
         sites=sites,
         peak_fee=fleet.plans.site_terms.peak_fee,
-        bonus=_programme(fleet, hindsight, evidence, edges, design),
-        pilot=design_rollout(fleet, evidence, design),
+        bonus=bonus,
+        pilot=None if bonus.score is None else design_rollout(fleet, evidence, design),
         fitted_until=zones.as_times(fleet.stays.end).max().isoformat(timespec="minutes"),
         as_read=fleet.reading_notes,
         cautions=cautions,
@@ -109,7 +109,7 @@ def _evidence(fleet: Fleet, hindsight: Hindsight) -> Evidence:
     car = fleet.car
     planner, _ = make_planner(fleet.prices, fleet.reserve, fleet.settings, worth_forecast.STEP_MINUTES, car.efficiency)
     drivers = fleet.sessions.details.get("driver", np.full(len(fleet.sessions.arrivals), None))
-    power_kw = power_of(fleet.plans.car_table, drivers[fleet.stays.session])
+    power_kw = power_of(powers_by_driver(fleet.plans.sessions), drivers[fleet.stays.session])
     gains = worth_forecast.nominal_gains(planner, car, baseline, fleet.stays.start, power_kw)
     return Evidence(fleet.stays.hours, v2g if baseline == "smart" else smart + v2g, gains)
 
@@ -156,6 +156,7 @@ def _programme(
         costs=DriverCostsUsed(**costs.model_dump()),
         tiers_hours=list(design.edges),
         tiers=[Tier(*row) for row in zip(tiers.tier_names(design.edges), *columns, strict=True)],
+        powers=powers_by_driver(fleet.plans.sessions),
         weights=design.weights.round(6).tolist(),
         by_worth=list(zip(worths.tolist(), bonus_for(worths, costs).tolist(), strict=True)),
         score=score,

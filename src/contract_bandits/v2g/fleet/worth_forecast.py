@@ -18,7 +18,8 @@ from contract_bandits.v2g.fleet.stays import Stays
 NOMINAL_HOURS = (2, 4, 8, 12, 16, 24, 36, 48, 72)
 NOMINAL_ENERGY = 0.15  # Of the battery, if it has room and there is time.
 STEP_MINUTES = 60
-STAYS_PER_WEIGHT = 10  # With fewer, only the size of the default weights is fitted.
+PRIOR_STAYS = 10  # What the prior weighs in a fit.
+MAX_SCALE = 3.0
 
 
 def nominal_gains(planner: Planner, car: Car, baseline: str, arrivals: Floats, power_kw: Floats) -> Floats:
@@ -59,16 +60,28 @@ def _nominal_stays(starts: Floats, hours: float, car: Car) -> Stays:
     )
 
 
-def default_weights(edge: float) -> Floats:
-    """Without records: a stay is worth what the nominal car gains in the hours at which its tier begins."""
+def default_weights(hours: Floats) -> Floats:
+    """The weights that interpolate the nominal gains at each of `hours`, (hours, lengths)."""
     lengths = (0, *NOMINAL_HOURS)
-    return np.array([np.interp(edge, lengths, unit) for unit in np.eye(len(lengths))[1:]])
+    return np.column_stack([np.interp(hours, lengths, unit) for unit in np.eye(len(lengths))[1:]])
 
 
-def fit_weights(gains: Floats, worth: Floats, edge: float) -> Floats:
-    """Fit a tier's weights to its stays' nominal `gains` (stays, lengths) and their real `worth` (stays,)."""
-    if len(worth) >= STAYS_PER_WEIGHT * len(NOMINAL_HOURS):
-        return nnls(gains, worth, maxiter=1000)[0]
-    weights = default_weights(edge)
-    total = (gains @ weights).sum()
-    return weights * max(worth.sum(), 0) / total if total > 0 else weights
+def overall_scale(gains: Floats, hours: Floats, worth: Floats) -> float:
+    """What all the stays were worth, as a multiple of the nominal `gains` at their own lengths."""
+    nominal = float((gains * default_weights(hours)).sum())
+    return min(max(float(worth.sum()) / nominal, 0), MAX_SCALE) if nominal > 0 else 1.0
+
+
+def gram_root(gains: Floats) -> Floats:
+    """A small matrix R for which |R w|² is the mean square of the forecasts `gains` @ w."""
+    return np.linalg.qr(gains / np.sqrt(len(gains))).R
+
+
+def fit_weights(gains: Floats, worth: Floats, prior: Floats, root: Floats) -> Floats:
+    """Fit a tier's weights to its stays' nominal `gains` (stays, lengths) and their real `worth` (stays,).
+
+    Every arrival is offered every tier, also at hours at which no recorded stay was of that length. So forecasts at
+    all arrivals, whose `gram_root` is `root`, are drawn towards those of the `prior` weights.
+    """
+    penalty = np.sqrt(PRIOR_STAYS) * root
+    return nnls(np.vstack([gains, penalty]), np.append(worth, penalty @ prior), maxiter=1000)[0]
