@@ -246,6 +246,6 @@ def test_three_decimals_are_in_doubt_only_where_the_campaign_s_own_values_are_la
     (table := tmp_path / "agents.csv").write_text("agent,value_yes\nann,1.571\n")
     small, large = (Campaign.new(tmp_path / f"{value}.db", {"no": 0, "yes": value}, 1) for value in (2, 900))
     small.offer_csv(table)
-    assert exported(small)["expected_yes"].tolist() == [1.571]
+    assert [float(row["expected_yes"]) for row in rows(small)] == [1.571]
     with pytest.raises(UserError, match="may be thousands"):
         large.offer_csv(table)

@@ -81,7 +81,7 @@ def _variants(fleet: Fleet, rows: Ints, shortfall_cost: float) -> Iterator[_Vari
         return _Variant(change, flag, with_efficiency, with_cars(stays, sessions, changed), shortfall_cost)
 
     def is_assumed(key: str) -> bool:
-        return key not in sessions.details or np.isnan(sessions.details[key].astype(float)).mean() > 0.5
+        return key not in sessions.details or bool(np.isnan(sessions.details[key].astype(float)).mean() > 0.5)
 
     if is_assumed("power_kw"):
         shown = with_own_cars(sessions, None, infer_power=True)[0] if "driver" in sessions.details else sessions

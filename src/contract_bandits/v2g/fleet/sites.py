@@ -201,7 +201,7 @@ def _connect(planner: Planner, one: Site, steps: Steps) -> tuple[Connection, np.
 
 
 def _plan_together(steps: Steps, connection: Connection, alone: _Plans, one: Site, eta: float) -> _Plans:
-    _require_few_enough(one, np.bincount(connection.month[connection.slot]).max(), MAX_STEPS_A_MONTH, "in a month")
+    _require_few_enough(one, int(np.bincount(connection.month[connection.slot]).max()), MAX_STEPS_A_MONTH, "in a month")
     uncontrolled = alone.uncontrolled
     if connection.load_kw(uncontrolled).max() > one.limit_kw:
         try:
