@@ -130,6 +130,16 @@ def test_a_site_planned_month_by_month_keeps_its_limit_and_loses_little(monkeypa
     assert max(month["v2g"] for month in pieces.attrs["peaks"]) <= 9 + 1e-6
 
 
+def test_a_site_too_large_for_integers_feeds_nothing_back_while_wasting_pays(monkeypatch):
+    _, prices, sessions = case(2)
+    prices["price"] = np.where(prices.index // 4 == 6, -0.5, 0.1)
+    settings = {"peak_fee": 0.01, "wear": 0, "capacity_kwh": 20, "arrival_charge": 0.9, "min_charge": 0.8}
+    exact = value_stays(prices, sessions, **settings, step_minutes=30).sum(numeric_only=True)
+    monkeypatch.setattr(site, "MAX_INTEGERS", 0)
+    quick = value_stays(prices, sessions, **settings, step_minutes=30).sum(numeric_only=True)
+    assert exact["v2g_cost"] + 0.01 < quick["v2g_cost"] < quick["smart_cost"] == pytest.approx(exact["smart_cost"])
+
+
 def test_a_limit_that_is_too_low_names_the_site_and_the_time():
     _, prices, _ = case(2)
     arrival = prices["start"][4]

@@ -15,6 +15,8 @@ from contract_bandits.v2g.charging.dispatch import RESERVE_HOURS, Batch
 
 MAX_SECONDS = 120  # For one stay.
 MAX_SITE_SECONDS = 900
+MAX_SITE_NODES = 300  # Of branch and bound. Unlike a limit on time, it gives the same plan on every machine.
+SITE_GAP = 0.01
 LARGEST_COST = 1000.0  # HiGHS's gap is absolute, so the costs are brought to one size in any currency.
 INFEASIBLE = 2  # SciPy's status.
 
@@ -103,6 +105,10 @@ class Connection(NamedTuple):
         rows.add_sums([*terms, (slots, peaks[self.month], -self.slot_hours)], len(slots), high=0)
 
 
+class Unsolved(UserError):
+    """The search ended without a plan that is known to be good."""
+
+
 class Infeasible(UserError):
     """No plan keeps all the constraints."""
 
@@ -136,14 +142,21 @@ class _Variables:
         self.size = first_peak + months
 
 
-def solve(steps: Steps, one_way: np.ndarray, efficiency: float, connection: Connection | None = None) -> Flows:
-    """Find the cheapest plan. Only the steps where `one_way` is true are kept from drawing and feeding at once."""
-    v = _Variables(steps, one_way, months=0 if connection is None else connection.month_count)
+def solve(
+    steps: Steps, one_way: np.ndarray, efficiency: float, connection: Connection | None = None, by_integers: bool = True
+) -> Flows:
+    """Find the cheapest plan. Only the steps where `one_way` is true are kept from drawing and feeding at once.
+
+    Without `by_integers` they may only draw, which is quick but not exact.
+    """
+    v = _Variables(steps, one_way & by_integers, months=0 if connection is None else connection.month_count)
     cost = np.zeros(v.size)
     cost[v.drawn] = steps.buy
     cost[v.fed] = -steps.sell
     cost[v.reserve] = -steps.reserve_price * steps.hours
     bounds = _bounds(v, steps)
+    if not by_integers:
+        bounds.ub[v.fed[one_way]] = 0
     rows = _car_constraints(v, steps, efficiency)
     if connection is not None:
         cost[v.peaks] = connection.peak_fee
@@ -151,21 +164,23 @@ def solve(steps: Steps, one_way: np.ndarray, efficiency: float, connection: Conn
         _add_site_constraints(rows, v, steps, connection)
     is_integer = np.zeros(v.size)
     is_integer[v.count_after] = 1
-    solution = minimise(cost, rows, bounds, is_integer, MAX_SECONDS if connection is None else MAX_SITE_SECONDS)
+    solution = minimise(cost, rows, bounds, is_integer, is_site=connection is not None)
     return Flows(solution[v.drawn], solution[v.fed], solution[v.reserve])
 
 
-def minimise(cost: Floats, rows: ConstraintRows, bounds: Bounds, is_integer: Floats | None, seconds: float) -> Floats:
-    """Solve a programme to optimality, or raise `UserError`."""
+def minimise(cost: Floats, rows: ConstraintRows, bounds: Bounds, is_integer: Floats | None, is_site: bool) -> Floats:
+    """Solve a programme to optimality, or raise `UserError`. A site's search may end once it is close."""
+    limits = {"time_limit": MAX_SITE_SECONDS, "node_limit": MAX_SITE_NODES} if is_site else {"time_limit": MAX_SECONDS}
     result = milp(
         cost * LARGEST_COST / (np.abs(cost).max() or 1),
         constraints=rows.constraint(len(cost)),
         bounds=bounds,
         integrality=is_integer,
-        options={"mip_rel_gap": 1e-8, "presolve": False, "time_limit": seconds},
+        options={"mip_rel_gap": 1e-8, "presolve": False, **limits},
     )
-    if result.status != 0:
-        error = Infeasible if result.status == INFEASIBLE else UserError
+    is_close = is_site and result.x is not None and result.mip_gap is not None and result.mip_gap <= SITE_GAP
+    if result.status != 0 and not is_close:
+        error = Infeasible if result.status == INFEASIBLE else Unsolved
         raise error(f"no exact plan was found ({result.message}); lower max_stay_hours or raise step_minutes")
     return result.x
 

@@ -1,5 +1,6 @@
 """The stays of one site, planned together under a limit on its power and a fee on its monthly peak."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,16 +10,19 @@ from contract_bandits.protocol import Floats, Ints
 from contract_bandits.v2g.charging.constraint_rows import ConstraintRows
 from contract_bandits.v2g.charging.dispatch import TOLERANCE
 from contract_bandits.v2g.charging.linear_programme import (
-    MAX_SITE_SECONDS,
     Connection,
     Flows,
     Steps,
+    Unsolved,
     minimise,
     pays_to_waste,
     solve,
 )
 
 STEPS_IN_A_PIECE = 12_000  # The simplex method's time grows faster than the programme.
+# Past either, even a short search takes minutes.
+MAX_STEPS_WITH_INTEGERS = 3000
+MAX_INTEGERS = 300
 LIMIT_TOLERANCE = 1e-6  # kW
 
 
@@ -69,7 +73,7 @@ def _charge_only(steps: Steps, connection: Connection, efficiency: float, cost: 
     connection.add_peak_rows(rows, [(drawn, 1)], peaks)
     highest = np.append(steps.power * steps.hours, np.full(len(peaks), connection.limit_kw))
     cost = np.append(cost, np.full(len(peaks), connection.peak_fee))
-    solution = minimise(cost, rows, Bounds(0, highest), is_integer=None, seconds=MAX_SITE_SECONDS)
+    solution = minimise(cost, rows, Bounds(0, highest), is_integer=None, is_site=True)
     return Flows(solution[drawn].clip(0), np.zeros(count), np.zeros(count))
 
 
@@ -78,7 +82,7 @@ def _cheapest(steps: Steps, connection: Connection, efficiency: float) -> Flows:
     wasting_pays = pays_to_waste(steps.buy, steps.sell, efficiency)
     one_way = np.zeros(len(steps.stay), dtype=bool)
     while True:
-        flows = solve(steps, one_way, efficiency, connection)
+        flows = _solve_one_way(steps, one_way, connection, efficiency)
         netted = flows.netted(efficiency)
         # Wasting energy also empties a battery faster than the limit on exports allows.
         reserve_kw = np.bincount(connection.slot, flows.reserve * steps.hours) / connection.slot_hours
@@ -88,6 +92,14 @@ def _cheapest(steps: Steps, connection: Connection, efficiency: float) -> Flows:
         if not cheating.any():
             return netted
         one_way |= cheating | wasting_pays
+
+
+def _solve_one_way(steps: Steps, one_way: np.ndarray, connection: Connection, efficiency: float) -> Flows:
+    """By integers if that is within reach, and otherwise by feeding nothing back in the `one_way` steps."""
+    if len(one_way) <= MAX_STEPS_WITH_INTEGERS and one_way.sum() <= MAX_INTEGERS:
+        with contextlib.suppress(Unsolved):
+            return solve(steps, one_way, efficiency, connection)
+    return solve(steps, one_way, efficiency, connection, by_integers=False)
 
 
 def _merge_equal_slots(steps: Steps, connection: Connection, efficiency: float) -> tuple[Steps, Connection, Ints]:
