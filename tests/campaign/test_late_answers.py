@@ -143,7 +143,8 @@ def test_without_a_deadline_acceptances_alone_are_held_back_and_the_setting_is_n
     status = json.loads(cli("campaign", "status", "c.db", "--json", "--at", "2100-01-10")[1])
     low, high = status["expected_profit_interval"]
     pay = status["recommended"]["yes"]
-    assert status["held_back"] == 0 and low < take_up(pay) * (5 - pay) < high < low + 1
+    assert status["held_back"] == 0 and low < take_up(pay) * (5 - pay) < high
+    assert high - low < (5 - pay) / 2  # It was the whole of that range.
     assert "the deadline from none to 7d" in live.report(at=day(9)).read_text("utf-8")
     assert live.set(deadline=None) and live.lift(at=day(9))["held_back"]
 

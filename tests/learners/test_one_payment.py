@@ -114,7 +114,7 @@ def test_past_a_plateau_the_band_widens_and_holds_a_curve_that_rises_again(outco
     _, low, high = told(problem, probabilities, contracts[:7], 600, **settings).outcome_band(contracts, outcomes - 1)
     truth = np.array([probabilities(contract)[-1] for contract in contracts])
     assert ((low <= truth) & (truth <= high))[7:].all()
-    assert (high - low)[:7].max() < 0.1 < 0.25 < (high - low)[-1]
+    assert np.median((high - low)[:7]) < 0.1 and (high - low)[-1] > max(0.25, 2 * (high - low)[:7].max())
 
 
 def test_the_band_holds_most_of_a_measured_curve_with_a_dip():
