@@ -9,7 +9,6 @@ from contract_bandits.campaign.spreadsheets.diagnostics import at_line
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, column_key
 from contract_bandits.readers.values.numbers import parse_numbers
@@ -42,24 +41,18 @@ def read_values(
 
     # All columns are parsed together, since they share one decimal mark. The payments may show which it is.
     payments = (cell for key, column in columns.items() if key.startswith("pay") for cell in column)
+    texts = [text for _, _, text in cells]
+    is_small = max(map(abs, terms.values)) * terms.precision.to_money(1) < SMALL_VALUE
+    below_thousand = is_small and not any("," in text for text in texts)
     try:
-        amounts = parse_numbers([text for _, _, text in cells], decimal=None, context=payments, below_thousand=False)
+        amounts = parse_numbers(texts, decimal=None, context=payments, below_thousand=below_thousand)
     except SettingError:
-        is_small = max(map(abs, terms.values)) * terms.precision.to_money(1) < SMALL_VALUE
-        if is_small and not any("," in text for _, _, text in cells):
-            amounts = parse_numbers([text for _, _, text in cells], ".", context=(), below_thousand=True)
-            return _by_row(path, lines, terms, cells, amounts)
         row, _, text = next((cell for cell in cells if MARK_AND_THREE_DIGITS.search(cell[2])), cells[0])
         raise UserError(
             f"{path}, line {lines[row]}: the value {text} may be thousands, and no other value settles that; write "
             "values with no mark for thousands, or with four decimals"
         ) from None
-    return _by_row(path, lines, terms, cells, amounts)
 
-
-def _by_row(
-    path: Path, lines: list[int], terms: Terms, cells: list[tuple[int, int, str]], amounts: Floats
-) -> list[Stated]:
     stated: list[Stated] = [{} for _ in lines]
     for (row, outcome, text), amount in zip(cells, amounts.tolist(), strict=True):
         what = f"the value of {terms.names[outcome]!r}"

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits.cli.campaign.flags import flag_name
 from contract_bandits.cli.fleet.settings import (
     DEFAULTS,
     FittedForecast,
     SettingsFile,
     add_setting_flags,
     converted,
-    flag_name,
     read_settings,
     require_replaceable,
     write_settings,

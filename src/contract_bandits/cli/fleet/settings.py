@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
+from contract_bandits.cli.campaign.flags import flag_name
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.support.files import write_text
-from contract_bandits.support.validation import require_known
 from contract_bandits.v2g.fleet.fees import is_schedule_text
 from contract_bandits.v2g.fleet.market import FleetMarket
 from contract_bandits.v2g.fleet.worth_forecast import NOMINAL_HOURS
@@ -56,10 +56,6 @@ class FittedForecast(NamedTuple):
 class SettingsFile(NamedTuple):
     texts: dict[str, Any]
     forecast: FittedForecast | None
-
-
-def flag_name(key: str) -> str:
-    return "--" + key.replace("_", "-")
 
 
 def add_setting_flags(command: ArgumentParser) -> None:
@@ -140,12 +136,8 @@ def read_settings(path: Path) -> SettingsFile:
         raise UserError(f"{path} has format version {version!r:.20}, which needs a later release of contract-bandits")
     forecast = stored.pop("forecast", None)
     texts = {key.removeprefix("--").removeprefix("env.").replace("-", "_"): text for key, text in stored.items()}
-    try:
-        require_known(texts, list(DEFAULTS))
-    except SettingError as error:
-        raise UserError(
-            f"{path}: {error.key} is no setting; `contract-bandits fleet value --help` lists them"
-        ) from None
+    if unknown := texts.keys() - DEFAULTS.keys():
+        raise UserError(f"{path}: {min(unknown)} is no setting; `contract-bandits fleet value --help` lists them")
     for key, text in texts.items():
         if _names_file(key, text):
             texts[key] = str(path.parent / Path(text).expanduser())

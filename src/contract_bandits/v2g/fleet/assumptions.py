@@ -62,7 +62,8 @@ def _mean_gains(departures: DepartureForecast, variant: _Variant) -> Floats:
     """From smart charging, and from V2G on top."""
     planner = replace(variant.planner, cores=1)
     stays = variant.stays
-    batches = (planner.without_reserve().batch(stays.take(rows)) for rows in planner.chunks(stays))
+    no_reserve = planner.without_reserve()
+    batches = (no_reserve.batch(stays.take(rows)) for rows in planner.chunks(stays))
     uncontrolled_cost = sum(uncontrolled(batch).costs(batch).sum() for batch in batches)
     real = real_costs(planner, stays, departures, variant.shortfall_cost)
     return np.array([uncontrolled_cost / len(stays) - real.smart.mean(), (real.smart - real.v2g).mean()])

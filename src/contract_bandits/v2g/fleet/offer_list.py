@@ -104,7 +104,12 @@ def _check_prices(planner: Planner, arrivals: Floats) -> list[str]:
     if lacking.any():
         first = arrivals[lacking][0]
         when = pd.Timestamp(first, unit="s")
-        mend = "Add that day's" if first < start else "Download the latest" if first >= end else "They have a gap there"
+        if first < start:
+            mend = "Add that day's"
+        elif first >= end:
+            mend = "Download the latest"
+        else:
+            mend = "They have a gap there"
         raise UserError(
             f"there is no price for the arrival at {when:%Y-%m-%d %H:%M} UTC: the prices cover "
             f"{format_period(start, end)}. {mend}"
