@@ -1,22 +1,28 @@
 # Each target makes the virtual environment that it needs, at the versions in scripts/locks.
 # Pass overrides as ARGS="algo=zooming".
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.11
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The peers need a newer Optuna than Hydra's sweeper allows.
 BENCH := $(VENV)-bench
 NEXT := $(VENV)-hydra-next
+OLDEST := $(VENV)-oldest
 LOCK := scripts/locks/main.txt
 BENCH_LOCK := scripts/locks/bench.txt
 NEXT_LOCK := scripts/locks/hydra-next.txt
+OLDEST_LOCK := scripts/locks/oldest.txt
 
-.PHONY: run figures test test-quick lint test-slurm test-hydra-next test-peers bench bench-release lock
+.PHONY: run figures docs test test-quick lint coverage test-oldest test-slurm test-hydra-next test-peers bench bench-release lock
 
 run: $(VENV)/.ready
 	$(BIN)/python -m run $(ARGS)
 
 figures: $(VENV)/.ready
 	$(BIN)/contract-bandits figures $(ARGS)
+
+docs: $(VENV)/.ready-dev
+	$(BIN)/python scripts/manual/build.py site
 
 test: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
@@ -35,6 +41,16 @@ lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+coverage: $(VENV)/.ready-dev
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+
+# The tests on the oldest libraries that pyproject.toml allows. Those need the oldest Python too.
+test-oldest: $(OLDEST)/.ready
+	$(OLDEST)/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
 
 test-slurm: $(VENV)/.ready
 	bash scripts/throwaway_slurm.sh $(BIN)/python scripts/check_slurm.py
@@ -61,9 +77,13 @@ lock: | $(BIN)/python
 	$(COMPILE) --extra dev --output-file $(LOCK)
 	$(COMPILE) --extra bench --output-file $(BENCH_LOCK)
 	$(COMPILE) --extra dev --override $(NEXT_LOCK:.txt=.in) --output-file $(NEXT_LOCK)
+	$(COMPILE) --extra test --resolution lowest-direct --no-universal --output-file $(OLDEST_LOCK)
 
 $(BIN)/python $(BENCH)/bin/python $(NEXT)/bin/python:
 	$(PYTHON) -m venv $(@:/bin/python=)
+
+$(OLDEST)/bin/python:
+	$(OLDEST_PYTHON) -m venv $(OLDEST)
 
 $(VENV)/.ready: pyproject.toml $(LOCK) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint $(LOCK) --editable .
@@ -75,6 +95,10 @@ $(VENV)/.ready-dev: pyproject.toml $(LOCK) | $(BIN)/python
 
 $(BENCH)/.ready: pyproject.toml $(BENCH_LOCK) | $(BENCH)/bin/python
 	$(BENCH)/bin/python -m pip install --quiet --constraint $(BENCH_LOCK) --editable '.[bench]'
+	touch $@
+
+$(OLDEST)/.ready: pyproject.toml $(OLDEST_LOCK) | $(OLDEST)/bin/python
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST_LOCK) --editable '.[test]'
 	touch $@
 
 $(NEXT)/.ready: pyproject.toml $(NEXT_LOCK) | $(NEXT)/bin/python

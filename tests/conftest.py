@@ -1,6 +1,9 @@
 import os
 
+import numpy as np
+import pandas as pd
 import pytest
+from support import reference
 from threadpoolctl import threadpool_limits
 
 
@@ -25,3 +28,17 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(params=["real", "made up"])
+def ultimatum_panel(request, tmp_path):
+    """A file in which 97 people each answer many times to payments of 1 to 10, some far more often than others."""
+    if request.param == "real":
+        return reference("data/experiments/ultimatum-panel.csv")
+    rng = np.random.default_rng(0)
+    person = np.repeat(np.arange(97), 10 * rng.integers(5, 25, 97))
+    payment = np.arange(len(person)) % 10 + 1
+    accepted = payment > rng.normal(3, 3, 97)[person] + rng.normal(0, 0.5, len(person))
+    table = pd.DataFrame({"person": person, "payment": payment, "accepted": accepted.astype(int)})
+    table.to_csv(tmp_path / "panel.csv", index=False)
+    return tmp_path / "panel.csv"

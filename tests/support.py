@@ -28,7 +28,7 @@ LIBRARIES = ("botorch", "optuna")  # These learners need the library of the same
 
 
 def needing(library):
-    return pytest.mark.skipif(not importlib.util.find_spec(library), reason=f"`make test-peers` installs {library}")
+    return pytest.mark.skipif(not importlib.util.find_spec(library), reason=f"{library} is not in this environment")
 
 
 ALGOS = [

@@ -1,4 +1,4 @@
-"""Every page's commands and Python examples, run in order in an empty folder, at small sizes."""
+"""Every page's commands and Python examples, run in order in an empty folder, and held to the output that it shows."""
 
 import os
 import re
@@ -14,25 +14,34 @@ from support import ROOT
 import contract_bandits
 from contract_bandits import campaign, v2g
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+WALK_THROUGHS = ("aggregators", "researchers")  # These run at full size.
 # A block, and its output if that follows at once.
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
-SMALLER = {
+NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?)")
+# These lines depend on a learner's path, which another processor can change. All others must agree to the last digit.
+ROUGH = {
+    r"average utility|recommended": {"abs": 0.02},
+    r"regret |^\d\.\d +\d": {"rel": 0.6},
+    r"verdict|lift|spend": {"rel": 0.3},
+}
+IN_PLACE = {
     r"^(python3 -m venv|source|pip install) .*": "",  # The tests' own environment stands in.
     r"^make ": f"make --dry-run -C '{ROOT}' ",
+}
+SMALLER = {
     r"^python -m run .*": r"\g<0> horizon=12 seeds.count=2",
     r"^python -m run .*experiment=league.*": r"\g<0> env.index=0 env.name=goose env.worth=low",
     r"^python -m run .*env=v2g_market.*": r"\g<0> env.step_minutes=60",
     r"^(python -m run .*algo=)botorch,": r"\1",  # `make test-peers` covers it.
     r"n_trials=\d+": "n_trials=2",
     r"^contract-bandits campaign plan .*": r"\g<0> --pilots 2",
-    r"^python rehearse.py \d+": "python rehearse.py 3",
 }
 
 
-def small(script):
+def adapted(script, page):
     script = re.sub(r"\s+# .*", "", script.replace("\\\n", " "))
-    for pattern, replacement in SMALLER.items():
+    for pattern, replacement in (IN_PLACE if page.stem in WALK_THROUGHS else IN_PLACE | SMALLER).items():
         script = re.sub(pattern, replacement, script, flags=re.MULTILINE)
     return script
 
@@ -51,10 +60,46 @@ def folder(tmp_path):
     return tmp_path
 
 
-def openings(shown):
-    """How each line of shown output begins, up to where the size of a run could change it."""
-    starts = (re.split(r"\d|…|  ", line.strip())[0].strip() for line in shown.splitlines())
-    return [start for start in starts if len(start) > 3]
+def is_printed(fragment, printed, tolerance):
+    parts = NUMBER.split(" ".join(fragment.split()))
+    pattern = NUMBER.pattern.join(map(re.escape, parts[::2]))
+    expected = [
+        pytest.approx(float(number.replace(",", "")), **tolerance or {"abs": rounding_of(number)})
+        for number in parts[1::2]
+    ]
+    matches = re.finditer(rf"(?<![\d.])(?={pattern})", " ".join(printed.split()))
+    return any([float(number.replace(",", "")) for number in match.groups()] == expected for match in matches)
+
+
+def rounding_of(number):
+    """A count must be equal, and a decimal may round the other way."""
+    return 1.01 * 10 ** -len(number.partition(".")[2]) if "." in number else 0
+
+
+def missing_lines(shown, printed):
+    """The lines of `shown` whose words or numbers were not printed. `…` stands for anything."""
+    missing = []
+    for line in shown.splitlines():
+        tolerance = next((tolerance for pattern, tolerance in ROUGH.items() if re.search(pattern, line)), None)
+        if not all(is_printed(fragment, printed, tolerance) for fragment in line.split("…")):
+            missing.append(line)
+    return missing
+
+
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [
+        ("1,562 stays  worth 0.75 …", True),
+        ("1,562 stays worth 0.76", True),
+        ("1,562 stays worth 0.77", False),
+        ("1,563 stays", False),
+        ("1,562 cars", False),
+        ("regret 50.0", True),
+        ("regret 5.0", False),
+    ],
+)
+def test_a_wrong_number_in_shown_output_is_noticed(shown, agrees):
+    assert missing_lines(shown, "1,562 stays\nworth 0.75 each, regret 47.3") == ([] if agrees else [shown])
 
 
 @pytest.mark.parametrize(
@@ -66,17 +111,16 @@ def test_the_examples_run_and_print_what_the_page_shows(page, folder):
         if saved := re.match(r"# Save as (\S+)\n", text):
             (folder / saved[1]).write_text(text, "utf-8")
         elif kind in ("sh", "python"):
-            command = ["bash", "-ec", small(text)] if kind == "sh" else [sys.executable, "-c", text]
+            command = ["bash", "-ec", adapted(text, page)] if kind == "sh" else [sys.executable, "-c", text]
             done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=600)
             printed = done.stdout + done.stderr
             assert done.returncode == (2 if shown.startswith("error:") else 0), f"{text}\n{printed}"
-            assert not [start for start in openings(shown) if start not in printed], f"{text}\n{printed}"
+            assert not missing_lines(shown, printed), f"{text}\n{printed}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_every_link_leads_to_a_file_and_a_heading(page):
     links = re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", BLOCK.sub("", page.read_text("utf-8")))
-    assert links
     for name, anchor in links:
         target = page.parent / name if name else page
         assert target.exists(), name
@@ -88,4 +132,16 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 def test_the_stable_interface_lists_every_public_name():
     listed = (ROOT / "docs" / "extending.md").read_text("utf-8").partition("## What stays stable")[2]
     names = [name for package in (contract_bandits, campaign, v2g) for name in package.__all__]
+    names += [name for name in vars(campaign.Campaign) if not name.startswith("_")]
     assert not [name for name in names if f"`{name}`" not in listed]
+
+
+@pytest.mark.parametrize("group", ["algo", "env"])
+def test_every_learner_and_market_is_named(group):
+    named = re.findall(r"`(\w+)`", (ROOT / "docs" / "running.md").read_text("utf-8"))
+    assert not {path.stem for path in (ROOT / "conf" / group).glob("*.yaml")} - set(named)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_no_page_names_a_commit(page):
+    assert not re.findall(r"\b(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{7}\b(?!-)", BLOCK.sub("", page.read_text("utf-8")))

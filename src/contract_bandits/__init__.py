@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from contract_bandits.runner.notebook import ComposedConfig, compose
     from contract_bandits.support.validation import checked
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Change",
     "ComposedConfig",

@@ -6,6 +6,7 @@ from support import answer, exported, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.assignment.budget import count_affordable
 
 
 def test_offers_stop_at_the_budget_and_outcomes_free_what_they_did_not_cost(pilot):
@@ -61,3 +62,31 @@ def test_changed_terms_bind_every_open_handle_and_stay_in_the_history(pilot, cli
     ]
     assert status["max_payments"] == {"no": 0, "yes": 0.5} and status["remaining"] is None
     assert "the maximum payment from 3.00 to 0.50" in cli("campaign", "status", "c.db")[1]
+
+
+@pytest.mark.parametrize(("remaining", "fitting"), [(-1, 0), (299, 0), (300, 1), (499, 1), (500, 3)])
+def test_offers_fit_to_the_last_cent_at_their_largest_payments(remaining, fitting):
+    assert count_affordable([[100, 300], [200, 50], [0, 0]], remaining) == fitting
+
+
+def test_the_budget_can_be_lowered_to_what_is_used_and_is_then_full_but_not_overrun(pilot):
+    live = pilot(budget=10)
+    Path("old.csv").write_text(
+        "id,pay_yes,outcome\na,3,yes\nb,2,\nc,1,no\n" + "".join(f"n{n},0,no\n" for n in range(99))
+    )
+    live.import_csv("old.csv")
+    with pytest.raises(UserError, match=r"below the 5\.00"):
+        live.set(budget=4.99)
+    assert live.set(budget=5) and not live.status()["over_budget"]
+    with pytest.raises(
+        UserError, match=r"0\.00 of the budget remains \(3\.00 spent, 2\.00 committed.*raise the budget"
+    ):
+        live.offer(5)
+
+
+def test_an_overrun_budget_can_be_raised_by_too_little_and_not_lowered(pilot):
+    Path("old.csv").write_text("pay_yes,outcome\n3,yes\n3,yes\n")
+    (live := pilot(budget=4)).import_csv("old.csv")
+    assert live.set(drift=True) and live.set(budget=5) and live.status()["remaining"] == -1
+    with pytest.raises(UserError, match="cannot go below"):
+        live.set(budget=4)

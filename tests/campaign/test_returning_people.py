@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import reference
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
@@ -132,8 +131,8 @@ def test_a_plan_for_few_people_recommends_a_rollout(capsys):
     assert "A rollout (--rollout 4w --control-share 0.1)" in capsys.readouterr().out
 
 
-def test_an_experiment_without_a_zero_arm_leaves_that_take_up_open():
-    curves, notes = take_up_curves(TIERS, {}, reference("data/experiments/ultimatum-panel.csv"), {}, pilots=400)
+def test_an_experiment_without_a_zero_arm_leaves_that_take_up_open(ultimatum_panel):
+    curves, notes = take_up_curves(TIERS, {}, ultimatum_panel, {}, pilots=400)
     (curve,) = curves.values()
     assert curve.bonuses[0] == 0 and (curve.shares[:, 0] <= curve.shares[:, 1]).all()
     assert curve.shares[:, 1].std() > 0.03  # Of 1,500 different people it would be 0.01.

@@ -239,6 +239,15 @@ def test_neither_hydra_nor_a_learner_s_episode_is_needed(answer):
     assert "Budget on" in done.stdout and not {"hydra", "omegaconf"} & set(done.stdout.split())
 
 
+def test_where_a_few_days_carry_the_worth_a_bonus_by_forecast_earns_far_more_than_a_fixed_one(answer, cli):
+    days = (PRICES["start"] - PRICES["start"][0]).dt.days
+    swings = np.where(days % 4 == 0, 1.5, 0.1) * (PRICES["price"] - 0.13)
+    pd.DataFrame({"time": PRICES["start"], "EUR/kWh": 0.13 + swings}).to_csv("prices.csv", index=False)
+    found = json.loads(cli(*VALUE, *FLAGS, "--json")[1])
+    assert found["recommended_bonus"] == "forecast"
+    assert found["forecast_bonus_profit"] > max(0.07, 1.8 * found["fixed_bonus_profit"])
+
+
 def test_on_a_real_year_a_bonus_by_forecast_earns_about_twice_a_fixed_one(cli):
     files = [reference(f"data/year/{name}.csv") for name in ("smard_hourly_2024", "norway_sessions")]
     flags = "--prices-column Niederlande --sessions-timezone Europe/Oslo --sessions-unit kWh --import-fee 0.02"

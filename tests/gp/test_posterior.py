@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from scipy.special import erf
+from scipy.stats import norm
 from support import market, start
 
 from contract_bandits import Problem
@@ -176,3 +177,43 @@ def test_equal_rewards_no_noise_and_heavy_repeats_break_nothing(kind, settings):
         learner.tell(np.full(2, 0.2 + 1e-11 * rng.integers(30)), np.array([10**6, 0]))
         assert np.isfinite(learner.ask().contract).all()
     assert learner.posterior.predict(np.full((1, 2), 0.2))[0] == pytest.approx(0.3, abs=1e-4)
+
+
+@pytest.fixture
+def told():
+    """A learner that has tried 12 contracts, and the dense posterior at those."""
+    rng = np.random.default_rng(0)
+    values = np.array([0.1, 0.8])
+    contracts = rng.random((12, 2))
+    counts = rng.multinomial(rng.choice([2, 5, 200], 12), [0.4, 0.6])
+    contracts[0], counts[0] = [0, 0.02], [0, 2]  # It looks the best, on two agents.
+    learner = HeteroscedasticGPUCB(Problem(values, [1, 1]), rng)
+    for contract, count in zip(contracts, counts, strict=True):
+        learner.tell(contract, count)
+    mean, variance, _ = algorithm_1(values, contracts, counts, contracts, lam=1.0, beta=2.0)
+    return learner, contracts, mean, np.sqrt(variance)
+
+
+def test_the_band_is_the_central_95_per_cent_of_the_dense_posterior(told):
+    learner, contracts, mean, deviation = told
+    expected = np.array([mean, *norm.interval(0.95, mean, deviation)])
+    assert np.array(learner.utility_band(contracts)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_recommendation_has_the_best_lower_bound_and_its_own_interval(told):
+    learner, contracts, mean, deviation = told
+    best = (mean - deviation).argmax()
+    assert best != mean.argmax() and learner.recommend() == pytest.approx(contracts[best])
+    assert learner.recommendation_interval() == pytest.approx(
+        norm.interval(0.95, mean[best], deviation[best]), abs=1e-4
+    )
+
+
+def test_pending_agents_narrow_the_posterior_and_leave_its_mean():
+    learner = GPUCB(Problem([0, 1], [0, 1]), np.random.default_rng(0), noise_variance=0.1)
+    learner.tell(np.array([0, 0.2]), [1, 4])
+    contract = np.array([[0, 0.6]])
+    mean, deviation = learner.posterior.predict(contract)
+    learner.anticipate(contract[0], agents=4)
+    expected = [mean, (deviation**-2 + 4 / 0.1) ** -0.5]
+    assert np.array(learner.posterior.predict(contract)) == pytest.approx(np.array(expected))

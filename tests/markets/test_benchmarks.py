@@ -24,9 +24,18 @@ def test_a_study_has_its_source_s_counts(name):
     assert table.to_numpy().T.tolist() == [study.payments, study.offered, study.accepted]
 
 
-def test_the_studies_have_their_published_sizes():
-    sizes = {"goose": 237, "karlan-list": 50_083, "ultimatum": 13_664, "thornton": 2834}
-    assert {name: sum(STUDIES[name].offered) for name in sizes} == sizes
+def test_the_studies_have_their_sources_totals():
+    assert {
+        name: (len(study.payments), sum(study.offered), sum(study.accepted)) for name, study in STUDIES.items()
+    } == {
+        "goose": (11, 237, 105),
+        "karlan-list": (4, 50_083, 1034),
+        "narps-narrow": (16, 13_723, 6176),
+        "narps-wide": (16, 13_731, 9025),
+        "thornton": (8, 2834, 1956),
+        "tom-gambles": (16, 3942, 2026),
+        "ultimatum": (10, 13_664, 8877),
+    }
 
 
 def test_thornton_is_one_market_under_both_names():

@@ -57,6 +57,21 @@ def test_thornton_s_optimum_is_that_of_a_fine_grid(value):
     assert "Thornton" in env.describe()["notes"][0]
 
 
+def test_a_row_for_each_person_with_many_close_payments_gives_nearly_the_curve_of_their_counts(recorded):
+    published = market("thornton")
+    rng = np.random.default_rng(0)
+    lines = [
+        f"{payment * rng.choice([0.97, 1, 1.03]):.3f},{int(person < accepted)}"
+        for payment, offered, accepted in zip(published.payments, published.offered, published.accepted, strict=True)
+        for person in range(int(offered))
+    ]
+    rows = recorded("\n".join(["payment_usd,collected", *lines]), value=3)
+    assert (rows.offered.sum(), rows.accepted.sum(), rows.offered[0], rows.currency) == (2834, 1956, 623, "USD")
+    assert len(rows.payments) <= 12
+    found = np.interp(published.payments, rows.payments, rows.shares)
+    assert found[2:] == pytest.approx(published.shares[2:], abs=0.05)  # The 58 at the smallest payment are pooled.
+
+
 def test_thornton_s_rows_give_nearly_the_published_curve():
     rows = RecordedMarket(file=reference("data/experiments/thornton2008.csv"), value=3)
     published = market("thornton")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import config, market, reference, run_episode, setup, start
+from support import config, market, run_episode, setup, start
 
 from contract_bandits import UserError
 from contract_bandits.experiment import episode
@@ -88,10 +88,11 @@ def test_a_panel_is_as_uncertain_as_its_people(panel):
     assert as_strangers.offered.tolist() == [600, 600, 600]
 
 
-def test_the_ultimatum_panel_has_97_people_and_the_spread_of_their_bootstrap():
-    file = reference("data/experiments/ultimatum-panel.csv")
-    recorded = market("recorded", file=str(file))
-    by_person = pd.read_csv(file).query("payment == 4").groupby("person")["accepted"].agg(["sum", "size"]).to_numpy()
+def test_the_ultimatum_panel_has_97_people_and_the_spread_of_their_bootstrap(ultimatum_panel):
+    recorded = market("recorded", file=str(ultimatum_panel))
+    by_person = (
+        pd.read_csv(ultimatum_panel).query("payment == 4").groupby("person")["accepted"].agg(["sum", "size"]).to_numpy()
+    )
     totals = by_person[np.random.default_rng(0).integers(97, size=(4000, 97))].sum(axis=1)
     assert recorded.offered.max() == 97
     assert recorded.posterior_curves(0, 2000)[:, 3].std() == pytest.approx(np.std(totals[:, 0] / totals[:, 1]), rel=0.1)

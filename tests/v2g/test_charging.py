@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from support import reference
 
 from contract_bandits import UserError
@@ -56,6 +57,22 @@ def test_the_known_answers_match():
     found = [plan_charging(**case["arguments"]).objective_value for case in cases]
     assert found == pytest.approx([case["objective_value"] for case in cases], rel=1e-5)
     assert len(found) == 32
+
+
+@pytest.mark.parametrize(("objective", "battery"), OBJECTIVES_AND_BATTERIES)
+def test_the_plan_is_the_best_of_a_linear_programme_for_every_choice_of_directions(objective, battery):
+    rng = np.random.default_rng(2)
+    for _ in range(4):
+        prices = rng.normal(8, 12, 5)
+        stay = STAY | {"prices": prices, "alpha": 0, "max_kwh": 24, "objective": objective, "battery": battery}
+        best = -np.inf
+        for charging in map(np.array, itertools.product([True, False], repeat=5)):
+            stored = np.tril(np.where(charging, 0.9, -0.95 if battery == "paper" else -1 / 0.95) * np.ones((5, 1))) / 4
+            paid = prices * np.where(charging, 1.2, -0.7) / 4
+            cost = -paid if objective == "revenue" else paid
+            found = linprog(cost, [*stored, *-stored], [24 - 20] * 5 + [20 - 5] * 5, stored[-1:], [22 - 20], (0, 11))
+            best = max(best, -found.fun if found.success else -np.inf)
+        assert plan_charging(**stay).objective_value == pytest.approx(best, rel=1e-6)
 
 
 @pytest.mark.parametrize(("objective", "battery"), OBJECTIVES_AND_BATTERIES)

@@ -188,6 +188,13 @@ def test_a_file_in_utc_from_another_period_is_asked_for_its_zone(own):
     assert "by weekday" in market("v2g_fleet", **files, sessions_timezone="UTC").fleet.cautions[0]
 
 
+def test_sessions_from_another_year_run_from_one_command(own, cli):
+    own()
+    Path("s.csv").write_text(Path("s.csv").read_text().replace("2024-", "2019-"))
+    status, output, _ = cli(*RUN, *FILES[:2], "env.prices_timezone=Europe/Berlin", "env.sessions_timezone=Europe/Oslo")
+    assert status == 0 and "June 2024" in output and "on the prices by weekday" in output
+
+
 def test_sessions_in_utc_take_their_time_of_day_from_the_prices(own):
     own(hours=(1, 9))  # Until 04:00 in UTC, and so 21:00 in Los Angeles.
     Path("s.csv").write_text(Path("s.csv").read_text().replace(":00,", ":00Z,"))

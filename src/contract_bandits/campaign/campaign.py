@@ -488,7 +488,7 @@ class Campaign:
             A dict with these keys.
 
             - "lift": The extra profit per treated offer over control. None until each arm has five agents' outcomes.
-            - "lift_interval": Its 95 % interval as [low, high], which holds however often you look; or None.
+            - "lift_interval": Its 95 % interval as [low, high], which allows for repeated looks; or None.
             - "verdict": Whether a gain is "shown", "ruled out" or still "open", as it is while a health check
               fails. None without a control group.
             - "verdict_text": The same as a sentence.
@@ -545,6 +545,7 @@ class Campaign:
               The current terms. A duration is text such as "7d", or None.
             - "values", "max_payments": Each outcome's worth and the cap on its payment, by its name.
             - "terms_history": A dict for each change by `set`, with "time", "setting", "old" and "new".
+            - "versions": The versions of contract-bandits that have changed the file, in order, from 0.2.0 on.
 
         Raises:
             UserError: `plot` has another suffix, or names a folder or the campaign itself.

@@ -32,7 +32,7 @@ Facts = dict[str, list[str]]  # Lines of text by label.
 
 def inspect(arguments: list[str]) -> int:
     """Run the command, and return its exit status."""
-    flags = _parser().parse_intermixed_args(arguments)
+    flags = build_parser().parse_intermixed_args(arguments)
     paths, settings = _split_words(flags.words)
     if flags.rows < 0:
         raise UserError(f"--rows should be 0 or more, not {flags.rows}")
@@ -52,7 +52,7 @@ def inspect(arguments: list[str]) -> int:
     return 0
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="contract-bandits inspect", description="Show how files of prices or charging sessions are understood."
     )

@@ -8,6 +8,7 @@ import sys
 import traceback
 import warnings
 
+from contract_bandits import __version__
 from contract_bandits.cli.commands import COMMANDS
 from contract_bandits.exceptions import UserError
 from contract_bandits.support.interrupts import interruptible
@@ -57,5 +58,6 @@ def _choose_command(arguments: list[str]) -> tuple[str, list[str]]:
         epilog="\n".join(f"  {name:10}{entry.summary}" for name, entry in COMMANDS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     parser.add_argument("command", choices=COMMANDS)
     return parser.parse_args(arguments[:1]).command, arguments[1:]

@@ -8,14 +8,16 @@ from contract_bandits.cli.commands import COMMANDS
 from contract_bandits.support.files import require_writable, shown
 
 
-def _parser(command: str) -> argparse.ArgumentParser:
+def build_parser(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=f"contract-bandits {command}", description=COMMANDS[command].summary)
     parser.add_argument("folder", metavar="DIR", type=Path, help="a run's `out`, or any folder above or below it")
+    if command == "plot":
+        parser.add_argument("--out", metavar="FOLDER", type=Path, help="where figures and the report go (DIR/plots)")
     return parser
 
 
 def status(arguments: list[str]) -> int:
-    flags = _parser("status").parse_args(arguments)
+    flags = build_parser("status").parse_args(arguments)
     from contract_bandits.experiment.status import survey
 
     episodes = survey(flags.folder)
@@ -28,9 +30,7 @@ def status(arguments: list[str]) -> int:
 
 
 def plot(arguments: list[str]) -> int:
-    parser = _parser("plot")
-    parser.add_argument("--out", metavar="FOLDER", type=Path, help="where the figures and the report go (DIR/plots)")
-    flags = parser.parse_args(arguments)
+    flags = build_parser("plot").parse_args(arguments)
     from contract_bandits.experiment.results import find_logs
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report

@@ -3,12 +3,12 @@
 import json
 import zipfile
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from contract_bandits import __version__
 from contract_bandits.experiment.state import Encoder, NotPlain, decode
 from contract_bandits.support.files import atomic_path
 
@@ -45,9 +45,9 @@ def _is_ours(learner: object) -> bool:
     return type(learner).__module__.startswith("contract_bandits.")
 
 
-def _header(learner: object) -> list[Any]:
-    """What must be unchanged for a checkpoint to fit."""
-    return [version("contract-bandits"), [path for path, _, _ in _slots(learner)]]
+def _slot_names(learner: object) -> list[str]:
+    """What must be unchanged for a checkpoint to fit. So a field whose meaning changes needs a new name."""
+    return [path for path, _, _ in _slots(learner)]
 
 
 def _generators(learner: object) -> dict[str, Any]:
@@ -72,7 +72,8 @@ def save(path: Path, learner: object, pieces: int) -> None:
         spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}
     except (NotPlain, AttributeError):
         return  # A resumed episode replays its log, from an earlier checkpoint if there is one.
-    document = {"header": [FORMAT_VERSION, *_header(learner)], "pieces": pieces, "values": values, "spawned": spawned}
+    header = [FORMAT_VERSION, __version__, _slot_names(learner)]
+    document = {"header": header, "pieces": pieces, "values": values, "spawned": spawned}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, _document=np.array(json.dumps(document)), **encoder.arrays)
 
@@ -86,8 +87,8 @@ def restore(path: Path, learner: object, pieces: int) -> int:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             document = json.loads(str(stored["_document"]))
-            format_version, *header = document["header"]
-            if header != _header(learner) or document["pieces"] > pieces:
+            format_version, _, slot_names = document["header"]
+            if slot_names != _slot_names(learner) or document["pieces"] > pieces:
                 return 0
             if format_version == FORMAT_VERSION and document["spawned"].keys() == generators.keys():
                 values = {slot: decode(value, stored) for slot, value in document["values"].items()}

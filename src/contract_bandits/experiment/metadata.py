@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits import __version__
 from contract_bandits.experiment.answers import as_floats, plain
 from contract_bandits.experiment.loop import recommendation, true_profit
 from contract_bandits.experiment.setup import Setup
@@ -87,5 +88,6 @@ def _recommendations(learner: Learner, market: Market, agents: int) -> dict[str,
 
 @functools.cache
 def _versions() -> dict[str, str]:
-    packages = ("contract-bandits", "numpy", "scipy", "pyarrow", "hydra-core", "pyscipopt")
-    return {"python": platform.python_version()} | {name: version(name) for name in packages}
+    packages = ("numpy", "scipy", "pyarrow", "hydra-core", "pyscipopt")
+    own = {"python": platform.python_version(), "contract-bandits": __version__}
+    return own | {name: version(name) for name in packages}

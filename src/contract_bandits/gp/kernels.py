@@ -129,7 +129,7 @@ class Arcsin(Kernel):
 
 
 class RBF(Kernel):
-    """The Gaussian or squared-exponential kernel, variance · exp(-|x - y|² / (2 length²)).
+    """The Gaussian or squared-exponential kernel, variance · exp(-‖x - y‖² / (2 length²)).
 
     Args:
         length: The length scale, in the unit of payments.

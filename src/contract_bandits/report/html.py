@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from contract_bandits import __version__
 from contract_bandits.support.formatting import amount, counted, with_interval
 
 DPI = 220
@@ -45,6 +46,7 @@ def _environment() -> Environment:
         with_interval=with_interval,
         number=format,  # As in {{ spent | number(",.2f") }}.
     )
+    environment.globals["version"] = __version__
     return environment
 
 

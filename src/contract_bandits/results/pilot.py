@@ -189,6 +189,7 @@ class CampaignStatus:
     rollout: str | None
     no_cuts: bool
     terms_history: list[TermsChange]
+    versions: list[str]  # Of the program, which have changed the file.
 
     @property
     def rests_on_outcomes(self) -> bool:
@@ -219,6 +220,7 @@ class CampaignStatus:
             "rollout": self.rollout,
             "no_cuts": self.no_cuts,
             "terms_history": [asdict(change) for change in self.terms_history],
+            "versions": self.versions,
         }
 
 

@@ -28,8 +28,8 @@ from contract_bandits.campaign.times import WEEK
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.results.pilot import Estimate, Verdict
 
-ALPHA = 0.03  # Below the 5 % that is promised, since the sequence is exact only for large samples.
-# Above the 5 % that is promised, since a rollout's variance errs on the large side, and its evidence stops growing
+ALPHA = 0.03  # Below the nominal 5 %, since the sequence is exact only for large samples.
+# Above the nominal 5 %, since a rollout's variance errs on the large side, and its evidence stops growing
 # where the boundary allows for it to grow for ever. It was set by simulation, on other seeds than those reported.
 ROLLOUT_ALPHA = 0.12
 FEW_AGENTS_WIDENING = 5.0  # Set in the same way. It adds a half for three unpaid agents, and a twentieth for ten.

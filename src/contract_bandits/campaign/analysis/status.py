@@ -40,6 +40,7 @@ class CampaignData:
     snapshot: Snapshot
     spending: Spending
     terms_history: list[TermsChange]
+    versions: list[str]
     expired: int
     recorded_late: int
 
@@ -50,6 +51,7 @@ class CampaignData:
                 snapshot=read_snapshot(ledger),
                 spending=ledger.spending(),
                 terms_history=ledger.terms_history(),
+                versions=ledger.versions(),
                 expired=ledger.count_expired(),
                 recorded_late=ledger.count_recorded_late(),
             )
@@ -98,6 +100,7 @@ def summarise(data: CampaignData) -> CampaignStatus:
         rollout=terms.rollout_text(),
         no_cuts=terms.no_cuts,
         terms_history=data.terms_history,
+        versions=data.versions,
     )
 
 

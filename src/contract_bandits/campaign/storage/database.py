@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
 
+from contract_bandits import __version__
 from contract_bandits.campaign.storage.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
@@ -33,6 +34,11 @@ def create(path: Path, terms: Terms) -> None:
         connection.execute("BEGIN")
         upgrade(connection, 0)
         connection.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+        _record_version(connection)
+
+
+def _record_version(connection: sqlite3.Connection) -> None:
+    connection.execute("INSERT OR IGNORE INTO versions (version) VALUES (?)", [__version__])
 
 
 def backup(path: Path, copy: Path) -> None:
@@ -152,6 +158,7 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
             changes_before = connection.total_changes
             yield connection
             if connection.total_changes > changes_before:
+                _record_version(connection)
                 before_commit.get()()
                 connection.execute("COMMIT")
         elif version == FORMAT_VERSION:

@@ -398,6 +398,10 @@ class Ledger:
         rows = self.connection.execute("SELECT time, setting, old, new FROM terms_history ORDER BY number")
         return [TermsChange(time, setting, json.loads(old), json.loads(new)) for time, setting, old, new in rows]
 
+    def versions(self) -> list[str]:
+        """The versions of the program that have changed the file, in order."""
+        return [version for (version,) in self.connection.execute("SELECT version FROM versions ORDER BY number")]
+
 
 def _amendable_settings(terms: Terms) -> dict[str, Setting]:
     """The settings that can change, under the names and in the units of the terms' history."""

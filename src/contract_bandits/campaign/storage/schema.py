@@ -60,6 +60,10 @@ MIGRATIONS = {
         "ALTER TABLE offers ADD COLUMN expected_values TEXT",  # A JSON list of ticks, by outcome.
         "ALTER TABLE offers ADD COLUMN realised_value REAL",  # The ticks that its outcome turned out to be worth.
     ],
+    4: [
+        # Each version of the program that has changed the file, in order. Older formats did not record theirs.
+        "CREATE TABLE versions (number INTEGER PRIMARY KEY, version TEXT NOT NULL UNIQUE)",
+    ],
 }
 FORMAT_VERSION = max(MIGRATIONS)
 

@@ -6,15 +6,15 @@ from pathlib import Path
 from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, LEARNERS
 
 # The settings of `env=recorded` that `plan` takes as flags.
-EXPERIMENT_OPTIONS = (
-    "payment_column",
-    "outcome_column",
-    "offered_column",
-    "person_column",
-    "success",
-    "decimal",
-    "encoding",
-)
+EXPERIMENT_OPTIONS = {
+    "payment_column": "the column of payments",
+    "outcome_column": "the column of outcomes, or of how many accepted",
+    "offered_column": "the column of how many people were offered each payment",
+    "person_column": "the column of who answered, or none",
+    "success": "the outcome that you pay for",
+    "decimal": "the decimal mark, a point or a comma",
+    "encoding": "the code page of a file that is not in Unicode, such as cp1251",
+}
 
 
 def flag_name(option: str) -> str:
@@ -57,7 +57,7 @@ def _add_value(command: ArgumentParser, meaning: str) -> None:
 
 
 def _add_json(command: ArgumentParser) -> None:
-    command.add_argument("--json", action="store_true")
+    command.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def _add_at(command: ArgumentParser) -> None:
@@ -89,7 +89,7 @@ def _keep_abbreviations(command: ArgumentParser, dest: str, *abbreviations: str,
 
 
 def _add_encoding(command: ArgumentParser) -> None:
-    command.add_argument("--encoding", metavar="NAME", help="of a file that is not in Unicode, such as cp1251")
+    command.add_argument("--encoding", metavar="NAME", help=EXPERIMENT_OPTIONS["encoding"])
 
 
 def _add_sheet(command: ArgumentParser) -> None:
@@ -98,8 +98,8 @@ def _add_sheet(command: ArgumentParser) -> None:
 
 
 def _add_results(command: ArgumentParser) -> None:
-    command.add_argument("id", metavar="ID", nargs="?")
-    command.add_argument("outcome", metavar="OUTCOME", nargs="?")
+    command.add_argument("id", metavar="ID", nargs="?", help="the offer's id")
+    command.add_argument("outcome", metavar="OUTCOME", nargs="?", help="the name of what came of it")
     command.add_argument("--csv", metavar="RESULTS", type=Path, help="CSV or a workbook, with id and outcome")
 
 
@@ -144,11 +144,11 @@ def _add_plan_flags(command: ArgumentParser) -> None:
     add = command.add_argument_group("if the same people come back").add_argument
     add("--people", metavar="N", type=int, help="each gets an offer a week; compares a control group with a rollout")
     add("--weeks", metavar="N", type=int, help="where a pilot gives up (26)")
-    add("--persistence", metavar="SHARE", help="of the variance in keenness that is a person's own (0.5)")
-    add("--memory", metavar="KIND", help="of earlier pay: none, anchoring or holding_out (none)")
+    add("--persistence", metavar="SHARE", help="the share of the variance in keenness that is a person's own (0.5)")
+    add("--memory", metavar="KIND", help="what people remember of earlier pay: none, anchoring or holding_out (none)")
     reading = command.add_argument_group("reading the experiment, if a message asks for one of these")
-    for option in EXPERIMENT_OPTIONS:
-        reading.add_argument(flag_name(option), metavar="TEXT")
+    for option, meaning in EXPERIMENT_OPTIONS.items():
+        reading.add_argument(flag_name(option), metavar="TEXT", help=meaning)
     _keep_abbreviations(command, "decimal", "--de")
     _keep_abbreviations(command, "experiment", "--e", convert=Path)
     _keep_abbreviations(
@@ -160,23 +160,31 @@ def _add_plan_flags(command: ArgumentParser) -> None:
 def _add_new_flags(command: ArgumentParser) -> None:
     _add_file(command)
     _add_terms(command, required=True)
-    command.add_argument("--learner", "--algo", choices=LEARNERS, default=DEFAULT_LEARNER)
+    command.add_argument(
+        "--learner",
+        "--algo",
+        choices=LEARNERS,
+        default=DEFAULT_LEARNER,
+        help="what chooses the contracts (%(default)s)",
+    )
 
 
 def _add_set_flags(command: ArgumentParser) -> None:
     _add_file(command)
-    command.add_argument("--budget", metavar="AMOUNT", help="or none")
+    command.add_argument("--budget", metavar="AMOUNT", help="the most that all payments together may come to, or none")
     _add_max_payment(command, required=False)
     _add_deadline(command)
-    command.add_argument("--drift", action=BooleanOptionalAction)
+    command.add_argument("--drift", action=BooleanOptionalAction, help="whether agents may change over time")
 
 
 def _add_offer_flags(command: ArgumentParser) -> None:
     _add_file(command)
-    command.add_argument("--count", metavar="N", type=int, default=1)
+    command.add_argument("--count", metavar="N", type=int, default=1, help="how many offers to make (%(default)s)")
     _keep_abbreviations(command, "count", "--c", convert=int)
-    command.add_argument("--segment", metavar="NAME")
-    command.add_argument("--agent", metavar="ID", help="stays in one arm, and gets their pending offer back")
+    command.add_argument("--segment", metavar="NAME", help="the agents' group, which gets a contract of its own")
+    command.add_argument(
+        "--agent", metavar="ID", help="who gets the offer; they stay in one arm, and get a pending offer back"
+    )
     command.add_argument(
         "--csv",
         metavar="AGENTS",
@@ -214,7 +222,7 @@ def _add_correct_flags(command: ArgumentParser) -> None:
 
 def _add_cancel_flags(command: ArgumentParser) -> None:
     _add_file(command)
-    command.add_argument("ids", metavar="ID", nargs="*")
+    command.add_argument("ids", metavar="ID", nargs="*", help="the offers' ids")
     command.add_argument("--csv", metavar="OFFERS", type=Path, help="with the column id")
     _add_encoding(command)
 

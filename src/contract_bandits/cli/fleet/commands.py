@@ -38,7 +38,7 @@ SETTING_IN_TEXT = re.compile(rf"(?<![\w'/.-])(?:env\.)?({'|'.join(key for key in
 
 def fleet(arguments: list[str]) -> int:
     """Run a fleet command, and return its exit status."""
-    flags = _parser().parse_args(arguments)
+    flags = build_parser().parse_args(arguments)
     stored = SettingsFile({}, None) if flags.settings is None else read_settings(flags.settings)
     texts = stored.texts | {key: text for key, text in vars(flags).items() if key in DEFAULTS}
     try:
@@ -54,7 +54,7 @@ def fleet(arguments: list[str]) -> int:
     return 0
 
 
-def _parser() -> ArgumentParser:
+def build_parser() -> ArgumentParser:
     parser = ArgumentParser(prog="contract-bandits fleet", description="What plugged-in cars are worth.")
     commands = parser.add_subparsers(dest="command", required=True)
 

@@ -17,6 +17,7 @@ import yaml
 from contract_bandits.cli.campaign.flags import flag_name
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.protocol import Floats
+from contract_bandits.support.docstrings import explained_arguments
 from contract_bandits.support.files import write_text
 from contract_bandits.v2g.fleet.fees import is_schedule_text
 from contract_bandits.v2g.fleet.market import FleetMarket
@@ -60,8 +61,7 @@ class SettingsFile(NamedTuple):
 
 def add_setting_flags(command: ArgumentParser) -> None:
     """Add a flag for each setting, with the help that the market's docstring has for it."""
-    arguments = re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", inspect.getdoc(FleetMarket) or "", re.MULTILINE)
-    helps = dict(arguments) | OWN_HELP
+    helps = explained_arguments(FleetMarket) | OWN_HELP
     groups = {prefix: command.add_argument_group(title) for prefix, title in ({"": "the fleet"} | GROUPS).items()}
     for key, default in DEFAULTS.items():
         text = re.sub(r"`(\w+)`", lambda name: flag_name(name[1]), helps.get(key, "")).replace("None for", "By default")
