@@ -26,3 +26,4 @@ html_css_files = ["manual.css"]
 html_copy_source = False
 html_show_copyright = False
 html_domain_indices = False
+html_show_search_summary = False  # A browser lets no page that is a file fetch another.

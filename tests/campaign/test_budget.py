@@ -84,6 +84,18 @@ def test_the_budget_can_be_lowered_to_what_is_used_and_is_then_full_but_not_over
         live.offer(5)
 
 
+def test_a_refusal_gives_the_most_that_the_offers_could_pay(pilot):
+    cost = sum(offer["payments"]["yes"] for offer in pilot("free.db").offer(20))
+    with pytest.raises(UserError, match=f"20 offers could pay up to {cost:.2f}, but"):
+        pilot(budget=1).offer(20)
+
+
+def test_a_file_without_agents_makes_no_offer(pilot):
+    Path("agents.csv").write_text("agent\n")
+    with pytest.raises(UserError, match=r"agents\.csv"):
+        pilot().offer_csv("agents.csv")
+
+
 def test_an_overrun_budget_can_be_raised_by_too_little_and_not_lowered(pilot):
     Path("old.csv").write_text("pay_yes,outcome\n3,yes\n3,yes\n")
     (live := pilot(budget=4)).import_csv("old.csv")

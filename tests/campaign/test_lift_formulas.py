@@ -154,3 +154,28 @@ def test_each_arm_needs_five_agents(in_control, has_lift):
 @pytest.mark.parametrize(("low", "high", "verdict"), [(0.01, 1, "shown"), (0, 0.01, "open"), (-1, 0, "ruled out")])
 def test_zero_itself_is_no_gain(low, high, verdict):
     assert Lift((low + high) / 2, low, high).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("days", "periods"),
+    [([0, 3, 6, 6.6, 7.4, 13, 28], [3, 3, 1]), (7 * np.arange(157), [2] * 78 + [1])],
+    ids=["a batch that is early joins its week", "a long pilot has longer periods"],
+)
+def test_offers_fall_into_weeks(days, periods):
+    agents = np.zeros(len(days), int)
+    records = offers(agents, agents == 0, np.random.default_rng(0))._replace(
+        times=np.multiply(days, WEEK / 7).astype(int)
+    )
+    assert tally_by_period(np.ones(len(days)), records, ROLLOUT).unpaid.tolist() == [periods]
+
+
+def test_a_rollout_s_interval_allows_for_worths_that_no_unpaid_offer_had():
+    weeks, agents = (index.ravel() for index in np.indices((14, 20)))
+    control = (weeks <= agents % 8) | (agents > 16)
+    records = offers(agents, control, np.random.default_rng(0))._replace(times=weeks * WEEK)
+    values = np.column_stack([np.zeros(280), np.where(control, 10, 1000.0)])
+    lift = estimate_lift(records._replace(expected_values=values), ROLLOUT)
+    # What the valuable offers would have earned unpaid is known no better than the unpaid take-up is.
+    counts = tally_by_period(np.ones(280), records, ROLLOUT)
+    take_up_error = np.sqrt(0.4 * 0.6 / effective_unpaid_offers(counts))
+    assert lift.high - lift.value > 2.8 * 10 * take_up_error

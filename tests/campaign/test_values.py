@@ -249,3 +249,8 @@ def test_three_decimals_are_in_doubt_only_where_the_campaign_s_own_values_are_la
     assert [float(row["expected_yes"]) for row in rows(small)] == [1.571]
     with pytest.raises(UserError, match="may be thousands"):
         large.offer_csv(table)
+
+
+def test_the_unseen_outcome_has_the_stake_of_the_offers_that_matter():
+    stakes = np.array([3.0, 3, 0, 0]) + 1e-9
+    assert variance_within_agents(0 * stakes, stakes, np.array([0, 0, 1, 1]), prior_variance=8) == pytest.approx(4)

@@ -217,3 +217,11 @@ def test_pending_agents_narrow_the_posterior_and_leave_its_mean():
     learner.anticipate(contract[0], agents=4)
     expected = [mean, (deviation**-2 + 4 / 0.1) ** -0.5]
     assert np.array(learner.posterior.predict(contract)) == pytest.approx(np.array(expected))
+
+
+def test_the_log_has_the_posterior_at_the_offered_contract():
+    learner, rounds = start("hgpucb", market("highlow"), 10, regulariser=0.3)
+    list(rounds)
+    mean, deviation = learner.posterior.predict(learner.ask().contract[None])
+    logged = learner.diagnostics()
+    assert (logged["posterior_mean"], logged["posterior_sd"]) == pytest.approx((mean[0], deviation[0]))

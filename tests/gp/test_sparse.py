@@ -117,3 +117,15 @@ def test_single_precision_in_the_search_moves_the_acquisition_by_a_tiny_share_of
     assert 0 < np.abs((exact.rough().upper_bound(at, 2.0)[0] - value) / deviation).max() < 0.005
     exact.observe(0, exact.points[0], 0.0, 1e-6)
     assert exact.rough() is exact
+
+
+def test_past_the_cap_the_learner_s_posterior_is_the_exact_one_while_it_keeps_every_point():
+    rng = np.random.default_rng(0)
+    problem = Problem([0.1, 0.8], [1, 1])
+    capped, exact = GPUCB(problem, rng, max_contracts=5, inducing_points=100), GPUCB(problem, rng)
+    for contract, counts in zip(rng.random((20, 2)), rng.multinomial(5, [0.4, 0.6], 20), strict=True):
+        capped.tell(contract, counts)
+        exact.tell(contract, counts)
+    at = rng.random((10, 2))
+    assert capped.posterior is capped.sparse
+    assert np.vstack(capped.utility_band(at)) == pytest.approx(np.vstack(exact.utility_band(at)), abs=1e-6)

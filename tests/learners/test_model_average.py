@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.special import betaln
 
 from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import model_average
 from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
-from contract_bandits.learners.outcome_bayes.model_average import AveragedBelief, MoveRule
+from contract_bandits.learners.outcome_bayes.model_average import AveragedBelief, MoveRule, Stage, WeightedSamples
 from contract_bandits.learners.outcome_bayes.observations import Sites
 
 NOTHING = Sites(*np.zeros((2, 0, 2)))
@@ -78,3 +79,51 @@ def test_resampling_keeps_each_component_s_weight_and_particles_for_an_unlikely_
     assert np.bincount(components[rows], new_weights) == pytest.approx(np.bincount(components, weights))
     drawn = np.bincount(components[rows])
     assert 5 < drawn[components[0]] == drawn[drawn > 0].min()
+
+
+class Coins:
+    """A sampler whose draws are exact: the chance of outcome 1 is uniform at first, and beta after any counts."""
+
+    components = np.zeros(20_000, int)
+
+    def __init__(self):
+        self.moves = []
+        self.refresh(None, None, np.zeros((1, 2)), np.random.default_rng(0))
+
+    def prior_weights(self):
+        return np.full(20_000, 1 / 20_000)
+
+    def probabilities(self, contracts):
+        return np.repeat(np.column_stack([1 - self.chances, self.chances])[..., None], len(contracts), axis=2)
+
+    def refresh(self, weights, contracts, counts, rng):
+        self.moves.append((counts.sum(), weights))
+        self.chances = rng.beta(*(1 + counts.sum(axis=0))[::-1], 20_000)
+        return self.prior_weights()
+
+
+def test_surprising_outcomes_are_tempered_and_still_give_the_exact_evidence():
+    coins = Coins()
+    samples = WeightedSamples(coins, MoveRule(min_effective_share=0.6, max_data_growth=1.3))
+    new = Sites(np.zeros((1, 2)), np.array([[10.0, 190]]))
+    evidence = samples.absorb(Stage(lambda: NOTHING, new, 200, whole_batch=True), 1.0, np.random.default_rng(1))
+    assert evidence == pytest.approx(betaln(191, 11), abs=0.1)
+    (first_agents, first_weights), (last_agents, _) = coins.moves[1], coins.moves[-1]
+    assert (first_agents, last_agents) == (50, 200) and 0.1 < 1 / (first_weights @ first_weights) / 20_000 < 0.2
+
+
+def test_no_component_falls_so_far_behind_that_it_cannot_recover():
+    coins = Coins()
+    coins.components = (coins.chances > 0.05).astype(int)
+    samples = WeightedSamples(coins, MoveRule(min_effective_share=0, max_data_growth=1e9))
+    samples.moved_at = 1.0
+    new = Sites(np.zeros((1, 2)), np.array([[0, 50.0]]))
+    samples.absorb(Stage(lambda: NOTHING, new, 50, whole_batch=False), 1.0, np.random.default_rng(1))
+    best = [samples.log_weights[coins.components == component].max() for component in (0, 1)]
+    assert best[1] - best[0] == pytest.approx(model_average.MAX_LOG_ODDS)
+
+
+@pytest.mark.parametrize(("agents", "stages"), [(1, 1), (10, 4), (10**6, 16)])
+def test_a_large_batch_is_absorbed_in_stages_that_each_add_half(belief, agents, stages):
+    new = Sites(np.zeros((1, 2)), np.array([[agents, 0.0]]))
+    assert belief.absorb(lambda: DATA, 3, new, np.random.default_rng(0)) == stages

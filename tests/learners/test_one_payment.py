@@ -160,3 +160,12 @@ def test_outcomes_of_pay_above_the_cap_do_not_count_as_those_of_the_cap():
     learner.tell([0, 0.8], [30, 270])
     assert learner.outcome_band([[0, 0.3], [0, 0.8]], 1)[0] == pytest.approx([0.1, 0.9], abs=0.04)
     assert learner.recommend()[1] <= 0.3 and learner.check_of_fit() is None
+
+
+@pytest.mark.parametrize("paid", [0, 1])
+def test_the_profit_of_declining_counts_by_the_share_who_decline(paid):
+    order = slice(None, None, 1 if paid else -1)
+    learner = OutcomeBayes(Problem([0.2, 1][order], [0, 1][order]), np.random.default_rng(0))
+    contract = np.array([0, 0.3])[order]
+    learner.tell(contract, [4000, 6000][order])
+    assert learner.utility_band(contract[None])[0] == pytest.approx([0.4 * 0.2 + 0.6 * 0.7], abs=0.005)
