@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from writers import saved
 
+from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions
 
 # Around the night on which the clocks went back, so that 02:00 comes twice.
@@ -84,3 +85,14 @@ def test_sessions(text):
     (stay,) = read_sessions(saved(text), timezone="Europe/Oslo").itertuples()
     assert (stay.arrival, stay.departure) == (pd.Timestamp("2024-10-26 18:15Z"), pd.Timestamp("2024-10-27 06:45Z"))
     assert stay.energy_kwh == 9.25
+
+
+def test_a_row_that_is_pasted_twice_counts_once_and_one_with_another_price_is_refused():
+    header, line, _ = LAYOUTS["Ember"]
+    lines = [header, *map(line, STARTS, PRICES)]
+    frame = read_prices(saved("\n".join([*lines, lines[9]])))
+    assert (
+        list(1000 * frame["price"]) == pytest.approx(PRICES) and "1 repeated row was dropped." in frame.attrs["notes"]
+    )
+    with pytest.raises(UserError, match="another price"):
+        read_prices(saved("\n".join([*lines, line(STARTS[8], 99.5)])))
