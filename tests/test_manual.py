@@ -116,6 +116,8 @@ def test_the_examples_run_and_print_what_the_page_shows(page, folder):
             printed = done.stdout + done.stderr
             assert done.returncode == (2 if shown.startswith("error:") else 0), f"{text}\n{printed}"
             assert not missing_lines(shown, printed), f"{text}\n{printed}"
+            if entered := re.search(r"^cd (\S+)", text, re.MULTILINE):
+                folder /= entered[1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

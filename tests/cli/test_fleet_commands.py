@@ -173,6 +173,7 @@ def test_users_text_stays_text(answer, cli):
     page = Path("fleet.html").read_text("utf-8")
     assert status == 0 and "\x1b" not in output and "<b>" not in page and "&lt;b&gt;" in page
     assert "no hindsight" not in output and "Each car alone" in page
+    assert '<span class="flag">--inconvenience</span>' in page  # A browser would break it at a hyphen.
 
 
 @pytest.mark.parametrize(

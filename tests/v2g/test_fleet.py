@@ -295,7 +295,7 @@ def test_the_report_opens_with_the_files_and_ends_with_a_campaign_that_starts(cl
         ]
         assert sorted(order, key=page.index) == order and "January 2025 to March 2025" in page
     assert page.index("campaign new") < page.index("Market highlow")
-    command = html.unescape(re.search(r'class="command">(.*?)<', page)[1])
+    command = html.unescape(re.sub("<.*?>", "", re.search(r'class="command">(.*?)</pre>', page)[1]))
     assert command in output and cli(*shlex.split(command)[1:])[0] == 0
     assert list(Campaign("pilot.db").offer(1)[0]["payments"]) == ["declined", "from_2h", "from_6h", "from_12h"]
 

@@ -3,16 +3,18 @@
 import base64
 import functools
 import io
+import re
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from contract_bandits import __version__
 from contract_bandits.support.formatting import amount, counted, with_interval
 
 DPI = 220
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{0,30}")
 
 
 class Picture(NamedTuple):
@@ -30,6 +32,11 @@ def _png_address(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
+def _whole_flags(text: str) -> Markup:
+    """Escape `text`, and keep a browser from breaking a line at the hyphens of a flag in it."""
+    return Markup(FLAG.sub(r'<span class="flag">\g<0></span>', str(escape(text))))
+
+
 @functools.cache
 def _environment() -> Environment:
     environment = Environment(
@@ -41,6 +48,7 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         png_address=_png_address,
+        whole_flags=_whole_flags,
         amount=amount,
         counted=counted,
         with_interval=with_interval,

@@ -65,10 +65,8 @@ def describe_health(checks: list[HealthCheck]) -> str:
 
 
 def describe_deadline(status: CampaignStatus) -> str:
-    text = (
-        f"An offer with no record after {status.deadline} counts as {status.default_outcome!r}, "
-        f"as {counted(status.expired, 'offer does', 'offers do')}."
-    )
+    text = f"An offer with no record after {status.deadline} counts as {status.default_outcome!r}"
+    text += f", as {counted(status.expired, 'offer does', 'offers do')}." if status.expired else "."
     if status.recorded_late:
         text += (
             f" {counted(status.recorded_late, 'other outcome')} came after the deadline. If that is common, "
