@@ -1,4 +1,4 @@
-"""The fleet example's figures in docs/your-data.md: what the learner earns, and how large pilots turn out."""
+"""The fleet example's figures in docs/fleet-bonus.md: what the learner earns, and how large pilots turn out."""
 
 import shlex
 import tempfile
