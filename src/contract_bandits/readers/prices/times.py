@@ -179,7 +179,7 @@ def _drop_skipped(table: DatedTable, rows: pd.DataFrame, zone: tzinfo | None, cu
             f"{place}: the clocks of {zone} skipped that time; set the zone that the file is written in", currency
         )
     provenance.leave_out("a time that the clocks skipped", rows["line"][skipped])
-    return rows.dropna(subset="time")
+    return rows.dropna(subset="time").copy()  # The caller writes to it, which pandas 2 warns of on a selection.
 
 
 def _set_local_clock(rows: pd.DataFrame, zone: tzinfo | None, given: tzinfo | None) -> None:
