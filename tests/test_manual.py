@@ -19,6 +19,7 @@ WALK_THROUGHS = ("aggregators", "researchers")  # These run at full size.
 # A block, and its output if that follows at once.
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d+)?)")
+WITHIN_A_NUMBER = r"(?<=[\d.-])\d"
 # These lines depend on a learner's path, which another processor can change. All others must agree to the last digit.
 ROUGH = {
     r"average utility|recommended": {"abs": 0.02},
@@ -67,7 +68,7 @@ def is_printed(fragment, printed, tolerance):
         pytest.approx(float(number.replace(",", "")), **tolerance or {"abs": rounding_of(number)})
         for number in parts[1::2]
     ]
-    matches = re.finditer(rf"(?<![\d.])(?={pattern})", " ".join(printed.split()))
+    matches = re.finditer(rf"(?!{WITHIN_A_NUMBER})(?={pattern})", " ".join(printed.split()))
     return any([float(number.replace(",", "")) for number in match.groups()] == expected for match in matches)
 
 
@@ -96,10 +97,16 @@ def missing_lines(shown, printed):
         ("1,562 cars", False),
         ("regret 50.0", True),
         ("regret 5.0", False),
+        ("… 7.3", False),
+        ("… 0.25", False),
+        ("… -0.25", True),
+        ("id …-1", True),  # A campaign's ids begin at random, and that part may end in a digit.
+        ("id …-2", False),
     ],
 )
 def test_a_wrong_number_in_shown_output_is_noticed(shown, agrees):
-    assert missing_lines(shown, "1,562 stays\nworth 0.75 each, regret 47.3") == ([] if agrees else [shown])
+    printed = "1,562 stays\nworth 0.75 each, regret 47.3\nid c221221-1 lost -0.25"
+    assert missing_lines(shown, printed) == ([] if agrees else [shown])
 
 
 @pytest.mark.parametrize(
