@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import re
 import shlex
 import shutil
 import subprocess
@@ -174,6 +175,8 @@ def test_users_text_stays_text(answer, cli):
     assert status == 0 and "\x1b" not in output and "<b>" not in page and "&lt;b&gt;" in page
     assert "no hindsight" not in output and "Each car alone" in page
     assert '<span class="flag">--inconvenience</span>' in page  # A browser would break it at a hyphen.
+    prose = re.sub(r"<(style|code)>.*?</\1>", "", page, flags=re.DOTALL)
+    assert not re.findall(r'(?<!<span class="flag">)--[a-z-]+', prose)
 
 
 @pytest.mark.parametrize(

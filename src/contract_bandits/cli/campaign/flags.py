@@ -5,6 +5,7 @@ from pathlib import Path
 
 from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, LEARNERS
 
+ENCODING_HELP = "the code page of a file that is not in Unicode, such as cp1251"
 # The settings of `env=recorded` that `plan` takes as flags.
 EXPERIMENT_OPTIONS = {
     "payment_column": "the column of payments",
@@ -13,7 +14,7 @@ EXPERIMENT_OPTIONS = {
     "person_column": "the column of who answered, or none",
     "success": "the outcome that you pay for",
     "decimal": "the decimal mark, a point or a comma",
-    "encoding": "the code page of a file that is not in Unicode, such as cp1251",
+    "encoding": ENCODING_HELP,
 }
 
 
@@ -89,7 +90,7 @@ def _keep_abbreviations(command: ArgumentParser, dest: str, *abbreviations: str,
 
 
 def _add_encoding(command: ArgumentParser) -> None:
-    command.add_argument("--encoding", metavar="NAME", help=EXPERIMENT_OPTIONS["encoding"])
+    command.add_argument("--encoding", metavar="NAME", help=ENCODING_HELP)
 
 
 def _add_sheet(command: ArgumentParser) -> None:
