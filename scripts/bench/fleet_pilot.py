@@ -3,6 +3,7 @@
 Usage: fleet_pilot.py PRICES SESSIONS [PILOTS], with the Dutch prices of 2024 and the Norwegian sessions that
 docs/citing.md credits. The 52 weeks from 4 February 2019 are moved onto 2024 and played. The tiers and the forecast are
 fitted on all other sessions. Drivers ask half the assumed cost of joining, and half its variance is their own.
+Last come the prospects that `fleet value` gives small samples of that year's drivers.
 """
 
 import contextlib
@@ -30,6 +31,7 @@ PRICES_BEGIN = pd.Timestamp("2024-01-01")
 DAYS = 364
 ZONE = "Europe/Oslo"
 SETTINGS = {"prices_column": "Niederlande", "sessions_timezone": ZONE, "import_fee": 0.02}
+FLAGS = [word for key, value in SETTINGS.items() for word in ("--" + key.replace("_", "-"), value)]
 COST_SHARE = 0.5
 PERSISTENCE = 0.5
 
@@ -130,11 +132,10 @@ def play(programme: Programme, seed: int) -> tuple[float, float, float]:
 
 def benchmark(prices: str, sessions: str, pilots: int, folder: Path) -> None:
     split_sessions(sessions, folder)
-    flags = [word for key, value in SETTINGS.items() for word in ("--" + key.replace("_", "-"), value)]
     outputs = ["--save", folder / "fleet.yaml", "--out", folder / "fleet.html", "--json"]
-    advice = json.loads(run("fleet", "value", prices, folder / "others.csv", *flags, *outputs))
+    advice = json.loads(run("fleet", "value", prices, folder / "others.csv", *FLAGS, *outputs))
     # The budget must be that of the played year, which has more stays.
-    sized = json.loads(run("fleet", "value", prices, folder / "year.csv", *flags, *outputs[2:]))
+    sized = json.loads(run("fleet", "value", prices, folder / "year.csv", *FLAGS, *outputs[2:]))
     command = f"{advice['pilot']['command'].partition(' --budget')[0]} --budget {sized['pilot']['budget']}"
     print(sized["pilot"]["outlooks"])
     market = FleetMarket(prices=prices, sessions=folder / "others.csv", align="weekday", **SETTINGS)
@@ -156,6 +157,16 @@ def benchmark(prices: str, sessions: str, pilots: int, folder: Path) -> None:
         )
 
 
+def small_fleets(prices: str, folder: Path, drivers: int = 40, samples: int = 3) -> None:
+    year, file = pd.read_csv(folder / "year.csv"), folder / "sample.csv"
+    for seed in range(samples):
+        chosen = np.random.default_rng(seed).choice(year["driver"].unique(), drivers, replace=False)
+        year[year["driver"].isin(chosen)].to_csv(file, index=False)
+        advice = json.loads(run("fleet", "value", prices, file, *FLAGS, "--out", folder / "fleet.html", "--json"))
+        print(f"{drivers} drivers:", advice["pilot"] and advice["pilot"]["outlooks"], flush=True)
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         benchmark(sys.argv[1], sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 12, Path(scratch))
+        small_fleets(sys.argv[1], Path(scratch))
