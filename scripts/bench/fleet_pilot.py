@@ -147,12 +147,11 @@ def benchmark(prices: str, sessions: str, pilots: int, folder: Path) -> None:
     for name, design in designs.items():
         print(design[0], flush=True)
         played = programme(prices, folder, *design)
-        count = pilots if design[2] else max(pilots // 3, 2)  # The other's profit varies little.
-        results = joblib.Parallel(-1)(joblib.delayed(play)(played, seed) for seed in range(count))
+        results = joblib.Parallel(-1)(joblib.delayed(play)(played, seed) for seed in range(pilots))
         profits, weeks, spends = np.transpose(results)
         print(
             f"{name}: {estimate(profits):.4f} a stay, spending {spends.mean():,.0f};",
-            f"the gain was shown in {np.isfinite(weeks).sum()} of {count}, in weeks {np.sort(weeks)}",
+            f"the gain was shown in {np.isfinite(weeks).sum()} of {pilots}, in weeks {np.sort(weeks)}",
             flush=True,
         )
 
@@ -168,5 +167,5 @@ def small_fleets(prices: str, folder: Path, drivers: int = 40, samples: int = 3)
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark(sys.argv[1], sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 12, Path(scratch))
+        benchmark(sys.argv[1], sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 8, Path(scratch))
         small_fleets(sys.argv[1], Path(scratch))
