@@ -13,7 +13,7 @@ BENCH_LOCK := scripts/locks/bench.txt
 NEXT_LOCK := scripts/locks/hydra-next.txt
 OLDEST_LOCK := scripts/locks/oldest.txt
 
-.PHONY: run figures docs test test-quick lint coverage test-oldest test-slurm test-hydra-next test-peers bench bench-release lock
+.PHONY: run figures docs test test-all test-quick lint coverage test-oldest test-slurm test-hydra-next test-peers bench bench-release lock
 
 run: $(VENV)/.ready
 	$(BIN)/python -m run $(ARGS)
@@ -26,6 +26,9 @@ docs: $(VENV)/.ready-dev
 
 test: lint
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+
+test-all: lint
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m '' $(ARGS)
 
 # For use between edits: the files of tests that run no long episode and start few processes.
 QUICK := tests/test_layout.py tests/test_stable_names.py tests/gp/test_posterior.py tests/markets/test_truth.py \

@@ -7,6 +7,30 @@ from support import reference
 from threadpoolctl import threadpool_limits
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--shift-seeds",
+        type=int,
+        default=0,
+        metavar="N",
+        help="add N to every seed, to find a test that passes by one seed's luck",
+    )
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--shift-seeds"):
+        np.random.default_rng = shifted(np.random.default_rng, shift)
+
+
+def shifted(default_rng, shift):
+    def generator(seed=None):
+        if isinstance(seed, int | np.integer):
+            return default_rng(int(seed) + shift)
+        return default_rng([*seed, shift] if isinstance(seed, list) else seed)
+
+    return generator
+
+
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
     """No test touches the user's cache, and none fights the other workers for cores."""
