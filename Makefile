@@ -35,7 +35,7 @@ QUICK := tests/test_layout.py tests/test_stable_names.py tests/gp/test_posterior
 	tests/learners/test_gpucb.py tests/learners/test_one_payment.py tests/learners/test_simple_baselines.py \
 	tests/readers/test_text_tables.py tests/readers/test_price_kinds.py tests/readers/test_session_kinds.py \
 	tests/campaign/test_budget.py tests/campaign/test_money.py tests/experiment/test_arrow.py \
-	tests/report/test_frames.py tests/v2g/test_charging.py tests/cli/test_compose.py
+	tests/report/test_frames.py tests/charging/test_charging.py tests/cli/test_compose.py
 test-quick: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/pytest -q -n auto --maxprocesses 4 $(QUICK) $(ARGS)

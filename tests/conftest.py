@@ -22,6 +22,11 @@ def pytest_configure(config):
         np.random.default_rng = shifted(np.random.default_rng, shift)
 
 
+def pytest_runtest_setup(item):
+    if item.config.getoption("--shift-seeds") and item.get_closest_marker("fixed_seeds"):
+        pytest.skip("its seeds cannot be shifted")
+
+
 def shifted(default_rng, shift):
     def generator(seed=None):
         if isinstance(seed, int | np.integer):

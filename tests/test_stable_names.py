@@ -26,13 +26,13 @@ checked compose load_results load_summary plan_charging read_prices read_session
 
 
 def methods_of(owner):
-    """All public methods of an exported class, and the protocol's of one that a config names."""
+    """All public methods of an exported class but an error, and the protocol's of one that a config names."""
     found = inspect.getmembers(owner, lambda member: inspect.isfunction(member) or inspect.ismethod(member))
     return [
         method
         for name, method in found
         if not name.startswith("_") and method.__module__.startswith("contract_bandits")
-        if owner in EXPORTED or name in PROTOCOL
+        if (owner in EXPORTED and not issubclass(owner, Exception)) or name in PROTOCOL
     ]
 
 

@@ -2,7 +2,7 @@
 # The paper's V2G case, scenario 1. Money is in cents; docs/v2g.md says which values are assumed.
 horizon_unit: agents
 env:
-  _target_: contract_bandits.v2g.paper_market.PaperV2GMarket
+  _target_: contract_bandits.paper.market.PaperV2GMarket
   # Cents per kWh for each hour: Dutch day-ahead prices of 3 May 2024 (Bundesnetzagentur | SMARD.de, CC BY 4.0).
   tariff: [9.5, 8.394, 8.0, 7.8, 6.8, 6.7, 7.632, 8.239, 9.231, 10.0, 7.395, 6.913,
            6.1, 5.664, 5.705, 6.072, 6.401, 6.982, 8.045, 9.7, 11.002, 10.527, 9.011, 8.292]

@@ -4,7 +4,7 @@ defaults:
   - /shared/count_agents@_global_
   - /shared/v2g_files@_here_
   - _self_
-_target_: contract_bandits.v2g.fleet.market.FleetMarket
+_target_: contract_bandits.fleet.market.FleetMarket
 
 # How stays meet the prices. date: at their own time. weekday: at the same weekday and time of day. auto: by date if at
 # least half of them can.

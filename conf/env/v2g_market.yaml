@@ -5,7 +5,7 @@ defaults:
   - _self_
 horizon_unit: agents
 env:
-  _target_: contract_bandits.v2g.data_market.DataV2GMarket
+  _target_: contract_bandits.paper.data_market.DataV2GMarket
   align: date # date: each stay meets its own hours. weekday: the same weekday and time in the price file.
 
   # The car and the plan.

@@ -7,4 +7,4 @@ position: 14
 runs:
   - algo=hgpucb,zooming,discover_cover env=effort_levels env.actions=2,5,10,50,200 seeds=many horizon=5000 horizon_unit=agents
 figure:
-  _target_: contract_bandits.report.actions.regret_by_actions
+  _target_: contract_bandits.paper.actions.regret_by_actions

@@ -4,11 +4,11 @@ caption: >-
   Nyström estimates from 1,500 uniform points. The regret bound rests on a decay like exp(-c s^(1/m)).
 position: 23
 table:
-  _target_: contract_bandits.studies.tables.eigenvalues
+  _target_: contract_bandits.paper.tables.eigenvalues
   kernel: ${algo.kernel}
   dimensions: [2, 3, 5]
   points: 1500
   most: 300
   seed: 0
 figure:
-  _target_: contract_bandits.report.illustrations.eigenvalues
+  _target_: contract_bandits.paper.illustrations.eigenvalues

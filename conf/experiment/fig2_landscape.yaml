@@ -9,12 +9,12 @@ experiment:
     contract. Embedding noise of deviation 0.2 makes it continuous.
   position: 20
   table:
-    _target_: contract_bandits.studies.tables.landscape
+    _target_: contract_bandits.paper.tables.landscape
     market: ${env}
     smoothing_sd: 0.2 # The paper does not give it.
     side: 61
   figure:
-    _target_: contract_bandits.report.illustrations.surfaces
+    _target_: contract_bandits.paper.illustrations.surfaces
     titles:
       utility: (a) No noise
       variance: (b) Variance of the reward

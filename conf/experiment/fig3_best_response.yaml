@@ -4,7 +4,7 @@ caption: >-
   With no noise the agent is indifferent between two actions. The identity embedding leaves one.
 position: 21
 table:
-  _target_: contract_bandits.studies.tables.best_response
+  _target_: contract_bandits.paper.tables.best_response
   shock: 0.3
 figure:
-  _target_: contract_bandits.report.illustrations.best_response
+  _target_: contract_bandits.paper.illustrations.best_response

@@ -8,7 +8,7 @@ experiment:
     The fit to the mean rewards of 50 agents at each of 500 random contracts, beside the true utility.
   position: 22
   table:
-    _target_: contract_bandits.studies.tables.kernel_regression
+    _target_: contract_bandits.paper.tables.kernel_regression
     market: ${env}
     smoothing_sd: 0.2
     kernel: ${algo.kernel}
@@ -18,7 +18,7 @@ experiment:
     side: 41
     seed: 0
   figure:
-    _target_: contract_bandits.report.illustrations.surfaces
+    _target_: contract_bandits.paper.illustrations.surfaces
     titles:
       fitted: Fitted
       utility: Exact

@@ -8,7 +8,7 @@ experiment:
     The gain of the best contract, which bounds every learner's.
   position: 13
   table:
-    _target_: contract_bandits.studies.tables.possible_gains
+    _target_: contract_bandits.paper.tables.possible_gains
     market: ${env}
     mixed_share: 0.5
     changes:
@@ -22,4 +22,4 @@ experiment:
         tariff: [7.677, 7.989, 8.11, 8.01, 6.8, 7.5, 8.01, 10.0, 8.0, 1.67, -0.1, -4.475,
                  -10.266, -20.0, -20.0, -9.2, -2.88, 0.239, 6.0, 10.6, 13.03, 10.0, 8.11, 7.6]
   figure:
-    _target_: contract_bandits.report.illustrations.possible_gains
+    _target_: contract_bandits.paper.illustrations.possible_gains

@@ -9,8 +9,8 @@ experiment:
     when it is dear.
   position: 12
   table:
-    _target_: contract_bandits.studies.tables.stay_plans
+    _target_: contract_bandits.paper.tables.stay_plans
     market: ${env}
     stay: 2
   figure:
-    _target_: contract_bandits.report.illustrations.stay_plan
+    _target_: contract_bandits.paper.illustrations.stay_plan

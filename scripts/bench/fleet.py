@@ -12,11 +12,11 @@ from contract_bandits import Problem
 from contract_bandits.campaign import Campaign
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
+from contract_bandits.fleet.facts import FleetResults
+from contract_bandits.fleet.market import FleetMarket
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.report.statistics import estimate
-from contract_bandits.results.fleet import FleetResults
 from contract_bandits.support.workers import available_cores, in_parallel
-from contract_bandits.v2g.fleet.market import FleetMarket
 
 SEEDS = range(30)
 STAYS = 5000

@@ -20,11 +20,11 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.cli.main import main
+from contract_bandits.fleet.drivers import FleetDrivers
+from contract_bandits.fleet.market import FleetMarket
+from contract_bandits.fleet.tiers import outcome_names
 from contract_bandits.report.statistics import estimate
 from contract_bandits.v2g import read_sessions
-from contract_bandits.v2g.fleet.drivers import FleetDrivers
-from contract_bandits.v2g.fleet.market import FleetMarket
-from contract_bandits.v2g.fleet.tiers import outcome_names
 
 FIRST_DAY = pd.Timestamp("2019-02-04")
 PRICES_BEGIN = pd.Timestamp("2024-01-01")

@@ -14,11 +14,11 @@ from omegaconf import OmegaConf
 from scipy import special
 
 from contract_bandits.campaign import Campaign
+from contract_bandits.charging.example_data import DAY
 from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
 from contract_bandits.runner.configs import builtin_configs
 from contract_bandits.v2g import plan_charging, read_prices, value_stays
-from contract_bandits.v2g.example_data import DAY
 
 COMMAND = str(Path(sys.executable).with_name("contract-bandits"))
 # A small go-between, because a child's peak memory starts at that of the process which forked it.

@@ -26,8 +26,8 @@ PARSERS = {
     "plot": "reference.plot_parser",
     "status": "reference.status_parser",
     "inspect": "contract_bandits.cli.inspection.build_parser",
-    "fleet": "contract_bandits.cli.fleet.commands.build_parser",
-    "campaign": "contract_bandits.cli.campaign.flags.build_parser",
+    "fleet": "contract_bandits.fleet.cli.commands.build_parser",
+    "campaign": "contract_bandits.campaign.cli.flags.build_parser",
 }
 PROTOCOL = {*vars(Learner), *vars(Market), "outcome_probabilities"}
 TARGET = re.compile(r"_target_: *(contract_bandits[\w.]+)")

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from contract_bandits import released
+
 if TYPE_CHECKING:
     from contract_bandits.exceptions import UserError
     from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
@@ -11,6 +13,8 @@ if TYPE_CHECKING:
     from contract_bandits.support.validation import checked
 
 __version__ = "0.2.0"
+
+released.install()
 
 __all__ = [
     "Change",
@@ -42,10 +46,10 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     """Each name is imported when it is first used, since every command starts here."""
-    if name in ("checks", "protocol"):  # Released programs may reach these modules after a bare import.
+    if name == "protocol":  # Released programs may reach it after a bare import.
         return importlib.import_module(f"{__name__}.{name}")
     if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return released.moved_module(__name__, name)
     module = _MODULES.get(name, "protocol")
     return getattr(importlib.import_module(f"{__name__}.{module}"), name)
 

@@ -1,28 +1,82 @@
 """The errors that a user's mistake raises. They need no library, so a command can report one before it loads any."""
 
+from typing import Self
+
+from contract_bandits.messages import KEYWORDS, Keywords, Message, Setting, spelled
+
 
 class UserError(ValueError):
     """A mistake that the user can mend. The command line prints it without a traceback.
 
     Raise it from a learner or a market of your own, with a message that names the setting and the mend.
+
+    Attributes:
+        kind: A short name for the mistake, such as "unknown_setting". Tell errors apart by it, and not by their words.
+        key: The setting at fault, or None.
     """
+
+    kind = "mistake"
+    key: str | None = None
+    spelling = KEYWORDS
+
+    def __init__(self, *args: object, kind: str | None = None, key: str | None = None) -> None:
+        super().__init__(*args)
+        self.kind = kind or self.kind
+        self.key = key or self.key
+
+    def __str__(self) -> str:
+        return spelled(self.message, self.spelling)
+
+    @property
+    def message(self) -> str:
+        """What is wrong, with its settings not yet spelled. Give this as a field, to quote it in another message."""
+        return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
+
+    def spelled(self, spelling: Keywords) -> Self:
+        """The same error, which prints its settings as a front end takes them."""
+        error = self._copy()
+        error.spelling = spelling
+        return error
+
+    def within(self, prefix: str) -> Self:
+        """The same error with `prefix` before each key, for a part whose owner calls its `unit` `prices_unit`."""
+        error = self._copy()
+        if isinstance(self.message, Message):
+            error.args = (self.message.within(prefix),)
+        if self.key is not None:
+            error.key = prefix + self.key
+        return error
+
+    def _copy(self) -> Self:
+        """Unlike `copy.copy` this calls no constructor, since a user's subclass may take other arguments."""
+        error = type(self).__new__(type(self), *self.args)
+        vars(error).update(vars(self))
+        return error
 
 
 class UnsuitedMarket(UserError):
     """The learner cannot work on a market of this kind. A league leaves the pair out."""
 
+    kind = "unsuited_market"
+
 
 class SettingError(UserError):
-    """A bad value of one setting. The runner prefixes `key` with its config group."""
+    """A bad value of one setting. Its message is the key and then the `complaint`."""
 
-    def __init__(self, key: str, complaint: str) -> None:
-        super().__init__(key, complaint)
-        self.key = key
+    kind = "bad_value"
+    key: str
+
+    def __init__(self, key: str, complaint: str, *, kind: str | None = None) -> None:
+        super().__init__(key, complaint, kind=kind, key=key)
         self.complaint = complaint
 
-    def __str__(self) -> str:
-        return f"{self.key}: {self.complaint}"
+    @property
+    def message(self) -> str:
+        return Message("{key}: {complaint}", key=Setting(self.key), complaint=self.complaint)
 
-    def within(self, prefix: str) -> "SettingError":
-        """The same error with `prefix` before its key."""
-        return SettingError(prefix + self.key, self.complaint)
+    def within(self, prefix: str) -> Self:
+        error = self._copy()
+        error.key = prefix + self.key
+        error.complaint = Message(self.complaint).within(prefix)
+        error.args = (error.key, error.complaint, *self.args[2:])
+        return error

@@ -12,7 +12,7 @@ from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.response_curves import profit_curves, take_up_curves
 from contract_bandits.campaign.analysis.status import CampaignData
-from contract_bandits.cli.campaign.flags import EXPERIMENT_OPTIONS, build_parser
+from contract_bandits.campaign.cli.flags import EXPERIMENT_OPTIONS, build_parser
 
 TERMS = ["--outcome", "no=0", "--outcome", "yes=5", "--unpaid", "no", "--max-payment", "3"]
 

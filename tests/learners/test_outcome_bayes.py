@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from contract_bandits.learners.outcome_gp import OutcomeGP
 from scipy.optimize import brentq
 from scipy.special import ndtr
 from support import average_utility, config, market, start
@@ -15,7 +16,6 @@ from contract_bandits.learners.outcome_bayes.logit_choice import ChoiceModel
 from contract_bandits.learners.outcome_bayes.model_average import AveragedBelief
 from contract_bandits.learners.outcome_bayes.observations import MAX_SITES, Sites, pooled
 from contract_bandits.learners.outcome_bayes.smc import Particles
-from contract_bandits.learners.outcome_gp import OutcomeGP
 
 PROBLEM = Problem([0.1, 0.4, 0.9], [1, 1, 1])
 

@@ -8,8 +8,8 @@ Each part imports only from those above it in this list.
 - `sampling`: which of the known outcomes are a fair sample to learn from.
 - `spreadsheets`: tables that go into the file, and its export.
 - `assignment`: who is offered what.
-- `analysis`: what the records show, as the types of `contract_bandits.results.pilot`.
-- `reporting`: hands those results to `contract_bandits.report.pilot`, which draws them.
+- `analysis`: what the records show, as the types of `contract_bandits.campaign.results`.
+- `reporting`: hands those results to `contract_bandits.campaign.report`, which draws them.
 - `campaign`: the public class.
 """
 

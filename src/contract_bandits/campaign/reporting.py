@@ -9,9 +9,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign.analysis.status import CampaignData, summarise
+from contract_bandits.campaign.results import CampaignStatus
 from contract_bandits.campaign.times import Moment
 from contract_bandits.exceptions import UserError
-from contract_bandits.results.pilot import CampaignStatus
 
 IMAGE_SUFFIXES = (".png", ".pdf", ".svg")
 PAGE_SUFFIXES = (".html", ".htm")
@@ -31,7 +31,7 @@ def compute_status(campaign_file: Path, plot: Path | None, at: Moment | None) ->
 
 def _save_plot(data: CampaignData, status: CampaignStatus, path: Path) -> None:
     from contract_bandits.campaign.analysis.response_curves import profit_curves, worth_curves
-    from contract_bandits.report.pilot.figures import save_profit_figure
+    from contract_bandits.campaign.report.figures import save_profit_figure
 
     save_profit_figure(path, profit_curves(data), worth_curves(data.snapshot, status))
 
@@ -39,7 +39,7 @@ def _save_plot(data: CampaignData, status: CampaignStatus, path: Path) -> None:
 def write_report(campaign_file: Path, page: Path, at: Moment | None) -> None:
     """Write a campaign's HTML report to `page`."""
     from contract_bandits.campaign.analysis.response_curves import lift_over_time, take_up_curves, worth_curves
-    from contract_bandits.report.pilot.page import write_pilot_page
+    from contract_bandits.campaign.report.page import write_pilot_page
 
     _prepare_output(page, PAGE_SUFFIXES, campaign_file)
     data = CampaignData.read(campaign_file, at)

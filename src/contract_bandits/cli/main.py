@@ -27,7 +27,7 @@ def main(arguments: list[str] | None = None) -> int:
     interrupt_handler = signal.getsignal(signal.SIGINT)
     try:
         with interruptible():
-            command = pkgutil.resolve_name(f"contract_bandits.cli.{COMMANDS[name].function}")
+            command = pkgutil.resolve_name(f"contract_bandits.{COMMANDS[name].function}")
             return command(rest)
     except BrokenPipeError:
         discard_output()

@@ -32,6 +32,7 @@ def status(arguments: list[str]) -> int:
 def plot(arguments: list[str]) -> int:
     flags = build_parser("plot").parse_args(arguments)
     from contract_bandits.experiment.results import find_logs
+    from contract_bandits.fleet.report.page import fleet_article
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
     from contract_bandits.report.runs import load_groups
@@ -39,7 +40,7 @@ def plot(arguments: list[str]) -> int:
     logs = find_logs(flags.folder)
     out = flags.folder / "plots" if flags.out is None else flags.out.expanduser()
     require_writable(out, "--out")
-    sections = overview(load_groups(logs), out)
+    sections = overview(load_groups(logs), out, fleet_article)
     for section in sections:
         print(section.as_text(with_table=False))
     print(f"Report: {shown(write_report(out, sections))}")

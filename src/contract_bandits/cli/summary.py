@@ -11,7 +11,8 @@ from pathlib import Path
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import ERROR_NAME
-from contract_bandits.report.runs import Group, is_fleet, load_groups
+from contract_bandits.fleet.facts import has_facts
+from contract_bandits.report.runs import Group, load_groups
 from contract_bandits.report.summary import summarise
 from contract_bandits.runner.command import Command
 from contract_bandits.support.files import shown
@@ -50,7 +51,7 @@ def print_results(command: Command) -> None:
             if request.experiment.page is not None:
                 print("Written:", *map(shown, build(request.experiment.page, section)), sep="\n  ")
     if command.writes_report and requests and not command.failures:
-        from contract_bandits.report.claims import claims_table
+        from contract_bandits.paper.claims import claims_table
         from contract_bandits.report.page import write_report
 
         report = write_report(requests[0].out, list(sections.values()), claims_table(sections))
@@ -59,13 +60,14 @@ def print_results(command: Command) -> None:
 
 def _report_on_fleet(groups: list[Group], out: Path) -> None:
     """A fleet's answer is a page, so a single run writes that without being asked."""
-    if not any(map(is_fleet, groups)):
+    if not any(has_facts(group.metadata) for group in groups):
         return
     if len(groups) > 1:
         print(f"\nFor the reports, run: contract-bandits plot {shlex.quote(str(shown(out)))}")
         return
+    from contract_bandits.fleet.report.page import fleet_article
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
 
     plots = groups[0].folder / "plots"
-    print(f"\nReport: {shown(write_report(plots, overview(groups, plots)))}")
+    print(f"\nReport: {shown(write_report(plots, overview(groups, plots, fleet_article)))}")

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.messages import Overrides
+from contract_bandits.support.validation import require_known
 
 Config = dict[str, Any]
 TARGET = "_target_"
@@ -20,10 +22,9 @@ def errors_under(group: str) -> Iterator[None]:
     """Report any error in the block as a mistake in the config group `group`."""
     try:
         yield
-    except SettingError as error:
-        raise error.within(f"{group}.") from None
-    except UserError:
-        raise
+    except UserError as error:
+        mistake = error.within(f"{group}.").spelled(Overrides())
+        raise mistake.with_traceback(error.__traceback__) from error.__cause__
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         raise SettingError(group, f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})") from error
@@ -79,8 +80,6 @@ def build(config: Config, *leading: object) -> Any:
     deep = part_settings(target)
     settings = {key: _built(key, value, key in deep) for key, value in config.items() if key != TARGET}
     parameters = inspect.signature(target).parameters
-    unknown = [key for key in settings if key not in parameters]
-    if unknown and not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        known = list(parameters)[len(leading) :]
-        raise SettingError(unknown[0], f"no such setting; choose from {', '.join(known) or 'none'}")
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        require_known(settings.keys() - parameters.keys(), list(parameters)[len(leading) :])
     return target(*leading, **settings)

@@ -19,8 +19,8 @@ from contract_bandits.experiment.components import (
     part_settings,
     target_of,
 )
-from contract_bandits.readers.limits import MAX_FILES
-from contract_bandits.support.folders import visible_files
+from contract_bandits.released import first_name
+from contract_bandits.support.folders import MAX_FILES, visible_files
 
 
 def short_hash(value: Any) -> str:
@@ -31,8 +31,9 @@ def short_hash(value: Any) -> str:
 def fingerprint(value: Any) -> Any:
     """`value` with each file name replaced by its contents' hash, and each target joined by its code's."""
     if isinstance(value, dict):
-        marks = {str(key): item if key == TARGET else fingerprint(item) for key, item in value.items()}
+        marks = {str(key): fingerprint(item) for key, item in value.items() if key != TARGET}
         if TARGET in value:
+            marks[TARGET] = first_name(str(value[TARGET]))
             marks |= _target_marks(value)
             # Results from before a setting existed are then found again.
             for key, neutral in added_settings(target_of(value)).items():

@@ -1,10 +1,11 @@
 """How much a reader takes. Each limit is checked before the memory that it guards is spent."""
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.support import folders
 
 MAX_BYTES = 100_000_000  # Of one file, once unpacked.
 MAX_TOTAL_BYTES = 250_000_000  # Of all files together, and of a workbook's parts.
-MAX_FILES = 5_000
+MAX_FILES = folders.MAX_FILES
 MAX_ARCHIVE_DEPTH = 3
 MAX_TEXT_CELLS = 15_000_000
 MAX_CELLS = 5_000_000  # In a workbook, JSON, XML or Parquet file, where a cell takes more memory.

@@ -14,7 +14,7 @@ from contract_bandits.readers.containers.sheets import ALL, SheetChoice, named_s
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.tables.dated import DatedTable, read_dated
 from contract_bandits.readers.values.numbers import Decimal
-from contract_bandits.support.validation import Settings
+from contract_bandits.support.settings import Settings
 
 Paths = Path | list[Path]
 ACCOMPANYING_FILE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data|about)[^/\\]*$", re.IGNORECASE)

@@ -6,13 +6,14 @@ import io
 import re
 from typing import NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from contract_bandits import __version__
 from contract_bandits.support.formatting import amount, counted, with_interval
 
+SHARED = "contract_bandits.report"  # Every page can use its templates.
 DPI = 220
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]{0,30}")
 
@@ -38,9 +39,9 @@ def _whole_flags(text: str) -> Markup:
 
 
 @functools.cache
-def _environment() -> Environment:
+def _environment(package: str) -> Environment:
     environment = Environment(
-        loader=PackageLoader("contract_bandits.report"),
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(SHARED)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -58,6 +59,6 @@ def _environment() -> Environment:
     return environment
 
 
-def render(template: str, **context: object) -> Markup:
-    """Fill in a template. The result can go into another one without being escaped again."""
-    return Markup(_environment().get_template(template).render(context))
+def render(template: str, package: str = SHARED, /, **context: object) -> Markup:
+    """Fill in a template of a `package`. The result can go into another one without being escaped again."""
+    return Markup(_environment(package).get_template(template).render(context))

@@ -7,17 +7,19 @@ from pathlib import Path
 
 from contract_bandits.report.curves import learning_curves
 from contract_bandits.report.exhibit import Exhibit, Section, save
-from contract_bandits.report.fleet.page import fleet_section
 from contract_bandits.report.profit import profit_boxes
-from contract_bandits.report.runs import Group, by_market, is_fleet, variant_of
+from contract_bandits.report.runs import Group, by_market
 from contract_bandits.report.segments import by_segment, pay_over_time
 from contract_bandits.report.summary import group_lines
 
 MAX_CURVES = 24  # In one figure.
 
+# Given the groups on one market, the stem of their files and all the groups. None if the market is not of its kind.
+Article = Callable[[list[Group], Path, list[Group]], Section | None]
 
-def overview(groups: list[Group], out: Path) -> list[Section]:
-    """Draw the figures of `groups` into the folder `out`."""
+
+def overview(groups: list[Group], out: Path, article: Article) -> list[Section]:
+    """Draw the figures of `groups` into the folder `out`. An application's `article` takes their place if it can."""
     sections = []
     for market in by_market(groups):
         env = re.sub(r"[^a-zA-Z0-9_]+", "_", market[0].env)[:40]
@@ -25,10 +27,8 @@ def overview(groups: list[Group], out: Path) -> list[Section]:
         for number, start in enumerate(range(0, len(market), MAX_CURVES), 1):
             peers = market[start : start + MAX_CURVES]
             stem = out / (name if number == 1 else f"{name}-{number}")
-            if is_fleet(peers[0]):
-                sections.append(fleet_section(peers, stem, variant_of(peers, groups)))
-            else:
-                sections += _market_sections(peers, stem)
+            written = article(peers, stem, groups)
+            sections += _market_sections(peers, stem) if written is None else [written]
     return sections
 
 

@@ -192,12 +192,6 @@ def _settings_as_text(config: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def is_fleet(group: Group) -> bool:
-    """Whether its log has the facts for an aggregator's report. Of a later version's, only the notes are shown."""
-    facts = group.metadata["market"].get("fleet")
-    return isinstance(facts, dict) and facts.get("format_version") == 1
-
-
 def variant_of(market: list[Group], groups: list[Group]) -> str:
     """The settings that tell the market from its namesakes among `groups`."""
     namesakes = [group for group in groups if group.config["algo"] == market[0].config["algo"]]

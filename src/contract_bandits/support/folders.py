@@ -11,6 +11,8 @@ from pathlib import Path, PurePath
 from contract_bandits.exceptions import UserError
 from contract_bandits.support.files import broken_link_at, refuse_broken_link, shown
 
+MAX_FILES = 5_000  # In one folder of input files.
+
 
 def require_folder(folder: Path) -> None:
     refuse_broken_link(folder)

@@ -3,10 +3,10 @@
 import builtins
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Annotated, Any, ParamSpec, Self, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, ParamSpec, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, validate_call
+from pydantic import AfterValidator, ConfigDict, Field, ValidationError, validate_call
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from contract_bandits.exceptions import SettingError
@@ -47,9 +47,9 @@ def explain(error: ValidationError) -> SettingError:
     first = findings[0]
     key = _key_at(first["loc"])
     if first["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
-        return SettingError(key, "no such setting")
+        return SettingError(key, "no such setting", kind="unknown_setting")
     if first["type"].startswith("missing"):
-        return SettingError(key, "is required")
+        return SettingError(key, "is required", kind="missing_setting")
     messages = [finding["msg"] for finding in findings if finding["input"] is first["input"]]
     wanted = dict.fromkeys(message.removeprefix("Input should be ") for message in messages)
     verb = "should be " if first["msg"].startswith("Input should be ") else ""
@@ -76,28 +76,8 @@ def require_known(given: Iterable[str], known: Sequence[str]) -> None:
     """Refuse the first of the settings `given` that is not among the `known` ones."""
     unknown = sorted(set(given) - set(known))
     if unknown:
-        raise SettingError(unknown[0], f"no such setting; choose from {', '.join(known) or 'none'}")
-
-
-class Settings(BaseModel):
-    """A small group of typed settings."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-    @classmethod
-    def of(cls, given: Mapping[str, object]) -> Self:
-        """Check the settings `given`, and raise `SettingError` where pydantic would raise its own error."""
-        require_known(given, list(cls.model_fields))
-        try:
-            return cls.model_validate(given)
-        except ValidationError as error:
-            raise explain(error) from None
-
-
-def split_settings(given: Mapping[str, object], *groups: type[Settings]) -> list[Any]:
-    """One object of each group, from flat keys."""
-    require_known(given, [key for group in groups for key in group.model_fields])
-    return [group.of({key: given[key] for key in group.model_fields if key in given}) for group in groups]
+        choices = ", ".join(known) or "none"
+        raise SettingError(unknown[0], f"no such setting; choose from {choices}", kind="unknown_setting")
 
 
 def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
@@ -150,6 +130,6 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
             name, bracket, rest = wrong.key.partition("[")
             if name.isdigit() and int(name) < len(names):
                 name = names[int(name)]
-            raise SettingError(name + bracket + rest, wrong.complaint) from None
+            raise SettingError(name + bracket + rest, wrong.complaint, kind=wrong.kind) from None
 
     return call

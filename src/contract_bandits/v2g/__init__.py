@@ -1,8 +1,13 @@
-"""The vehicle-to-grid case: charging plans, the paper's markets, the fleet, and readers of price and session files."""
+"""The public functions of the vehicle-to-grid case: readers of prices and sessions, charging plans, and their value."""
 
-from contract_bandits.v2g.charging.plan import ChargingPlan, plan_charging
-from contract_bandits.v2g.fleet.value import value_stays
-from contract_bandits.v2g.prices import read_prices
-from contract_bandits.v2g.sessions import read_sessions
+from functools import partial
+
+from contract_bandits.charging.plan import ChargingPlan, plan_charging
+from contract_bandits.fleet.value import value_stays
+from contract_bandits.readers.prices.reading import read_prices
+from contract_bandits.readers.sessions.reading import read_sessions
+from contract_bandits.released import moved_module
 
 __all__ = ["ChargingPlan", "plan_charging", "read_prices", "read_sessions", "value_stays"]
+
+__getattr__ = partial(moved_module, __name__)

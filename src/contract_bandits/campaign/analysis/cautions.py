@@ -3,10 +3,10 @@
 import numpy as np
 
 from contract_bandits.campaign.analysis.lift import Lift, estimate_lift
+from contract_bandits.campaign.results import Forecasts
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Ints
-from contract_bandits.results.pilot import Forecasts
 from contract_bandits.support.formatting import counted, payment
 
 # The arms' outcomes per agent are out of balance if they differ both by this factor and by so many standard errors.

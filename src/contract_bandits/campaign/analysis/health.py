@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from contract_bandits.campaign.results import HealthCheck
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.results.pilot import HealthCheck
 from contract_bandits.support.formatting import counted
 
 ALPHA = 0.003  # For each check, so that all together stay below 1 %.

@@ -21,12 +21,12 @@ from contract_bandits.campaign.analysis.imputation import (
     unpaid_agents_per_period,
     variance_within_agents,
 )
+from contract_bandits.campaign.results import Estimate, Verdict
 from contract_bandits.campaign.rollout import STEPS
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.protocol import Floats, Ints
-from contract_bandits.results.pilot import Estimate, Verdict
 
 ALPHA = 0.03  # Below the nominal 5 %, since the sequence is exact only for large samples.
 # Above the nominal 5 %, since a rollout's variance errs on the large side, and its evidence stops growing

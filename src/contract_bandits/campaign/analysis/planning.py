@@ -14,11 +14,11 @@ from contract_bandits.campaign.analysis.population import Behaviour
 from contract_bandits.campaign.analysis.simulation import Schedule, SimulatedPilot, simulate_pilot
 from contract_bandits.campaign.analysis.take_up import Guesses, take_up_curves
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
+from contract_bandits.campaign.results import DesignPlan, Ending, Percentiles, PilotPlan
 from contract_bandits.campaign.terms import SUGGESTED_CONTROL_SHARE, SUGGESTED_ROLLOUT, Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.exceptions import UserError
 from contract_bandits.markets.memory import Memory
-from contract_bandits.results.pilot import DesignPlan, Ending, Percentiles, PilotPlan
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 

@@ -10,10 +10,10 @@ from contract_bandits.campaign.analysis.lift import Mean, bounded_lift
 from contract_bandits.campaign.analysis.status import CampaignData
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.fitting import fit_bayes_policy
+from contract_bandits.campaign.results import CampaignStatus, ResponseCurve, WorthCurve
 from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.learners.outcome_bayes.observations import sites_of
 from contract_bandits.protocol import Floats
-from contract_bandits.results.pilot import CampaignStatus, ResponseCurve, WorthCurve
 
 LIFT_POINTS = 80
 CURVE_POINTS = 201

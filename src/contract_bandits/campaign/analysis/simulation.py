@@ -12,13 +12,13 @@ from contract_bandits.campaign.assignment.arms import Assignment
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.budget import count_affordable
 from contract_bandits.campaign.assignment.raises import choose_without_cuts
+from contract_bandits.campaign.results import Ending
 from contract_bandits.campaign.rollout import draw_lot, share_waiting
 from contract_bandits.campaign.storage.models import Arm
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.protocol import Ints
-from contract_bandits.results.pilot import Ending
 
 AGENTS_STREAM = 1  # Sets the simulated agents' random numbers apart from the learner's.
 

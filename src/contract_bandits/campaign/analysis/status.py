@@ -15,14 +15,7 @@ from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.fitting import fit_policy
 from contract_bandits.campaign.assignment.policy import Policy
 from contract_bandits.campaign.labels import NO_SEGMENT
-from contract_bandits.campaign.sampling import FairSample, fair_sample
-from contract_bandits.campaign.storage.ledger import open_ledger
-from contract_bandits.campaign.storage.models import Spending
-from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot, format_time, read_snapshot
-from contract_bandits.campaign.terms import Terms
-from contract_bandits.campaign.times import Moment
-from contract_bandits.learners.outcome_bayes.memory import check_memory
-from contract_bandits.results.pilot import (
+from contract_bandits.campaign.results import (
     BudgetUse,
     CampaignStatus,
     ChangePoint,
@@ -31,6 +24,13 @@ from contract_bandits.results.pilot import (
     PaymentAtWorth,
     TermsChange,
 )
+from contract_bandits.campaign.sampling import FairSample, fair_sample
+from contract_bandits.campaign.storage.ledger import open_ledger
+from contract_bandits.campaign.storage.models import Spending
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot, format_time, read_snapshot
+from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.times import Moment
+from contract_bandits.learners.outcome_bayes.memory import check_memory
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from contract_bandits.campaign.analysis import cautions
 from contract_bandits.campaign.analysis.health import check_health
 from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, split_by_arm
 from contract_bandits.campaign.analysis.outlook import outlook, outlook_without_lift
+from contract_bandits.campaign.results import ArmSize, Comparison, Verdict
 from contract_bandits.campaign.sampling import FairSample
 from contract_bandits.campaign.storage.models import ARM_NAMES
 from contract_bandits.campaign.storage.records import Records, Snapshot
 from contract_bandits.protocol import Ints
-from contract_bandits.results.pilot import ArmSize, Comparison, Verdict
 
 HEADLINES = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
 

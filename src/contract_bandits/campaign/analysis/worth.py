@@ -3,10 +3,10 @@
 import numpy as np
 
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
+from contract_bandits.campaign.results import Estimate, Forecasts, PaymentAtWorth
 from contract_bandits.campaign.storage.records import CANCELLED, Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Floats
-from contract_bandits.results.pilot import Estimate, Forecasts, PaymentAtWorth
 
 WORTH_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1)
 # Forecasts run high if the outcomes fall short of them both by this share and by so many standard errors.

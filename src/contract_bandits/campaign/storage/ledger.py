@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from contract_bandits.campaign.results import Setting, TermsChange
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.storage.history import AgentHistory, EarlierOffer
 from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
@@ -20,7 +21,6 @@ from contract_bandits.campaign.values import value_text
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
-from contract_bandits.results.pilot import Setting, TermsChange
 
 SELECT_OFFERS = """
 SELECT offers.number, id, payments, CASE WHEN {expired} THEN 'expired' ELSE state END, {outcome},

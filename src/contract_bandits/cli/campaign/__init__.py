@@ -1,1 +1,0 @@
-"""The `campaign` commands: their flags, what they do, and what they print."""

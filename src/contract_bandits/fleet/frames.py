@@ -1,0 +1,96 @@
+"""Checking a user's DataFrames of prices and sessions, and turning them back into the readers' arrays.
+
+`argument` is the name under which the frame was passed, for error messages.
+"""
+
+import numpy as np
+import pandas as pd
+
+from contract_bandits.exceptions import SettingError
+from contract_bandits.protocol import Floats
+from contract_bandits.readers.inputs import require_few_enough
+from contract_bandits.readers.prices.reading import Prices
+from contract_bandits.readers.sessions.details import LABELS, LARGEST, QUANTITIES
+from contract_bandits.readers.sessions.reading import Sessions
+from contract_bandits.readers.values import zones
+
+
+def prices_from_frame(frame: pd.DataFrame, argument: str, timezone: str | None) -> Prices:
+    """Convert a frame like that of `read_prices`. Rows without a price are gaps."""
+    _require_columns(frame, argument, "start", "end", "price")
+    frame = frame[np.isfinite(_numbers(frame, "price"))].sort_values("start")
+    starts = _seconds(frame, argument, "start")
+    ends = _seconds(frame, argument, "end")
+    if frame.empty or (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
+        raise SettingError(argument, "should have intervals with prices, which end after they start and do not overlap")
+    currencies = list(frame["currency"].unique()) if "currency" in frame else ["EUR"]
+    if len(currencies) > 1:
+        raise SettingError(argument, f"has both {currencies[0]} and {currencies[1]}")
+    return Prices(
+        starts=starts,
+        ends=ends,
+        wall=_local_clock(frame, "start", starts, timezone),
+        per_kwh=_numbers(frame, "price"),
+        currency=str(currencies[0]),
+        notes=[],
+    )
+
+
+def sessions_from_frame(frame: pd.DataFrame, timezone: str | None) -> Sessions:
+    """Convert a frame like that of `read_sessions`."""
+    _require_columns(frame, "sessions", "arrival", "departure", "energy_kwh")
+    require_few_enough(len(frame))
+    arrivals = _seconds(frame, "sessions", "arrival")
+    departures = _seconds(frame, "sessions", "departure")
+    energy_kwh = _numbers(frame, "energy_kwh")
+    wrong = ~np.isfinite(energy_kwh) | (energy_kwh < 0) | (departures < arrivals)
+    if wrong.any():
+        row = frame.index[int(wrong.argmax())]
+        raise SettingError("sessions", f"row {row} has no energy of 0 or more, or ends before it begins")
+    details = {column: car_column(frame, column) for column in QUANTITIES if column in frame}
+    details |= {column: frame[column].to_numpy(dtype=object) for column in LABELS if column in frame}
+    return Sessions(
+        arrivals=arrivals,
+        departures=departures,
+        wall=_local_clock(frame, "arrival", arrivals, timezone),
+        energy_kwh=energy_kwh,
+        unusable={},
+        notes=[],
+        details=details,
+    )
+
+
+def car_column(frame: pd.DataFrame, column: str) -> Floats:
+    """The charge on arrival, the capacity or the power; NaN where it is missing."""
+    values = _numbers(frame, column)
+    not_numbers = np.isnan(values) & frame[column].notna()
+    too_small = values < 0 if column == "arrival_soc" else values <= 0
+    if not_numbers.any() or too_small.any() or (values > LARGEST[column]).any():
+        raise SettingError("sessions", f"{column} should be a number between 0 and {LARGEST[column]:g}, or be missing")
+    return values
+
+
+def _require_columns(frame: pd.DataFrame, argument: str, *columns: str) -> None:
+    if not isinstance(frame, pd.DataFrame) or not set(columns) <= set(frame.columns) or frame.empty:
+        raise SettingError(argument, f"should be a DataFrame with rows and the columns {', '.join(columns)}")
+
+
+def _seconds(frame: pd.DataFrame, argument: str, column: str) -> Floats:
+    """A column of times, as seconds since 1970."""
+    if not isinstance(frame[column].dtype, pd.DatetimeTZDtype) or frame[column].isna().any():
+        raise SettingError(argument, f"the column {column} should have a time with a zone in every row")
+    return np.asarray((frame[column] - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
+
+
+def _numbers(frame: pd.DataFrame, column: str) -> Floats:
+    return pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _local_clock(frame: pd.DataFrame, column: str, times: Floats, timezone: str | None) -> Floats:
+    """The local clock at `times`: by `timezone`, the column's own zone, or the offsets that the reader saw; or NaN."""
+    if timezone is not None:
+        return zones.wall_clock(times, zones.zone_named(timezone))
+    own_zone = frame[column].dt.tz
+    if own_zone is not None and str(own_zone) != "UTC":
+        return zones.wall_clock(times, own_zone)
+    return zones.clock_by_offsets(times, frame.attrs.get(zones.OFFSETS, []))

@@ -1,0 +1,78 @@
+"""The campaign that would test a bonus on real drivers, and the sample size that it needs."""
+
+import shlex
+
+import numpy as np
+
+from contract_bandits.campaign.analysis.lift import Mean, lift_between
+from contract_bandits.fleet.bonus import best_bonus
+from contract_bandits.fleet.drivers import FleetDrivers
+from contract_bandits.fleet.facts import PilotDesign
+from contract_bandits.fleet.fleet import Fleet
+from contract_bandits.fleet.tiers import outcome_names
+from contract_bandits.protocol import Floats
+from contract_bandits.support.formatting import rounded_up
+
+CONTROL_SHARE = 0.2
+SIZES = np.geomspace(50, 1e6, 400)  # The numbers of offers that are tried.
+LEARNING_FACTOR = 1.5  # A campaign must find the bonus first. In simulated ones that took half as many offers again.
+BUDGET_FACTOR = 2  # A pilot may need twice the offers that it is sized for.
+COST_SHARES = (1, 0.5, 0.25, 0.1)  # Of the assumed cost of joining.
+PENDING_OFFERS = 100  # The budget must hold the largest payment for each offer that awaits an outcome.
+LEAST_VALUE = 0.05  # Euros. A campaign pays in whole cents, so a tier must be worth several.
+
+
+def design_pilot(fleet: Fleet) -> PilotDesign | None:
+    """Size a pilot for the largest of `COST_SHARES` at which it would show a gain; None if there is none."""
+    values = fleet.tier_values.round(2)
+    if values.max() < max(LEAST_VALUE * fleet.euro, LEAST_VALUE):
+        return None
+    for cost_share in COST_SHARES:
+        drivers = fleet.drivers.with_costs(fleet.driver_costs.scale_inconvenience(cost_share))
+        contract = np.array(best_bonus(drivers, fleet.tier_values, fleet.euro).contract)
+        if not contract.any():
+            continue
+        offers = _offers_needed(drivers, values, contract)
+        if offers is None:
+            continue
+        mean_payment = drivers.outcome_probabilities(contract[None])[0] @ contract
+        spend = BUDGET_FACTOR * offers * (1 - CONTROL_SHARE) * mean_payment
+        budget = rounded_up(spend + PENDING_OFFERS * values.max())
+        return PilotDesign(
+            offers=offers,
+            budget=budget,
+            control_share=CONTROL_SHARE,
+            command=_command(fleet.edges, values, budget),
+            share_of_costs=cost_share,
+        )
+    return None
+
+
+def _command(edges: tuple[float, ...], values: Floats, budget: int) -> str:
+    """The command line that starts the campaign, with the tiers as its outcomes."""
+    outcomes = dict(zip(outcome_names(edges), values, strict=True))
+    words = ["contract-bandits", "campaign", "new", "pilot.db"]
+    for name, value in outcomes.items():
+        words += ["--outcome", f"{name}={value:.2f}"]
+    for name, value in outcomes.items():
+        if value == 0:
+            words += ["--unpaid", name]
+    words += ["--max-payment", f"{values.max():.2f}", "--control-share", f"{CONTROL_SHARE:g}", "--budget", str(budget)]
+    return shlex.join(words)
+
+
+def _offers_needed(drivers: FleetDrivers, values: Floats, contract: Floats) -> int | None:
+    """The offers after which the campaign's interval clears zero, if each arm shows its true mean and variance."""
+    contracts = np.array([contract, np.zeros(len(contract))])  # The treated arm, and the control arm.
+    probabilities = drivers.outcome_probabilities(contracts)
+    profits = values - contracts
+    means = (probabilities * profits).sum(axis=1)
+    variances = (probabilities * (profits - means[:, None]) ** 2).sum(axis=1)
+    treated_range = (-values.max(), values.max())
+    control_range = (0, values.max())
+    for size in SIZES.tolist():
+        treated = Mean(means[0], size * (1 - CONTROL_SHARE), variances[0])
+        control = Mean(means[1], size * CONTROL_SHARE, variances[1])
+        if lift_between(treated, control, treated_range, control_range).low > 0:
+            return rounded_up(LEARNING_FACTOR * size)
+    return None

@@ -1,0 +1,123 @@
+"""Dispatch without hindsight, by model predictive control: plan on what is known, and anew when more is.
+
+A plan runs until the next prices come out, the car leaves, or it outstays the plan.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from contract_bandits.charging.dispatch import Batch, Plans, smart
+from contract_bandits.charging.dispatch_exact import cheapest
+from contract_bandits.fleet.departures import DepartureForecast
+from contract_bandits.fleet.planner import Planner
+from contract_bandits.fleet.publication import first_unpublished_step, next_publication
+from contract_bandits.fleet.stays import Stays
+from contract_bandits.protocol import Floats, Ints
+from contract_bandits.readers.values.periods import HOUR
+from contract_bandits.support.progress import progress
+from contract_bandits.support.workers import available_cores, in_parallel
+
+STAYS_IN_A_BLOCK = 1500
+STAYS_WORTH_WORKERS = 2500
+INSTANT = 0.01  # Seconds, within which two times are the same.
+
+
+class Dispatched(NamedTuple):
+    """What came of the plans at the real prices, each (stays,)."""
+
+    cost: Floats  # Without any for the energy that is missing.
+    missing_kwh: Floats  # From the battery, when the car left.
+
+
+class UnknownDepartures(NamedTuple):
+    forecast: DepartureForecast
+    missing_cost: Floats  # (stays,), for each kWh that the battery lacks when the car leaves.
+
+    def take(self, rows: Ints) -> "UnknownDepartures":
+        return UnknownDepartures(self.forecast.take(rows), self.missing_cost[rows])
+
+    def hedged(self, batch: Batch, hours_so_far: Floats) -> Batch:
+        """The batch whose cheapest plan has the least expected cost, with that of any missing energy.
+
+        A step happens only if the car is still there, and each kWh that it adds is then one less that is missing.
+        Charge beyond what the driver wants would be a gift, so no plan goes above that.
+        """
+        middles = batch.hours.cumsum(axis=1) - batch.hours / 2
+        present = self.forecast.survival(hours_so_far, middles)
+        missing_cost = self.missing_cost[:, None]
+        # That cap is not the battery's, so it must not limit the reserve. A flow just forgoes the reserve's price.
+        return batch._replace(
+            buy=present * (batch.buy + batch.reserve_price - missing_cost * batch.efficiency),
+            sell=present * (batch.sell - batch.reserve_price - missing_cost / batch.efficiency),
+            reserve_price=np.zeros_like(present),
+            highest=np.maximum(batch.final, batch.initial),
+        )
+
+
+class _Block(NamedTuple):
+    stays: Stays
+    unknown: UnknownDepartures | None
+
+
+def dispatch_both(
+    planner: Planner, stays: Stays, unknown: UnknownDepartures | None = None
+) -> tuple[Dispatched, Dispatched]:
+    """Dispatch the stays by smart charging and by V2G. Without `unknown`, the real departures are known."""
+    block_rows = np.array_split(np.arange(len(stays)), len(stays) // STAYS_IN_A_BLOCK + 1)
+    blocks = [_Block(stays.take(rows), None if unknown is None else unknown.take(rows)) for rows in block_rows]
+    cores = planner.cores or (available_cores() if len(stays) >= STAYS_WORTH_WORKERS else 1)
+    with progress("plans without hindsight", len(stays), "stays") as advance:
+        solved = in_parallel(partial(_dispatch_block, planner), blocks, cores, lambda block: advance(len(block.stays)))
+    smart_plans, v2g_plans = np.concatenate(solved, axis=-1)
+    return Dispatched(*smart_plans), Dispatched(*v2g_plans)
+
+
+def _dispatch_block(planner: Planner, block: _Block) -> Floats:
+    return np.array([_dispatch(planner.without_reserve(), *block, smart), _dispatch(planner, *block, cheapest)])
+
+
+def _dispatch(
+    planner: Planner, stays: Stays, unknown: UnknownDepartures | None, solve: Callable[[Batch], Plans]
+) -> Dispatched:
+    cost = np.zeros(len(stays))
+    level = stays.initial.copy()
+    now = stays.start.copy()
+    rows = np.arange(len(stays))  # The cars that are still plugged in.
+    while len(rows):
+        hours_so_far = (now - stays.start)[rows] / HOUR
+        hours = stays.hours[rows] - hours_so_far
+        if unknown is not None:
+            hours_to_charge = (stays.final - level)[rows] / (planner.efficiency * stays.power[rows])
+            hours = np.maximum(unknown.forecast.take(rows).horizon(hours_so_far), hours_to_charge)
+        ahead = replace(stays.take(rows), start=now[rows], hours=hours, initial=level[rows])
+        until = np.minimum.reduce([ahead.end, stays.end[rows], next_publication(planner.grid, ahead.start)])
+        for chunk in planner.chunks(ahead):
+            expected = planner.batch(ahead.take(chunk), as_published=True)
+            if unknown is not None:
+                expected = unknown.take(rows[chunk]).hedged(expected, hours_so_far[chunk])
+            real = planner.batch(replace(ahead, hours=(until - ahead.start) / HOUR).take(chunk))
+            followed = _as_far_as(real, solve(expected), expected)
+            cost[rows[chunk]] += followed.costs(real)
+            level[rows[chunk]] = followed.levels(real)[:, -1]
+        level = level.clip(stays.lowest, stays.highest)  # Against rounding error.
+        now[rows] = until
+        rows = rows[until < stays.end[rows] - INSTANT]
+    return Dispatched(cost, np.maximum(stays.final - level, 0))
+
+
+def _as_far_as(real: Batch, plans: Plans, planned: Batch) -> Plans:
+    """The part of the plans that falls within the hours of `real`."""
+    steps = real.hours.shape[1]
+    planned_hours = planned.hours[:, :steps]
+    share = np.divide(real.hours, planned_hours, out=np.zeros_like(real.hours), where=planned_hours > 0)
+    return Plans(share * plans.drawn[:, :steps], share * plans.fed[:, :steps])
+
+
+def outlasts_prices(planner: Planner, stays: Stays) -> np.ndarray:
+    """Whether each stay lasts beyond the prices that are published at plug-in."""
+    _, stop = planner.grid.span(stays.start, HOUR * stays.hours)
+    return stop > first_unpublished_step(planner.grid, stays.start)

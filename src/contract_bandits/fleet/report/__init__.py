@@ -1,0 +1,1 @@
+"""The fleet's page and its words."""

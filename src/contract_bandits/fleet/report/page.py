@@ -1,0 +1,162 @@
+"""The report for an aggregator. This draws its charts and fills its tables; `templates/fleet.html` has its text."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from contract_bandits.fleet.facts import BonusAdvice, Findings, FleetResults, StayGroup, has_facts
+from contract_bandits.fleet.report import figures
+from contract_bandits.report.curves import label_of
+from contract_bandits.report.exhibit import Exhibit, Section, save
+from contract_bandits.report.html import Picture, render
+from contract_bandits.report.runs import Group, variant_of
+from contract_bandits.report.statistics import Estimate, estimate
+
+TITLE = "What a plugged-in car is worth"
+MAX_SITE_ROWS = 8
+
+
+class Chart(NamedTuple):
+    """A chart that is yet to be drawn."""
+
+    caption: str
+    draw: Callable[[], Exhibit]
+
+
+class Benchmark(NamedTuple):
+    """What the learners are compared with: the best bonus, or each segment's own, offered from the start."""
+
+    profit: float  # The true profit a stay.
+    bonus_pays: bool
+
+
+class LearningCost(NamedTuple):
+    """A learner's totals over an episode, as means over its seeds."""
+
+    learner: str
+    stays: float
+    true_profit: Estimate
+    cost: Estimate  # The true profit forgone against the benchmark.
+
+
+class FinalBonus(NamedTuple):
+    """The contract that one run recommends at its end, in money."""
+
+    label: str
+    contract: list[float]
+    true_profit: float
+
+
+def fleet_article(peers: list[Group], stem: Path, groups: list[Group]) -> Section | None:
+    """The report on the market that `peers` share, which are some of the `groups`. None if it is not a fleet."""
+    return fleet_section(peers, stem, variant_of(peers, groups)) if has_facts(peers[0].metadata) else None
+
+
+def fleet_section(groups: list[Group], stem: Path, variant: str) -> Section:
+    """Render the article on one fleet, and save its charts as files whose names begin with `stem`.
+
+    `groups` are runs on the same market, and `variant` names the settings that tell it from other fleets.
+    """
+    results = FleetResults.from_json(groups[0].metadata["market"]["fleet"])
+    found = results.found
+    benchmark = _benchmark(results.bonus)
+    saved = {}
+    for name, chart in _charts(results, groups, benchmark).items():
+        saved[name] = save(chart.draw, Path(f"{stem}-{name}"), TITLE, chart.caption, groups)
+    article = render(
+        "fleet.html",
+        "contract_bandits.fleet",
+        title=TITLE,
+        variant=variant,
+        results=results,
+        charts={name: Picture(one.png.read_bytes(), one.caption) for name, one in saved.items()},
+        step_labels=figures.STEP_LABELS,
+        stay_groups=kinds_and_sites(found),
+        benchmark=benchmark,
+        learning_costs=[_learning_cost(group, groups, benchmark) for group in groups],
+        final_bonuses=_final_bonuses(groups),
+        settings=asdict(found.tariff) | found.car,
+    )
+    return replace(saved["steps"], html=article)
+
+
+def findings_charts(found: Findings) -> dict[str, Chart]:
+    """The charts of fleet_findings.html."""
+    charts = {"steps": Chart("From uncontrolled charging, step by step", partial(figures.steps_figure, found))}
+    if found.gaining:
+        charts["hours"] = Chart(
+            "By length. Pale bars rest on a handful.",
+            partial(figures.groups_figure, found, found.groups["hours"], "Hours plugged in"),
+        )
+        charts["arrival"] = Chart(
+            "By time of arrival",
+            partial(figures.groups_figure, found, found.groups["arrival"], "Hour of arrival"),
+        )
+    charts["fee"] = Chart(
+        "Gain from discharging, by import fee",
+        partial(figures.sensitivity_figure, found, found.fee, found.tariff.import_fee, "Import fee"),
+    )
+    charts["wear"] = Chart(
+        "Gain from discharging, by wear",
+        partial(figures.sensitivity_figure, found, found.wear, found.tariff.wear, "Wear"),
+    )
+    return charts
+
+
+def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) -> dict[str, Chart]:
+    """The article's charts, by the endings of their files' names."""
+    charts = findings_charts(results.found)
+    unpaid_profit = results.bonus.best.unpaid_profit
+    charts["learning"] = Chart(
+        "Profit while learning",
+        partial(figures.learning_figure, groups, benchmark.profit, unpaid_profit, benchmark.bonus_pays),
+    )
+    return charts
+
+
+def kinds_and_sites(found: Findings) -> list[StayGroup]:
+    """The rows of the table of stays: the kinds and then, if there are several, the most valuable sites."""
+    rows = [replace(kind, name=kind.name.capitalize()) for kind in found.groups["kind"]]
+    sites = found.groups.get("site", [])
+    if len(sites) > 1:
+        rows += [replace(site, name=f"At {site.name}") for site in sites[:MAX_SITE_ROWS]]
+    return rows
+
+
+def _benchmark(bonus: BonusAdvice) -> Benchmark:
+    segments = bonus.segments.values()
+    if not segments:
+        return Benchmark(bonus.best.profit, bonus.best.pays)
+    profit = np.average([segment.profit for segment in segments], weights=[segment.stays for segment in segments])
+    return Benchmark(float(profit), any(segment.pays for segment in segments))
+
+
+def _learning_cost(group: Group, groups: list[Group], benchmark: Benchmark) -> LearningCost:
+    stays = group.final("agents")
+    profits = group.final("true_profit")
+    return LearningCost(
+        learner=label_of(group, groups),
+        stays=stays.mean(),
+        true_profit=estimate(profits),
+        cost=estimate(benchmark.profit * stays - profits),
+    )
+
+
+def _final_bonuses(groups: list[Group]) -> list[FinalBonus]:
+    """A row for each run, or for each of its segments."""
+    rows = []
+    for group in groups:
+        for run in group.runs:
+            label = f"{label_of(group, groups)}, seed {run.metadata['seed']}"
+            if segments := run.metadata.get("segments"):
+                recommendations = {f"{label}, {segment['name']}": segment["recommended"] for segment in segments}
+            else:
+                recommendations = {label: run.metadata["recommended"]}
+            for name, recommended in recommendations.items():
+                contract = group.paid(recommended["contract"]).tolist()
+                rows.append(FinalBonus(name, contract, recommended["true_profit"]))
+    return rows

@@ -1,1 +1,0 @@
-"""Plain typed results, which the analyses produce and the reports show."""

@@ -1,1 +1,0 @@
-"""Computations behind those figures of the paper that run no learner."""

@@ -1,0 +1,122 @@
+"""The verdicts on the paper's claims, and the cases in which one is withheld or qualified."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from contract_bandits import load_results, load_summary
+from contract_bandits.paper.claims import actions, verdicts
+from contract_bandits.paper.claims.theory import added_regret_exponents
+from contract_bandits.paper.claims.verdicts import lead_verdict
+from contract_bandits.report.exhibit import Section
+from contract_bandits.report.runs import Group, Run
+from contract_bandits.report.statistics import Estimate, estimate
+
+
+@pytest.fixture
+def claims(cli, monkeypatch):
+    """The claims of one experiment by name, where three seeds are enough for a verdict."""
+    monkeypatch.setattr(verdicts, "MIN_SEEDS", 3)
+
+    def run(experiment, *overrides):
+        status, _, errors = cli(
+            "figures", f"experiment={experiment}", "hydra/launcher=basic", "seeds.count=3", *overrides
+        )
+        assert status == 0, errors
+        return pd.read_csv("outputs/figures/claims.csv", index_col="claim")
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("lead", "verdict"), [(0.3, "reproduced"), (0.1, "not reproduced: no clear difference"), (-0.3, "contradicted")]
+)
+def test_a_verdict_needs_the_whole_interval(lead, verdict):
+    assert lead_verdict(Estimate(lead, 0.2)) == verdict
+
+
+def test_a_verdict_needs_enough_seeds(claims):
+    table = claims("fig7_ablation", "seeds.count=2")
+    assert list(table["verdict"]) == ["no verdict below 3 seeds"] * 2
+
+
+def test_beating_a_cover_that_did_not_finish_is_qualified(claims):
+    table = claims("fig6a_comparison", "algo=hgpucb,discover_cover")
+    assert table.loc["Beats Discover-and-Cover, at equal rounds", "verdict"] == (
+        "reproduced, but Discover-and-Cover finished its cover in 0 of 3 seeds"
+    )
+    assert "there is no spread" in table.loc["Discover-and-Cover fails to converge", "ours"]
+    notes = pd.read_csv("outputs/figures/plots/fig6a_comparison.csv").dropna()["note"]
+    assert len(notes) == 2
+    assert notes.str.startswith("its cover finished in 0 of 3 seeds").all()
+
+
+@pytest.mark.parametrize(
+    "override", ["env=crowd", "env.cost_sd=0.1", "env.outcome_values=[0,1]", "env.max_payments=[1,0.3]"]
+)
+def test_a_claim_gets_no_verdict_on_another_market(claims, override):
+    table = claims("fig6a_comparison", "algo=hgpucb,zooming", "horizon=10", override)
+    assert len(table) == 4
+    assert set(table["verdict"]) == {"no verdict: the claim is about the market of Table 1, env=highlow"}
+
+
+@pytest.mark.parametrize("experiment", ["fig7_ablation", "regret_growth", "long_horizon"])
+def test_a_claim_gets_no_verdict_at_another_horizon(claims, experiment):
+    found = claims(experiment, "horizon=10").query("seeds > 0")["verdict"]
+    assert len(found) == 2
+    assert found.str.match("no verdict: this row (is about|needs at least) [0-9]+,000").all()
+
+
+@pytest.mark.parametrize("power", [0.3, 1.0])
+def test_the_growth_of_regret_is_not_hidden_by_what_the_start_cost(power):
+    rounds = np.geomspace(1, 10_000, 4001)
+    group = Group([Run(Path(), {}, {"rounds": rounds, "regret": 500 + 0.02 * rounds**power}, True)])
+    assert added_regret_exponents(group) == pytest.approx([power], abs=1e-4)
+
+
+def test_the_theorem_gets_no_verdict_without_noise(claims):
+    assert (
+        claims("regret_growth", "horizon=30", "env.cost_sd=0")["verdict"][:2]
+        .str.startswith("no verdict: the theorem")
+        .all()
+    )
+
+
+def test_scenario_1_s_lead_is_paired_and_carries_its_caveat(claims):
+    arguments = ["fig6b_v2g_profit", "algo=hgpucb,zooming,fixed", "env=v2g", "env.pool_size=40"]
+    row = claims(*arguments).loc["V2G scenario 1: HGP-UCB beats Agnostic Zooming"]
+    utility = load_summary("outputs").pivot(index="seed", columns="algo", values="mean_utility")
+    lead = estimate(100 * (utility["hgpucb"] - utility["zooming"]) / utility["fixed"])
+    assert row["ours"].startswith(f"lead of {lead:+.1f} points")
+    assert row["verdict"] == f"{lead_verdict(lead)} on our assumed tariff, α and drivers' costs"
+    for key, value in (("averse_share", 0.2), ("threshold", 70)):
+        found = claims(*arguments, f"env.{key}={value}", "horizon=10").query("seeds > 0")["verdict"]
+        assert len(found) == 2
+        assert found.str.startswith(f"no verdict: in scenario 1, env.{key} is").all()
+
+
+@pytest.mark.parametrize(("horizon", "finished"), [(1000, False), (50_000, True)])
+def test_a_run_logs_and_says_whether_the_cover_finished(cli, horizon, finished):
+    output = cli("run", "algo=discover_cover", f"horizon={horizon}", "seeds.count=2", "env.cost_sd=0")[1]
+    assert f"its cover finished in {2 * finished} of 2 seeds" in output
+    assert list(load_summary("outputs")["cover_finished"]) == [finished] * 2
+    rounds = load_results("outputs", ["round", "cover_finished"])
+    assert not rounds.query("round == 1")["cover_finished"].any()
+    assert rounds["cover_finished"].iloc[-1] == finished
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(0.0, "reproduced"), (0.3, "contradicted")])
+def test_the_claim_on_actions_fails_if_regret_grows_with_them(power, verdict):
+    def group(actions):
+        config = {"env": {"actions": actions}, "horizon": 5000, "horizon_unit": "agents"}
+        metadata = {"algo": "hgpucb", "env": "levels", "config": config}
+        return Group([Run(Path(), metadata, {"regret": [(40 + seed) * actions**power]}, True) for seed in range(30)])
+
+    def verdicts_on(*counts):
+        section = Section("", "", Path(), None, [group(count) for count in counts])
+        return [claim.verdict for claim in actions.claims({"actions": section})]
+
+    assert verdicts_on(2, 20, 200) == [f"{verdict} on levels"]
+    assert verdicts_on(2, 20) == ["no verdict: this row needs 2 to 200 actions"]
