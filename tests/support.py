@@ -1,5 +1,6 @@
 """Helpers shared by the tests."""
 
+import contextlib
 import csv
 import functools
 import importlib.util
@@ -13,7 +14,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
-from contract_bandits import compose
+from contract_bandits import UserError, compose
 from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.episode import Episode
@@ -46,6 +47,18 @@ def reference(name):
 
 
 config = functools.cache(compose)
+
+
+@contextlib.contextmanager
+def refused(kind, key=None, naming=()):
+    """The block must raise a `UserError` of this `kind`, about the setting `key` if given, that states these facts."""
+    with pytest.raises(UserError) as caught:
+        yield caught
+    error = caught.value
+    assert error.kind == kind, f"{error.kind}: {error}"
+    assert key is None or error.key == key, f"{error.key}: {error}"
+    for fact in [naming] if isinstance(naming, str) else naming:
+        assert str(fact) in str(error)
 
 
 def command(*arguments):
