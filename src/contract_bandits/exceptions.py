@@ -1,5 +1,6 @@
 """The errors that a user's mistake raises. They need no library, so a command can report one before it loads any."""
 
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 from contract_bandits.messages import KEYWORDS, Keywords, Message, Setting, spelled
@@ -80,3 +81,11 @@ class SettingError(UserError):
         error.complaint = Message(self.complaint).within(prefix)
         error.args = (error.key, error.complaint, *self.args[2:])
         return error
+
+
+def require_known(given: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse the first of the settings `given` that is not among the `known` ones."""
+    unknown = sorted(set(given) - set(known))
+    if unknown:
+        choices = ", ".join(known) or "none"
+        raise SettingError(unknown[0], f"no such setting; choose from {choices}", kind="unknown_setting")

@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.exceptions import SettingError, UserError, require_known
 from contract_bandits.messages import Overrides
-from contract_bandits.support.validation import require_known
 
 Config = dict[str, Any]
 TARGET = "_target_"

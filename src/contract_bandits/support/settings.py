@@ -18,7 +18,8 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
 
-from contract_bandits.support.validation import explain, require_known
+from contract_bandits.exceptions import require_known
+from contract_bandits.support.validation import explain
 
 T = TypeVar("T")
 

@@ -3,13 +3,13 @@
 import builtins
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, ParamSpec, TypeVar
 
 from pydantic import AfterValidator, ConfigDict, Field, ValidationError, validate_call
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from contract_bandits.exceptions import SettingError
+from contract_bandits.exceptions import SettingError, require_known
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -70,14 +70,6 @@ def _key_at(location: Sequence[int | str]) -> str:
         elif part.isidentifier() and not hasattr(builtins, part):
             key += f".{part}"
     return key
-
-
-def require_known(given: Iterable[str], known: Sequence[str]) -> None:
-    """Refuse the first of the settings `given` that is not among the `known` ones."""
-    unknown = sorted(set(given) - set(known))
-    if unknown:
-        choices = ", ".join(known) or "none"
-        raise SettingError(unknown[0], f"no such setting; choose from {choices}", kind="unknown_setting")
 
 
 def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
