@@ -66,6 +66,6 @@ if __name__ == "__main__":
     example.optimum()  # Solved once here, and not in every worker.
     shares = np.array(in_parallel(partial(shares_of_gain, example), SEEDS, available_cores(), lambda _: None))
     for name, column in zip(("by tier values", "in true profit"), 100 * shares.T, strict=True):
-        print(f"Share of the gain {name}: {estimate(column):.1f} %; the worst are {np.sort(column)[:4].round()}")
+        print(f"Share of the gain {name}: {estimate(column):±.1f} %; the worst are {np.sort(column)[:4].round()}")
     sizes = in_parallel(partial(pilot_size, example), SEEDS, available_cores(), lambda _: None)
     print(f"Pilots of {promised} offers took a median of {np.median(sizes):.0f}, from {min(sizes)} to {max(sizes)}")

@@ -150,7 +150,7 @@ def benchmark(prices: str, sessions: str, pilots: int, folder: Path) -> None:
         results = joblib.Parallel(-1)(joblib.delayed(play)(played, seed) for seed in range(pilots))
         profits, weeks, spends = np.transpose(results)
         print(
-            f"{name}: {estimate(profits):.4f} a stay, spending {spends.mean():,.0f};",
+            f"{name}: {estimate(profits):±.4f} a stay, spending {spends.mean():,.0f};",
             f"the gain was shown in {np.isfinite(weeks).sum()} of {pilots}, in weeks {np.sort(weeks)}",
             flush=True,
         )

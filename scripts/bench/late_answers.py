@@ -81,7 +81,7 @@ def play_campaign(seed: int) -> float:
 
 def regret() -> None:
     regrets = on_all_cores(play_campaign, REGRET_SEEDS)
-    print(f"regret with a deadline: {estimate(regrets):.0f}, at most {regrets.max():.0f}", flush=True)
+    print(f"regret with a deadline: {estimate(regrets):±.0f}, at most {regrets.max():.0f}", flush=True)
 
 
 def check_coverage(seed: int) -> tuple[bool, bool, bool, bool]:

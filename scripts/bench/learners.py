@@ -42,9 +42,9 @@ def summarise(rows: list[dict[str, Any]], seeds: int, out: Path) -> None:
     headline = dict(list(table[(table["seed"] < seeds) & (table["rounds"] == 1000)].groupby("learner")))
     for name, runs in headline.items():
         print(
-            f"{name}, 1,000 rounds, {len(runs)} seeds: {estimate(runs['seconds']):.3f} s, "
+            f"{name}, 1,000 rounds, {len(runs)} seeds: {estimate(runs['seconds']):±.3f} s, "
             f"{runs['seconds'].mean() / headline['hgpucb']['seconds'].mean():.0f} times hgpucb's; "
-            f"regret {estimate(runs['regret']):.1f}"
+            f"regret {estimate(runs['regret']):±.1f}"
         )
     with matplotlib.rc_context(style.RC):
         figure, grid = style.panels(3, width=2.8, sharex=True, sharey=True)

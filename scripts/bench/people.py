@@ -96,7 +96,7 @@ def measure(name: str, market: Market, learner: str, *, agents: int, seeds: int)
     jobs = [joblib.delayed(episode)(market, best_utility, learner, agents, seed) for seed in range(seeds)]
     regrets, covered, far_below = np.transpose(joblib.Parallel(n_jobs=-1)(jobs))
     print(
-        f"{name}, {agents:,} agents, {learner}: {estimate(regrets):.1f},",
+        f"{name}, {agents:,} agents, {learner}: {estimate(regrets):±.1f},",
         f"95th percentile {np.percentile(regrets, 95):.0f}, covered {covered.mean():.0%},",
         f"far below the interval in {far_below.sum():.0f} of {seeds}",
         flush=True,

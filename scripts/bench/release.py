@@ -89,8 +89,8 @@ class Comparison:
                 parts = [pool.map(self._ends, cases, [side] * len(cases)) for side in self.sides]
             before, now = (np.array([row["regret"] for rows in side for row in rows]) for side in parts)
             print(
-                f"regret, m = {m}, {horizon:,} rounds, {seeds} seeds: {estimate(before):.1f} before, "
-                f"{estimate(now):.1f} now; paired difference {estimate(now - before):+.1f}"
+                f"regret, m = {m}, {horizon:,} rounds, {seeds} seeds: {estimate(before):±.1f} before, "
+                f"{estimate(now):±.1f} now; paired difference {estimate(now - before):±+.1f}"
             )
 
 

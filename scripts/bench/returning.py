@@ -217,7 +217,7 @@ def no_cuts() -> None:
     for name, curve in CURVES.items():
         shares = on_all_cores(partial(share_of_best_profit, kind=Kind(curve, people=200)), NO_CUTS_PILOTS)
         print(
-            f"{name}: {estimate(100 * shares):.1f} % of the best profit, at least {100 * shares.min():.1f}", flush=True
+            f"{name}: {estimate(100 * shares):±.1f} % of the best profit, at least {100 * shares.min():.1f}", flush=True
         )
 
 

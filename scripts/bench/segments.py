@@ -131,7 +131,7 @@ def measure(name: str, case: Case, learner: str, seeds: range) -> None:
     results = joblib.Parallel(-1)(joblib.delayed(episode)(case, learner, seed) for seed in seeds)
     regrets, milliseconds, changes, covered, drift_reports = np.transpose(results)
     print(
-        f"{name}, {learner}: {estimate(regrets):.1f}, worst {regrets.max():.0f}, {milliseconds.mean():.2f} ms,",
+        f"{name}, {learner}: {estimate(regrets):±.1f}, worst {regrets.max():.0f}, {milliseconds.mean():.2f} ms,",
         f"a change seen in {np.count_nonzero(changes)} of {len(seeds)}, covered {covered.mean():.0%},",
         f"the check of fit says drift in {drift_reports.sum():.0f}",
         flush=True,

@@ -58,14 +58,14 @@ def measure(cases: dict[str, CurveMarket], learner: str, seeds: int = SEEDS) -> 
     by_case = []
     for name, market in cases.items():
         results = np.array(joblib.Parallel(-1)(joblib.delayed(episode)(market, learner, seed) for seed in range(seeds)))
-        print(f"{name}, {learner}: {estimate(results[:, 0]):.1f}, band covers {results[:, 1].mean():.1%}", flush=True)
+        print(f"{name}, {learner}: {estimate(results[:, 0]):±.1f}, band covers {results[:, 1].mean():.1%}", flush=True)
         by_case.append(results)
     regrets, band_covers, band_widths, interval_covers = np.array(by_case).T  # Each is (seeds, cases).
     thornton = np.char.startswith(list(cases), "thornton")
     worst_tenth = np.sort(band_covers, axis=None)[: band_covers.size // 10]
     print(
-        f"{learner}: six studies {estimate(regrets[:, ~thornton].mean(axis=1)):.1f},",
-        f"Thornton {estimate(regrets[:, thornton].mean(axis=1)):.1f}, interval covers {interval_covers.mean():.1%},",
+        f"{learner}: six studies {estimate(regrets[:, ~thornton].mean(axis=1)):±.1f},",
+        f"Thornton {estimate(regrets[:, thornton].mean(axis=1)):±.1f}, interval covers {interval_covers.mean():.1%},",
         f"band covers {band_covers.mean():.1%}, in the worst tenth {worst_tenth.mean():.1%},",
         f"mean width {band_widths.mean():.2f}",
         flush=True,

@@ -67,7 +67,7 @@ def profit() -> None:
             jobs = [joblib.delayed(shares_of_best)(name, seed, drift) for seed in range(seeds)]
             learner, fixed = 100 * np.transpose(joblib.Parallel(-1)(jobs))
             print(
-                f"{name}, drift={drift}: {estimate(learner):.1f} %, worst {learner.min():.1f} %,",
+                f"{name}, drift={drift}: {estimate(learner):±.1f} %, worst {learner.min():.1f} %,",
                 f"best fixed payment {fixed.mean():.0f} %",
                 flush=True,
             )

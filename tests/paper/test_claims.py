@@ -12,7 +12,8 @@ from contract_bandits.paper.claims.theory import added_regret_exponents
 from contract_bandits.paper.claims.verdicts import lead_verdict
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group, Run
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def claims(cli, monkeypatch):
     ("lead", "verdict"), [(0.3, "reproduced"), (0.1, "not reproduced: no clear difference"), (-0.3, "contradicted")]
 )
 def test_a_verdict_needs_the_whole_interval(lead, verdict):
-    assert lead_verdict(Estimate(lead, 0.2)) == verdict
+    assert lead_verdict(Interval.around(lead, 0.2)) == verdict
 
 
 def test_a_verdict_needs_enough_seeds(claims):
@@ -89,7 +90,7 @@ def test_scenario_1_s_lead_is_paired_and_carries_its_caveat(claims):
     row = claims(*arguments).loc["V2G scenario 1: HGP-UCB beats Agnostic Zooming"]
     utility = load_summary("outputs").pivot(index="seed", columns="algo", values="mean_utility")
     lead = estimate(100 * (utility["hgpucb"] - utility["zooming"]) / utility["fixed"])
-    assert row["ours"].startswith(f"lead of {lead:+.1f} points")
+    assert row["ours"].startswith(f"lead of {lead:±+.1f} points")
     assert row["verdict"] == f"{lead_verdict(lead)} on our assumed tariff, α and drivers' costs"
     for key, value in (("averse_share", 0.2), ("threshold", 70)):
         found = claims(*arguments, f"env.{key}={value}", "horizon=10").query("seeds > 0")["verdict"]

@@ -13,14 +13,15 @@ from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import load_groups
-from contract_bandits.report.statistics import Estimate, estimate, log_log_slopes
+from contract_bandits.report.statistics import estimate, log_log_slopes
+from contract_bandits.support.intervals import Interval
 
 
 def test_intervals_are_student_s():
     samples = [0.3, 0.5, 0.45, 0.2]
     found = estimate(samples)
     assert (found.low, found.high) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval())
-    assert f"{estimate([2.0]):.1f}" == "2.0"
+    assert f"{estimate([2.0]):±.1f}" == "2.0"
 
 
 def test_the_slope_of_a_power_law_is_its_exponent():
@@ -29,7 +30,7 @@ def test_the_slope_of_a_power_law_is_its_exponent():
 
 
 def test_an_interval_shows_as_zero_only_if_it_is():
-    assert [f"{Estimate(145.7, width):+.1f}" for width in (0.26, 0.0312, 1e-14)] == [
+    assert [f"{Interval.around(145.7, width):±+.1f}" for width in (0.26, 0.0312, 1e-14)] == [
         "+145.7 ± 0.3",
         "+145.7 ± 0.03",
         "+145.7 ± 0.0",

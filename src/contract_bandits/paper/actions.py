@@ -60,9 +60,9 @@ def regret_by_actions(groups: list[Group]) -> Exhibit:
         errors = [half_width_above_zero(mean, above), above]
         axes.errorbar(counts, mean, errors, fmt="o-", markersize=4, color=style.colour_of(series[0].algo), label=name)
         row: dict[str, Any] = {"learner": name}
-        row |= {f"n={action_count(group)}": f"{estimate(group.final('regret')):.0f}" for group in series}
+        row |= {f"n={action_count(group)}": f"{estimate(group.final('regret')):±.0f}" for group in series}
         if len(series) > 1:
-            row["log-log slope"] = f"{estimate(action_exponents(series)):.2f}"
+            row["log-log slope"] = f"{estimate(action_exponents(series)):±.2f}"
         rows.append(row)
     style.log_axes(axes, y=False)
     axes.set_xticks(sorted(set(map(action_count, groups))))

@@ -101,13 +101,13 @@ def results_table(groups: list[Group]) -> pd.DataFrame:
 
 def _results_row(group: Group, peers: list[Group]) -> dict[str, Any]:
     utility = estimate(group.scale * group.average())
-    regret = f"{estimate(group.scale * group.final('regret')):.1f}{group.unit}" if knows_regret(group) else "unknown"
+    regret = f"{estimate(group.scale * group.final('regret')):±.1f}{group.unit}" if knows_regret(group) else "unknown"
     return {
         "learner": label_of(group, peers),
         "horizon": group.length,
         "agents": f"{group.final('agents').mean():,.0f}",
         "seeds": len(group.runs),
-        "average utility": f"{utility:{group.digits}}{group.unit}",
+        "average utility": f"{utility:±{group.digits}}{group.unit}",
         "regret": regret,
     }
 
@@ -199,7 +199,7 @@ def regret_growth(groups: list[Group]) -> Exhibit:
     axes.set_ylim(first_regret / 2, 2 * largest_regret)
     style.legend_below(figure)
     table = results_table(groups)
-    table["log-log slope, last decade"] = [f"{estimate(growth_exponents(group)):.2f}" for group in groups]
+    table["log-log slope, last decade"] = [f"{estimate(growth_exponents(group)):±.2f}" for group in groups]
     return Exhibit(figure, table)
 
 
@@ -245,7 +245,7 @@ def _draw_settings(axes: Axes, algo: str, by_settings: dict[str, dict[str, Group
         by_row = {row: by_env[env] for row, by_env in enumerate(by_settings.values()) if env in by_env}
         utilities = [estimate(group.average()) for group in by_row.values()]
         axes.errorbar(
-            [utility.mean for utility in utilities],
+            [utility.value for utility in utilities],
             list(by_row),
             xerr=[utility.half_width for utility in utilities],
             fmt=marker,
@@ -262,7 +262,7 @@ def _draw_settings(axes: Axes, algo: str, by_settings: dict[str, dict[str, Group
 def _sensitivity_row(algo: str, settings: str, by_env: dict[str, Group]) -> dict[str, str]:
     row = {"learner": algo, "settings": settings}
     for env, group in by_env.items():
-        row[env] = f"{estimate(group.average()):.4f}"
+        row[env] = f"{estimate(group.average()):±.4f}"
     mean = np.mean([group.average().mean() for group in by_env.values()])
     row["mean"] = f"{mean:.4f}"
     return row

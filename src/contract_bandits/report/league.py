@@ -120,7 +120,7 @@ def _table_row(entrant: Entrant, family: Family) -> dict[str, str]:
         "learner": entrant.name,
         IQM: f"{entrant.interquartile_mean:.1f}",
         LEADER_BEATS: "" if beaten is None else f"{beaten:.2f}",
-        "mean regret": f"{entrant.mean():.1f}",
+        "mean regret": f"{entrant.mean():±.1f}",
         "95th percentile": f"{np.percentile(entrant.regrets(), 95):.0f}",
         "worst run": f"{worst.final('regret').max():.0f} (market {worst_market})",
         "interval covers": _coverage(groups),
@@ -129,7 +129,7 @@ def _table_row(entrant: Entrant, family: Family) -> dict[str, str]:
     }
     for count in family.outcome_counts:
         mean = entrant.mean(outcomes=count)
-        row[f"m={count}"] = "" if mean is None else f"{mean:.1f}"
+        row[f"m={count}"] = "" if mean is None else f"{mean:±.1f}"
     return row
 
 

@@ -97,9 +97,9 @@ class _ProfitPanel:
         rows = []
         for group, label, profits in zip(self.peers, self.labels, self.profits, strict=True):
             seed_gains = gains(group)
-            gain = f"{estimate(seed_gains):+.1f}" if np.isfinite(seed_gains).all() else "undefined"
+            gain = f"{estimate(seed_gains):±+.1f}" if np.isfinite(seed_gains).all() else "undefined"
             note = "; ".join(group.remarks())
-            rows.append(self._row(group.env, label, profit=f"{estimate(profits):,.0f}", gain=gain, note=note))
+            rows.append(self._row(group.env, label, profit=f"{estimate(profits):±,.0f}", gain=gain, note=note))
         best_gain = f"{100 * (self.best / self.baseline - 1):+.1f}" if self.baseline > MIN_BASELINE else "undefined"
         rows.append(self._row(self.env, self.best_label, profit=f"{self.best:,.0f}", gain=best_gain, note=""))
         return rows

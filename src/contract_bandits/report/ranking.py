@@ -6,27 +6,15 @@ axes.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from contract_bandits.protocol import Floats
+from contract_bandits.support.intervals import Interval
 
 RESAMPLES = 2000
 MAX_BATCH_ENTRIES = 2_000_000  # Bounds the memory of one batch of resamples.
 TIE_DECIMALS = 9  # Regrets that differ only by rounding are ties.
-
-
-class Interval(NamedTuple):
-    """A statistic with the ends of its 95 % interval, which are NaN if there is none."""
-
-    value: float
-    low: float
-    high: float
-
-    def __format__(self, spec: str) -> str:
-        ends = "" if np.isnan(self.low) else f" ({self.low:{spec}} to {self.high:{spec}})"
-        return f"{self.value:{spec}}{ends}"
 
 
 def interquartile_mean(regrets: Floats) -> Floats:
@@ -55,7 +43,7 @@ def stratified_bootstrap(
     value = float(statistic(*learners))
     seed_counts = [regrets.shape[1] for regrets in learners]
     if min(seed_counts) < 2:
-        return Interval(value, np.nan, np.nan)
+        return Interval(value)
     batch_size = int(np.clip(MAX_BATCH_ENTRIES // (len(learners[0]) * np.prod(seed_counts)), 1, RESAMPLES))
     estimates = []
     for _ in range(0, RESAMPLES, batch_size):

@@ -258,4 +258,4 @@ def _table(markets: list[list[Group]], groups: list[Group]) -> pd.DataFrame:
 
 def _changes_seen(group: Group) -> str:
     counts = [len(run.metadata["changes"]) for run in group.runs]
-    return f"{estimate(counts):.1f}"
+    return f"{estimate(counts):±.1f}"

@@ -8,9 +8,10 @@ import numpy as np
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.report import style
-from contract_bandits.report.ranking import Interval, chance_of_beating, interquartile_mean, stratified_bootstrap
+from contract_bandits.report.ranking import chance_of_beating, interquartile_mean, stratified_bootstrap
 from contract_bandits.report.runs import Group, by_market, differences
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 BOOTSTRAP_SEED = 0  # The same logs always give the same table.
 
@@ -40,7 +41,7 @@ class Entrant:
     def interquartile_mean(self) -> Interval:
         return stratified_bootstrap(interquartile_mean, [self.regrets()], np.random.default_rng(BOOTSTRAP_SEED))
 
-    def mean(self, outcomes: int | None = None) -> Estimate | None:
+    def mean(self, outcomes: int | None = None) -> Interval | None:
         """The mean regret with an interval over markets, or over those with so many `outcomes`, if it played any."""
         means = [group.final("regret").mean() for group in self.groups if outcomes in (None, outcome_count(group))]
         return estimate(means) if means else None

@@ -63,7 +63,7 @@ def _payments(group: Group, contract: list[float] | Floats) -> str:
 
 
 def _utility(group: Group, utilities: list[float] | Floats) -> str:
-    return f"{estimate(group.scale * np.array(utilities)):{group.digits}}{group.unit}"
+    return f"{estimate(group.scale * np.array(utilities)):±{group.digits}}{group.unit}"
 
 
 def _optimum(group: Group, optimum: Rated) -> str:
@@ -89,16 +89,16 @@ def _totals(group: Group) -> dict[str, str]:
     over = f"over {group.final('agents').mean():,.0f} agents"
     scale = {"scale": f"the logs are on a scale of 0 to 1, where 1 is {group.scale:,.4g}{group.unit}"}
     if not group.currency:
-        rows = {"regret": f"{estimate(regrets):,.1f} {over}"} if knows_regret else {}
+        rows = {"regret": f"{estimate(regrets):±,.1f} {over}"} if knows_regret else {}
         return rows if group.scale == 1 else rows | scale
     unit = group.unit + group.basis
-    rows = {"net profit": f"{estimate(group.scale * group.final('utility')):,.2f}{unit} {over}"}
+    rows = {"net profit": f"{estimate(group.scale * group.final('utility')):±,.2f}{unit} {over}"}
     if group.basis:
-        rows["true profit"] = f"{estimate(group.final('true_profit')):,.2f}{group.unit}"
+        rows["true profit"] = f"{estimate(group.final('true_profit')):±,.2f}{group.unit}"
     if knows_regret:
         # On a fleet's page, the cost of learning is the true profit forgone.
         label = "regret" if group.basis else "cost of learning"
-        rows[label] = f"{estimate(regrets):,.2f}{unit}, against the optimum from the start"
+        rows[label] = f"{estimate(regrets):±,.2f}{unit}, against the optimum from the start"
     return rows | scale
 
 
@@ -144,7 +144,7 @@ def _true_worth(group: Group, recommended: list[Rated]) -> list[str]:
     if any("true_profit" not in each for each in recommended):
         return [f"true utility {utility}"]
     profit = estimate([each["true_profit"] for each in recommended])
-    return [f"{utility} by tier values", f"true profit {profit:.3f}{group.unit}"]
+    return [f"{utility} by tier values", f"true profit {profit:±.3f}{group.unit}"]
 
 
 def _last_optimum(group: Group, segment: dict[str, Any]) -> str:

@@ -14,7 +14,8 @@ from contract_bandits.report.curves import label_of
 from contract_bandits.report.exhibit import Exhibit, Section, save
 from contract_bandits.report.html import Picture, render
 from contract_bandits.report.runs import Group, variant_of
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 TITLE = "What a plugged-in car is worth"
 MAX_SITE_ROWS = 8
@@ -39,8 +40,8 @@ class LearningCost(NamedTuple):
 
     learner: str
     stays: float
-    true_profit: Estimate
-    cost: Estimate  # The true profit forgone against the benchmark.
+    true_profit: Interval
+    cost: Interval  # The true profit forgone against the benchmark.
 
 
 class FinalBonus(NamedTuple):

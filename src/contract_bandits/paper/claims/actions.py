@@ -20,7 +20,8 @@ from contract_bandits.paper.claims.verdicts import (
 from contract_bandits.report import style
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 FEWEST_ACTIONS = 2
 MOST_ACTIONS = 200
@@ -48,11 +49,11 @@ def _growth_claim(series: list[Group], baselines: list[list[Group]]) -> Claim:
     first, last = series[0], series[-1]
     exponent = estimate(action_exponents(series))
     findings = [
-        f"regret over {first.length} is {estimate(first.final('regret')):.0f} with {action_count(first)} actions and "
-        f"{estimate(last.final('regret')):.0f} with {action_count(last)}, a log-log slope of {exponent:.2f}"
+        f"regret over {first.length} is {estimate(first.final('regret')):±.0f} with {action_count(first)} actions and "
+        f"{estimate(last.final('regret')):±.0f} with {action_count(last)}, a log-log slope of {exponent:±.2f}"
     ]
-    findings += [f"{style.name_of(each[0].algo)} has {estimate(action_exponents(each)):.2f}" for each in baselines]
-    verdict = lead_verdict(Estimate(MAX_EXPONENT - exponent.mean, exponent.half_width))
+    findings += [f"{style.name_of(each[0].algo)} has {estimate(action_exponents(each)):±.2f}" for each in baselines]
+    verdict = lead_verdict(Interval.around(MAX_EXPONENT - exponent.value, exponent.half_width))
     objection = horizon_objection(first, EQUAL_AGENTS)
     if action_count(first) > FEWEST_ACTIONS or action_count(last) < MOST_ACTIONS:
         objection = f"this row needs {FEWEST_ACTIONS} to {MOST_ACTIONS} actions"
@@ -66,7 +67,7 @@ def _growth_claim(series: list[Group], baselines: list[list[Group]]) -> Claim:
     )
 
 
-def _continuous_verdict(lead: Estimate) -> str:
+def _continuous_verdict(lead: Interval) -> str:
     """The paper makes no claim here, so nothing can be reproduced or contradicted."""
     verdict = lead_verdict(lead)
     if verdict == REPRODUCED:
@@ -85,8 +86,8 @@ def _continuous_regret_claim(group: Group) -> Claim:
     return judged(
         "With continuous actions, regret is sub-linear",
         paper=FUTURE_WORK,
-        ours=f"A + c·T^α with α = {exponent:.2f}, over the last decade of {group.length} on {group.env}",
-        verdict=_continuous_verdict(Estimate(1 - exponent.mean, exponent.half_width)),
+        ours=f"A + c·T^α with α = {exponent:±.2f}, over the last decade of {group.length} on {group.env}",
+        verdict=_continuous_verdict(Interval.around(1 - exponent.value, exponent.half_width)),
         group=group,
         objection=_continuous_objection(group),
     )
@@ -97,7 +98,7 @@ def _continuous_lead_claim(ours: Group, theirs: Group) -> Claim:
     return judged(
         f"With continuous actions, it beats {style.name_of(theirs.algo)}",
         paper=FUTURE_WORK,
-        ours=f"lead of {lead:+.4f} in average utility over {ours.length}",
+        ours=f"lead of {lead:±+.4f} in average utility over {ours.length}",
         verdict=with_cover_caveat(_continuous_verdict(lead), theirs),
         group=ours,
         objection=_continuous_objection(ours),

@@ -20,7 +20,8 @@ from contract_bandits.paper.claims.verdicts import (
 from contract_bandits.report import style
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 TABLE_1 = {
     "_target_": "contract_bandits.markets.finite.FiniteMarket",
@@ -93,7 +94,7 @@ def _objection(group: Group, horizon: Horizon) -> str | None:
     return horizon_objection(group, horizon)
 
 
-def _late_utility(group: Group) -> Estimate:
+def _late_utility(group: Group) -> Interval:
     """The utility per agent over the last fifth of the rounds, which is taken as the level that a curve settles at."""
     last_fifth = group.grid("rounds")[-1] * np.array([0.8, 1.0])
     utility = np.diff(group.curves("utility", "rounds", last_fifth))[:, 0]
@@ -101,9 +102,9 @@ def _late_utility(group: Group) -> Estimate:
     return estimate(utility / np.where(agents > 0, agents, np.nan))
 
 
-def _is_on_plateau(utility: Estimate) -> bool:
+def _is_on_plateau(utility: Interval) -> bool:
     """Whether the whole confidence interval is within the tolerance of the paper's level."""
-    return abs(utility.mean - PLATEAU) + utility.half_width <= TOLERANCE
+    return abs(utility.value - PLATEAU) + utility.half_width <= TOLERANCE
 
 
 def _plateau_claim(group: Group) -> Claim:
@@ -113,11 +114,11 @@ def _plateau_claim(group: Group) -> Claim:
         verdict = REPRODUCED
     elif _is_on_plateau(late):
         verdict = f"in part: only the late rounds are within {TOLERANCE}"
-    elif abs(late.mean - PLATEAU) - late.half_width <= TOLERANCE:
+    elif abs(late.value - PLATEAU) - late.half_width <= TOLERANCE:
         verdict = "not reproduced: the interval is too wide to tell"
     else:
         verdict = "not reproduced"
-    finding = f"{overall:.4f} over {group.length}; {late:.4f} in the last fifth"
+    finding = f"{overall:±.4f} over {group.length}; {late:±.4f} in the last fifth"
     if group.optimum is not None:
         finding += f"; optimum {group.optimum:.4f}"
     return judged(
@@ -136,12 +137,12 @@ def _shortfall_claims(claim: str, groups: list[Group], horizon: Horizon) -> Iter
         if group.optimum is None:
             continue
         late = _late_utility(group)
-        shortfall = Estimate(group.optimum - late.mean, late.half_width)
-        beyond_tolerance = Estimate(shortfall.mean - TOLERANCE, shortfall.half_width)
+        shortfall = Interval.around(group.optimum - late.value, late.half_width)
+        beyond_tolerance = Interval.around(shortfall.value - TOLERANCE, shortfall.half_width)
         verdict = with_cover_caveat(lead_verdict(beyond_tolerance), group)
         if mesh := group.config["algo"].get("mesh"):
             verdict += f", with our mesh of {mesh}"
-        finding = f"{shortfall:.4f} below the optimum in the last fifth of {group.length}"
+        finding = f"{shortfall:±.4f} below the optimum in the last fifth of {group.length}"
         yield judged(
             claim,
             paper=_paper_statement(f"stays below the optimum (we ask for more than {TOLERANCE})", horizon),
@@ -158,7 +159,7 @@ def _lead_claim(claim: str, ours: Group, theirs: Group, horizon: Horizon) -> Cla
     return judged(
         claim,
         paper=_paper_statement("ahead", horizon),
-        ours=f"lead of {lead:+.4f} in average utility over {ours.length}",
+        ours=f"lead of {lead:±+.4f} in average utility over {ours.length}",
         verdict=with_cover_caveat(lead_verdict(lead), theirs),
         group=ours,
         objection=_objection(ours, horizon),

@@ -12,7 +12,8 @@ from contract_bandits.protocol import Floats
 from contract_bandits.report.curves import MIN_REGRET
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
-from contract_bandits.report.statistics import Estimate, estimate
+from contract_bandits.report.statistics import estimate
+from contract_bandits.support.intervals import Interval
 
 
 def claims(sections: dict[str, Section]) -> Iterator[Claim]:
@@ -41,7 +42,7 @@ def added_regret_exponents(group: Group) -> Floats:
 def _sublinear_regret_claim(group: Group) -> Claim:
     exponent = estimate(added_regret_exponents(group))
     beta = group.config["algo"].get("beta")
-    verdict = lead_verdict(Estimate(1 - exponent.mean, exponent.half_width))
+    verdict = lead_verdict(Interval.around(1 - exponent.value, exponent.half_width))
     if beta == "theory":
         verdict += " over these rounds, which cannot show the bound"
     else:
@@ -49,7 +50,7 @@ def _sublinear_regret_claim(group: Group) -> Claim:
     return judged(
         f"Regret is sub-linear, β = {beta}",
         paper="√T (log T)^(m+1)",
-        ours=f"A + c·T^α with α = {exponent:.2f}, over the last decade of {group.length} on {group.env}",
+        ours=f"A + c·T^α with α = {exponent:±.2f}, over the last decade of {group.length} on {group.env}",
         verdict=verdict,
         group=group,
         objection=_objection(group),

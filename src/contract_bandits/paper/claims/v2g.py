@@ -80,7 +80,7 @@ def _lead_claims(sections: dict[str, Section], scenario: Scenario, *, paper: str
             yield judged(
                 f"V2G scenario {scenario.number}: HGP-UCB beats {style.name_of(baseline)}",
                 paper=paper,
-                ours=f"lead of {lead:+.1f} points of gain over {ours.length}",
+                ours=f"lead of {lead:±+.1f} points of gain over {ours.length}",
                 verdict=with_cover_caveat(f"{lead_verdict(lead)} {ASSUMED}", theirs),
                 group=ours,
                 objection=_objection(ours, scenario),
@@ -99,7 +99,7 @@ def _gain_claims(
         yield Claim(
             f"V2G scenario {scenario.number}: {name}'s gain",
             paper=paper,
-            ours=f"{estimate(seed_gains):+.1f} %; smallest {seed_gains.min():+.1f} %",
+            ours=f"{estimate(seed_gains):±+.1f} %; smallest {seed_gains.min():+.1f} %",
             seeds=len(group.runs),
             verdict=f"no verdict: {objection}" if objection else UNTESTABLE,
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from contract_bandits.report.exhibit import Section
 from contract_bandits.report.runs import Group
-from contract_bandits.report.statistics import Estimate
+from contract_bandits.support.intervals import Interval
 
 MIN_SEEDS = 30
 PAPER_HORIZON = 1000
@@ -32,7 +32,7 @@ class Horizon(NamedTuple):
 PAPER_ROUNDS = Horizon(PAPER_HORIZON, "rounds")
 
 
-def lead_verdict(lead: Estimate) -> str:
+def lead_verdict(lead: Interval) -> str:
     """Judge a claim that `lead` is positive, by whether its whole confidence interval is on one side of 0."""
     if lead.low > 0:
         return REPRODUCED
