@@ -19,8 +19,7 @@ from contract_bandits.charging.example_data import DAY
 from contract_bandits.fleet.bootstrap import DayBootstrap
 from contract_bandits.fleet.facts import FleetResults
 from contract_bandits.fleet.market import FleetMarket
-from contract_bandits.readers.prices.options import PriceOptions
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 
 ZONES = {"prices_timezone": "UTC", "sessions_timezone": "UTC"}

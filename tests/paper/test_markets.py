@@ -13,8 +13,7 @@ from support import FIXTURES, average_utility, market
 from contract_bandits import UserError
 from contract_bandits.charging.example_data import DAY
 from contract_bandits.paper import data_market, pool
-from contract_bandits.readers.prices.options import PriceOptions
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.v2g import plan_charging
 
 
@@ -152,7 +151,7 @@ def test_the_market_takes_every_option_of_the_readers_with_its_default_and_passe
     read_inputs = Mock(wraps=data_market.read_inputs)
     monkeypatch.setattr(data_market, "read_inputs", read_inputs)
     market("v2g_market", sessions_site="depot")
-    assert read_inputs.call_args.args[1] == defaults | {"sessions_site": "depot"}
+    assert dict(read_inputs.call_args.args[1]) == defaults | {"sessions_site": "depot"}
 
 
 def test_an_unknown_option_of_a_file_is_refused():

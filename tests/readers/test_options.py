@@ -6,8 +6,7 @@ import pytest
 from writers import as_workbook, saved
 
 from contract_bandits import UserError
-from contract_bandits.readers.prices.options import PriceOptions
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.v2g import read_prices, read_sessions
 
 PRICES = [["time", "EUR/kWh"], ["2024-06-19T10:00Z", 1], ["2024-06-19T11:00Z", 2]]

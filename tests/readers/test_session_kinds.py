@@ -10,7 +10,7 @@ from writers import as_workbook, saved
 
 from contract_bandits import UserError
 from contract_bandits.readers.multi_file import Files
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.sessions.reading import load_sessions
 from contract_bandits.readers.values.durations import written_duration
 from contract_bandits.v2g import read_sessions

@@ -12,11 +12,10 @@ import pandas as pd
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.detection import detect_kind
 from contract_bandits.readers.multi_file import Files
-from contract_bandits.readers.prices.options import PriceOptions
+from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.provenance import WARNING, Provenance, join_distinct, split_warnings
 from contract_bandits.readers.questions import listed
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.readers.values.zones import format_period

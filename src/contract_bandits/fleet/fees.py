@@ -18,7 +18,7 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.fees import Schedule, read_schedule
 from contract_bandits.readers.multi_file import Files
-from contract_bandits.readers.prices.options import PriceOptions
+from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.questions import OpenQuestions
 from contract_bandits.readers.values.periods import DAY

@@ -18,7 +18,7 @@ from contract_bandits.protocol import Floats
 from contract_bandits.readers.arrivals import load_arrivals
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.inputs import read_inputs
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.readers.values.zones import format_period
 from contract_bandits.support.formatting import counted

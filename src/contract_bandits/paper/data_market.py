@@ -1,54 +1,116 @@
 """The paper's V2G model on an aggregator's own prices and charging sessions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, SkipValidation
+from pydantic import Field
 
 from contract_bandits.charging.example_data import example_prices, example_sessions
 from contract_bandits.charging.plan import MAX_STEPS, Efficiency
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.tiered import TieredMarket
+from contract_bandits.messages import Message, Setting
 from contract_bandits.paper.drivers import Drivers, solve_with_and_without
 from contract_bandits.paper.pool import Stay, solve_pool
 from contract_bandits.paper.recommendation import recommendation_notes
 from contract_bandits.paper.windows import price_windows
 from contract_bandits.protocol import Floats, Ints, Optimum
-from contract_bandits.readers.containers.sheets import SheetChoice
-from contract_bandits.readers.inputs import read_inputs
+from contract_bandits.readers.inputs import FileKeys, read_inputs
 from contract_bandits.readers.multi_file import Paths
-from contract_bandits.readers.sessions.options import EnergyUnit, Name, NameOrOff
-from contract_bandits.readers.values.durations import DurationUnit
-from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.formatting import counted
-from contract_bandits.support.validation import NonNegative, Positive, Unit, checked
+from contract_bandits.support.settings import Settings, keywords_of, setting, with_settings_explained
+from contract_bandits.support.validation import NonNegative, Positive, Unit
 
 StepMinutes = Literal[5, 10, 15, 20, 30, 60]
 SENSITIVITY_FACTORS = (0.5, 2.0)  # The notes show the result with each assumed cost times these.
 
 
-@dataclass(frozen=True)
-class _Car:
-    """The battery and the charger, which are the same in every stay."""
+class DataV2GSettings(Settings):
+    """The settings of `DataV2GMarket`, but for the options of its files."""
 
-    capacity_kwh: float
-    min_charge: float
-    arrival_charge: float
-    power_kw: float
-    efficiency: float
+    prices: Paths | None = setting(
+        ...,
+        "A file, archive or folder of electricity prices, or a list of them; None for a made-up example.",
+    )
+    sessions: Paths | None = setting(..., "The same for the charging sessions.")
+    align: Literal["date", "weekday"] = setting(
+        ...,
+        '"date" gives each stay the prices of its own hours. "weekday" moves it to the same '
+        "weekday and time within the prices' period, as is always done with a made-up example.",
+    )
+    step_minutes: StepMinutes = setting(..., "The length of a plan's step: 5, 10, 15, 20, 30 or 60.")
+    max_stay_hours: Positive = setting(..., "A longer stay is planned over its first hours only.")
+    capacity_kwh: Positive = setting(..., "The capacity of every battery.")
+    min_charge: Unit = setting(..., "The share of the capacity that is never discharged.")
+    arrival_charge: Unit = setting(
+        ..., "The share of the capacity on arrival; less where the session's energy needs the room."
+    )
+    power_kw: Positive = setting(..., "The highest power of charging and of discharging.")
+    efficiency: Efficiency = setting(..., "The efficiency each way, in (0, 1].")
+    sell_factor: Positive = setting(..., "A driver pays this times the grid's price for charging.")
+    buy_factor: Positive = setting(..., "A driver is paid this times the grid's price for discharging.")
+    alpha: NonNegative = setting(..., "The weight of the regulariser on squared power, in money per kW² and step.")
+    wear: NonNegative = setting(..., "The driver's cost of battery wear, per kWh discharged.")
+    inconvenience: float = setting(..., "The driver's mean cost of taking part, per stay.")
+    inconvenience_sd: NonNegative = setting(..., "Its standard deviation.")
+    tiers_kwh: Annotated[list[Positive], Field(min_length=1, max_length=9)] = setting(
+        ..., "Where each of up to nine paid tiers of discharged energy begins, in rising order."
+    )
+    tier_values: list[NonNegative] | None = setting(
+        ...,
+        "What each tier is worth to the aggregator; None for the mean extra margin of its stays.",
+    )
+    time_limit: NonNegative = setting(..., "The seconds allowed for one plan.")
 
-    def most_gain(self, steps: int, step_minutes: int) -> float:
+    def require_consistent(self) -> None:
+        """Refuse values that are each in range, and do not fit together."""
+        if (np.diff(self.tiers_kwh) <= 0).any():
+            raise SettingError("tiers_kwh", "should be in rising order")
+        if self.tier_values is not None and len(self.tier_values) != len(self.tiers_kwh):
+            complaint = Message(
+                "has {values} entries, but {tiers_kwh} has {tiers}",
+                values=len(self.tier_values),
+                tiers_kwh=Setting("tiers_kwh"),
+                tiers=len(self.tiers_kwh),
+            )
+            raise SettingError("tier_values", complaint)
+        if self.min_charge > self.arrival_charge or self.min_charge == 1:
+            complaint = Message("should be below 1 and at most {key}", key=Setting("arrival_charge"))
+            raise SettingError("min_charge", complaint)
+        if self.max_stay_hours * 60 / self.step_minutes > MAX_STEPS:
+            raise SettingError(
+                "max_stay_hours",
+                f"gives more than the limit of {MAX_STEPS:,} steps of {self.step_minutes} minutes",
+                kind="too_large",
+            )
+
+    def most_gain(self, steps: int) -> float:
         """The most kWh that the battery can gain in a stay."""
-        by_power = self.efficiency * self.power_kw * steps * step_minutes / 60
+        by_power = self.efficiency * self.power_kw * steps * self.step_minutes / 60
         return min(by_power, (1 - self.min_charge) * self.capacity_kwh)
 
-    def levels(self, gain: float) -> dict[str, float]:
-        """The kWh on arrival and on departure. The car arrives emptier than usual if `gain` needs the room."""
+    def stay(self, prices: Floats, gain: float) -> Stay:
+        """The stay in which the battery gains `gain` kWh. It arrives emptier if that needs the room."""
         desired = min(self.arrival_charge * self.capacity_kwh + gain, self.capacity_kwh)
-        initial = max(desired - gain, self.min_charge * self.capacity_kwh)
-        return {"initial_kwh": initial, "desired_kwh": desired}
+        # These keys and their order are part of the pool cache's key.
+        return {
+            "eta_charge": self.efficiency,
+            "eta_discharge": self.efficiency,
+            "alpha": self.alpha,
+            "step_minutes": self.step_minutes,
+            "min_kwh": self.min_charge * self.capacity_kwh,
+            "max_kwh": self.capacity_kwh,
+            "max_charge_kw": self.power_kw,
+            "max_discharge_kw": self.power_kw,
+            "sell_factor": self.sell_factor,
+            "buy_factor": self.buy_factor,
+            "time_limit": self.time_limit,
+            "prices": prices,
+            "initial_kwh": max(desired - gain, self.min_charge * self.capacity_kwh),
+            "desired_kwh": desired,
+        }
 
 
 class DataV2GMarket(TieredMarket):
@@ -60,169 +122,36 @@ class DataV2GMarket(TieredMarket):
 
     Money is in the price file's currency, and conf/env/v2g_market.yaml has the usual values. The settings that begin
     with `prices_` or `sessions_` say how to read the files. Leave them at None unless an error message asks for one;
-    docs/files.md describes them.
+    docs/files.md describes them. A column is given by its name, a part of that, or its position from 1. This market
+    uses no column of drivers, sites or cars.
 
     Args:
-        prices: A file, archive or folder of electricity prices, or a list of them; None for a made-up example.
-        sessions: The same for the charging sessions.
-        align: "date" gives each stay the prices of its own hours. "weekday" moves it to the same weekday and time
-            within the prices' period, as is always done with a made-up example.
-        step_minutes: The length of a plan's step: 5, 10, 15, 20, 30 or 60.
-        max_stay_hours: A longer stay is planned over its first hours only.
-        capacity_kwh: The capacity of every battery.
-        min_charge: The share of the capacity that is never discharged.
-        arrival_charge: The share of the capacity on arrival; less where the session's energy needs the room.
-        power_kw: The highest power of charging and of discharging.
-        efficiency: The efficiency each way, in (0, 1].
-        sell_factor: A driver pays this times the grid's price for charging.
-        buy_factor: A driver is paid this times the grid's price for discharging.
-        alpha: The weight of the regulariser on squared power, in money per kW² and step.
-        wear: The driver's cost of battery wear, per kWh discharged.
-        inconvenience: The driver's mean cost of taking part, per stay.
-        inconvenience_sd: Its standard deviation.
-        tiers_kwh: Where each of up to nine paid tiers of discharged energy begins, in rising order.
-        tier_values: What each tier is worth to the aggregator; None for the mean extra margin of its stays.
-        time_limit: The seconds allowed for one plan.
-        prices_sheet: The sheet of a workbook: a name, a position from 1, a list of them, or "all".
-        prices_column: The column of prices: a name, part of one, or a position from 1.
-        prices_time: The column of times.
-        prices_unit: The unit of the prices, such as "EUR/MWh" or "ct/kWh".
-        prices_timezone: The time zone of the prices, such as "Europe/Amsterdam".
-        prices_series: The country or bidding zone, where the rows hold several.
-        prices_day_first: Whether 01/02/2024 is in February.
-        prices_decimal: The decimal mark, "." or ",".
-        prices_encoding: The code page of text that is not in Unicode, such as "cp1251". By default it is detected.
-        prices_times_are_ends: Whether each time is the end of its interval.
-        prices_period_minutes: How long numbered periods last.
-        sessions_sheet: As `prices_sheet`, for the sessions.
-        sessions_arrival: The column of arrival times. Columns are given as in `prices_column`.
-        sessions_departure: The column of departure times.
-        sessions_duration: The column of durations, in place of departures.
-        sessions_energy: The column of energy delivered.
-        sessions_meter_start: The column of meter readings on arrival, in place of energy.
-        sessions_meter_stop: The column of meter readings on departure.
-        sessions_duration_unit: "days", "hours", "minutes", "seconds" or "milliseconds".
-        sessions_unit: The unit of energy: "kWh", "Wh" or "MWh".
-        sessions_timezone: The time zone of the sessions.
-        sessions_day_first: As `prices_day_first`, for the sessions.
-        sessions_decimal: As `prices_decimal`, for the sessions.
-        sessions_encoding: As `prices_encoding`.
-        sessions_driver: The column of drivers, or False to ignore one. This and the next four are read, but only
-            the fleet's market uses them.
-        sessions_site: The column of sites, or False.
-        sessions_arrival_soc: The column of states of charge on arrival, or False.
-        sessions_capacity_kwh: The column of battery capacities, or False.
-        sessions_power_kw: The column of chargers' powers, or False.
+        settings: The files and the model.
+        file_keys: How to read the files.
 
     Raises:
         UserError: A setting is out of range, a file cannot be read or needs an option, or no stay can be planned.
     """
 
+    __doc__ = with_settings_explained(__doc__, settings=DataV2GSettings, file_keys=FileKeys)
     results_version = 2
     folder_settings = ("prices", "sessions")
 
-    @checked
-    def __init__(
-        self,
-        *,
-        prices: Paths | None,
-        sessions: Paths | None,
-        align: Literal["date", "weekday"],
-        step_minutes: StepMinutes,
-        max_stay_hours: Positive,
-        capacity_kwh: Positive,
-        min_charge: Unit,
-        arrival_charge: Unit,
-        power_kw: Positive,
-        efficiency: Efficiency,
-        sell_factor: Positive,
-        buy_factor: Positive,
-        alpha: NonNegative,
-        wear: NonNegative,
-        inconvenience: float,
-        inconvenience_sd: NonNegative,
-        tiers_kwh: Annotated[list[Positive], Field(min_length=1, max_length=9)],
-        tier_values: list[NonNegative] | None,
-        time_limit: NonNegative,
-        # The readers check these, so that one message can name the mistakes about both files.
-        prices_sheet: SkipValidation[SheetChoice | None] = None,
-        prices_column: SkipValidation[Name] = None,
-        prices_time: SkipValidation[Name] = None,
-        prices_unit: SkipValidation[str | None] = None,
-        prices_timezone: SkipValidation[str | None] = None,
-        prices_series: SkipValidation[str | int | list[str | int] | None] = None,
-        prices_day_first: SkipValidation[bool | None] = None,
-        prices_decimal: SkipValidation[Decimal | None] = None,
-        prices_encoding: SkipValidation[str | None] = None,
-        prices_times_are_ends: SkipValidation[bool | None] = None,
-        prices_period_minutes: SkipValidation[StepMinutes | None] = None,
-        sessions_sheet: SkipValidation[SheetChoice | None] = None,
-        sessions_arrival: SkipValidation[Name] = None,
-        sessions_departure: SkipValidation[Name] = None,
-        sessions_duration: SkipValidation[Name] = None,
-        sessions_energy: SkipValidation[Name] = None,
-        sessions_meter_start: SkipValidation[Name] = None,
-        sessions_meter_stop: SkipValidation[Name] = None,
-        sessions_duration_unit: SkipValidation[DurationUnit | None] = None,
-        sessions_unit: SkipValidation[EnergyUnit | None] = None,
-        sessions_timezone: SkipValidation[str | None] = None,
-        sessions_day_first: SkipValidation[bool | None] = None,
-        sessions_decimal: SkipValidation[Decimal | None] = None,
-        sessions_encoding: SkipValidation[str | None] = None,
-        sessions_driver: SkipValidation[NameOrOff] = None,
-        sessions_site: SkipValidation[NameOrOff] = None,
-        sessions_arrival_soc: SkipValidation[NameOrOff] = None,
-        sessions_capacity_kwh: SkipValidation[NameOrOff] = None,
-        sessions_power_kw: SkipValidation[NameOrOff] = None,
-    ) -> None:
-        if (np.diff(tiers_kwh) <= 0).any():
-            raise SettingError("tiers_kwh", "should be in rising order")
-        if tier_values is not None and len(tier_values) != len(tiers_kwh):
-            raise SettingError("tier_values", f"has {len(tier_values)} entries, but tiers_kwh has {len(tiers_kwh)}")
-        if min_charge > arrival_charge or min_charge == 1:
-            raise SettingError("min_charge", "should be below 1 and at most arrival_charge")
-        if max_stay_hours * 60 / step_minutes > MAX_STEPS:
-            raise SettingError(
-                "max_stay_hours", f"gives more than the limit of {MAX_STEPS:,} steps of {step_minutes} minutes"
-            )
-
-        file_options = {
-            "prices_sheet": prices_sheet,
-            "prices_column": prices_column,
-            "prices_time": prices_time,
-            "prices_unit": prices_unit,
-            "prices_timezone": prices_timezone,
-            "prices_series": prices_series,
-            "prices_day_first": prices_day_first,
-            "prices_decimal": prices_decimal,
-            "prices_encoding": prices_encoding,
-            "prices_times_are_ends": prices_times_are_ends,
-            "prices_period_minutes": prices_period_minutes,
-            "sessions_sheet": sessions_sheet,
-            "sessions_arrival": sessions_arrival,
-            "sessions_departure": sessions_departure,
-            "sessions_duration": sessions_duration,
-            "sessions_energy": sessions_energy,
-            "sessions_meter_start": sessions_meter_start,
-            "sessions_meter_stop": sessions_meter_stop,
-            "sessions_duration_unit": sessions_duration_unit,
-            "sessions_unit": sessions_unit,
-            "sessions_timezone": sessions_timezone,
-            "sessions_day_first": sessions_day_first,
-            "sessions_decimal": sessions_decimal,
-            "sessions_encoding": sessions_encoding,
-            "sessions_driver": sessions_driver,
-            "sessions_site": sessions_site,
-            "sessions_arrival_soc": sessions_arrival_soc,
-            "sessions_capacity_kwh": sessions_capacity_kwh,
-            "sessions_power_kw": sessions_power_kw,
-        }
-        by_weekday = align == "weekday" or prices is None or sessions is None
-        inputs = read_inputs({"prices": prices, "sessions": sessions}, file_options, by_weekday)
+    @keywords_of(settings=DataV2GSettings, file_keys=FileKeys)
+    def __init__(self, *, settings: DataV2GSettings, file_keys: FileKeys) -> None:
+        settings.require_consistent()
+        self.settings = settings
+        files = {"prices": settings.prices, "sessions": settings.sessions}
+        by_weekday = settings.align == "weekday" or None in files.values()
+        inputs = read_inputs(files, file_keys, needs_local_clock=by_weekday)
         tariff = inputs.prices or example_prices()
         records = inputs.sessions or example_sessions()
         windows, window_notes = price_windows(
-            tariff, records, by_weekday=by_weekday, step=60 * step_minutes, longest=3600 * max_stay_hours
+            tariff,
+            records,
+            by_weekday=by_weekday,
+            step=60 * settings.step_minutes,
+            longest=3600 * settings.max_stay_hours,
         )
         self.currency = tariff.currency
         self.notes = [*tariff.notes, *records.notes, *window_notes]
@@ -232,58 +161,35 @@ class DataV2GMarket(TieredMarket):
                 "their defaults are sized for euros. env=v2g_fleet sizes its own."
             )
 
-        # The keys of a stay and their order are part of the pool cache's key.
-        shared = {
-            "eta_charge": efficiency,
-            "eta_discharge": efficiency,
-            "alpha": alpha,
-            "step_minutes": step_minutes,
-            "min_kwh": min_charge * capacity_kwh,
-            "max_kwh": capacity_kwh,
-            "max_charge_kw": power_kw,
-            "max_discharge_kw": power_kw,
-            "sell_factor": sell_factor,
-            "buy_factor": buy_factor,
-            "time_limit": time_limit,
-        }
-        car = _Car(
-            capacity_kwh=capacity_kwh,
-            min_charge=min_charge,
-            arrival_charge=arrival_charge,
-            power_kw=power_kw,
-            efficiency=efficiency,
-        )
         self.stays: list[Stay] = []
         cut_count = 0
         for index, window in windows.items():
-            wanted = efficiency * records.energy_kwh[index]  # Chargers meter the grid's side.
-            gain = min(wanted, car.most_gain(len(window), step_minutes))
+            wanted = settings.efficiency * records.energy_kwh[index]  # Chargers meter the grid's side.
+            gain = min(wanted, settings.most_gain(len(window)))
             if gain < wanted:
                 cut_count += 1
-            self.stays.append(shared | {"prices": window} | car.levels(gain))
+            self.stays.append(settings.stay(window, gain))
         if cut_count:
             self.notes.append(_cut_energy_note(cut_count))
 
-        self.wear = wear
-        self.break_even_ratio = sell_factor / (buy_factor * efficiency**2)
-        self.tier_count = len(tiers_kwh)
-        self._driver_settings: dict[str, Any] = {
-            "tiers_kwh": tiers_kwh,
-            "tier_values": tier_values,
-            "inconvenience": inconvenience,
-            "inconvenience_sd": inconvenience_sd,
-        }
+        self.tier_count = len(settings.tiers_kwh)
 
     def _drivers_with(self, wear: float) -> Drivers:
         """Solve every stay at a cost of `wear`, or load the solutions from the cache."""
         stays = [stay | {"wear": wear} for stay in self.stays]
         solved = solve_pool(solve_with_and_without, stays, f" at a wear of {wear:g}")
-        return Drivers(solved, **self._driver_settings)
+        return Drivers(
+            solved,
+            tiers_kwh=self.settings.tiers_kwh,
+            tier_values=self.settings.tier_values,
+            inconvenience=self.settings.inconvenience,
+            inconvenience_sd=self.settings.inconvenience_sd,
+        )
 
     @cached_property
     def drivers(self) -> Drivers:
         """The solved stays and their drivers' choices, in money."""
-        return self._drivers_with(self.wear)
+        return self._drivers_with(self.settings.wear)
 
     @property
     def tier_values(self) -> Floats:
@@ -308,9 +214,11 @@ class DataV2GMarket(TieredMarket):
     @cached_property
     def _description(self) -> dict[str, Any]:
         drivers = self.drivers
+        settings = self.settings
+        break_even_ratio = settings.sell_factor / (settings.buy_factor * settings.efficiency**2)
         discharge_condition = (
-            f"It pays a driver only where a price is over {self.break_even_ratio:.2f} times another in the same stay, "
-            f"with enough left to cover wear of {self.wear:g} {self.currency}/kWh."
+            f"It pays a driver only where a price is over {break_even_ratio:.2f} times another in the same stay, "
+            f"with enough left to cover wear of {settings.wear:g} {self.currency}/kWh."
         )
         return {
             "notes": self.notes + recommendation_notes(drivers, self._variants(), self.currency, discharge_condition),
@@ -324,7 +232,7 @@ class DataV2GMarket(TieredMarket):
             cost = factor * self.drivers.inconvenience
             variants[f"the inconvenience is {cost:g} {self.currency}"] = replace(self.drivers, inconvenience=cost)
         for factor in SENSITIVITY_FACTORS:
-            wear = factor * self.wear
+            wear = factor * self.settings.wear
             variants[f"wear is {wear:g} {self.currency}/kWh"] = self._drivers_with(wear)
         return variants
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.questions import run_or_ask
 from contract_bandits.readers.sessions.details import find_column
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.times import arrivals_of
 from contract_bandits.readers.tables.by_header import column_key, read_columns
 from contract_bandits.readers.tables.columns import Column

@@ -5,13 +5,35 @@ from typing import Any, NamedTuple
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.multi_file import Files, Paths
-from contract_bandits.readers.prices.options import PriceOptions
+from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.questions import combine_errors
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
+from contract_bandits.support.settings import Settings, setting
 
 MAX_STAYS = 500_000
+
+
+class PricesKeys(PriceOptions.prefixed("prices_")):  # type: ignore[misc]
+    """The options of a market's prices as its flat keys, such as `prices_unit`."""
+
+
+class SessionsKeys(SessionOptions.prefixed("sessions_")):  # type: ignore[misc]
+    """The options of a market's sessions as its flat keys, such as `sessions_timezone`."""
+
+
+class ReserveKeys(PriceOptions.prefixed("reserve_")):  # type: ignore[misc]
+    """The options of a market's reserve prices as its flat keys, such as `reserve_column`."""
+
+    reserve_unit: str | None = setting(None, 'The unit of the reserve prices, such as "EUR/MW/h".')
+
+
+class FileKeys(SessionsKeys, PricesKeys):
+    """The keys of a market that reads prices and sessions. The last base's fields come first."""
+
+
+class _AllKeys(ReserveKeys, FileKeys):
+    """For callers that give the keys as a mapping."""
 
 
 class Inputs(NamedTuple):
@@ -31,26 +53,25 @@ def require_few_enough(stays: int) -> None:
         raise SettingError("sessions", f"{stays:,} stays are past the limit of {MAX_STAYS:,}")
 
 
-def read_inputs(files: Mapping[str, Paths | None], options: Mapping[str, Any], needs_local_clock: bool) -> Inputs:
-    """Read the files that are given, and check the options even of those that are not.
+def read_inputs(
+    files: Mapping[str, Paths | None], keys: Settings | Mapping[str, Any], needs_local_clock: bool
+) -> Inputs:
+    """Read the `files`, which are named as the fields of `Inputs`.
 
-    `files` has keys among the fields of `Inputs`. Each option's key begins with one of those, as in `prices_unit`.
+    `keys` has the options of each, by inheriting from `PricesKeys`, `SessionsKeys` or `ReserveKeys`.
     With `needs_local_clock`, prices or sessions in UTC must be given a time zone.
     """
-    unknown = [key for key in options if key.partition("_")[0] not in files]
-    if unknown:
-        raise SettingError(unknown[0], "no such setting")
+    if not isinstance(keys, Settings):
+        keys = _AllKeys.of(keys)
     read: dict[str, Any] = {}
     errors: list[UserError] = []
     for name, paths in files.items():
-        prefix = f"{name}_"
-        own_options = {key.removeprefix(prefix): value for key, value in options.items() if key.startswith(prefix)}
+        if paths is None:
+            continue
         try:
-            read[name] = _read(name, paths, own_options, needs_local_clock)
-        except SettingError as error:
-            errors.append(error.within(prefix))
+            read[name] = _read(name, paths, keys, needs_local_clock)
         except UserError as error:
-            errors.append(error)
+            errors.append(error.within(f"{name}_"))
     if errors:
         raise combine_errors(errors)
     inputs = Inputs(**read)
@@ -59,14 +80,11 @@ def read_inputs(files: Mapping[str, Paths | None], options: Mapping[str, Any], n
     return inputs
 
 
-def _read(name: str, paths: Paths | None, options: dict[str, Any], needs_local_clock: bool) -> Prices | Sessions | None:
+def _read(name: str, paths: Paths, keys: Settings, needs_local_clock: bool) -> Prices | Sessions:
     if name == "sessions":
-        session_options = SessionOptions.of(options)
-        if paths is None:
-            return None
-        return load_sessions(Files(paths, session_options.encoding), session_options, needs_local_clock)
-    price_options = PriceOptions.of(options)
-    if paths is None:
-        return None
+        of_sessions = SessionOptions.among(keys, "sessions_")
+        return load_sessions(Files(paths, of_sessions.encoding), of_sessions, needs_local_clock)
+    options = PriceOptions.among(keys, f"{name}_")
     # Reserve prices always meet the prices by date, so they need no local clock.
-    return load_prices(Files(paths, price_options.encoding), price_options, needs_local_clock and name == "prices")
+    needs_local_clock &= name == "prices"
+    return load_prices(Files(paths, options.encoding), options, needs_local_clock)

@@ -11,23 +11,12 @@ from typing import NamedTuple, TypeVar
 from contract_bandits.readers.cells import Rows, UnrelatedContent, folded
 from contract_bandits.readers.containers.files import Source, sources
 from contract_bandits.readers.containers.sheets import ALL, SheetChoice, named_sheets, sheets_of, which_sheet
+from contract_bandits.readers.options import FileOptions
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.tables.dated import DatedTable, read_dated
-from contract_bandits.readers.values.numbers import Decimal
-from contract_bandits.support.settings import Settings
 
 Paths = Path | list[Path]
 ACCOMPANYING_FILE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data|about)[^/\\]*$", re.IGNORECASE)
-
-
-class FileOptions(Settings):
-    """The options that prices and sessions share. `read_prices` describes each."""
-
-    sheet: SheetChoice | None = None
-    timezone: str | None = None
-    day_first: bool | None = None
-    decimal: Decimal | None = None
-    encoding: str | None = None
 
 
 class SeriesNotFound(Question):

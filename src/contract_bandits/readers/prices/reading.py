@@ -2,24 +2,22 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.containers.sheets import SheetChoice
 from contract_bandits.readers.multi_file import Files, Paths
+from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.plausibility import price_warnings
 from contract_bandits.readers.prices.merging import merge_tables
-from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.table import CONTINUED, holds_prices, read_table
 from contract_bandits.readers.provenance import Provenance, describe_origin, join_distinct, merge_notes
 from contract_bandits.readers.questions import run_or_ask
 from contract_bandits.readers.values import zones
-from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.formatting import counted
-from contract_bandits.support.validation import checked, known_keywords
+from contract_bandits.support.settings import keywords_of
+from contract_bandits.support.validation import checked
 
 
 @dataclass
@@ -54,23 +52,9 @@ class Prices:
         return frame
 
 
-@known_keywords
+@keywords_of(options=PriceOptions)
 @checked
-def read_prices(
-    path: Paths,
-    *,
-    sheet: SheetChoice | None = None,
-    timezone: str | None = None,
-    day_first: bool | None = None,
-    decimal: Decimal | None = None,
-    encoding: str | None = None,
-    column: str | int | None = None,
-    time: str | int | None = None,
-    series: str | int | list[str | int] | None = None,
-    unit: str | None = None,
-    times_are_ends: bool | None = None,
-    period_minutes: Literal[5, 10, 15, 20, 30, 60] | None = None,
-) -> pd.DataFrame:
+def read_prices(path: Paths, *, options: PriceOptions) -> pd.DataFrame:
     """Read electricity prices from CSV, workbook, JSON, XML or Parquet files.
 
     An option is needed only where the files leave it open, and then one error names all that are needed. A column is
@@ -78,19 +62,7 @@ def read_prices(
 
     Args:
         path: A file, an archive, a folder, or a list of those. Files may overlap where their prices agree.
-        sheet: A workbook's sheet, or a list of records in JSON or XML: a name, a position from 1, a list, or "all".
-        timezone: An IANA name such as "Europe/Oslo", or "UTC+01" for a clock without summer time. A zone that the
-            file states wins, and this one then gives only the local clock.
-        day_first: Whether 01/02/2024 is the first of February.
-        decimal: The decimal mark, "." or ",".
-        encoding: The code page of text that is not in Unicode, such as "cp1251" or "shift_jis". By default it is
-            detected.
-        column: The column of prices.
-        time: The column of times. By default one in UTC, one named like a start, or the first.
-        series: The label of the rows to read, where they hold several areas or auctions. All of a list must match.
-        unit: The unit of the file's prices, such as "EUR/MWh" or "ct/kWh". It wins over one that the file states.
-        times_are_ends: Whether each time is the end of its interval, and not the start.
-        period_minutes: How long numbered periods last, if no whole day shows it.
+        options: How to read them.
 
     Returns:
         A row for each priced interval, in rising order, with `start` and `end` (UTC), `price` (per kWh) and `currency`.
@@ -114,20 +86,7 @@ def read_prices(
         >>> print(prices["start"][0])
         2024-05-23 15:00:00+00:00
     """
-    options = PriceOptions(
-        sheet=sheet,
-        timezone=timezone,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        column=column,
-        time=time,
-        series=series,
-        unit=unit,
-        times_are_ends=times_are_ends,
-        period_minutes=period_minutes,
-    )
-    prices = load_prices(Files(path, encoding), options)
+    prices = load_prices(Files(path, options.encoding), options)
     for note in prices.notes:
         if note.startswith(CONTINUED):
             warnings.warn(note, stacklevel=6)  # The caller, past the four frames of the decorators.

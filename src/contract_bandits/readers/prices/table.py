@@ -13,9 +13,9 @@ import pandas as pd
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
+from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.prices import intervals
 from contract_bandits.readers.prices.columns import mentions_sessions, price_column, price_unit_of
-from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.series import areas, label_columns, one_series
 from contract_bandits.readers.prices.time_choice import choose_time_columns
 from contract_bandits.readers.prices.times import Basis, TimedRows, timed_rows

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.plausibility import date_warnings
 from contract_bandits.readers.prices import ambiguous_times
 from contract_bandits.readers.prices.counted_days import settle_counted_days, wrapped_past_midnight
 from contract_bandits.readers.prices.localizing import drop_unreadable, in_rising_order, localize, review_repeated_hour
 from contract_bandits.readers.prices.numbered_periods import numbered_rows
-from contract_bandits.readers.prices.options import PriceOptions
 from contract_bandits.readers.prices.time_choice import TimeColumns, choose_time_columns
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.dated import DatedTable

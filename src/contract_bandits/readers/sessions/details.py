@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.sessions.options import SessionOptions
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, pick
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.values.numbers import MISSING, Decimal, parse_numbers

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.protocol import Floats
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.questions import Question
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import DURATION_WORDS, is_span

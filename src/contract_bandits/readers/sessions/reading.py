@@ -6,20 +6,18 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.containers.sheets import SheetChoice
 from contract_bandits.readers.multi_file import Files, Paths
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.plausibility import session_warnings
 from contract_bandits.readers.provenance import Provenance, describe_origin, join_distinct, merge_notes
 from contract_bandits.readers.questions import run_or_ask
 from contract_bandits.readers.sessions.details import DETAILS
 from contract_bandits.readers.sessions.merging import merge_tables
-from contract_bandits.readers.sessions.options import EnergyUnit, NameOrOff, SessionOptions
 from contract_bandits.readers.sessions.table import TableSessions, holds_sessions, read_table
 from contract_bandits.readers.values import zones
-from contract_bandits.readers.values.durations import DurationUnit
-from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.formatting import counted
-from contract_bandits.support.validation import checked, known_keywords
+from contract_bandits.support.settings import keywords_of
+from contract_bandits.support.validation import checked
 
 
 @dataclass
@@ -51,30 +49,9 @@ class Sessions:
         return frame
 
 
-@known_keywords
+@keywords_of(options=SessionOptions)
 @checked
-def read_sessions(
-    path: Paths,
-    *,
-    sheet: SheetChoice | None = None,
-    timezone: str | None = None,
-    day_first: bool | None = None,
-    decimal: Decimal | None = None,
-    encoding: str | None = None,
-    arrival: str | int | None = None,
-    departure: str | int | None = None,
-    duration: str | int | None = None,
-    duration_unit: DurationUnit | None = None,
-    energy: str | int | None = None,
-    meter_start: str | int | None = None,
-    meter_stop: str | int | None = None,
-    unit: EnergyUnit | None = None,
-    driver: NameOrOff = None,
-    site: NameOrOff = None,
-    arrival_soc: NameOrOff = None,
-    capacity_kwh: NameOrOff = None,
-    power_kw: NameOrOff = None,
-) -> pd.DataFrame:
+def read_sessions(path: Paths, *, options: SessionOptions) -> pd.DataFrame:
     """Read charging sessions from CSV, workbook, JSON, XML or Parquet files.
 
     A session needs a start, an end or a duration, and an energy or two meter readings. Columns are found by their
@@ -83,26 +60,7 @@ def read_sessions(
 
     Args:
         path: A file, an archive, a folder, or a list of those. A session that is in several files counts once.
-        sheet: A workbook's sheet, or a list of records in JSON or XML: a name, a position from 1, a list, or "all".
-        timezone: An IANA name such as "Europe/Oslo", or "UTC+01" for a clock without summer time. A zone that the
-            file states wins, and this one then gives only the local clock.
-        day_first: Whether 01/02/2024 is the first of February.
-        decimal: The decimal mark, "." or ",".
-        encoding: The code page of text that is not in Unicode, such as "cp1251" or "shift_jis". By default it is
-            detected.
-        arrival: The column of times at which cars were plugged in.
-        departure: The column of times at which they were unplugged.
-        duration: The column of how long they stayed. It wins over `departure`.
-        duration_unit: For durations that are bare numbers: "days", "hours", "minutes", "seconds" or "milliseconds".
-        energy: The column of the energy delivered. It wins over meter readings.
-        meter_start: The column of meter readings at the start.
-        meter_stop: The column of meter readings at the end.
-        unit: The unit of the energy or the readings: "kWh", "Wh" or "MWh".
-        driver: The column that identifies the driver or the car, or False for none.
-        site: The column that identifies the site or the charger, or False for none.
-        arrival_soc: The column of the state of charge on arrival, as a share or in percent, or False for none.
-        capacity_kwh: The column of the battery's capacity, or False for none.
-        power_kw: The column of the highest charging power, or False for none.
+        options: How to read them.
 
     Returns:
         A row for each usable session, with `arrival` and `departure` (UTC) and `energy_kwh`. Where the files have them,
@@ -124,27 +82,7 @@ def read_sessions(
         >>> sessions.attrs["unusable"]
         {'no readable departure': [3]}
     """
-    options = SessionOptions(
-        sheet=sheet,
-        timezone=timezone,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        arrival=arrival,
-        departure=departure,
-        duration=duration,
-        duration_unit=duration_unit,
-        energy=energy,
-        meter_start=meter_start,
-        meter_stop=meter_stop,
-        unit=unit,
-        driver=driver,
-        site=site,
-        arrival_soc=arrival_soc,
-        capacity_kwh=capacity_kwh,
-        power_kw=power_kw,
-    )
-    return load_sessions(Files(path, encoding), options).frame()
+    return load_sessions(Files(path, options.encoding), options).frame()
 
 
 def load_sessions(files: Files, options: SessionOptions, needs_local_clock: bool = False) -> Sessions:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from contract_bandits.exceptions import UserError
 from contract_bandits.readers.cells import UnrelatedContent
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.plausibility import date_warnings
 from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.sessions.details import details_of
 from contract_bandits.readers.sessions.durations import duration_columns, possible_durations
 from contract_bandits.readers.sessions.energy import amount_columns, energy_of, has_named_energy
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.sessions.times import named_arrivals, stays_of
 from contract_bandits.readers.tables.columns import choices
 from contract_bandits.readers.tables.dated import DatedTable

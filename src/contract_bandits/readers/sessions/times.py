@@ -9,8 +9,8 @@ import numpy as np
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
+from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.sessions.durations import Duration, duration_columns, longer_duration, stated_duration
-from contract_bandits.readers.sessions.options import SessionOptions
 from contract_bandits.readers.tables.columns import Column, choices, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import ZONE_WORDS, has_clock
