@@ -12,8 +12,8 @@ from contract_bandits import Problem
 from contract_bandits.campaign import Campaign
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
-from contract_bandits.fleet.facts import FleetResults
 from contract_bandits.fleet.market import FleetMarket
+from contract_bandits.fleet.results import FleetResults
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.report.statistics import estimate
 from contract_bandits.support.workers import available_cores, in_parallel

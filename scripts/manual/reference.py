@@ -26,7 +26,7 @@ PARSERS = {
     "plot": "reference.plot_parser",
     "status": "reference.status_parser",
     "inspect": "contract_bandits.cli.inspection.build_parser",
-    "fleet": "contract_bandits.fleet.cli.commands.build_parser",
+    "fleet": "contract_bandits.fleet.commands.build_parser",
     "campaign": "contract_bandits.campaign.cli.flags.build_parser",
 }
 PROTOCOL = {*vars(Learner), *vars(Market), "outcome_probabilities"}

@@ -17,8 +17,8 @@ from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.charging.example_data import DAY
 from contract_bandits.fleet.bootstrap import DayBootstrap
-from contract_bandits.fleet.facts import FleetResults
 from contract_bandits.fleet.market import FleetMarket
+from contract_bandits.fleet.results import FleetResults
 from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 

@@ -8,17 +8,16 @@ import pytest
 from scipy.optimize import linprog
 from scipy.special import ndtr
 
-from contract_bandits.charging.dispatch_exact import cheapest
-from contract_bandits.fleet.departures import DepartureForecast
+from contract_bandits.charging.linear_programme import cheapest
 from contract_bandits.fleet.drivers import FleetDrivers
+from contract_bandits.fleet.forecast import NOMINAL_HOURS
 from contract_bandits.fleet.forecast_bonus import Evidence, bonus_for, cross_validate
-from contract_bandits.fleet.frames import prices_from_frame, sessions_from_frame
 from contract_bandits.fleet.hindsight import Hindsight, Knowledge
+from contract_bandits.fleet.inputs import prices_from_frame, sessions_from_frame
 from contract_bandits.fleet.plans import FleetPlans
-from contract_bandits.fleet.replanning import UnknownDepartures
+from contract_bandits.fleet.replanning import DepartureForecast, UnknownDepartures
 from contract_bandits.fleet.settings import DriverCosts
 from contract_bandits.fleet.tiers import extra_hours
-from contract_bandits.fleet.worth_forecast import NOMINAL_HOURS
 from contract_bandits.v2g import value_stays
 
 ZONE = "Europe/Amsterdam"

@@ -13,19 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.charging.programme import ENERGY_TOLERANCE, Powers, Programme, SolverTimeout
-from contract_bandits.charging.relaxation import Relaxation, Solution
+from contract_bandits.charging.relaxation import Relaxation, RelaxedOptimum
 from contract_bandits.protocol import Floats
 
 MAX_BRANCHES = 5000
 INTEGRALITY_TOLERANCE = 1e-9
 
 
-class _Node(NamedTuple):
+class _Subproblem(NamedTuple):
     """A subproblem. The heap gives the highest bound first, and of equal bounds the newest, which is the deepest."""
 
     negated_bound: float
     negated_serial: int
-    solution: Solution
+    solution: RelaxedOptimum
     fewest: Floats  # Limits on the number of discharging steps, shape (blocks,).
     most: Floats
 
@@ -34,13 +34,13 @@ def solve(programme: Programme, deadline: float) -> Powers | None:
     """Find the optimal powers by `deadline`, a `time.monotonic()`. None if the search is too long or finds no plan."""
     relaxation = Relaxation(_tightened(programme))
     serials = itertools.count()
-    heap: list[_Node] = []
+    heap: list[_Subproblem] = []
 
     def add_node(fewest: Floats, most: Floats) -> None:
         solution = relaxation.solve(fewest, most)
         if solution is not None:
             bound = float(f"{solution.value:.11e}")  # So that bounds that differ only by rounding are equal.
-            heapq.heappush(heap, _Node(-bound, -next(serials), solution, fewest, most))
+            heapq.heappush(heap, _Subproblem(-bound, -next(serials), solution, fewest, most))
 
     add_node(fewest=np.zeros(len(relaxation.sizes)), most=np.where(relaxation.needs_binary, relaxation.sizes, 0.0))
     for _ in range(MAX_BRANCHES):
@@ -69,7 +69,7 @@ def _tightened(programme: Programme) -> Programme:
     )
 
 
-def _schedule(relaxation: Relaxation, solution: Solution) -> Powers:
+def _schedule(relaxation: Relaxation, solution: RelaxedOptimum) -> Powers:
     """Turn a whole solution into powers by step. Within a block, charge while there is room, and else discharge."""
     p = relaxation.programme
     energy = p.initial

@@ -16,7 +16,7 @@ TOLERANCE = 1e-7  # kWh
 ROUNDING_KWH = 1e-10  # Less than this in a plan is rounding error, and becomes 0.
 
 
-class Batch(NamedTuple):
+class StayBatch(NamedTuple):
     """The prices and the cars of N stays."""
 
     hours: Floats  # (N, T), the time plugged in during each step
@@ -30,10 +30,10 @@ class Batch(NamedTuple):
     highest: Floats
     efficiency: float  # Each way.
 
-    def take(self, rows: np.ndarray | list[int]) -> "Batch":
+    def take(self, rows: np.ndarray | list[int]) -> "StayBatch":
         """Select some of the stays."""
         arrays: list[Any] = [np.asarray(field)[rows] for field in self[:-1]]
-        return Batch._make([*arrays, self.efficiency])
+        return StayBatch._make([*arrays, self.efficiency])
 
 
 class Plans(NamedTuple):
@@ -42,16 +42,16 @@ class Plans(NamedTuple):
     drawn: Floats
     fed: Floats
 
-    def levels(self, batch: Batch) -> Floats:
+    def levels(self, batch: StayBatch) -> Floats:
         """The kWh in the battery before and after each step, (N, T + 1)."""
         gains = batch.efficiency * self.drawn - self.fed / batch.efficiency
         return batch.initial + np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0)))
 
-    def spare(self, batch: Batch) -> Floats:
+    def spare(self, batch: StayBatch) -> Floats:
         """The charger's unused capacity in each step, in kW·h, (N, T)."""
         return batch.power * batch.hours - self.drawn - self.fed
 
-    def held(self, batch: Batch) -> Floats:
+    def held(self, batch: StayBatch) -> Floats:
         """The reserve in kW·h, (N, T): the spare capacity, as far as the battery could deliver it all step long."""
         levels = self.levels(batch)
         can_feed = (levels - batch.lowest) * batch.efficiency
@@ -60,7 +60,7 @@ class Plans(NamedTuple):
         kw = np.minimum(either_way[:, :-1], either_way[:, 1:]) / RESERVE_HOURS
         return np.maximum(np.minimum(self.spare(batch), kw * batch.hours), 0)
 
-    def costs(self, batch: Batch) -> Floats:
+    def costs(self, batch: StayBatch) -> Floats:
         """The cost of each stay, (N,)."""
         earned = batch.reserve_price * self.held(batch) if batch.reserve_price.any() else 0
         return (batch.buy * self.drawn - batch.sell * self.fed - earned).sum(axis=1)
@@ -76,17 +76,17 @@ def _fill_in_order(capacities: Floats, amount: Floats) -> Floats:
     return np.clip(amount - earlier_capacity, 0, capacities)
 
 
-def _kwh_to_draw(batch: Batch) -> Floats:
+def _kwh_to_draw(batch: StayBatch) -> Floats:
     return (batch.final - batch.initial) / batch.efficiency
 
 
-def uncontrolled(batch: Batch) -> Plans:
+def uncontrolled(batch: StayBatch) -> Plans:
     """Charge at full power from arrival until the car has its energy."""
     drawn = _fill_in_order(batch.power * batch.hours, _kwh_to_draw(batch))
     return Plans(drawn, np.zeros_like(drawn))
 
 
-def smart(batch: Batch) -> Plans:
+def smart(batch: StayBatch) -> Plans:
     """Charge in the cheapest steps. That is optimal without discharging, since the battery's limits cannot bind."""
     cheapest_first = batch.buy.argsort(axis=1, kind="stable")
     capacities = batch.power * np.take_along_axis(batch.hours, cheapest_first, axis=1)
@@ -95,7 +95,7 @@ def smart(batch: Batch) -> Plans:
     return Plans(drawn, np.zeros_like(drawn))
 
 
-def relaxed(batch: Batch) -> Plans:
+def relaxed(batch: StayBatch) -> Plans:
     """Find the cheapest plans if a step could both draw and feed, and the battery's level did not limit the reserve.
 
     Start from feeding at full power in every step. Each step then offers two lots of energy to the battery, each at its
@@ -113,7 +113,7 @@ def relaxed(batch: Batch) -> Plans:
     return Plans(np.where(drawn > ROUNDING_KWH, drawn, 0.0), np.where(fed > ROUNDING_KWH, fed, 0.0))
 
 
-def _take_cheapest_lots(batch: Batch, lot_sizes: Floats, lot_prices: Floats) -> Floats:
+def _take_cheapest_lots(batch: StayBatch, lot_sizes: Floats, lot_prices: Floats) -> Floats:
     """Choose how much to take of each lot of `relaxed`, (N, 2T), in one pass over the steps.
 
     The cheapest way to reach a level is to take the cheapest lots offered so far. Those that are needed to stay above

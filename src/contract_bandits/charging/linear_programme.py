@@ -1,15 +1,17 @@
 """Dispatch at linear costs as a mixed-integer linear programme, solved by HiGHS through `scipy.optimize.milp`.
 
 It takes one stay, or the stays of a site with the `Connection` that they share. Their S steps lie end to end.
+`cheapest` uses it only for the stays on which the much quicker relaxation in `dispatch` fails.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, milp
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
 
-from contract_bandits.charging.constraint_rows import ConstraintRows
-from contract_bandits.charging.dispatch import RESERVE_HOURS, Batch
+from contract_bandits.charging.dispatch import RESERVE_HOURS, TOLERANCE, Plans, StayBatch, relaxed
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats, Ints
 
@@ -21,8 +23,48 @@ LARGEST_COST = 1000.0  # HiGHS's gap is absolute, so the costs are brought to on
 INFEASIBLE = 2  # SciPy's status.
 
 
+class ConstraintRows:
+    """Collects the rows of a sparse constraint matrix, a group of like rows at a time."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.entries: list[Floats] = []  # Each has rows, columns and weights, shape (3, rows).
+        self.limits: list[Floats] = []  # Each has lower and upper limits, shape (2, rows).
+
+    def add(
+        self,
+        terms: list[tuple[np.ndarray, float | Floats]],
+        low: float | Floats = -np.inf,
+        high: float | Floats = np.inf,
+    ) -> None:
+        """Add the rows low <= Σ weight·variable <= high. Each term has a variable for each row, and its weight."""
+        first_variables, _ = terms[0]
+        rows = np.arange(len(first_variables))
+        self.add_sums([(rows, variables, weights) for variables, weights in terms], len(rows), low, high)
+
+    def add_sums(
+        self,
+        terms: Sequence[tuple[np.ndarray, np.ndarray, float | Floats]],
+        size: int,
+        low: float | Floats = -np.inf,
+        high: float | Floats = np.inf,
+    ) -> None:
+        """Add `size` rows with any number of variables. Each term has rows from 0, their variables, and weights."""
+        for rows, variables, weights in terms:
+            self.entries.append(np.array([self.count + rows, variables, np.full(len(rows), weights)]))
+        self.limits.append(np.array([np.full(size, low), np.full(size, high)], dtype=float))
+        self.count += size
+
+    def constraint(self, variable_count: int) -> LinearConstraint:
+        rows, columns, weights = np.hstack(self.entries)
+        low, high = np.hstack(self.limits)
+        positions = (rows.astype(np.int32), columns.astype(np.int32))
+        matrix = sparse.csc_array((weights, positions), shape=(self.count, variable_count))
+        return LinearConstraint(matrix, low, high)
+
+
 class Steps(NamedTuple):
-    """The fields of a `Batch` without its padding, each (S,). A stay's steps are adjacent, and in order."""
+    """The fields of a `StayBatch` without its padding, each (S,). A stay's steps are adjacent, and in order."""
 
     stay: Ints
     hours: Floats
@@ -36,7 +78,7 @@ class Steps(NamedTuple):
     highest: Floats
 
     @classmethod
-    def of(cls, batch: Batch) -> "Steps":
+    def of(cls, batch: StayBatch) -> "Steps":
         plugged_in = batch.hours > 0
         fields = (np.broadcast_to(getattr(batch, name), plugged_in.shape)[plugged_in] for name in cls._fields[1:])
         return cls(np.nonzero(plugged_in)[0], *fields)
@@ -118,7 +160,7 @@ def pays_to_waste(buy: Floats, sell: Floats, efficiency: float) -> np.ndarray:
     return buy / efficiency < sell * efficiency
 
 
-class _Variables:
+class _Columns:
     """The indices of the programme's variables.
 
     Only some steps need to be kept from drawing and feeding at once. A binary variable for each would make countless
@@ -149,7 +191,7 @@ def solve(
 
     Without `by_integers` they may only draw, which is quick but not exact.
     """
-    v = _Variables(steps, one_way & by_integers, months=0 if connection is None else connection.month_count)
+    v = _Columns(steps, one_way & by_integers, months=0 if connection is None else connection.month_count)
     cost = np.zeros(v.size)
     cost[v.drawn] = steps.buy
     cost[v.fed] = -steps.sell
@@ -185,7 +227,7 @@ def minimise(cost: Floats, rows: ConstraintRows, bounds: Bounds, is_integer: Flo
     return result.x
 
 
-def _bounds(v: _Variables, steps: Steps) -> Bounds:
+def _bounds(v: _Columns, steps: Steps) -> Bounds:
     low = np.zeros(v.size)
     high = np.zeros(v.size)
     high[v.drawn] = high[v.fed] = steps.power * steps.hours
@@ -200,7 +242,7 @@ def _bounds(v: _Variables, steps: Steps) -> Bounds:
     return Bounds(low, high)
 
 
-def _car_constraints(v: _Variables, steps: Steps, eta: float) -> ConstraintRows:
+def _car_constraints(v: _Columns, steps: Steps, eta: float) -> ConstraintRows:
     max_kwh = steps.power * steps.hours
     with_reserve = steps.reserve_price.any()
     rows = ConstraintRows()
@@ -221,7 +263,7 @@ def _car_constraints(v: _Variables, steps: Steps, eta: float) -> ConstraintRows:
     return rows
 
 
-def _add_site_constraints(rows: ConstraintRows, v: _Variables, steps: Steps, connection: Connection) -> None:
+def _add_site_constraints(rows: ConstraintRows, v: _Columns, steps: Steps, connection: Connection) -> None:
     if connection.peak_fee:
         connection.add_peak_rows(rows, [(v.drawn, 1), (v.fed, -1)], v.peaks)
     if np.isinf(connection.limit_kw):
@@ -234,3 +276,18 @@ def _add_site_constraints(rows: ConstraintRows, v: _Variables, steps: Steps, con
     for way in (1, -1):  # The connection must have room for the reserve either way.
         terms = [(slot, v.drawn, way), (slot, v.fed, -way), (slot, v.reserve, steps.hours)]
         rows.add_sums(terms, len(max_kwh), high=max_kwh)
+
+
+def cheapest(batch: StayBatch) -> Plans:
+    """Find the cheapest feasible plan for each stay."""
+    plans = relaxed(batch)
+    # The relaxation is paid for all spare capacity, even where the battery could not deliver it.
+    overstates_reserve = (batch.reserve_price > 0) & (plans.spare(batch) > plans.held(batch) + TOLERANCE)
+    infeasible = plans.both_ways() | overstates_reserve.any(axis=1)
+    for stay in np.flatnonzero(infeasible).tolist():
+        steps = Steps.of(batch.take([stay]))
+        flows = solve(steps, pays_to_waste(steps.buy, steps.sell, batch.efficiency), batch.efficiency)
+        drawn, fed, _ = flows.netted(batch.efficiency)
+        plans.drawn[stay, : len(drawn)] = drawn
+        plans.fed[stay, : len(fed)] = fed
+    return plans

@@ -18,7 +18,7 @@ BISECTIONS = 50
 MIN_CURVATURE = 1e-100  # Stands in for alpha = 0 in a division.
 
 
-class Solution(NamedTuple):
+class RelaxedOptimum(NamedTuple):
     """An optimum of the relaxation. The arrays have shape (blocks,)."""
 
     value: float
@@ -84,7 +84,7 @@ class Relaxation:
             high = np.where(charges, high, middle)
         return np.where(self.needs_binary, high, self.charge_gain / p.stored)
 
-    def solve(self, fewest: Floats, most: Floats) -> Solution | None:
+    def solve(self, fewest: Floats, most: Floats) -> RelaxedOptimum | None:
         """Find the optimum with `fewest` to `most` discharging steps in each block; None if there is no plan."""
         p = self.programme
         discharging = fewest[:, None] + (most - fewest)[:, None] * self.prefers_discharge
@@ -109,7 +109,7 @@ class Relaxation:
         steps = interpolated(discharging)
         value = (self.sizes - steps) @ (charge * (self.charge_gain - p.alpha * charge))
         value += (steps + shared_steps) @ (discharge * (self.discharge_gain - p.alpha * discharge))
-        return Solution(float(value), charge, discharge, steps)
+        return RelaxedOptimum(float(value), charge, discharge, steps)
 
     def _allocate(self, stored: Floats) -> Floats | None:
         """Choose each block's μ, as a fractional column of `stored`; None if the desired energy is out of reach.

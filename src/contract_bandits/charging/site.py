@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds
 
-from contract_bandits.charging.constraint_rows import ConstraintRows
 from contract_bandits.charging.dispatch import TOLERANCE
 from contract_bandits.charging.linear_programme import (
     Connection,
+    ConstraintRows,
     Flows,
     Steps,
     Unsolved,

@@ -14,6 +14,6 @@ COMMANDS = {
     "plot": Entry("cli.results:plot", "draw the logs under a folder"),
     "status": Entry("cli.results:status", "count finished, unfinished and failed episodes under a folder"),
     "inspect": Entry("cli.inspection:inspect", "show how a file of prices or charging sessions is understood"),
-    "fleet": Entry("fleet.cli.commands:fleet", "value plugged-in cars on your files, and forecast each offer's worth"),
+    "fleet": Entry("fleet.commands:fleet", "value plugged-in cars on your files, and forecast each offer's worth"),
     "campaign": Entry("campaign.cli.commands:campaign", "learn a contract from real agents"),
 }

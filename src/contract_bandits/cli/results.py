@@ -32,7 +32,7 @@ def status(arguments: list[str]) -> int:
 def plot(arguments: list[str]) -> int:
     flags = build_parser("plot").parse_args(arguments)
     from contract_bandits.experiment.results import find_logs
-    from contract_bandits.fleet.report.page import fleet_article
+    from contract_bandits.fleet.page import fleet_article
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
     from contract_bandits.report.runs import load_groups

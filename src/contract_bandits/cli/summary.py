@@ -11,7 +11,7 @@ from pathlib import Path
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import ERROR_NAME
-from contract_bandits.fleet.facts import has_facts
+from contract_bandits.fleet.results import has_facts
 from contract_bandits.report.runs import Group, load_groups
 from contract_bandits.report.summary import summarise
 from contract_bandits.runner.command import Command
@@ -65,7 +65,7 @@ def _report_on_fleet(groups: list[Group], out: Path) -> None:
     if len(groups) > 1:
         print(f"\nFor the reports, run: contract-bandits plot {shlex.quote(str(shown(out)))}")
         return
-    from contract_bandits.fleet.report.page import fleet_article
+    from contract_bandits.fleet.page import fleet_article
     from contract_bandits.report.overview import overview
     from contract_bandits.report.page import write_report
 

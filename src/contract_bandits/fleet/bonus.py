@@ -6,8 +6,8 @@ import numpy as np
 
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.facts import BestBonus, BonusAdvice, DriverCostsUsed, FleetBonus, SegmentBonus, TierValue
 from contract_bandits.fleet.fleet import Fleet
+from contract_bandits.fleet.results import BestBonus, BonusAdvice, DriverCostsUsed, FleetBonus, SegmentBonus, TierValue
 from contract_bandits.protocol import Floats
 from contract_bandits.theory.optimum import search_optimum
 

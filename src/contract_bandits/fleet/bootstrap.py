@@ -7,7 +7,7 @@ The intervals are the expanded percentile intervals of Hesterberg, "What Teacher
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from contract_bandits.fleet.facts import IntervalEstimate
+from contract_bandits.fleet.results import IntervalEstimate
 from contract_bandits.fleet.tiers import FEWEST_DAYS
 from contract_bandits.protocol import Floats
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.fleet.frames import car_column
+from contract_bandits.fleet.inputs import car_column
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cars import CAR_COLUMNS, by_driver, read_cars
 from contract_bandits.readers.cells import folded

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.fleet.frames import prices_from_frame
+from contract_bandits.fleet.inputs import prices_from_frame
 from contract_bandits.fleet.price_grid import PriceGrid
 from contract_bandits.fleet.settings import MAX_AMOUNT
 from contract_bandits.protocol import Floats

@@ -10,12 +10,12 @@ from contract_bandits.exceptions import SettingError
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.bootstrap import DayBootstrap
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.example import example_prices, example_sessions
+from contract_bandits.fleet.inputs import example_prices, example_sessions
 from contract_bandits.fleet.planner import StayCosts
 from contract_bandits.fleet.plans import FleetPlans
 from contract_bandits.fleet.settings import (
+    BonusTerms,
     DriverCosts,
-    Programme,
     Timing,
     euro_size,
     with_money_defaults,
@@ -61,9 +61,9 @@ class Fleet:
 
         settings, money_notes = with_money_defaults(settings, self.currency)
         self.shortfall_cost = settings.pop("shortfall_cost", None)  # Only `fleet value` has it.
-        own_keys = [*DriverCosts.model_fields, *Programme.model_fields]
+        own_keys = [*DriverCosts.model_fields, *BonusTerms.model_fields]
         own_settings = {key: settings.pop(key) for key in own_keys}
-        self.driver_costs, self.programme = split_settings(own_settings, DriverCosts, Programme)
+        self.driver_costs, self.programme = split_settings(own_settings, DriverCosts, BonusTerms)
         timing = Timing.of({key: settings[key] for key in Timing.model_fields})
         needs_zones = timing.align == "auto" and aligns_by_weekday(self.prices, self.sessions, timing)
         if needs_zones and self._lacks_time_zone(file_options):

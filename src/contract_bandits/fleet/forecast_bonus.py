@@ -12,8 +12,8 @@ from scipy.special import ndtr
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.bonus import best_bonus
 from contract_bandits.fleet.drivers import FleetDrivers
+from contract_bandits.fleet.forecast import default_weights, fit_weights, gram_root, overall_scale
 from contract_bandits.fleet.settings import DriverCosts
-from contract_bandits.fleet.worth_forecast import default_weights, fit_weights, gram_root, overall_scale
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.values.periods import DAY
 
@@ -38,7 +38,7 @@ def bonus_for(worth: Floats, costs: DriverCosts) -> Floats:
     return np.floor(100 * best + 1e-9) / 100
 
 
-class Design(NamedTuple):
+class TierDesign(NamedTuple):
     """Tiers, and the forecast of what a stay of each is worth."""
 
     edges: Edges
@@ -66,7 +66,7 @@ class Evidence:
         means = np.bincount(tier, self.worth, len(edges) + 1) / np.maximum(counts, 1)
         return np.append(0.0, means[1:].clip(0))
 
-    def design(self, edges: Edges | None, costs: DriverCosts) -> Design:
+    def design(self, edges: Edges | None, costs: DriverCosts) -> TierDesign:
         """Fit the forecast for these `edges`, or for those at which a bonus by forecast earns most."""
         scale = overall_scale(self.gains, self.hours, self.worth)
         root = gram_root(self.gains)
@@ -87,7 +87,7 @@ class Evidence:
             candidates = [one for count in range(TIER_COUNT) for one in combinations(CANDIDATE_EDGES, count + 1)]
             best = max(candidates, key=profit)
             edges = best if np.isfinite(profit(best)) else (tiers.QUARTER_HOUR,)
-        return Design(edges, np.array([fit(low, high)[0] for low, high in pairwise((*edges, np.inf))]))
+        return TierDesign(edges, np.array([fit(low, high)[0] for low, high in pairwise((*edges, np.inf))]))
 
 
 class Profits(NamedTuple):

@@ -1,22 +1,38 @@
-"""What the stays gain as hindsight is taken away: first that of the prices, and then that of the departures."""
+"""What the stays gain as hindsight is taken away: first that of the prices, and then that of the departures.
 
-from functools import cached_property
+What is left is the value to budget on. `assumptions` is its one-at-a-time sensitivity analysis.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from contract_bandits.fleet.departures import DepartureForecast
+from contract_bandits.charging.dispatch import uncontrolled
+from contract_bandits.fleet.cars import with_own_cars
+from contract_bandits.fleet.findings import sample_rows
+from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.planner import Planner
 from contract_bandits.fleet.plans import FleetPlans
-from contract_bandits.fleet.publication import usual_prices
-from contract_bandits.fleet.replanning import UnknownDepartures, dispatch_both, outlasts_prices
+from contract_bandits.fleet.price_grid import usual_prices
+from contract_bandits.fleet.replanning import DepartureForecast, UnknownDepartures, dispatch_both, outlasts_prices
+from contract_bandits.fleet.results import Assumption
 from contract_bandits.fleet.settings import PositiveAmount
-from contract_bandits.fleet.stays import ROUNDING_ERROR, Stays
+from contract_bandits.fleet.stays import ROUNDING_ERROR, Stays, with_cars
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.support.formatting import amount
+from contract_bandits.support.progress import progress
 from contract_bandits.support.settings import Settings
+from contract_bandits.support.workers import available_cores, in_parallel
 
 Dispatch = Literal["ideal", "published", "forecast"]
 SHORT_KWH = 2  # A car that misses more has left short.
+
+VARIANT_STAYS = 1500  # The most on which another assumption is tried.
+HIGHER_FEE = 0.1  # Euros a kWh more.
+LOWER_EFFICIENCY = 0.9  # As a share of the assumed one.
 
 
 class Knowledge(Settings):
@@ -101,3 +117,92 @@ def share_kept(gains: Floats, ideal_gains: Floats) -> float:
     """The one's total over the other's, within ± 1, since a tiny ideal says little."""
     ideal = float(ideal_gains.sum())
     return min(max(float(gains.sum()) / ideal, -1), 1) if ideal > ROUNDING_ERROR else 1.0
+
+
+class _Variant(NamedTuple):
+    change: str
+    flag: str
+    planner: Planner
+    stays: Stays
+    shortfall_cost: float
+
+
+def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
+    """What each of some other assumptions would do, the largest effect first. The cars are planned alone."""
+    rows = sample_rows(len(fleet.stays), VARIANT_STAYS)
+    variants = list(_variants(fleet, rows, hindsight.knowledge.shortfall_cost))
+    cores = available_cores() if len(rows) < len(fleet.stays) else 1
+    with progress("other assumptions", len(variants), "variants") as advance:
+        gain = partial(_mean_gains, hindsight.departures.take(rows))
+        gains = in_parallel(gain, variants, cores, lambda _: advance(1))
+    alone = fleet.plans.alone
+    real = hindsight.costs("forecast")
+    as_assumed = np.array([alone.uncontrolled - real.smart, real.smart - real.v2g])[:, rows].mean(axis=1)
+    # A site that keeps only a part of what its cars would gain alone is taken to feel that part of each change.
+    joint = fleet.costs
+    smart_share = share_kept(joint.uncontrolled - joint.smart, alone.uncontrolled - alone.smart)
+    shares = np.array([smart_share, share_kept(joint.smart - joint.v2g, alone.smart - alone.v2g)])
+    found = [
+        Assumption(variant.change, variant.flag, float(shares @ (gain - as_assumed)))
+        for variant, gain in zip(variants, gains, strict=True)
+    ]
+    stated = np.subtract(hindsight.gains("published"), hindsight.gains("forecast")).sum(axis=0).mean()
+    found.append(Assumption("drivers say when they will leave", "", stated))
+    return sorted(found, key=lambda assumption: -abs(assumption.effect))
+
+
+def _mean_gains(departures: DepartureForecast, variant: _Variant) -> Floats:
+    """From smart charging, and from V2G on top."""
+    planner = replace(variant.planner, cores=1)
+    stays = variant.stays
+    no_reserve = planner.without_reserve()
+    batches = (no_reserve.batch(stays.take(rows)) for rows in planner.chunks(stays))
+    uncontrolled_cost = sum(uncontrolled(batch).costs(batch).sum() for batch in batches)
+    real = real_costs(planner, stays, departures, variant.shortfall_cost)
+    return np.array([uncontrolled_cost / len(stays) - real.smart.mean(), (real.smart - real.v2g).mean()])
+
+
+def _variants(fleet: Fleet, rows: Ints, shortfall_cost: float) -> Iterator[_Variant]:
+    planner = fleet.planner
+    stays = fleet.stays.take(rows)
+    sessions = fleet.plans.sessions
+    car = fleet.car
+    unchanged = _Variant("", "", planner, stays, shortfall_cost)
+
+    def other_car(change: str, flag: str, **figures: float) -> _Variant:
+        changed = car.model_copy(update=figures)
+        with_efficiency = replace(planner, efficiency=changed.efficiency)
+        return _Variant(change, flag, with_efficiency, with_cars(stays, sessions, changed), shortfall_cost)
+
+    def is_assumed(key: str) -> bool:
+        return key not in sessions.details or bool(np.isnan(sessions.details[key].astype(float)).mean() > 0.5)
+
+    if is_assumed("power_kw"):
+        shown = with_own_cars(sessions, None, infer_power=True)[0] if "driver" in sessions.details else sessions
+        powers = shown.details.get("power_kw", np.array([np.nan]))
+        if np.isfinite(powers).mean() > 0.5:
+            change = (
+                f"cars have the power that their sessions show, {np.nanmean(powers):.1f} kW and not {car.power_kw:g}"
+            )
+            yield unchanged._replace(change=change, flag="--power-from-sessions", stays=with_cars(stays, shown, car))
+        else:
+            half = car.power_kw / 2
+            yield other_car(f"cars have {half:g} kW and not {car.power_kw:g}", "--power-kw", power_kw=half)
+    if is_assumed("capacity_kwh"):
+        half = car.capacity_kwh / 2
+        yield other_car(
+            f"batteries hold {half:g} kWh and not {car.capacity_kwh:g}", "--capacity-kwh", capacity_kwh=half
+        )
+    lower = LOWER_EFFICIENCY * car.efficiency
+    yield other_car(f"the efficiency is {lower:.2f} and not {car.efficiency:g}", "--efficiency", efficiency=lower)
+
+    grid = planner.grid
+    more = HIGHER_FEE * fleet.euro
+    dearer = replace(planner, grid=grid.with_fees(grid.import_fee + more, grid.export_fee))
+    yield unchanged._replace(change=f"the import fee is {amount(more)} higher", flag="--import-fee", planner=dearer)
+    if planner.wear:
+        worn = planner.with_tariff(wear=2 * planner.wear)
+        change = f"wear costs {amount(worn.wear)} a kWh and not {amount(planner.wear)}"
+        yield unchanged._replace(change=change, flag="--wear", planner=worn)
+    change = f"a missing kWh costs {amount(3 * shortfall_cost)} extra and not {amount(shortfall_cost)}"
+    yield unchanged._replace(change=change, flag="--shortfall-cost", shortfall_cost=3 * shortfall_cost)

@@ -7,8 +7,8 @@ import numpy as np
 from contract_bandits.campaign.analysis.lift import Mean, lift_between
 from contract_bandits.fleet.bonus import best_bonus
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.facts import PilotDesign
 from contract_bandits.fleet.fleet import Fleet
+from contract_bandits.fleet.results import PilotDesign
 from contract_bandits.fleet.tiers import outcome_names
 from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import rounded_up

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contract_bandits.charging.dispatch import Batch, smart, uncontrolled
-from contract_bandits.charging.dispatch_exact import cheapest
-from contract_bandits.charging.linear_programme import pays_to_waste
-from contract_bandits.fleet.facts import TariffUsed
-from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.publication import expected_prices
+from contract_bandits.charging.dispatch import StayBatch, smart, uncontrolled
+from contract_bandits.charging.linear_programme import cheapest, pays_to_waste
+from contract_bandits.fleet.price_grid import PriceGrid, expected_prices
+from contract_bandits.fleet.results import TariffUsed
 from contract_bandits.fleet.stays import Stays
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.values.periods import HOUR
@@ -92,7 +90,7 @@ class Planner:
             yield longest_first[:count]
             longest_first = longest_first[count:]
 
-    def batch(self, stays: Stays, as_published: bool = False) -> Batch:
+    def batch(self, stays: Stays, as_published: bool = False) -> StayBatch:
         """The solver's input, with the real prices or with those expected at each stay's start.
 
         Stays shorter than the longest are padded with steps of no length.
@@ -117,7 +115,7 @@ class Planner:
             return known
 
         price = prices(grid.price)
-        return Batch(
+        return StayBatch(
             hours=in_stay * (plugged_until - plugged_from) / HOUR,
             buy=price + fees(grid.import_fee),
             sell=price - fees(grid.export_fee) - self.wear,

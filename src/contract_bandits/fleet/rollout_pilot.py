@@ -17,7 +17,7 @@ from contract_bandits.campaign.terms import Terms
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.findings import single_cars
 from contract_bandits.fleet.fleet import Fleet
-from contract_bandits.fleet.forecast_bonus import Design, Evidence, bonus_for
+from contract_bandits.fleet.forecast_bonus import Evidence, TierDesign, bonus_for
 from contract_bandits.fleet.results import PilotOutlook, RolloutPilot
 from contract_bandits.fleet.settings import DriverCosts
 from contract_bandits.protocol import Floats, Ints
@@ -49,7 +49,7 @@ class _Year(NamedTuple):
     share: float  # Of the fleet's offers.
 
 
-def design_rollout(fleet: Fleet, evidence: Evidence, design: Design) -> RolloutPilot | None:
+def design_rollout(fleet: Fleet, evidence: Evidence, design: TierDesign) -> RolloutPilot | None:
     """The command that starts the pilot, and its prospects. None if the stays are worth too little to pay for."""
     forecasts = evidence.gains @ design.weights.T
     high_worths = np.quantile(forecasts, CAP_QUANTILE, axis=0)

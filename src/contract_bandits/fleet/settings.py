@@ -81,7 +81,7 @@ class DriverCosts(Settings):
         return self.model_copy(update={"extra_hour_cost": factor * self.extra_hour_cost})
 
 
-class Programme(Settings):
+class BonusTerms(Settings):
     """The design of the bonus programme."""
 
     tiers_hours: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_TIERS)]

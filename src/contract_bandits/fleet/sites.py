@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.charging import dispatch, site
-from contract_bandits.charging.dispatch_exact import cheapest
-from contract_bandits.charging.linear_programme import Connection, Flows, Infeasible, Steps
+from contract_bandits.charging.linear_programme import Connection, Flows, Infeasible, Steps, cheapest
 from contract_bandits.exceptions import SettingError
 from contract_bandits.fleet.planner import Planner, StayCosts
 from contract_bandits.fleet.settings import SiteTerms

@@ -4,10 +4,10 @@ from dataclasses import astuple
 from typing import Any
 
 from contract_bandits.fleet.bonus import bonus_advice
-from contract_bandits.fleet.facts import BonusAdvice, Findings, FleetResults, PilotDesign, Sentences
 from contract_bandits.fleet.findings import findings
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.pilot import design_pilot
+from contract_bandits.fleet.results import BonusAdvice, Findings, FleetResults, PilotDesign, Sentences
 from contract_bandits.fleet.tiers import FEWEST_DAYS
 from contract_bandits.support.formatting import amount, counted, with_interval
 

@@ -6,26 +6,32 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.exceptions import SettingError
-from contract_bandits.fleet import tiers, worth_forecast
-from contract_bandits.fleet.assumptions import assumptions
+from contract_bandits.fleet import forecast, tiers
 from contract_bandits.fleet.bonus import WORTH_OFFERING, best_bonus
 from contract_bandits.fleet.cars import power_of, powers_by_driver
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.facts import DriverCostsUsed
 from contract_bandits.fleet.findings import findings
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.forecast_bonus import (
-    Design,
     Edges,
     Evidence,
+    TierDesign,
     alternate_weeks,
     bonus_for,
     cross_validate,
 )
-from contract_bandits.fleet.hindsight import SHORT_KWH, Dispatch, Hindsight, Knowledge
+from contract_bandits.fleet.hindsight import SHORT_KWH, Dispatch, Hindsight, Knowledge, assumptions
 from contract_bandits.fleet.market import read_fleet
 from contract_bandits.fleet.plans import make_planner
-from contract_bandits.fleet.results import BonusProgramme, BonusScore, SitePeaks, Tier, Valuation, ValueStep
+from contract_bandits.fleet.results import (
+    BonusProgramme,
+    BonusScore,
+    DriverCostsUsed,
+    SitePeaks,
+    Tier,
+    Valuation,
+    ValueStep,
+)
 from contract_bandits.fleet.rollout_pilot import design_rollout
 from contract_bandits.fleet.settings import DriverCosts
 from contract_bandits.fleet.sites import PLAN_NAMES
@@ -107,15 +113,15 @@ def _evidence(fleet: Fleet, hindsight: Hindsight) -> Evidence:
     baseline = fleet.programme.baseline
     smart, v2g = hindsight.gains(hindsight.knowledge.dispatch)
     car = fleet.car
-    planner, _ = make_planner(fleet.prices, fleet.reserve, fleet.settings, worth_forecast.STEP_MINUTES, car.efficiency)
+    planner, _ = make_planner(fleet.prices, fleet.reserve, fleet.settings, forecast.STEP_MINUTES, car.efficiency)
     drivers = fleet.sessions.details.get("driver", np.full(len(fleet.sessions.arrivals), None))
     power_kw = power_of(powers_by_driver(fleet.plans.sessions), drivers[fleet.stays.session])
-    gains = worth_forecast.nominal_gains(planner, car, baseline, fleet.stays.start, power_kw)
+    gains = forecast.nominal_gains(planner, car, baseline, fleet.stays.start, power_kw)
     return Evidence(fleet.stays.hours, v2g if baseline == "smart" else smart + v2g, gains)
 
 
 def _programme(
-    fleet: Fleet, hindsight: Hindsight, evidence: Evidence, edges: Edges | None, design: Design
+    fleet: Fleet, hindsight: Hindsight, evidence: Evidence, edges: Edges | None, design: TierDesign
 ) -> BonusProgramme:
     dispatch = hindsight.knowledge.dispatch
     costs = fleet.driver_costs

@@ -3,7 +3,7 @@
 from functools import partial
 
 from contract_bandits.charging.plan import ChargingPlan, plan_charging
-from contract_bandits.fleet.value import value_stays
+from contract_bandits.fleet.plans import value_stays
 from contract_bandits.readers.prices.reading import read_prices
 from contract_bandits.readers.sessions.reading import read_sessions
 from contract_bandits.released import moved_module

@@ -16,8 +16,8 @@ import yaml
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.fleet.fees import is_schedule_text
+from contract_bandits.fleet.forecast import NOMINAL_HOURS
 from contract_bandits.fleet.market import FleetMarket
-from contract_bandits.fleet.worth_forecast import NOMINAL_HOURS
 from contract_bandits.messages import flag_name
 from contract_bandits.protocol import Floats
 from contract_bandits.support.docstrings import explained_arguments

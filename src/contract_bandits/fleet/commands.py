@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.fleet.cli.settings import (
+from contract_bandits.fleet.flags import (
     DEFAULTS,
     FittedForecast,
     SettingsFile,
@@ -24,7 +24,7 @@ from contract_bandits.fleet.cli.settings import (
     require_replaceable,
     write_settings,
 )
-from contract_bandits.fleet.offer_list import forecast_offers
+from contract_bandits.fleet.forecast import forecast_offers
 from contract_bandits.fleet.results import Valuation
 from contract_bandits.messages import flag_name
 from contract_bandits.readers.questions import OpenQuestions, Question
@@ -85,9 +85,9 @@ def build_parser() -> ArgumentParser:
 
 def _value(flags: Namespace, texts: dict[str, Any]) -> None:
     # These are slow to import, and a forecast needs none of them.
-    from contract_bandits.fleet.report.value_page import write_value_page
-    from contract_bandits.fleet.report.wording import short_answer
+    from contract_bandits.fleet.page import write_value_page
     from contract_bandits.fleet.valuation import value_fleet
+    from contract_bandits.fleet.wording import short_answer
 
     settings = converted(texts) | {"prices": flags.prices, "sessions": flags.sessions}
     _require_free("out", flags.out, [*settings.values(), flags.settings, flags.save])

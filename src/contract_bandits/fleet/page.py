@@ -1,24 +1,29 @@
-"""The report for an aggregator. This draws its charts and fills its tables; `templates/fleet.html` has its text."""
+"""The fleet's page. This draws its charts and fills its tables; `templates/fleet.html` has its text."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import matplotlib
 import numpy as np
 
-from contract_bandits.fleet.facts import BonusAdvice, Findings, FleetResults, StayGroup, has_facts
-from contract_bandits.fleet.report import figures
+from contract_bandits.fleet import figures, wording
+from contract_bandits.fleet.results import BonusAdvice, Findings, FleetResults, StayGroup, Valuation, has_facts
+from contract_bandits.report import style
 from contract_bandits.report.curves import label_of
 from contract_bandits.report.exhibit import Exhibit, Section, save
-from contract_bandits.report.html import Picture, render
+from contract_bandits.report.html import Picture, as_png, render
 from contract_bandits.report.runs import Group, variant_of
 from contract_bandits.report.statistics import estimate
+from contract_bandits.support.files import write_text
 from contract_bandits.support.intervals import Interval
 
 TITLE = "What a plugged-in car is worth"
 MAX_SITE_ROWS = 8
+
+MAX_PEAK_ROWS = 20
 
 
 class Chart(NamedTuple):
@@ -161,3 +166,27 @@ def _final_bonuses(groups: list[Group]) -> list[FinalBonus]:
                 contract = group.paid(recommended["contract"]).tolist()
                 rows.append(FinalBonus(name, contract, recommended["true_profit"]))
     return rows
+
+
+def write_value_page(path: Path, valuation: Valuation, flags: Mapping[str, object]) -> None:
+    """Draw the charts and write the page. `flags` are the settings that the user gave."""
+    found = valuation.found
+    charts = findings_charts(found)
+    charts["hindsight"] = Chart(
+        "From the ideal to the value to budget on", partial(figures.hindsight_figure, valuation)
+    )
+    with matplotlib.rc_context(style.RC):
+        pictures = {name: Picture(as_png(chart.draw().figure), chart.caption) for name, chart in charts.items()}
+    page = render(
+        "fleet_value.html",
+        "contract_bandits.fleet",
+        title=TITLE,
+        valuation=valuation,
+        wording=wording,
+        charts=pictures,
+        step_labels=figures.STEP_LABELS,
+        stay_groups=kinds_and_sites(found),
+        sites=valuation.sites[:MAX_PEAK_ROWS],
+        flags={name: str(text).encode(errors="replace").decode() for name, text in flags.items()},
+    )
+    write_text(path, page)

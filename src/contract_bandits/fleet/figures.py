@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from contract_bandits.fleet.facts import Findings, IntervalEstimate, SensitivityCurve, StayGroup
-from contract_bandits.fleet.results import Valuation
+from contract_bandits.fleet.results import Findings, IntervalEstimate, SensitivityCurve, StayGroup, Valuation
 from contract_bandits.report import style
 from contract_bandits.report.curves import label_of, line_style
 from contract_bandits.report.exhibit import Exhibit

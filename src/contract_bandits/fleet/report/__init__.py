@@ -1,1 +1,0 @@
-"""The fleet's page and its words."""
