@@ -18,9 +18,9 @@ from pilots import CONTROL_SHARE, MAX_PAYMENT, PAYMENTS, THORNTON_SHARES, VALUE
 
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.health import check_health
-from contract_bandits.campaign.analysis.simulation import assigned_offers
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
+from contract_bandits.campaign.planning.simulation import assigned_offers
 from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms

@@ -6,6 +6,7 @@ are played through the commands. Name one of them to run only that.
 
 import contextlib
 import io
+import itertools
 import json
 import sys
 import tempfile
@@ -18,12 +19,11 @@ import numpy as np
 from omegaconf import OmegaConf
 from scipy import special
 
-from contract_bandits.campaign.analysis.lift import estimate_lift
-from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
+from contract_bandits.campaign.planning.simulation import SimulatedOperator, play_pilot
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.cli.main import main
-from contract_bandits.protocol import Floats
+from contract_bandits.protocol import Floats, Ints
 from contract_bandits.runner.configs import builtin_configs
 
 VALUE = 5  # Of an acceptance.
@@ -114,24 +114,20 @@ def check_coverage(scenario: Scenario, seed: int) -> CoverageResult:
     """Run one pilot with the real learner, and compare the interval with the truth after every batch."""
     rng = np.random.default_rng([seed, 1])
     terms = Terms.parse({"no": 0, "yes": VALUE}, MAX_PAYMENT, unpaid=["no"], seed=seed, control_share=CONTROL_SHARE)
-    policy = BayesPolicy(terms, segment_count=1, stream=0)
+    operator = SimulatedOperator(terms, stream=0, people_return=False)
     records, keenness = draw_agents(scenario, rng)
     times = np.arange(COVERAGE_OFFERS) / COVERAGE_OFFERS
     gains = np.zeros(COVERAGE_OFFERS)
-    missed = showed_gain = False
-    for end in range(COVERAGE_BATCH, COVERAGE_OFFERS + 1, COVERAGE_BATCH):
-        rows = slice(end - COVERAGE_BATCH, end)
-        new = records.take(rows)
-        new.payments[:] = policy.choose_contracts(segments=[0] * COVERAGE_BATCH)
-        new.payments[new.control] = 0
-        pay = new.payments[:, 1] / 100
-        new.outcomes[:] = rng.random(COVERAGE_BATCH) < scenario.take_up(pay, times[rows], keenness[rows])
+
+    def respond(rows: slice) -> Ints:
+        pay = records.payments[rows, 1] / 100
         gains[rows] = true_gains(scenario, pay, times[rows])
-        policy.tell(new)
-        so_far = records.take(slice(end))
-        lift = estimate_lift(so_far, terms)
+        return (rng.random(len(pay)) < scenario.take_up(pay, times[rows], keenness[rows])).astype(int)
+
+    missed = showed_gain = False
+    for so_far, _, lift in play_pilot(records, terms, itertools.repeat(COVERAGE_BATCH), respond, operator):
         if lift is not None:
-            true_lift = gains[:end][~so_far.control].mean()
+            true_lift = gains[: len(so_far.agents)][~so_far.control].mean()
             missed |= not lift.low <= true_lift <= lift.high
             showed_gain |= lift.verdict == "shown"
     return CoverageResult(missed, showed_gain)
@@ -154,7 +150,7 @@ def command(*arguments: object) -> Any:
     return json.loads(output.getvalue()) if "--json" in arguments else None
 
 
-def play_pilot(shares: Floats, seed: int) -> PlayedPilot:
+def play_through_files(shares: Floats, seed: int) -> PlayedPilot:
     """Run a pilot through the commands until it has a verdict. `shares` is the take-up at each of `PAYMENTS`."""
     rng = np.random.default_rng([seed, 2])
     gain = worst_loss = 0.0
@@ -181,7 +177,7 @@ def planning() -> None:
     for name, shares in {"Thornton": THORNTON_SHARES, "small pay puts people off": CROWDING_OUT_SHARES}.items():
         guesses = [f"--take-up={pay:.2f}={share}" for pay, share in zip(PAYMENTS, shares, strict=True)]
         plan = command("plan", *TERMS_FLAGS, *guesses, "--batch", PLANNING_BATCH, "--pilots", PLANNED_PILOTS, "--json")
-        jobs = (joblib.delayed(play_pilot)(shares, seed) for seed in range(PLAYED_PILOTS))
+        jobs = (joblib.delayed(play_through_files)(shares, seed) for seed in range(PLAYED_PILOTS))
         pilots = np.array(joblib.Parallel(n_jobs=-1)(jobs))
         for key, values in zip(PlayedPilot._fields, pilots.T, strict=True):
             planned = list(plan[key].values())

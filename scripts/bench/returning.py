@@ -5,6 +5,7 @@ profit with the best fixed payment's. `planning` compares `campaign plan --peopl
 campaign files. `fleet=SESSIONS` replays a year of a file's stays. Name some of them to run only those.
 """
 
+import itertools
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -21,8 +22,8 @@ from scipy import special
 
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.health import check_health
-from contract_bandits.campaign.analysis.lift import estimate_lift
-from contract_bandits.campaign.analysis.simulation import SimulatedOperator, assigned_offers
+from contract_bandits.campaign.analysis.lift import Lift
+from contract_bandits.campaign.planning.simulation import SimulatedOperator, assigned_offers, play_pilot
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
@@ -114,6 +115,7 @@ class Week(NamedTuple):
 
     number: int
     records: Records
+    lift: Lift | None
     profits: Floats
     unpaid_profits: Floats
 
@@ -123,18 +125,21 @@ def play(people: People, records: Records, terms: Terms, rng: np.random.Generato
     operator = SimulatedOperator(terms, seed, people_return=True)
     value = terms.precision.to_money(terms.values[1])
     profits, unpaid_profits = np.zeros((2, len(records.agents)))
-    ends = np.cumsum(np.bincount(records.times // WEEK)).tolist()
-    for week, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
-        new = records.take(slice(start, end))
-        new.payments[:] = operator.choose_contracts(records.take(slice(start)), new)
-        new.payments[new.control] = 0
-        pay = terms.precision.to_money(new.payments[:, 1])
-        chances = people.chances(new.agents, pay, week)
-        new.outcomes[:] = rng.random(len(pay)) < chances
-        profits[start:end] = chances * (value - pay)
-        unpaid_profits[start:end] = people.stranger_chances(new.agents, 0 * pay, week) * value
-        operator.tell(new)
-        yield Week(week + 1, records.take(slice(end)), profits[:end], unpaid_profits[:end])
+    weeks = itertools.count()
+
+    def respond(rows: slice) -> Ints:
+        week = next(weeks)
+        agents = records.agents[rows]
+        pay = terms.precision.to_money(records.payments[rows, 1])
+        chances = people.chances(agents, pay, week)
+        profits[rows] = chances * (value - pay)
+        unpaid_profits[rows] = people.stranger_chances(agents, 0 * pay, week) * value
+        return (rng.random(len(pay)) < chances).astype(int)
+
+    looks = play_pilot(records, terms, np.bincount(records.times // WEEK).tolist(), respond, operator)
+    for number, look in enumerate(looks, start=1):
+        made = len(look.offers.agents)
+        yield Week(number, look.offers, look.lift, profits[:made], unpaid_profits[:made])
 
 
 def start_pilot(seed: int, kind: Kind, no_cuts: bool = False) -> tuple[Terms, Iterator[Week]]:
@@ -146,9 +151,9 @@ def start_pilot(seed: int, kind: Kind, no_cuts: bool = False) -> tuple[Terms, It
     return terms, play(people, assigned_offers(agents, weeks * WEEK, terms, rng), terms, rng, seed)
 
 
-def week_shown(terms: Terms, weeks: Iterator[Week]) -> float:
+def week_shown(weeks: Iterator[Week]) -> float:
     for week in weeks:
-        lift = estimate_lift(week.records, terms)
+        lift = week.lift
         if lift is not None and lift.verdict == "shown":
             return week.number
     return np.inf
@@ -160,7 +165,7 @@ def describe_weeks(weeks: Floats) -> str:
 
 def power() -> None:
     for people in (50, 100):
-        weeks = on_all_cores(lambda seed, n=people: week_shown(*start_pilot(seed, Kind(people=n))), POWER_PILOTS)
+        weeks = on_all_cores(lambda seed, n=people: week_shown(start_pilot(seed, Kind(people=n))[1]), POWER_PILOTS)
         print(f"{people} people: {describe_weeks(weeks)}", flush=True)
 
 
@@ -170,7 +175,7 @@ def check_coverage(seed: int, kind: Kind) -> tuple[bool, bool, bool]:
     missed = shown = alarmed = False
     for week in weeks:
         alarmed |= any(check.problem for check in check_health(week.records, terms))
-        lift = estimate_lift(week.records, terms)
+        lift = week.lift
         if lift is not None:
             truth = (week.profits - week.unpaid_profits)[~week.records.control].mean()
             missed |= not lift.low <= truth <= lift.high
@@ -266,7 +271,7 @@ def fleet_week_shown(seed: int, stays: pd.DataFrame) -> float:
     rng = np.random.default_rng([seed, 9])
     terms = Terms.parse({"no": 0, "yes": FLEET_VALUE}, FLEET_VALUE, seed=seed, **DESIGN)
     records = assigned_offers(stays["driver"].to_numpy(), stays["week"].to_numpy() * WEEK, terms, rng)
-    return week_shown(terms, play(Drivers(stays, rng), records, terms, rng, seed))
+    return week_shown(play(Drivers(stays, rng), records, terms, rng, seed))
 
 
 def fleet(file: str) -> None:

@@ -14,7 +14,7 @@ from scipy import special
 
 from contract_bandits import Problem
 from contract_bandits.campaign.analysis.lift import estimate_lift
-from contract_bandits.campaign.analysis.simulation import assigned_offers
+from contract_bandits.campaign.planning.simulation import assigned_offers
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.learners.outcome_bayes import OutcomeBayes

@@ -6,7 +6,7 @@ from support import answer, exported, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.assignment.budget import count_affordable
+from contract_bandits.campaign.assignment.offers import count_affordable
 
 
 def test_offers_stop_at_the_budget_and_outcomes_free_what_they_did_not_cost(pilot):

@@ -9,8 +9,7 @@ from scipy.special import ndtr
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.analysis.population import Behaviour, Population
-from contract_bandits.campaign.analysis.take_up import take_up_curves
+from contract_bandits.campaign.planning.population import Behaviour, Population, take_up_curves
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.cli.main import main
 

@@ -16,7 +16,7 @@ from support import COMMAND, FIXTURES, exported, rows
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.assignment.offers import Batch
+from contract_bandits.campaign.assignment.offers import OfferBatch
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.storage.schema import MIGRATIONS
 
@@ -72,14 +72,14 @@ def test_eight_writers_and_random_kills_lose_nothing_double_nothing_and_keep_the
 
 def test_offers_made_at_once_are_those_made_one_after_another(pilot, monkeypatch):
     live, in_turn, others = pilot(control_share=0.2), pilot("d.db", control_share=0.2), []
-    contracts = Batch.choose_contracts
+    contracts = OfferBatch.choose_contracts
 
     def overtaken(*arguments):
-        monkeypatch.setattr(Batch, "choose_contracts", contracts)
+        monkeypatch.setattr(OfferBatch, "choose_contracts", contracts)
         others.append(live.offer(20))
         return contracts(*arguments)
 
-    monkeypatch.setattr(Batch, "choose_contracts", overtaken)
+    monkeypatch.setattr(OfferBatch, "choose_contracts", overtaken)
     second = live.offer(20)
     found, expected = (
         [[offer["payments"] for offer in batch] for batch in pair]

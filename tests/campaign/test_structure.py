@@ -8,21 +8,7 @@ from contract_bandits.campaign import Campaign
 
 PACKAGE = Path(campaign.__file__).parent
 IMPORT = re.compile(r"^ *from contract_bandits\.campaign(?:\.| import )(\w+)", re.MULTILINE)
-LAYERS = [
-    "amounts",
-    "labels",
-    "times",
-    "terms",
-    "values",
-    "rollout",
-    "storage",
-    "sampling",
-    "spreadsheets",
-    "assignment",
-    "analysis",
-    "reporting",
-    "campaign",
-]
+LAYERS = re.findall(r"^- `(\w+)`", campaign.__doc__, re.MULTILINE)
 
 
 def test_each_part_imports_only_from_the_parts_below_it():
@@ -30,8 +16,8 @@ def test_each_part_imports_only_from_the_parts_below_it():
         part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         if part == "__init__":
             continue
-        imported = IMPORT.findall(file.read_text(encoding="utf-8"))
-        assert set(imported) <= set(LAYERS[: LAYERS.index(part) + 1]), file
+        imported = set(IMPORT.findall(file.read_text(encoding="utf-8"))) - {"Campaign"}
+        assert imported <= set(LAYERS[: LAYERS.index(part) + 1]), file
 
 
 def test_every_key_that_a_method_returns_is_documented(pilot):

@@ -12,7 +12,7 @@ from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.imputation import variance_within_agents
 from contract_bandits.campaign.analysis.lift import bounded_lift, estimate_lift
-from contract_bandits.campaign.analysis.simulation import assigned_offers
+from contract_bandits.campaign.planning.simulation import assigned_offers
 from contract_bandits.campaign.storage.records import PENDING
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK

@@ -8,7 +8,7 @@ import pytest
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
-from contract_bandits.campaign.assignment import fitting, warm
+from contract_bandits.campaign.assignment import fitting
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
 TERMS = {
@@ -54,7 +54,7 @@ def course(campaign, kind, between):
 def test_a_warm_process_makes_the_offers_of_a_new_one(kind, tmp_path):
     warm_campaign = new(tmp_path / "warm.db", **TERMS[kind])
     cold_campaign = Campaign(shutil.copy(tmp_path / "warm.db", tmp_path / "cold.db"))
-    assert course(warm_campaign, kind, lambda: None) == course(cold_campaign, kind, warm._readings.clear)
+    assert course(warm_campaign, kind, lambda: None) == course(cold_campaign, kind, fitting._readings.clear)
 
 
 def test_it_fits_again_only_when_an_outcome_comes_in(tmp_path, monkeypatch):
@@ -85,9 +85,9 @@ def test_a_restored_copy_that_has_gone_on_differently_is_read_again(tmp_path):
 def test_the_budget_holds_against_offers_that_another_process_has_made(tmp_path):
     campaign = new(tmp_path / "c.db", budget=20)
     campaign.offer()
-    stale = dict(warm._readings)
+    stale = dict(fitting._readings)
     with pytest.raises(UserError, match="of the budget remains"):
         for _ in range(1000):
-            warm._readings.update(stale)
+            fitting._readings.update(stale)
             campaign.offer()
     assert 0 <= campaign.status()["remaining"] < 3

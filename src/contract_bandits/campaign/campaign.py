@@ -9,13 +9,12 @@ from contract_bandits.campaign import reporting
 from contract_bandits.campaign.amounts import Amount
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.offers import make_offers, parse_requests, requests_for_agents
-from contract_bandits.campaign.labels import parse_label, parse_segment
 from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.spreadsheets import export, importing, reading
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.storage.erasure import forget_agent
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
-from contract_bandits.campaign.storage.models import StoredOffer
+from contract_bandits.campaign.storage.models import StoredOffer, parse_label, parse_segment
 from contract_bandits.campaign.storage.records import read_snapshot
 from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, Caps, Terms
 from contract_bandits.campaign.times import Duration, Moment
@@ -644,7 +643,7 @@ class Campaign:
             UserError: The campaign has no control group, the take-up is missing or invalid, the experiment is
                 unreadable, a size is out of range, a rollout lacks `people`, or a keyword is unknown.
         """
-        from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
+        from contract_bandits.campaign.planning.plans import plan_pilot  # SciPy is slow to import.
 
         plan = plan_pilot(
             database.read_terms(self._path),

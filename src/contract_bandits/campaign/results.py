@@ -5,22 +5,16 @@ document them.
 """
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
+
+from contract_bandits.support.intervals import Interval
 
 if TYPE_CHECKING:  # pandas is slow to import, and only the figures need it.
     import pandas as pd
 
 Verdict = Literal["shown", "ruled out", "open"]
 Ending = Verdict | Literal["budget"]  # Of a simulated pilot, whose budget may run out before it has a verdict.
-Setting = float | bool | str | dict[str, float] | None  # The value of a term that can change.
-
-
-class Estimate(NamedTuple):
-    """A point estimate with the ends of its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
+TermValue = float | bool | str | dict[str, float] | None  # The value of a term that can change.
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class HealthCheck:
 class Comparison:
     """How the treated arm compares with the control arm."""
 
-    lift: Estimate | None  # None until each arm has enough agents.
+    lift: Interval | None  # None until each arm has enough agents.
     verdict: Verdict | None  # None without a control group.
     verdict_text: str
     outlook: str | None  # What holds an open verdict open, and about how much longer it needs.
@@ -73,7 +67,7 @@ class Comparison:
         }
 
 
-def _profit_keys(profit: Estimate) -> dict[str, Any]:
+def _profit_keys(profit: Interval) -> dict[str, Any]:
     return {"expected_profit": profit.value, "expected_profit_interval": [profit.low, profit.high]}
 
 
@@ -83,7 +77,7 @@ class PaymentAtWorth:
 
     values: dict[str, float]
     payments: dict[str, float]
-    expected_profit: Estimate
+    expected_profit: Interval
 
     def as_dict(self) -> dict[str, Any]:
         return {"values": self.values, "payments": self.payments, **_profit_keys(self.expected_profit)}
@@ -109,7 +103,7 @@ class GroupSummary:
     cancelled: int
     profit_so_far: float
     recommended: dict[str, float]  # The payment for each outcome.
-    expected_profit: Estimate  # Per offer of the recommended contract, by the learner's model.
+    expected_profit: Interval  # Per offer of the recommended contract, by the learner's model.
     payment_by_worth: list[PaymentAtWorth]  # Empty unless offers have had values of their own.
 
     def as_dict(self) -> dict[str, Any]:
@@ -159,8 +153,8 @@ class TermsChange:
 
     time: str  # ISO 8601.
     setting: str  # The name of an argument of `Campaign.set`.
-    old: Setting
-    new: Setting
+    old: TermValue
+    new: TermValue
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A campaign's terms: its outcomes, its limits on pay, its deadline, its design and its learner."""
 
 import secrets
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import EllipsisType
@@ -8,6 +9,7 @@ from types import EllipsisType
 from contract_bandits.campaign.amounts import MAX_BUDGET_TICKS, Amount, Precision, parse_share
 from contract_bandits.campaign.times import WEEK, Duration, format_duration, parse_duration
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Flags, Setting
 from contract_bandits.readers.cells import folded
 
 DEFAULT_LEARNER = "outcome_bayes"
@@ -212,6 +214,20 @@ class Terms:
         """An example of the flags for a deadline, for messages."""
         name = self.names[self.silent_outcome]
         return f"--deadline 7d --default-outcome {name if name.isidentifier() else repr(name)}"
+
+
+def command_for_new(
+    file: str, outcomes: Mapping[str, float], unpaid: list[str], max_payment: float | dict[str, float], **terms: object
+) -> str:
+    """The command line that starts a campaign, with amounts in cents. Each of the `terms` is a flag with a value."""
+    settings = [Setting("outcome", f"{name}={value:.2f}") for name, value in outcomes.items()]
+    settings += [Setting("unpaid", name) for name in unpaid]
+    if isinstance(max_payment, dict):
+        settings += [Setting("max_payment", f"{name}={cap:.2f}") for name, cap in max_payment.items()]
+    else:
+        settings.append(Setting("max_payment", f"{max_payment:.2f}"))
+    settings += [Setting(key, value) for key, value in terms.items()]
+    return f"contract-bandits campaign new {shlex.quote(file)} {Flags()(*settings)}"
 
 
 def _outcome_index(names: list[str], name: str) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from contract_bandits.campaign.spreadsheets.diagnostics import warn_if_encoding_guessed
+from contract_bandits.campaign.spreadsheets.columns import warn_if_encoding_guessed
 from contract_bandits.charging.dispatch import relaxed, smart, uncontrolled
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.fleet import tiers

@@ -1,12 +1,10 @@
 """The campaign that would test a bonus on real drivers, and the sample size that it needs."""
 
-import shlex
-
 import numpy as np
 
-from contract_bandits.campaign.analysis.lift import Mean, lift_between
+from contract_bandits.campaign.planning.simulation import offers_without_luck
+from contract_bandits.campaign.terms import command_for_new
 from contract_bandits.fleet.bonus import best_bonus
-from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.results import PilotDesign
 from contract_bandits.fleet.tiers import outcome_names
@@ -14,7 +12,6 @@ from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import rounded_up
 
 CONTROL_SHARE = 0.2
-SIZES = np.geomspace(50, 1e6, 400)  # The numbers of offers that are tried.
 LEARNING_FACTOR = 1.5  # A campaign must find the bonus first. In simulated ones that took half as many offers again.
 BUDGET_FACTOR = 2  # A pilot may need twice the offers that it is sized for.
 COST_SHARES = (1, 0.5, 0.25, 0.1)  # Of the assumed cost of joining.
@@ -32,10 +29,12 @@ def design_pilot(fleet: Fleet) -> PilotDesign | None:
         contract = np.array(best_bonus(drivers, fleet.tier_values, fleet.euro).contract)
         if not contract.any():
             continue
-        offers = _offers_needed(drivers, values, contract)
-        if offers is None:
+        probabilities = drivers.outcome_probabilities(np.array([contract, np.zeros(len(contract))]))
+        size = offers_without_luck(values, contract, probabilities, CONTROL_SHARE)
+        if size is None:
             continue
-        mean_payment = drivers.outcome_probabilities(contract[None])[0] @ contract
+        offers = rounded_up(LEARNING_FACTOR * size)
+        mean_payment = probabilities[0] @ contract
         spend = BUDGET_FACTOR * offers * (1 - CONTROL_SHARE) * mean_payment
         budget = rounded_up(spend + PENDING_OFFERS * values.max())
         return PilotDesign(
@@ -51,28 +50,5 @@ def design_pilot(fleet: Fleet) -> PilotDesign | None:
 def _command(edges: tuple[float, ...], values: Floats, budget: int) -> str:
     """The command line that starts the campaign, with the tiers as its outcomes."""
     outcomes = dict(zip(outcome_names(edges), values, strict=True))
-    words = ["contract-bandits", "campaign", "new", "pilot.db"]
-    for name, value in outcomes.items():
-        words += ["--outcome", f"{name}={value:.2f}"]
-    for name, value in outcomes.items():
-        if value == 0:
-            words += ["--unpaid", name]
-    words += ["--max-payment", f"{values.max():.2f}", "--control-share", f"{CONTROL_SHARE:g}", "--budget", str(budget)]
-    return shlex.join(words)
-
-
-def _offers_needed(drivers: FleetDrivers, values: Floats, contract: Floats) -> int | None:
-    """The offers after which the campaign's interval clears zero, if each arm shows its true mean and variance."""
-    contracts = np.array([contract, np.zeros(len(contract))])  # The treated arm, and the control arm.
-    probabilities = drivers.outcome_probabilities(contracts)
-    profits = values - contracts
-    means = (probabilities * profits).sum(axis=1)
-    variances = (probabilities * (profits - means[:, None]) ** 2).sum(axis=1)
-    treated_range = (-values.max(), values.max())
-    control_range = (0, values.max())
-    for size in SIZES.tolist():
-        treated = Mean(means[0], size * (1 - CONTROL_SHARE), variances[0])
-        control = Mean(means[1], size * CONTROL_SHARE, variances[1])
-        if lift_between(treated, control, treated_range, control_range).low > 0:
-            return rounded_up(LEARNING_FACTOR * size)
-    return None
+    unpaid = [name for name, value in outcomes.items() if value == 0]
+    return command_for_new("pilot.db", outcomes, unpaid, values.max(), control_share=CONTROL_SHARE, budget=budget)

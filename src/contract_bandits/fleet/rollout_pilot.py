@@ -4,16 +4,14 @@ The simulation has the campaign's real design and interval. It has no learner: e
 """
 
 import math
-import shlex
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from contract_bandits.campaign.analysis.lift import estimate_lift
-from contract_bandits.campaign.analysis.simulation import assigned_offers
-from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.planning.simulation import assigned_offers, play_pilot
+from contract_bandits.campaign.terms import Terms, command_for_new
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.findings import single_cars
 from contract_bandits.fleet.fleet import Fleet
@@ -93,8 +91,19 @@ def design_rollout(fleet: Fleet, evidence: Evidence, design: TierDesign) -> Roll
     offers_a_week = len(year.stay) / year.share / WEEKS
     committed = offers_a_week * deadline_days / 7 * caps.max()
     budget = rounded_up(BUDGET_FACTOR * max(outlook.spend for outlook in outlooks) + committed)
+    command = command_for_new(
+        "pilot.db",
+        values,
+        unpaid,
+        paid,
+        deadline=f"{deadline_days}d",
+        default_outcome=unpaid[0],
+        rollout=ROLLOUT,
+        control_share=CONTROL_SHARE,
+        budget=budget,
+    )
     return RolloutPilot(
-        command=_command(values, paid, unpaid, deadline_days, budget),
+        command=command,
         budget=budget,
         control_share=CONTROL_SHARE,
         deadline_days=deadline_days,
@@ -132,33 +141,19 @@ def _play(
 ) -> tuple[float, float]:
     """Return the week in which one pilot first shows the gain, or infinity, and what it pays in the year."""
     records = assigned_offers(year.agents, year.times, terms, rng)
-    pay = np.pad(bonuses, ((0, 0), (1, 0))) * ~records.control[:, None]
+    pay = np.pad(bonuses, ((0, 0), (1, 0)))
     own = rng.normal(size=year.agents.max() + 1)[year.agents]
     reluctance = np.sqrt(PERSISTENCE) * own + np.sqrt(1 - PERSISTENCE) * rng.normal(size=len(own))
-    offered = pay[np.arange(len(tier)), tier]
+    offered = pay[np.arange(len(tier)), tier] * ~records.control
     joins = (tier > 0) & (offered > costs.inconvenience + costs.inconvenience_sd * reluctance)
     ticks = 1 / terms.precision.to_money(1)
     records = records._replace(
         payments=np.rint(ticks * pay).astype(np.int64),
-        outcomes=tier * joins,
         expected_values=ticks * np.pad(forecasts, ((0, 0), (1, 0))),
         realised_values=np.where(joins, ticks * worth, np.nan),
     )
-    spend = float(offered @ joins)
-    for week in LOOKS:
-        lift = estimate_lift(records.take(year.times < week * WEEK), terms)
-        if lift is not None and lift.low > 0:
-            return week, spend
-    return np.inf, spend
-
-
-def _command(values: dict[str, float], caps: dict[str, float], unpaid: list[str], days: int, budget: int) -> str:
-    words = ["contract-bandits", "campaign", "new", "pilot.db"]
-    for name, value in values.items():
-        words += ["--outcome", f"{name}={value:.2f}"]
-    for name in unpaid:
-        words += ["--unpaid", name]
-    for name, cap in caps.items():
-        words += ["--max-payment", f"{name}={cap:.2f}"]
-    words += ["--deadline", f"{days}d", "--default-outcome", unpaid[0], "--rollout", ROLLOUT]
-    return shlex.join([*words, "--control-share", f"{CONTROL_SHARE:g}", "--budget", str(budget)])
+    outcomes = tier * joins
+    batch_sizes = np.diff(year.times.searchsorted(WEEK * np.array([0, *LOOKS]))).tolist()
+    looks = play_pilot(records, terms, batch_sizes, respond=lambda rows: outcomes[rows])
+    weeks_shown = (week for week, look in zip(LOOKS, looks, strict=False) if look.verdict == "shown")
+    return next(weeks_shown, np.inf), float(offered @ joins)

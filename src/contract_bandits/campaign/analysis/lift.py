@@ -21,12 +21,13 @@ from contract_bandits.campaign.analysis.imputation import (
     unpaid_agents_per_period,
     variance_within_agents,
 )
-from contract_bandits.campaign.results import Estimate, Verdict
-from contract_bandits.campaign.rollout import STEPS
+from contract_bandits.campaign.assignment.arms import STEPS
+from contract_bandits.campaign.results import Verdict
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.support.intervals import Interval
 
 ALPHA = 0.03  # Below the nominal 5 %, since the sequence is exact only for large samples.
 # Above the nominal 5 %, since a rollout's variance errs on the large side, and its evidence stops growing
@@ -73,7 +74,7 @@ class Mean(NamedTuple):
         return (slope + math.sqrt(slope**2 + 4 * (1 + k) * k * self.variance)) / (2 * (1 + k))
 
 
-class Lift(Estimate):
+class Lift(Interval):
     """The treated arm's mean profit per offer less the control arm's, with its interval."""
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from contract_bandits.campaign.analysis.imputation import Cells, effective_unpaid_offers
 from contract_bandits.campaign.analysis.lift import Lift, estimate_lift, tally_by_period
-from contract_bandits.campaign.rollout import share_waiting
+from contract_bandits.campaign.assignment.arms import share_waiting
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import DAY, UNDATED, WEEK

@@ -8,29 +8,36 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from contract_bandits.campaign.analysis.cautions import check_forecasts, check_payments_against_worth
 from contract_bandits.campaign.analysis.verdict import compare_arms
-from contract_bandits.campaign.analysis.worth import compare_forecasts, payments_by_worth, typical_worths
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
 from contract_bandits.campaign.assignment.fitting import fit_policy
 from contract_bandits.campaign.assignment.policy import Policy
-from contract_bandits.campaign.labels import NO_SEGMENT
 from contract_bandits.campaign.results import (
     BudgetUse,
     CampaignStatus,
     ChangePoint,
-    Estimate,
+    Forecasts,
     GroupSummary,
     PaymentAtWorth,
     TermsChange,
 )
 from contract_bandits.campaign.sampling import FairSample, fair_sample
 from contract_bandits.campaign.storage.ledger import open_ledger
-from contract_bandits.campaign.storage.models import Spending
+from contract_bandits.campaign.storage.models import NO_SEGMENT, Spending
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot, format_time, read_snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.learners.outcome_bayes.memory import check_memory
+from contract_bandits.protocol import Floats
+from contract_bandits.support.formatting import counted, payment
+from contract_bandits.support.intervals import Interval
+
+WORTH_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 1)
+# Forecasts run high if the outcomes fall short of them both by this share and by so many standard errors.
+SHORTFALL_SHARE = 0.05
+SHORTFALL_STANDARD_ERRORS = 3.0
+MIN_FORECASTS = 10
+MIN_BATCHES = 10  # With so many, a batch's errors are taken to go together, as those of one day do.
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,7 @@ def _summarise_group(data: CampaignData, segment: int | None) -> GroupSummary:
     records = everyone.take(in_group)
     recorded = records.recorded()
     recommended = data.policy.recommended(segment)
-    by_model = Estimate(*data.policy.expected_profit(np.array([recommended]), segment)[:, 0].tolist())
+    by_model = Interval(*data.policy.expected_profit(np.array([recommended]), segment)[:, 0].tolist())
     possible = terms.precision.to_money(np.subtract(terms.values, recommended))
     expected_profit = _widened(by_model, _unknown_share(data.sample, in_group), possible.min(), possible.max())
     return GroupSummary(
@@ -130,7 +137,7 @@ def _summarise_group(data: CampaignData, segment: int | None) -> GroupSummary:
         cancelled=int((records.outcomes == CANCELLED).sum()),
         profit_so_far=terms.precision.to_money(math.fsum(recorded.profits(terms.values))),
         recommended=terms.money_by_outcome(recommended),
-        expected_profit=Estimate(*np.round(expected_profit, terms.decimals).tolist()),
+        expected_profit=Interval(*np.round(expected_profit, terms.decimals).tolist()),
         payment_by_worth=_payments_by_worth(data, records, segment),
     )
 
@@ -152,11 +159,11 @@ def _unknown_share(sample: FairSample, in_group: NDArray[np.bool_]) -> float:
     return stragglers / (stragglers + used)
 
 
-def _widened(profit: Estimate, unknown_share: float, lowest: float, highest: float) -> Estimate:
+def _widened(profit: Interval, unknown_share: float, lowest: float, highest: float) -> Interval:
     """Allow for a share of offers whose profit may be anything from `lowest` to `highest`, as Manski's bounds do."""
     low = profit.low - unknown_share * max(profit.low - lowest, 0)
     high = profit.high + unknown_share * max(highest - profit.high, 0)
-    return Estimate(profit.value, low, high)
+    return Interval(profit.value, low, high)
 
 
 def _budget_use(terms: Terms, spending: Spending) -> BudgetUse:
@@ -179,3 +186,95 @@ def _change_points(data: CampaignData) -> list[ChangePoint]:
         )
         for change in sorted(data.policy.changes_seen())
     ]
+
+
+def typical_worths(records: Records, terms: Terms) -> Floats:
+    """Pick the expected values of a few offers, from the least worth to the most: (k, m), in ticks."""
+    values = records.take(records.outcomes != CANCELLED).values(terms.values)
+    if not len(values):
+        return values
+    paid = np.array(terms.max_payments) > 0
+    stakes = values[:, paid].max(axis=1) - values[:, terms.worst_outcome if paid.all() else terms.silent_outcome]
+    order = np.argsort(stakes, kind="stable")
+    # Where most offers are worth nothing, one row is enough for them all.
+    worthwhile = order[min(np.count_nonzero(stakes <= 0), len(order) - 1) :]
+    ranks = np.round(np.multiply(WORTH_QUANTILES, len(worthwhile) - 1)).astype(int)
+    worths = values[[order[0], *worthwhile[ranks]]].round()
+    _, firsts = np.unique(worths, axis=0, return_index=True)
+    return worths[np.sort(firsts)]
+
+
+def payments_by_worth(policy: BayesPolicy, worths: Floats, segment: int | None, terms: Terms) -> list[PaymentAtWorth]:
+    """Recommend a contract for each of the `worths`."""
+    rows = []
+    for values, payments in zip(worths, policy.recommended_by_worth(worths, segment), strict=True):
+        profit = policy.expected_profit_at(values, payments, segment)
+        rows.append(
+            PaymentAtWorth(
+                values=terms.money_by_outcome(values.tolist()),
+                payments=terms.money_by_outcome(payments),
+                expected_profit=Interval(*np.round(profit, terms.decimals).tolist()),
+            )
+        )
+    return rows
+
+
+def compare_forecasts(records: Records, terms: Terms) -> Forecasts | None:
+    """Set what outcomes turned out to be worth beside what they were expected to be. None if no record says."""
+    recorded = records.recorded()
+    if recorded.realised_values is None:
+        return None
+    known = ~np.isnan(recorded.realised_values)
+    if not known.any():
+        return None
+    all_expected = recorded.values(terms.values)[np.arange(len(known)), recorded.outcomes]
+    expected = all_expected[known]
+    realised = recorded.realised_values[known]
+    shortfalls = expected - realised
+
+    _, batches = np.unique(recorded.batches[known], return_inverse=True)
+    clusters = batches if batches.max() + 1 >= MIN_BATCHES else np.arange(len(batches))
+    # The shortfall is measured as a share of the forecasts, so that large offers add no noise by their size alone.
+    sizes = np.abs(expected) if expected.any() else np.ones(len(expected))
+    share = shortfalls.sum() / sizes.sum()
+    residuals = np.bincount(clusters, shortfalls - share * sizes)
+    standard_error = np.sqrt(residuals @ residuals) / sizes.sum()
+    run_high = len(expected) >= MIN_FORECASTS and share > max(
+        SHORTFALL_SHARE, SHORTFALL_STANDARD_ERRORS * standard_error
+    )
+    return Forecasts(
+        outcomes=len(expected),
+        expected=terms.precision.to_money(float(expected.sum())),
+        realised=terms.precision.to_money(float(realised.sum())),
+        unconfirmed=int(np.count_nonzero(all_expected[~known])),
+        run_high=bool(run_high),
+    )
+
+
+def check_payments_against_worth(recommended: list[dict[str, float]], terms: Terms) -> list[str]:
+    """A caution for each outcome that one of the `recommended` contracts pays more for than it is worth."""
+    found = []
+    unit = terms.precision.to_money(terms.payment_unit)
+    for name, worth in terms.money_by_outcome(terms.values).items():
+        highest = max(contract[name] for contract in recommended)
+        if highest > max(worth, 0):
+            found.append(
+                f"The recommended payment for {name!r}, {payment(highest, unit, ',')}, is above its worth of "
+                f"{payment(worth, unit, ',')}, so each such outcome loses money. The learner may have seen too few of "
+                "them; `campaign set FILE --max-payment NAME=AMOUNT` caps one outcome's payment."
+            )
+    return found
+
+
+def check_forecasts(forecasts: Forecasts | None) -> list[str]:
+    """A caution if outcomes are worth less than was expected."""
+    if forecasts is None or not forecasts.run_high:
+        return []
+    text = (
+        "The forecasts run high: outcomes have turned out to be worth clearly less than was expected. Pay is chosen "
+        "for the expected values, so it may be too high."
+    )
+    if forecasts.unconfirmed:
+        others = counted(forecasts.unconfirmed, "outcome still counts", "outcomes still count")
+        text += f" In the profit and the lift, {others} at the forecast."
+    return [text]

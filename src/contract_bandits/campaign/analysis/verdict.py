@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from contract_bandits.campaign.analysis import cautions
 from contract_bandits.campaign.analysis.health import check_health
-from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, split_by_arm
+from contract_bandits.campaign.analysis.lift import MIN_AGENTS_PER_ARM, Lift, bounded_lift, estimate_lift, split_by_arm
 from contract_bandits.campaign.analysis.outlook import outlook, outlook_without_lift
 from contract_bandits.campaign.results import ArmSize, Comparison, Verdict
 from contract_bandits.campaign.sampling import FairSample
 from contract_bandits.campaign.storage.models import ARM_NAMES
-from contract_bandits.campaign.storage.records import Records, Snapshot
+from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
+from contract_bandits.campaign.terms import Terms
 from contract_bandits.protocol import Ints
+from contract_bandits.support.formatting import counted
 
 HEADLINES = {"shown": "The gain is shown", "ruled out": "A gain is ruled out", "open": "The gain is still open"}
+# The arms' outcomes per agent are out of balance if they differ both by this factor and by so many standard errors.
+IMBALANCE_RATIO = 1.05
+IMBALANCE_STANDARD_ERRORS = 4.0
+MIN_SILENT_CONTROLS = 50  # Fewer may all decline by chance.
 
 
 def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
@@ -25,7 +30,7 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
     health_checks = check_health(snapshot.records, terms)
     problems = [check.problem for check in health_checks if check.problem]
     held_back = int(sample.held_back.sum())
-    held_back_text = cautions.explain_held_back(snapshot, held_back)
+    held_back_text = explain_held_back(snapshot, held_back)
 
     verdict: Verdict | None = "open"
     prospects = None
@@ -58,18 +63,18 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
     if terms.deadline is None:  # With one, holding back is the normal course, and pending offers are only new ones.
         findings.append(held_back_text)
         if lift is not None and not problems:
-            findings.append(cautions.check_pending_offers(snapshot.records, terms, lift))
+            findings.append(check_pending_offers(snapshot.records, terms, lift))
     elif verdict == "shown":
-        findings.append(cautions.check_silent_control(control_offers, terms))
+        findings.append(check_silent_control(control_offers, terms))
     if lift is not None and terms.rollout is None:
-        findings.append(cautions.check_outcomes_per_agent(treated, control))
-    findings.append(cautions.check_paid_outside_trial(snapshot.records, terms))
+        findings.append(check_outcomes_per_agent(treated, control))
+    findings.append(check_paid_outside_trial(snapshot.records, terms))
     return Comparison(
         lift=lift,
         verdict=verdict,
         verdict_text=text,
         outlook=prospects,
-        design_risk=cautions.describe_design_risk(snapshot.records, terms),
+        design_risk=describe_design_risk(snapshot.records, terms),
         cautions=[finding for finding in findings if finding is not None],
         arms={
             "treated": ArmSize(recorded=int(treated.sum()), agents=len(treated)),
@@ -101,3 +106,101 @@ def _decimals_to_show(lift: Lift, fewest: int) -> int:
         if round(lift.low, decimals) != 0 and round(lift.high, decimals) != 0:
             return decimals
     return fewest + 2
+
+
+def explain_held_back(snapshot: Snapshot, count: int) -> str | None:
+    """Say why `count` known outcomes are not used, and what would help."""
+    if not count:
+        return None
+    terms = snapshot.terms
+    outcomes_are = counted(count, "recorded outcome is", "recorded outcomes are")
+    if terms.deadline is not None:
+        return (
+            f"{outcomes_are} held back from the learner and the lift until the deadline of {terms.deadline_text()} "
+            "has passed, since outcomes that come early are no fair sample."
+        )
+    pending = counted(int((snapshot.records.outcomes == PENDING).sum()), "offer is", "offers are")
+    return (
+        f"{outcomes_are} held back from the learner and the lift, because {pending} still pending. Outcomes that come "
+        "first are no fair sample, since a yes tends to come before a no. Record the rest or, if silence is an "
+        f"outcome, set a deadline with `campaign set FILE {terms.suggested_deadline()}`."
+    )
+
+
+def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | None:
+    """Check whether the verdict would change if all pending offers had the worst outcome, or all the best.
+
+    Late outcomes are often all of one kind, such as those of people who ignored the offer.
+    """
+    pending = (records.outcomes == PENDING) & (records.control_probabilities > 0)
+    if lift.verdict == "open" or not pending.any():
+        return None
+    for outcome in records.extreme_outcomes(terms):
+        imputed_lift = estimate_lift(records.with_outcome(pending, outcome), terms)
+        if imputed_lift is not None and imputed_lift.verdict != lift.verdict:
+            offers = counted(int(pending.sum()), "pending offer")
+            return (
+                f"The {offers} could overturn this verdict. "
+                "If some outcomes come later than others, as refusals often do, wait for them."
+            )
+    return None
+
+
+def check_silent_control(control: Records, terms: Terms) -> str | None:
+    """Under a deadline, a control group that nobody hears from looks like one in which everybody declines."""
+    if len(control.outcomes) < MIN_SILENT_CONTROLS or (control.outcomes != terms.default_outcome).any():
+        return None
+    return (
+        f"All {len(control.outcomes):,} offers in control have the default outcome {terms.default_outcome_name()!r}. "
+        "The lift is right only if you would have heard of any other outcome of theirs, although they are not paid."
+    )
+
+
+def check_outcomes_per_agent(treated: Ints, control: Ints) -> str | None:
+    """Check that agents come back equally often in both arms. The arrays hold each agent's number of outcomes."""
+    smaller, larger = sorted([treated.mean(), control.mean()])
+    standard_error = np.concatenate([treated, control]).std() * (1 / len(treated) + 1 / len(control)) ** 0.5
+    if larger < IMBALANCE_RATIO * smaller or larger - smaller < IMBALANCE_STANDARD_ERRORS * standard_error:
+        return None
+    return (
+        f"Treated agents have {treated.mean():.1f} outcomes each, and those in control {control.mean():.1f}. "
+        "The lift is biased if who gets another offer depends on their arm or on their earlier outcomes."
+    )
+
+
+def check_paid_outside_trial(records: Records, terms: Terms) -> str | None:
+    """Under a rollout or no_cuts, whoever was paid before gets no arm, which may be most people."""
+    if not (terms.needs_agents and terms.has_control):
+        return None
+    named = records.take((records.agents > 0) & (records.outcomes != CANCELLED))
+    outside = np.setdiff1d(named.agents[named.payments.any(axis=1)], named.agents[named.control_probabilities > 0])
+    if not len(outside):
+        return None
+    return (
+        f"{counted(len(outside), 'person was', 'people were')} paid before the trial, by the imported offers. They go "
+        "on being paid, and do not count towards the lift, since nobody can see how they would act had they never been."
+    )
+
+
+def describe_design_risk(records: Records, terms: Terms) -> str | None:
+    """Say what the campaign's design risks if the same people come back."""
+    if terms.rollout is not None or not len(records.agents):
+        return None
+    remedy = "A new campaign with --rollout 12w compares each person with their own unpaid weeks"
+    anonymous = np.count_nonzero(records.agents < 0)
+    if anonymous > len(records.agents) / 2:
+        risk = "the intervals are too narrow"
+        if records.control_probabilities.any():
+            risk += (
+                ", and they are moved in and out of control. Whoever remembers being paid then does worse unpaid, "
+                "which can show a gain where there is none"
+            )
+        which = "No offer has an" if anonymous == len(records.agents) else "Most offers have no"
+        return f"{which} agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
+    if records.randomised().agents_return():
+        return (
+            "The same people come back, and each stays in one arm. That is sound, but each counts only once, so with a "
+            f"few hundred people or fewer the verdict may never come. {remedy}; `campaign plan --people N` compares "
+            "the two designs."
+        )
+    return None

@@ -1,27 +1,33 @@
 """Making offers: the policy chooses contracts, the budget admits them, and each is assigned to an arm."""
 
+import bisect
+import functools
+import itertools
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from contract_bandits.campaign.assignment import warm
 from contract_bandits.campaign.assignment.arms import Assignment, assign_arms
 from contract_bandits.campaign.assignment.bayes_policy import BayesPolicy
-from contract_bandits.campaign.assignment.budget import require_affordable
-from contract_bandits.campaign.assignment.raises import choose_without_cuts
-from contract_bandits.campaign.labels import parse_label, parse_segment
+from contract_bandits.campaign.assignment.fitting import Reading, recall, remember
+from contract_bandits.campaign.assignment.policy import Policy
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger
-from contract_bandits.campaign.storage.models import OfferContext, StoredOffer
+from contract_bandits.campaign.storage.models import OfferContext, StoredOffer, parse_label, parse_segment
+from contract_bandits.campaign.storage.records import CANCELLED, Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.campaign.values import require_pay_by_worth
 from contract_bandits.exceptions import UserError
+from contract_bandits.learners.no_cuts import PayReview, explores
 from contract_bandits.support.formatting import counted
 
 MAX_OFFERS_AT_ONCE = 100_000
+
+EXPLORERS_STREAM = 3  # Sets these random numbers apart from the learner's and the arms'.
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +40,7 @@ class OfferRequest(NamedTuple):
     values: list[float] | None  # None for the campaign's own.
 
 
-class Batch(NamedTuple):
+class OfferBatch(NamedTuple):
     """The new offers that some requests need. Contracts chosen for a batch are valid for any equal batch."""
 
     terms: Terms
@@ -44,7 +50,7 @@ class Batch(NamedTuple):
     values: list[list[float] | None]  # And theirs.
 
     @classmethod
-    def of(cls, ledger: Ledger, requests: list[OfferRequest]) -> "Batch":
+    def of(cls, ledger: Ledger, requests: list[OfferRequest]) -> "OfferBatch":
         if any(request.values for request in requests):
             require_pay_by_worth(ledger.terms)
         segments = {}
@@ -56,8 +62,8 @@ class Batch(NamedTuple):
         values = [requests[position].values for position in segments]
         return cls(ledger.terms, earlier_offers, segments, assignments, values)
 
-    def choose_contracts(self, reading: warm.Reading) -> list[list[int]]:
-        """Fit the policy and ask it. Make the `reading` after `Batch.of`, so that it has the new segments."""
+    def choose_contracts(self, reading: Reading) -> list[list[int]]:
+        """Fit the policy and ask it. Make the `reading` after `OfferBatch.of`, so that it has the new segments."""
         if not self.segments:
             return []
         segments = list(self.segments.values())
@@ -99,24 +105,24 @@ def make_offers(path: Path, requests: list[OfferRequest], at: Moment | None) -> 
     made again under the lock only if the batch has changed, so commands that run at once act as if one after another.
     """
     with open_ledger(path, write=False, at=at) as ledger:
-        expected_batch = Batch.of(ledger, requests)
-        reading = warm.Reading.of(ledger, warm.recall(path))
+        expected_batch = OfferBatch.of(ledger, requests)
+        reading = Reading.of(ledger, recall(path))
     contracts = expected_batch.choose_contracts(reading)
     with open_ledger(path, write=True, at=at) as ledger:
-        batch = Batch.of(ledger, requests)
-        reading = warm.Reading.of(ledger, reading)
+        batch = OfferBatch.of(ledger, requests)
+        reading = Reading.of(ledger, reading)
         if batch != expected_batch:
             contracts = batch.choose_contracts(reading)
         require_affordable(ledger, contracts, reading.used_budget)
         new_offers = _store(ledger, batch, requests, contracts)
         if new_offers:
-            reading = warm.Reading.of(ledger, reading)
+            reading = Reading.of(ledger, reading)
         offers = []
         for position, request in enumerate(requests):
             offer = new_offers.get(position) or ledger.pending_for(request.agent)
             assert offer is not None
             offers.append(offer)
-    warm.remember(path, reading)
+    remember(path, reading)
     _warn_of_other_values(requests, offers, ledger.terms)
     return offers
 
@@ -133,7 +139,7 @@ def _warn_of_other_values(requests: list[OfferRequest], offers: list[StoredOffer
 
 
 def _store(
-    ledger: Ledger, batch: Batch, requests: list[OfferRequest], contracts: list[list[int]]
+    ledger: Ledger, batch: OfferBatch, requests: list[OfferRequest], contracts: list[list[int]]
 ) -> dict[int, StoredOffer]:
     """Store the batch's offers. Returns them by their requests' positions."""
     offers = {}
@@ -142,3 +148,79 @@ def _store(
         payments = [0] * len(contract) if assignment.arm.control else contract
         offers[position] = ledger.add(payments, OfferContext(ledger.now, segment, agent, assignment.arm, values))
     return offers
+
+
+def choose_without_cuts(
+    policy: Policy, judge: BayesPolicy, earlier: Records, segments: list[int], assignments: Sequence[Assignment]
+) -> list[list[int]]:
+    """Choose a contract, in ticks, for each of a batch of agents. `judge` decides whether a raise clearly earns more.
+
+    An agent in control gets the contract that they would start on, by which the budget counts their offer.
+    `learners.no_cuts` has the rules.
+    """
+
+    adviser = judge if isinstance(policy, BayesPolicy) else policy  # The judge may have its advice ready.
+
+    @functools.cache
+    def review(segment: int) -> PayReview:
+        return PayReview(judge.learner, np.divide(adviser.recommended(segment), judge.scale), segment)
+
+    paid = earlier.take((earlier.payments.max(axis=1) > 0) & (earlier.outcomes != CANCELLED))
+    started = {segment: len(np.unique(paid.agents[paid.segments == segment])) for segment in set(segments)}
+    rng = np.random.default_rng([*policy.seed, len(earlier.outcomes), EXPLORERS_STREAM])
+    explorers = []
+    for position, (segment, assignment) in enumerate(zip(segments, assignments, strict=True)):
+        if assignment.floor is None and not assignment.arm.control:
+            if explores(started[segment], rng):
+                explorers.append(position)
+            started[segment] += 1
+    trials = dict(zip(explorers, policy.choose_contracts([segments[position] for position in explorers]), strict=True))
+
+    contracts = []
+    for position, (segment, assignment) in enumerate(zip(segments, assignments, strict=True)):
+        if position in trials:
+            contracts.append(trials[position])
+        elif assignment.floor is None:
+            contracts.append(judge.to_ticks(review(segment).opening))
+        else:
+            own = np.divide(assignment.floor, judge.scale)
+            raised = review(segment).raised(own)
+            # An imported payment may lie above the cap, or between two multiples of the unit.
+            higher = np.maximum(judge.to_ticks(raised), assignment.floor)
+            contracts.append(np.where(raised > own, higher, assignment.floor).tolist())
+    return contracts
+
+
+def count_affordable(contracts: list[list[int]], remaining: float) -> int:
+    """Count how many of the first contracts fit in the remaining budget if each makes its largest payment.
+
+    Each counts as treated. If control offers went on while treated ones were refused, the arms would not be random.
+    """
+    worst_case_costs = list(itertools.accumulate(max(payments) for payments in contracts))
+    return bisect.bisect_right(worst_case_costs, remaining)
+
+
+def require_affordable(ledger: Ledger, contracts: list[list[int]], used: int) -> None:
+    """Raise `UserError` unless all the contracts fit in the budget, of which so much is `used`."""
+    if ledger.terms.budget is None:
+        return
+    remaining = ledger.terms.budget - used
+    affordable = count_affordable(contracts, remaining)
+    if affordable == len(contracts):
+        return
+    money = ledger.terms.precision.format
+    if remaining >= 0:
+        balance = f"{money(remaining)} of the budget remains"
+    else:
+        balance = f"the budget is overrun by {money(-remaining)}"
+    if affordable:
+        advice = f"the first {affordable:,} would fit"
+    else:
+        advice = "record or cancel pending offers, or raise the budget with `set`"
+    cost = sum(max(payments) for payments in contracts)
+    spent, committed = ledger.spending()
+    raise UserError(
+        f"{counted(len(contracts), 'offer')} could pay up to {money(cost)}, but {balance} "
+        f"({money(spent)} spent, {money(committed)} committed to pending offers). "
+        f"No offer was made; {advice}"
+    )

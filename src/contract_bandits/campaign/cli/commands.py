@@ -153,7 +153,7 @@ def _with_flag_names(error: UserError) -> UserError:
 
 
 def _plan(flags: Namespace) -> str:
-    from contract_bandits.campaign.analysis.planning import plan_pilot  # SciPy is slow to import.
+    from contract_bandits.campaign.planning.plans import plan_pilot  # SciPy is slow to import.
 
     guesses = _parse_take_up(flags.take_up)
     terms = _terms_to_plan(flags)

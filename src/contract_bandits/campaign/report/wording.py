@@ -5,15 +5,15 @@ from contract_bandits.campaign.results import (
     BudgetUse,
     CampaignStatus,
     ChangePoint,
-    Estimate,
     Forecasts,
     GroupSummary,
     HealthCheck,
     PaymentAtWorth,
-    Setting,
     TermsChange,
+    TermValue,
 )
 from contract_bandits.support.formatting import counted, decimals_for, payment
+from contract_bandits.support.intervals import Interval
 
 SETTING_NAMES = {
     "budget": "the budget",
@@ -41,7 +41,7 @@ def money(amount: float, unit: float) -> str:
     return f"{amount:,.{decimals_for(unit)}f}"
 
 
-def describe_profit(profit: Estimate, unit: float) -> str:
+def describe_profit(profit: Interval, unit: float) -> str:
     value, low, high = (money(figure, unit) for figure in profit)
     return f"{value} per offer (95 % interval {low} to {high})"
 
@@ -116,7 +116,7 @@ def describe_terms_change(change: TermsChange, unit: float) -> str:
     return f"{change.time}: {SETTING_NAMES[change.setting]} from {old} to {new}"
 
 
-def _format_setting(value: Setting, unit: float) -> str:
+def _format_setting(value: TermValue, unit: float) -> str:
     if value is None:
         return "none"
     if isinstance(value, bool):

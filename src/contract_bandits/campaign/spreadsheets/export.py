@@ -4,7 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, VALUE
+from contract_bandits.campaign.spreadsheets.columns import EXPECTED, VALUE
 from contract_bandits.campaign.storage.ledger import open_ledger
 from contract_bandits.campaign.storage.models import OfferEvent, StoredOffer, arm_name
 from contract_bandits.campaign.storage.records import format_time

@@ -3,15 +3,19 @@
 import logging
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from contract_bandits.campaign.amounts import parse_share
-from contract_bandits.campaign.labels import NO_SEGMENT, parse_label
-from contract_bandits.campaign.spreadsheets.diagnostics import at_line, warn_if_encoding_guessed
-from contract_bandits.campaign.spreadsheets.matching import UNSTATED, Recipient
-from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, VALUE, read_values
-from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, Arm, OfferContext
+from contract_bandits.campaign.spreadsheets.columns import (
+    EXPECTED,
+    VALUE,
+    at_line,
+    read_values,
+    warn_if_encoding_guessed,
+)
+from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, NO_SEGMENT, Arm, OfferContext, parse_label
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import SettingError, UserError
@@ -21,9 +25,18 @@ from contract_bandits.readers.tables.by_header import column_key, read_columns
 from contract_bandits.readers.values import stamps
 from contract_bandits.readers.values.numbers import number_text, parse_numbers
 
+UNSTATED = -1  # Stands for a payment that a table of results leaves out.
 COMPACT_DATE_LENGTH = len("20260331")
 
 _log = logging.getLogger(__name__)
+
+
+class Recipient(NamedTuple):
+    """The cells in which a row says whom an offer went to. Each is empty if it says nothing."""
+
+    agent: str
+    segment: str
+    arm: str
 
 
 class OfferTable:

@@ -6,12 +6,16 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from contract_bandits.campaign.labels import parse_label
-from contract_bandits.campaign.spreadsheets.diagnostics import at_line, refuse_totals_row, warn_if_encoding_guessed
-from contract_bandits.campaign.spreadsheets.matching import Recipient
-from contract_bandits.campaign.spreadsheets.offer_table import OfferTable
-from contract_bandits.campaign.spreadsheets.value_columns import EXPECTED, VALUE, read_values
-from contract_bandits.campaign.storage.models import OfferContext
+from contract_bandits.campaign.spreadsheets.columns import (
+    EXPECTED,
+    VALUE,
+    at_line,
+    read_values,
+    refuse_totals_row,
+    warn_if_encoding_guessed,
+)
+from contract_bandits.campaign.spreadsheets.offer_table import OfferTable, Recipient
+from contract_bandits.campaign.storage.models import OfferContext, parse_label
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import UserError

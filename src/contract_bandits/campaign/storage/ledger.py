@@ -11,10 +11,17 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from contract_bandits.campaign.results import Setting, TermsChange
+from contract_bandits.campaign.results import TermsChange, TermValue
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.storage.history import AgentHistory, EarlierOffer
-from contract_bandits.campaign.storage.models import Arm, OfferContext, OfferEvent, Spending, StoredOffer
+from contract_bandits.campaign.storage.models import (
+    AgentHistory,
+    Arm,
+    EarlierOffer,
+    OfferContext,
+    OfferEvent,
+    Spending,
+    StoredOffer,
+)
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import UNDATED, Moment, format_moment, parse_moment
 from contract_bandits.campaign.values import value_text
@@ -403,7 +410,7 @@ class Ledger:
         return [version for (version,) in self.connection.execute("SELECT version FROM versions ORDER BY number")]
 
 
-def _amendable_settings(terms: Terms) -> dict[str, Setting]:
+def _amendable_settings(terms: Terms) -> dict[str, TermValue]:
     """The settings that can change, under the names and in the units of the terms' history."""
     caps = {name: cap for name, cap in terms.money_by_outcome(terms.max_payments).items() if cap}
     return {

@@ -1,10 +1,39 @@
-"""The types in which offers are read from the campaign file and written to it. Money is in ticks."""
+"""The types in which offers are read from the campaign file and written to it. Money is in ticks.
 
+Segments' names and agents' ids are stored in the one form that `parse_label` gives.
+"""
+
+import unicodedata
 from typing import NamedTuple
 
-from contract_bandits.campaign.labels import NO_SEGMENT
+from contract_bandits.exceptions import UserError
 
+MAX_LABEL_LENGTH = 200
+NO_SEGMENT = ""  # The segment of the offers that name none.
+ZERO_WIDTH_SPACE = "\u200b"
+BYTE_ORDER_MARK = "\ufeff"
+UNPRINTABLE_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and surrogates.
 ARM_NAMES = ("treated", "control")
+
+
+def parse_label(given: object, what: str) -> str:
+    """Normalise a name or an id, so that it survives a round trip through CSV. `what` names it in an error message."""
+    if isinstance(given, float):  # pandas gives floats for a column of whole numbers in which one is missing.
+        if not given.is_integer():
+            raise UserError(f"the {what} should be text or a whole number, not {given}")
+        given = int(given)
+    text = unicodedata.normalize("NFC", str(given))
+    text = text.replace(ZERO_WIDTH_SPACE, "").replace(BYTE_ORDER_MARK, "")
+    text = " ".join(text.split())
+    unprintable = any(unicodedata.category(letter) in UNPRINTABLE_CATEGORIES for letter in text)
+    if unprintable or not 0 < len(text) <= MAX_LABEL_LENGTH:
+        shown = str(given)[:MAX_LABEL_LENGTH]
+        raise UserError(f"the {what} {shown!r} should be 1 to {MAX_LABEL_LENGTH} printable characters")
+    return text
+
+
+def parse_segment(name: str | None) -> str:
+    return NO_SEGMENT if name is None else parse_label(name, "segment")
 
 
 def arm_name(control: bool) -> str:
@@ -64,3 +93,47 @@ class Spending(NamedTuple):
     @property
     def total(self) -> int:
         return self.spent + self.committed
+
+
+class EarlierOffer(NamedTuple):
+    """One of an agent's offers that is not cancelled."""
+
+    payments: list[int]
+    time: int
+    imported: bool
+    has_arm: bool
+    control: bool
+    control_probability: float
+
+
+class AgentHistory(NamedTuple):
+    """An agent's offers, in the order in which they were stored. Nobody saw a cancelled one, so those are left out."""
+
+    offers: list[EarlierOffer]
+
+    @property
+    def in_trial(self) -> list[EarlierOffer]:
+        return [offer for offer in self.offers if offer.has_arm]
+
+    @property
+    def floor(self) -> list[int] | None:
+        """The most that they have been offered for each outcome, or None until they have started.
+
+        The learner may start somebody on no pay, but an imported offer without pay starts nobody.
+        """
+        started = [
+            offer.payments for offer in self.offers if any(offer.payments) or not (offer.imported or offer.control)
+        ]
+        return [max(column) for column in zip(*started, strict=True)] or None
+
+    @property
+    def first_treated_time(self) -> int | None:
+        return min((offer.time for offer in self.in_trial if not offer.control), default=None)
+
+    @property
+    def last_control_time(self) -> int | None:
+        return max((offer.time for offer in self.in_trial if offer.control), default=None)
+
+    @property
+    def paid_outside_trial(self) -> bool:
+        return self.floor is not None and self.first_treated_time is None

@@ -1,16 +1,17 @@
-"""The columns of a user's table that say what each offer's outcomes are worth."""
+"""What any table that a campaign reads may have: errors at a line, guessed names, and columns of values."""
 
 import logging
 import math
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from contract_bandits.campaign.spreadsheets.diagnostics import at_line
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.tables.by_header import Columns, column_key
+from contract_bandits.readers.tables.by_header import Columns, column_key, guessed_encoding_of, is_total
 from contract_bandits.readers.values.numbers import parse_numbers
 
 VALUE = "value"  # The prefix of expected values in a list of agents, and elsewhere that of realised ones.
@@ -21,6 +22,30 @@ MARK_AND_THREE_DIGITS = re.compile(r"[.,]\d{3}(?!\d)")
 SMALL_VALUE = 20  # Where the campaign's own values are below this, 1.571 is not meant as thousands.
 
 _log = logging.getLogger(__name__)
+
+
+@contextmanager
+def at_line(path: Path, line: int) -> Iterator[None]:
+    """Add the file's name and the line to any `UserError` that the block raises."""
+    try:
+        yield
+    except UserError as error:
+        raise UserError(f"{path}, line {line}: {error}. Nothing from the file was applied") from None
+
+
+def refuse_totals_row(path: Path, lines: list[int], ids: list[str]) -> None:
+    """Raise `UserError` if the last id is a word such as "Total"."""
+    if len(lines) > 1 and is_total(ids[-1]):
+        raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
+
+
+def warn_if_encoding_guessed(path: Path, encoding: str | None, names: Iterable[str | None]) -> None:
+    """Warn if a name depends on a guessed encoding, since a misread name would make a second segment or agent."""
+    name = next((name for name in names if name and not name.isascii()), None)
+    if name is not None and (guess := guessed_encoding_of(path, encoding)):
+        _log.warning(
+            "%s is not UTF-8, so a name was read as %s: %r. If that is wrong, give the encoding.", path, guess, name
+        )
 
 
 def read_values(

@@ -1,22 +1,82 @@
-"""The take-up that a plan assumes, from the user's guesses and from an earlier experiment."""
+"""The simulated people of a plan: their take-up, from guesses or an experiment, how they differ, and their memory."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from contract_bandits.campaign.amounts import MAX_TICKS, Amount, parse_share
-from contract_bandits.campaign.analysis.population import TakeUpCurve
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
 from contract_bandits.markets.curve import RecordedMarket
-from contract_bandits.protocol import Floats
+from contract_bandits.markets.memory import Memory, willingness
+from contract_bandits.protocol import Floats, Ints
 
 # Shares by payment for the best outcome, or such a mapping for each outcome by its name.
 Guesses = Mapping[Any, Any]
 SharesByBonus = dict[float, Floats]  # The bonus is in ticks, and there is a share for each pilot.
 NO_PAY_STREAM = 4
+
+
+class TakeUpCurve(NamedTuple):
+    """The share who reach one outcome, by its bonus over the worst outcome."""
+
+    bonuses: Floats  # (points,), in ticks and rising.
+    shares: Floats  # (pilots, points): each pilot has a curve of its own.
+
+
+class Behaviour(NamedTuple):
+    """What is assumed of the people in all pilots."""
+
+    take_up: dict[int, TakeUpCurve]  # By outcome. Whoever reaches none of these reaches the worst.
+    persistence: float = 0.0  # The share of the variance in keenness that is a person's own, and lasts.
+    memory: Memory = "none"
+
+
+class Population:
+    """The people of one pilot. Their keenness is normal, as in a probit model with a random effect for each person."""
+
+    def __init__(self, behaviour: Behaviour, terms: Terms, pilot: int, people: int, rng: np.random.Generator) -> None:
+        self.behaviour = behaviour
+        self.pilot = pilot
+        self.worst = terms.worst_outcome
+        # The keenest people reach the first of these.
+        self.ranked = sorted(behaviour.take_up, key=lambda outcome: -terms.values[outcome])
+        self.reluctance = rng.standard_normal(people) if behaviour.persistence else np.zeros(people)
+        self.best_offers = np.zeros((people, len(terms.values)), dtype=np.int64)
+
+    def respond(self, people: Ints, payments: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Make an offer to each of different `people`. Returns the outcomes (n,), and their probabilities (n, m)."""
+        self.best_offers[people] = np.maximum(self.best_offers[people], payments)
+        willing = willingness(self.behaviour.memory, payments, self.best_offers[people], people)
+        cumulative = willing[:, None] * self._cumulative(people, payments)
+        ranks = (rng.random((len(people), 1)) >= cumulative).sum(axis=1)
+        return np.array([*self.ranked, self.worst])[ranks], self._by_outcome(cumulative)
+
+    def unpaid_probabilities(self, people: Ints) -> Floats:
+        """The probabilities of the outcomes had they never been paid, (n, m)."""
+        return self._by_outcome(self._cumulative(people, np.zeros_like(self.best_offers[people])))
+
+    def _cumulative(self, people: Ints, payments: Ints) -> Floats:
+        """Each person's chance of reaching each ranked outcome or a better one, (n, ranked)."""
+        shares = []
+        for outcome in self.ranked:
+            curve = self.behaviour.take_up[outcome]
+            bonuses = payments[:, outcome] - payments[:, self.worst]
+            shares.append(np.interp(bonuses, curve.bonuses, curve.shares[self.pilot]))
+        cumulative = np.cumsum(shares, axis=0).T
+        cumulative /= np.maximum(cumulative[:, -1:], 1)
+        own = self.behaviour.persistence
+        if not own:
+            return cumulative
+        return ndtr((ndtri(cumulative) - np.sqrt(own) * self.reluctance[people, None]) / np.sqrt(1 - own))
+
+    def _by_outcome(self, cumulative: Floats) -> Floats:
+        probabilities = np.zeros((len(cumulative), self.best_offers.shape[1]))
+        probabilities[:, [*self.ranked, self.worst]] = np.diff(cumulative, prepend=0, append=1)
+        return probabilities
 
 
 def take_up_curves(

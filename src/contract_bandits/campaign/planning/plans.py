@@ -4,21 +4,23 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from contract_bandits.campaign.amounts import Amount, parse_share
-from contract_bandits.campaign.analysis.population import Behaviour
-from contract_bandits.campaign.analysis.simulation import Schedule, SimulatedPilot, simulate_pilot
-from contract_bandits.campaign.analysis.take_up import Guesses, take_up_curves
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
+from contract_bandits.campaign.planning.population import Behaviour, Guesses, Population, take_up_curves
+from contract_bandits.campaign.planning.simulation import SimulatedOperator, assigned_offers, play_pilot
 from contract_bandits.campaign.results import DesignPlan, Ending, Percentiles, PilotPlan
 from contract_bandits.campaign.terms import SUGGESTED_CONTROL_SHARE, SUGGESTED_ROLLOUT, Terms
 from contract_bandits.campaign.times import WEEK
 from contract_bandits.exceptions import UserError
 from contract_bandits.markets.memory import Memory
+from contract_bandits.protocol import Ints
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 
@@ -32,12 +34,30 @@ MAX_BATCHES = 5000  # In one pilot.
 MAX_PEOPLE = 10_000
 MAX_WEEKS = 156
 PILOTS_PER_EXTRA_WORKER = 10  # Fewer would not repay starting a process.
+AGENTS_STREAM = 1  # Sets the simulated agents' random numbers apart from the learner's.
 ENDINGS: tuple[Ending, ...] = ("shown", "ruled out", "open", "budget")
 MEMORY_NOTES = {
     "none": "They forget their earlier pay; --memory anchoring or holding_out shows what it costs if they do not.",
     "anchoring": "After a cut in pay they respond less often, by half if all pay is taken away.",
     "holding_out": "Every second one refuses anything below their best offer so far.",
 }
+
+
+class Pace(NamedTuple):
+    """Who gets offers. All of a batch's outcomes come in before the next batch, which is a week later."""
+
+    batch: int
+    max_offers: int
+    people_return: bool  # Every batch goes to the same people. Otherwise nobody comes twice.
+
+
+class SimulatedPilot(NamedTuple):
+    """How one pilot ended. Amounts are in the user's money."""
+
+    ending: Ending
+    offers: int
+    spend: float
+    worst_loss: float  # The furthest that its expected profit fell behind paying nothing.
 
 
 def plan_pilot(
@@ -57,9 +77,9 @@ def plan_pilot(
     """Simulate pilots and summarise them, as `Campaign.plan` describes. The options go to `RecordedMarket`."""
     if people is None:
         _refuse_options_for_people(terms, weeks=weeks, persistence=persistence, memory=memory)
-        schedule = _schedule_for_strangers(batch, max_offers)
+        pace = _pace_for_strangers(batch, max_offers)
     else:
-        schedule = _schedule_for_people(people, weeks, batch, max_offers)
+        pace = _pace_for_people(people, weeks, batch, max_offers)
     _require_in_range("number of pilots", pilots, MAX_PILOTS)
     if not terms.has_control:
         raise UserError("a pilot without a control group cannot show a gain; give it a control share, such as 0.1")
@@ -74,19 +94,50 @@ def plan_pilot(
         workers = min(available_cores(), 1 + pilots // PILOTS_PER_EXTRA_WORKER)
         plans = []
         for design in designs:
-            simulate = partial(simulate_pilot, terms=design, behaviour=behaviour, schedule=schedule)
+            simulate = partial(simulate_pilot, terms=design, behaviour=behaviour, pace=pace)
             results = in_parallel(simulate, range(pilots), workers, lambda _: advance(1))
-            plans.append(_summarise(results, design, schedule))
+            plans.append(_summarise(results, design, pace))
     return PilotPlan(
         pilots=pilots,
-        batch=schedule.batch,
-        max_offers=schedule.max_offers,
+        batch=pace.batch,
+        max_offers=pace.max_offers,
         people=people,
         designs=plans,
         recommended_design=None if people is None else _recommend(plans),
         budget=terms.precision.to_money(terms.budget),
-        notes=notes + _assumptions(terms, behaviour, schedule),
+        notes=notes + _assumptions(terms, behaviour, pace),
     )
+
+
+def simulate_pilot(number: int, *, terms: Terms, behaviour: Behaviour, pace: Pace) -> SimulatedPilot:
+    """Run pilot `number` until its first verdict."""
+    rng = np.random.default_rng([terms.seed, number, AGENTS_STREAM])
+    positions = np.arange(pace.max_offers)
+    agents = positions % pace.batch if pace.people_return else positions
+    records = assigned_offers(agents, positions // pace.batch * WEEK, terms, rng)
+    population = Population(behaviour, terms, number, people=int(agents.max()) + 1, rng=rng)
+    expected_gains = [0.0]  # Over paying nothing, after each batch.
+
+    def respond(rows: slice) -> Ints:
+        new = records.take(rows)
+        outcomes, probabilities = population.respond(new.agents, new.payments, rng)
+        extra_probabilities = probabilities - population.unpaid_probabilities(new.agents)
+        gain = (extra_probabilities @ terms.values).sum() - (probabilities * new.payments).sum()
+        expected_gains.append(expected_gains[-1] + gain)
+        return outcomes
+
+    operator = SimulatedOperator(terms, number, pace.people_return)
+    ending: Ending = "open"
+    made = spent = 0
+    with threadpool_limits(1):
+        for look in play_pilot(records, terms, repeat(pace.batch), respond, operator):
+            ending, made, spent = look.verdict, len(look.offers.agents), look.spent
+            if ending != "open":
+                break
+    if ending == "open" and made < pace.max_offers:
+        ending = "budget"
+    to_money = terms.precision.to_money
+    return SimulatedPilot(ending, made, spend=to_money(spent), worst_loss=to_money(abs(min(expected_gains))))
 
 
 def _require_in_range(name: str, size: int, limit: int) -> None:
@@ -102,15 +153,15 @@ def _refuse_options_for_people(terms: Terms, **options: object) -> None:
             raise UserError(f"--{name} is for people who come back; say how many with --people N")
 
 
-def _schedule_for_strangers(batch: int | None, max_offers: int | None) -> Schedule:
+def _pace_for_strangers(batch: int | None, max_offers: int | None) -> Pace:
     batch = DEFAULT_BATCH if batch is None else batch
     max_offers = DEFAULT_MAX_OFFERS if max_offers is None else max_offers
     _require_in_range("batch", batch, MAX_OFFERS_AT_ONCE)
     _require_in_range("most offers", max_offers, min(MAX_OFFERS_AT_ONCE, MAX_BATCHES * batch))
-    return Schedule(batch, max_offers, people_return=False)
+    return Pace(batch, max_offers, people_return=False)
 
 
-def _schedule_for_people(people: int, weeks: int | None, batch: int | None, max_offers: int | None) -> Schedule:
+def _pace_for_people(people: int, weeks: int | None, batch: int | None, max_offers: int | None) -> Pace:
     _require_in_range("number of people", people, MAX_PEOPLE)
     if batch not in (None, people):
         raise UserError("with --people, a batch is a week's offers, one to each of them; leave out --batch")
@@ -121,7 +172,7 @@ def _schedule_for_people(people: int, weeks: int | None, batch: int | None, max_
         _require_in_range("number of weeks", weeks, MAX_WEEKS)
         max_offers = weeks * people
     _require_in_range("most offers", max_offers, MAX_WEEKS * people)
-    return Schedule(people, max_offers, people_return=True)
+    return Pace(people, max_offers, people_return=True)
 
 
 def _parse_persistence(given: Amount | None) -> float:
@@ -140,16 +191,16 @@ def _other_design(terms: Terms) -> Terms:
     return replace(terms, rollout=SUGGESTED_ROLLOUT if terms.rollout is None else None, control_share=control_share)
 
 
-def _summarise(results: list[SimulatedPilot], terms: Terms, schedule: Schedule) -> DesignPlan:
+def _summarise(results: list[SimulatedPilot], terms: Terms, pace: Pace) -> DesignPlan:
     offers_needed = np.array([pilot.offers if pilot.ending == "shown" else math.inf for pilot in results])
-    weeks_needed = np.ceil(offers_needed / schedule.batch)
+    weeks_needed = np.ceil(offers_needed / pace.batch)
     return DesignPlan(
         design="control group" if terms.rollout is None else "rollout",
         rollout=terms.rollout_text(),
         control_share=terms.control_share,
         endings={ending: sum(pilot.ending == ending for pilot in results) / len(results) for ending in ENDINGS},
         offers_to_show_gain=_percentiles(offers_needed.tolist(), decimals=None),
-        weeks_to_show_gain=_percentiles(weeks_needed.tolist(), decimals=None) if schedule.people_return else None,
+        weeks_to_show_gain=_percentiles(weeks_needed.tolist(), decimals=None) if pace.people_return else None,
         spend=_percentiles([pilot.spend for pilot in results], decimals=terms.decimals),
         worst_loss=_percentiles([pilot.worst_loss for pilot in results], decimals=terms.decimals),
     )
@@ -169,18 +220,18 @@ def _recommend(plans: list[DesignPlan]) -> str | None:
     return min(close, key=lambda plan: (plan.offers_to_show_gain.median or math.inf, plan.rollout is not None)).design
 
 
-def _assumptions(terms: Terms, behaviour: Behaviour, schedule: Schedule) -> list[str]:
+def _assumptions(terms: Terms, behaviour: Behaviour, pace: Pace) -> list[str]:
     """Write the notes that say what the simulation assumes, apart from the take-up."""
     notes = []
-    if schedule.people_return:
+    if pace.people_return:
         notes.append(
-            f"Each of {schedule.batch:,} people gets one offer a week, and answers before the next. Of the variance in "
+            f"Each of {pace.batch:,} people gets one offer a week, and answers before the next. Of the variance in "
             f"their keenness, {100 * behaviour.persistence:.0f} % is their own and lasts (--persistence). "
             f"{MEMORY_NOTES[behaviour.memory]}"
         )
     else:
         notes.append("Nobody comes twice. If the same people come back, this plan is far too hopeful; use --people N.")
-    if terms.deadline is not None and not schedule.people_return:
+    if terms.deadline is not None and not pace.people_return:
         notes.append(
             "Each simulated batch has its outcomes before the next is made. If outcomes wait for the deadline of "
             f"{terms.deadline_text()}, set --batch to the offers that you make in that time."
