@@ -10,10 +10,8 @@ import math
 from typing import Self
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dger
-from scipy.linalg.lapack import dpotrf, dtrtri
 
-from contract_bandits.gp.buffers import SPARE, with_capacity
+from contract_bandits.gp.arrays import SPARE, add_outer_product, add_to_diagonal, inverse_cholesky_factor, with_capacity
 from contract_bandits.gp.kernels import Kernel
 from contract_bandits.gp.prediction import Predictor
 from contract_bandits.protocol import Floats
@@ -137,7 +135,7 @@ class Posterior(Predictor):
         ratio = max(1 + noise_change * padded.item(index), min(noise / old_noise, 1.0))
         if noise_change:
             factor = -noise_change / (ratio + math.sqrt(ratio))
-            dger(factor, padded, column, 1, 1, root.T, 1, 1, 1)  # Strides of 1; overwrite.
+            add_outer_product(root, factor, column, padded)
         step = (target_change - noise_change * self.weights.item(index)) / ratio
         self._update_moments(direction, self._times_cross(direction, index), step, loss=noise_change / ratio)
         self.noise[index] = noise
@@ -164,11 +162,8 @@ class Posterior(Predictor):
         if n > FEW_POINTS:
             cross = cross[:n, : self.probe_count + n]
         matrix = cross[:, self.probe_count :].copy()
-        daxpy(self.noise, matrix.ravel(), n, 1.0, 0, 1, 0, n + 1)  # Adds D: the last stride walks the diagonal.
-        factor, failed = dpotrf(matrix.T, 0, 1, 1)  # Upper, with the rest zeroed, overwriting.
-        if failed:
-            raise np.linalg.LinAlgError("the kernel matrix is not positive semi-definite")
-        root = dtrtri(factor, 0, 0, 1)[0].T  # Upper, no unit diagonal, overwriting.
+        add_to_diagonal(matrix, self.noise)
+        root = inverse_cholesky_factor(matrix)
         whitened_cross = root.dot(cross)
         whitened_targets = root.dot(self.targets)
         self.root = root
@@ -201,10 +196,11 @@ class Posterior(Predictor):
         whitened = self._whitened(cross)
         return np.vecdot(whitened, whitened)
 
-    def solve(self, cross: Floats) -> Floats:
-        return self._explained_and_solved(cross)[1]
+    def explained_jointly(self, cross: Floats) -> Floats:
+        whitened = self._whitened(cross)
+        return whitened @ whitened.T
 
-    def _explained_and_solved(self, cross: Floats) -> tuple[Floats, Floats]:
+    def explained_and_solved(self, cross: Floats) -> tuple[Floats, Floats]:
         n = len(self.noise)
         whitened = self._whitened(cross)
         return np.vecdot(whitened, whitened), whitened @ self.root[:n, :n]

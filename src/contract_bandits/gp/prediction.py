@@ -1,4 +1,4 @@
-"""What the exact and the sparse posterior share: μ and σ from weights on some points, and a cache of both.
+"""The interface of the exact and the sparse posterior: μ and σ from weights on some points, and a cache of both.
 
 With k = k(points, x), the mean at x is α·k, and λσ² is k(x, x) - k·Pk. In the exact posterior P = (K + D)⁻¹.
 """
@@ -8,9 +8,8 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
-from contract_bandits.gp.buffers import with_capacity
+from contract_bandits.gp.arrays import add_multiple, with_capacity
 from contract_bandits.gp.kernels import Kernel
 from contract_bandits.protocol import Floats, Ints
 
@@ -23,8 +22,7 @@ class Predictor(ABC):
     """A GP posterior with the paper's μ and σ, which `predict` gives at any contract.
 
     It also caches them at the `places`: the `probes`, which are contracts that the caller wants tracked, followed by
-    the points. The BLAS calls take their flags by position, which is quicker, and work in place only on contiguous
-    doubles, as all arrays here are.
+    the points.
     """
 
     def __init__(self, kernel: Kernel, regulariser: float, probes: Floats) -> None:
@@ -53,8 +51,12 @@ class Predictor(ABC):
         """Return k·Pk for each row k of `cross` (a, n)."""
 
     @abstractmethod
-    def solve(self, cross: Floats) -> Floats:
-        """Return Pk for each row k of `cross` (a, n)."""
+    def explained_and_solved(self, cross: Floats) -> tuple[Floats, Floats]:
+        """Return k·Pk (a,) and Pk (a, n) for each row k of `cross` (a, n)."""
+
+    @abstractmethod
+    def explained_jointly(self, cross: Floats) -> Floats:
+        """Return k·Pk' for each pair of rows of `cross` (a, n), shape (a, a)."""
 
     @abstractmethod
     def information(self) -> float:
@@ -83,10 +85,10 @@ class Predictor(ABC):
         α moves by `step` along `direction`, and P loses `loss` times the direction's outer product. `effect` is the
         direction times k(points, places). New data make the loss negative, and so lower the variance.
         """
-        daxpy(direction, self.weights, len(direction), step)  # Each adds to its second argument.
-        daxpy(effect, self.mean, len(effect), step)
+        add_multiple(self.weights, step, direction)
+        add_multiple(self.mean, step, effect)
         if loss:
-            daxpy(effect * effect, self.variance, len(effect), loss)
+            add_multiple(self.variance, loss, effect * effect)
             if self.news is not None:
                 self.news.append((direction.copy(), loss))
                 if len(self.news) > len(direction) // 2:  # Recomputing is then as cheap.
@@ -118,16 +120,12 @@ class Predictor(ABC):
         mean, variance = self.moments(self.kernel(x, self.points), self.kernel.diagonal(x))
         return mean, self.deviation(variance)
 
-    def _explained_and_solved(self, cross: Floats) -> tuple[Floats, Floats]:
-        solved = self.solve(cross)
-        return np.vecdot(cross, solved), solved
-
     def upper_bound(self, x: Floats, beta: float) -> tuple[Floats, Floats, Floats]:
         """Return μ + βσ (a,), its gradient (a, m) and σ (a,) at the rows of `x` (a, m)."""
         kernel = self.kernel
         points = self.points
         cross = kernel(x, points)
-        explained, solved = self._explained_and_solved(cross)
+        explained, solved = self.explained_and_solved(cross)
         deviation = self.deviation(kernel.diagonal(x) - explained)
         slope = (beta / self.regulariser / deviation)[:, None]
         through_data = kernel.weighted_gradient(x, points, self.weights - slope * solved)

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from contract_bandits.gp.buffers import with_capacity
+from contract_bandits.gp.arrays import with_capacity
 from contract_bandits.gp.prediction import Predictor
 from contract_bandits.protocol import Floats, Ints
 
