@@ -4,8 +4,9 @@ import inspect
 
 import numpy as np
 import pytest
+from support import refused
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.gpucb import GPUCB, HeteroscedasticGPUCB
 
 
@@ -16,10 +17,7 @@ def test_the_shared_settings_have_the_same_types_and_defaults():
     assert {name: parameters[name] for name in shared} == shared
 
 
-@pytest.mark.parametrize(
-    ("key", "complaint"),
-    [("nonsense", "no such setting"), ("noise_variance", "no such setting: this learner estimates the variance")],
-)
-def test_an_unknown_setting_is_refused_by_name(key, complaint):
-    with pytest.raises(UserError, match=f"^{key}: {complaint}$"):
+@pytest.mark.parametrize(("key", "reason"), [("nonsense", ()), ("noise_variance", "estimates the variance")])
+def test_an_unknown_setting_is_refused_by_name(key, reason):
+    with refused("unknown_setting", key, reason):
         HeteroscedasticGPUCB(Problem([0, 1], [1, 1]), np.random.default_rng(0), **{key: 0.1})
