@@ -13,6 +13,7 @@ from contract_bandits.gp.kernels import RBF, Arcsin
 from contract_bandits.gp.posterior import FEW_POINTS, Posterior
 from contract_bandits.gp.screening import ScreeningSet
 from contract_bandits.learners.gpucb import GPUCB, HeteroscedasticGPUCB
+from contract_bandits.learners.hgpucb_plain import PlainHeteroscedasticGPUCB
 
 
 def arcsin(x, y):
@@ -56,7 +57,8 @@ def algorithm_1(values, contracts, counts, at, lam, beta):
 
 @pytest.mark.parametrize("beta", [2.0, "theory"])
 @pytest.mark.parametrize(("lam", "m"), [(1.0, 2), (0.3, 2), (2.5, 5)])
-def test_mean_variance_and_beta_equal_the_dense_formulas(lam, m, beta):
+@pytest.mark.parametrize("kind", [HeteroscedasticGPUCB, PlainHeteroscedasticGPUCB])
+def test_mean_variance_and_beta_equal_the_dense_formulas(kind, lam, m, beta):
     rng = np.random.default_rng(m)
     values = rng.random(m)
     at = rng.random((30, m))
@@ -64,7 +66,7 @@ def test_mean_variance_and_beta_equal_the_dense_formulas(lam, m, beta):
     counts = rng.multinomial([5] * 248 + [3, 1], rng.dirichlet(np.ones(m)))
     contracts[-1] = 0.5  # A lone agent at a new contract gives no variance.
     counts[1:3] = np.eye(m)[0]  # Nor do these, whose contracts come again later.
-    learner = HeteroscedasticGPUCB(Problem(values, np.ones(m)), rng, regulariser=lam, beta=beta)
+    learner = kind(Problem(values, np.ones(m)), rng, regulariser=lam, beta=beta)
     for rounds, (contract, count) in enumerate(zip(contracts, counts, strict=True), 1):
         learner.tell(contract, count)
         if rounds in (1, 2, 40, 250):

@@ -1,7 +1,12 @@
 """Gaussian-process regression, and the maximisation of its upper confidence bound μ + βσ.
 
-`kernels` has the covariance functions and `posterior` the regression. `search` maximises μ + βσ over the box of
-contracts: it takes starting points from `screening` and refines them with `quasi_newton`.
+This is the machinery that makes GP-UCB fast; `learners.hgpucb_plain` has the algorithm without it.
+
+    utility      turns rounds into a posterior, and that into the contract to post
+    kernels      the covariance functions
+    prediction   the interface of the exact `posterior` and the `sparse` one
+    search       maximises μ + βσ over the box, from the starts of `screening`, with `quasi_newton`
+    arrays       operations in place
 
 Symbols and shapes:
     m   outcomes, the dimension of a contract
