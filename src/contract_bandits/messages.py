@@ -6,6 +6,7 @@ keeps the settings that it names apart from its words, and no code has to read o
 
 import re
 import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -77,7 +78,8 @@ class Message(str):
 
         Message("{file} has no zone; give {zone}", file=path.name, zone=Setting("timezone", "UTC"))
 
-    A field is a `Setting`, another message, or anything that `str.format` takes. With no fields the text is literal.
+    A field is a `Setting`, a tuple of them to paste together, another message, or anything that `str.format` takes.
+    With no fields the text is literal.
     """
 
     template: str
@@ -102,6 +104,8 @@ class Message(str):
         for name, field in fields.items():
             if isinstance(field, Setting):
                 fields[name] = replace(field, key=prefix + field.key)
+            elif _are_settings(field):
+                fields[name] = tuple(replace(one, key=prefix + one.key) for one in field)
             elif isinstance(field, Message):
                 fields[name] = field.within(prefix)
         return Message(self.template, **fields)
@@ -137,8 +141,18 @@ def spelled(text: str, spelling: Keywords) -> str:
     return Message(text).spelled(spelling)
 
 
+def joined(separator: str, texts: Iterable[str]) -> Message:
+    """`separator.join(texts)`, which keeps the settings that they name."""
+    fields = {f"text{number}": text for number, text in enumerate(texts)}
+    return Message(separator.join(f"{{{name}}}" for name in fields), **fields)
+
+
 def flag_name(key: str) -> str:
     return "--" + key.replace("_", "-")
+
+
+def _are_settings(field: Any) -> bool:
+    return isinstance(field, tuple) and bool(field) and all(isinstance(one, Setting) for one in field)
 
 
 def _filled(template: str, fields: dict[str, Any], spelling: Keywords) -> str:
@@ -146,6 +160,8 @@ def _filled(template: str, fields: dict[str, Any], spelling: Keywords) -> str:
     for name, field in fields.items():
         if isinstance(field, Setting):
             texts[name] = spelling(field)
+        elif _are_settings(field):
+            texts[name] = spelling(*field)
         elif isinstance(field, Message):
             texts[name] = field.spelled(spelling)
     return template.format_map(texts) if fields else template

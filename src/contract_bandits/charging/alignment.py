@@ -1,10 +1,12 @@
 """Aligning charging sessions with a price series. Times are seconds since 1970."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from contract_bandits.exceptions import SettingError
+from contract_bandits.messages import joined
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
@@ -42,13 +44,13 @@ def utc_offsets(prices: Prices, times: Floats) -> Floats:
     return (prices.wall - prices.starts)[interval.clip(0)]
 
 
-def no_stay_fits(prices: Prices, sessions: Sessions, notes: list[str], mend: str) -> SettingError:
+def no_stay_fits(prices: Prices, sessions: Sessions, notes: Sequence[str], mend: str) -> SettingError:
     """The error for sessions of which none can be planned. `notes` say why, and `mend` what to do."""
-    return SettingError(
-        "prices",
+    problem = (
         f"no stay can be planned: the prices cover {format_period(prices.starts[0], prices.ends[-1])} and the sessions "
-        f"{format_period(sessions.arrivals.min(), sessions.departures.max())}. {' '.join(notes)} {mend}",
+        f"{format_period(sessions.arrivals.min(), sessions.departures.max())}."
     )
+    return SettingError("prices", joined(" ", [problem, *notes, mend]), kind="no_stay_fits")
 
 
 def by_weekday(prices: Prices, wall: Floats, lengths: Floats, together: bool = False) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
 
@@ -22,7 +23,7 @@ def example_prices() -> Prices:
     """Three weeks of hourly prices, with the same ones every day."""
     prices = np.tile(DAY, PRICED_DAYS)
     starts = FIRST_MONDAY + SECONDS_PER_HOUR * np.arange(len(prices), dtype=np.float64)
-    note = f"Prices: a made-up day from {min(DAY)} to {max(DAY)} EUR/kWh, repeated. Set env.prices to use your own."
+    note = _made_up(f"Prices: a made-up day from {min(DAY)} to {max(DAY)} EUR/kWh, repeated.", "prices")
     return Prices(
         starts=starts, ends=starts + SECONDS_PER_HOUR, wall=starts, per_kwh=prices, currency="EUR", notes=[note]
     )
@@ -44,5 +45,10 @@ def example_sessions() -> Sessions:
         wall=arrivals,
         energy_kwh=energy_kwh,
         unusable={},
-        notes=[f"Sessions: {count} made-up stays, most of them overnight. Set env.sessions to use your own."],
+        notes=[_made_up(f"Sessions: {count} made-up stays, most of them overnight.", "sessions")],
     )
+
+
+def _made_up(summary: str, key: str) -> Note:
+    text = Message("{summary} Set {key} to use your own.", summary=summary, key=Setting(key))
+    return Note(text, "made_up", key)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Overrides
 from contract_bandits.readers.detection import detect_kind
 from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
-from contract_bandits.readers.provenance import WARNING, Provenance, join_distinct, split_warnings
+from contract_bandits.readers.provenance import Provenance, join_distinct, split_warnings, unlabelled
 from contract_bandits.readers.questions import listed
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.readers.values.periods import DAY, HOUR
@@ -92,8 +93,8 @@ def _load(files: Files, kind: str, options: dict[str, Any]) -> Prices | Sessions
         if kind == "prices":
             return load_prices(files, PriceOptions.of(options))
         return load_sessions(files, SessionOptions.of(options))
-    except SettingError as error:
-        raise error.within(f"env.{kind}_") from None
+    except UserError as error:
+        raise error.within(f"env.{kind}_").spelled(Overrides()) from None
 
 
 def _print_facts(facts: Facts) -> None:
@@ -109,12 +110,12 @@ def _printable(text: str) -> str:
 
 
 def _facts(result: Prices | Sessions) -> Facts:
-    warnings, notes = split_warnings(result.notes[1:])  # The first is a summary of the facts below.
-    facts = {"WARNING": [warning.removeprefix(WARNING) for warning in warnings]}
+    warnings, notes = split_warnings(note for note in result.notes if note.kind != "summary")
+    facts = {"WARNING": [unlabelled(note) for note in warnings]}
     facts |= _about_files(result.provenances)
     facts |= _about_prices(result) if isinstance(result, Prices) else _about_sessions(result)
     facts["left out"] = _left_out(result.provenances) or ["nothing"]
-    facts["notes"] = notes
+    facts["notes"] = list(notes)
     return facts
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict, replace
@@ -26,8 +25,8 @@ from contract_bandits.fleet.flags import (
 )
 from contract_bandits.fleet.forecast import forecast_offers
 from contract_bandits.fleet.results import Valuation
-from contract_bandits.messages import flag_name
-from contract_bandits.readers.questions import OpenQuestions, Question
+from contract_bandits.messages import Flags, flag_name
+from contract_bandits.readers.questions import OpenQuestions
 from contract_bandits.support.files import as_cell, require_writable, shown, write_text
 from contract_bandits.support.streams import print_utf8
 
@@ -47,7 +46,7 @@ def fleet(arguments: list[str]) -> int:
         else:
             _forecast(flags, texts, stored)
     except OpenQuestions as error:
-        raise UserError(_with_flags(error)) from None
+        raise error.spelled(Flags()) from None
     except SettingError as error:
         name = flag_name(error.key) if re.split(r"\W", error.key)[0] in (*DEFAULTS, "out", "save") else error.key
         raise UserError(f"{name}: {error.complaint if error.key == 'cars' else _in_flags(error.complaint)}") from None
@@ -181,16 +180,3 @@ def _in_flags(text: str) -> str:
     """Name the settings in a message as flags."""
     text = SETTING_IN_TEXT.sub(lambda found: flag_name(found[1]) + (" " if found[2] else ""), text)
     return re.sub(r"\b(align|wear|inconvenience)=", r"--\1 ", text)
-
-
-def _with_flags(error: OpenQuestions) -> str:
-    """The readers' questions, with the likeliest answers as flags."""
-    words = []
-    for question in error.questions:
-        for answer in question.answers[:1]:
-            text = f"[{','.join(map(str, answer))}]" if isinstance(answer, list) else str(answer)
-            text = "".join(filter(str.isprintable, " ".join(text.split())))
-            text = text.lower() if isinstance(answer, bool) else text
-            words.append(f"{flag_name(question.key)}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}")
-    asked = [Question(flag_name(one.key), _in_flags(one.complaint), one.answers) for one in error.questions]
-    return OpenQuestions(asked, error.problems).describe(" ".join(words))

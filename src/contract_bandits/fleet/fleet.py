@@ -54,9 +54,7 @@ class Fleet:
         self.euro = euro_size(self.prices)
         notes = [*self.prices.notes, *self.sessions.notes]
         if inputs.reserve:
-            # A price of power is judged with the plans, and not as one of energy.
-            of_reserve = [note for note in inputs.reserve.notes if "/kWh is implausible" not in note]
-            notes += [note.replace("Prices:", "Reserve prices:") for note in of_reserve]
+            notes += inputs.reserve.notes
         warnings, self.reading_notes = split_warnings(notes)
 
         settings, money_notes = with_money_defaults(settings, self.currency)

@@ -13,11 +13,12 @@ from pydantic import Field
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.markets.panel import PanelCounts
+from contract_bandits.messages import Message, Overrides, Setting, spelled
 from contract_bandits.protocol import Floats, Money, Optimum
-from contract_bandits.readers.provenance import WARNING
+from contract_bandits.readers.provenance import warning
 from contract_bandits.readers.responses import ResponseOptions, read_responses
-from contract_bandits.readers.values.numbers import Decimal
 from contract_bandits.support.formatting import counted
+from contract_bandits.support.settings import keywords_of, with_settings_explained
 from contract_bandits.support.validation import Count, NonNegative, Positive, checked
 
 NonNegativeInt = Annotated[int, Field(ge=0)]
@@ -145,6 +146,7 @@ class CurveMarket(SampledMarket):
             f"lines. Offers stay between {self.least:.4g} and {self.most:.4g}, within the payments that were tried."
         )
         notes = [*self.notes, assumptions, self._counts_table(curves), self._best_payment_note(curves)]
+        notes = [spelled(note, Overrides("env")) for note in notes]
         return {"notes": notes, "base_payments": [0, self.least]}
 
     def _counts_table(self, curves: Floats) -> str:
@@ -180,21 +182,17 @@ class RecordedMarket(CurveMarket):
             largest payment.
         currency: The name of the money, which is only a label; None for the file's.
         draw: A seed, to use one draw from the posterior of the shares that accept; None for the observed shares.
-        payment_column: The name of the column of payments; None to detect it.
-        outcome_column: The name of the column of outcomes; None to detect it.
-        offered_column: The name of the column with the number of people, in a table of counts; None to detect it.
-        person_column: The name of the column that says who answered; None to detect it, or "none" if there is none.
-        success: The outcome that counts as accepting, or a list of them; None to detect it.
-        decimal: The decimal mark, "." or ","; None to detect it.
-        encoding: The code page of text that is not in Unicode, such as "cp1251"; None to detect it.
+        options: How to read the file.
 
     Raises:
         UserError: The file is missing or unreadable, has outcomes at fewer than two payments, or needs one of the
             settings that are otherwise detected.
     """
 
+    __doc__ = with_settings_explained(__doc__, options=ResponseOptions)
     results_version = 2
 
+    @keywords_of(options=ResponseOptions)
     @checked
     def __init__(
         self,
@@ -203,27 +201,12 @@ class RecordedMarket(CurveMarket):
         value: Positive | None = None,
         currency: str | None = None,
         draw: NonNegativeInt | None = None,
-        payment_column: str | None = None,
-        outcome_column: str | None = None,
-        offered_column: str | None = None,
-        person_column: str | None = None,
-        success: str | int | list[str | int] | None = None,
-        decimal: Decimal | None = None,
-        encoding: str | None = None,
+        options: ResponseOptions,
     ) -> None:
         if file is None:
             raise SettingError("file", "is required: a table of payments and outcomes, or a campaign's export")
-        names = ResponseOptions(
-            payment=payment_column,
-            outcome=outcome_column,
-            offered=offered_column,
-            person=person_column,
-            success=None if success is None else list(map(str, success if isinstance(success, list) else [success])),
-            decimal=decimal,
-            encoding=encoding,
-        )
-        responses = read_responses(Path(file).expanduser(), names)
-        notes = responses.notes
+        responses = read_responses(Path(file).expanduser(), options)
+        notes: list[str] = [*responses.notes]
         used = responses.offered > 0
         amounts, point_of_row = np.unique(responses.payments[used], return_inverse=True)
         if len(amounts) < 2:
@@ -237,10 +220,12 @@ class RecordedMarket(CurveMarket):
         accepted = np.bincount(point_of_row, responses.accepted[used])
         mean_payments = np.bincount(point_of_row, (responses.offered * responses.payments)[used]) / offered
         if _trend(offered, accepted) < -FALL_DEVIATIONS:
-            notes.append(
-                f"{WARNING}Fewer accept as the payment rises. If it is a price that people pay, this is no market of "
-                "rewards; if the outcome counts those who declined, name the other with env.success."
+            text = Message(
+                "Fewer accept as the payment rises. If it is a price that people pay, this is no market of "
+                "rewards; if the outcome counts those who declined, name the other with {key}.",
+                key=Setting("success"),
             )
+            notes.append(warning(text, "falling_curve", key="success"))
         self.panel: PanelCounts | None = None
         if responses.people is not None:
             _, people = np.unique(responses.people[used], return_inverse=True)
@@ -264,8 +249,8 @@ class RecordedMarket(CurveMarket):
             value=value or responses.value or 2 * amounts[-1],
             currency=currency or responses.currency or "money",
             draw=draw,
-            notes=notes,
         )
+        self.notes = notes  # The check of the arguments would turn them into plain text.
         if self.panel is not None:
             self.offered = self.panel.people_by_payment()
             self.accepted = self.panel.shares() * self.offered

@@ -11,7 +11,7 @@ from contract_bandits.charging.example_data import example_prices, example_sessi
 from contract_bandits.charging.plan import MAX_STEPS, Efficiency
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.tiered import TieredMarket
-from contract_bandits.messages import Message, Setting
+from contract_bandits.messages import Message, Note, Overrides, Setting, spelled
 from contract_bandits.paper.drivers import Drivers, solve_with_and_without
 from contract_bandits.paper.pool import Stay, solve_pool
 from contract_bandits.paper.recommendation import recommendation_notes
@@ -156,10 +156,7 @@ class DataV2GMarket(TieredMarket):
         self.currency = tariff.currency
         self.notes = [*tariff.notes, *records.notes, *window_notes]
         if self.currency != "EUR":
-            self.notes.append(
-                f"env.wear, env.inconvenience and env.alpha are taken in {self.currency}; "
-                "their defaults are sized for euros. env=v2g_fleet sizes its own."
-            )
+            self.notes.append(_currency_note(self.currency))
 
         self.stays: list[Stay] = []
         cut_count = 0
@@ -209,21 +206,21 @@ class DataV2GMarket(TieredMarket):
         return {"true_profit": self.drivers.true_profit(contract * self.scale)}
 
     def describe(self) -> dict[str, Any]:
-        return self._description
+        return {
+            "notes": [spelled(note, Overrides("env")) for note in self.notes + self.findings],
+            "no_incentive_utility": self.expected_utility(self.drivers.no_bonuses),
+        }
 
     @cached_property
-    def _description(self) -> dict[str, Any]:
-        drivers = self.drivers
+    def findings(self) -> list[Note]:
+        """Which bonuses are best, what they earn, and how that depends on the assumed costs."""
         settings = self.settings
         break_even_ratio = settings.sell_factor / (settings.buy_factor * settings.efficiency**2)
         discharge_condition = (
             f"It pays a driver only where a price is over {break_even_ratio:.2f} times another in the same stay, "
             f"with enough left to cover wear of {settings.wear:g} {self.currency}/kWh."
         )
-        return {
-            "notes": self.notes + recommendation_notes(drivers, self._variants(), self.currency, discharge_condition),
-            "no_incentive_utility": self.expected_utility(drivers.no_bonuses),
-        }
+        return recommendation_notes(self.drivers, self._variants(), self.currency, discharge_condition)
 
     def _variants(self) -> dict[str, Drivers]:
         """The drivers under other values of the assumed costs, by a clause that names the value."""
@@ -237,9 +234,24 @@ class DataV2GMarket(TieredMarket):
         return variants
 
 
-def _cut_energy_note(stays: int) -> str:
-    ending = "its whole steps, and was" if stays == 1 else "their whole steps, and were"
-    return (
-        f"{counted(stays, 'stay')} took more energy than env.power_kw or env.capacity_kwh allows in {ending} "
-        "cut to that."
+def _currency_note(currency: str) -> Note:
+    text = Message(
+        "{wear}, {inconvenience} and {alpha} are taken in {currency}; "
+        "their defaults are sized for euros. env=v2g_fleet sizes its own.",
+        wear=Setting("wear"),
+        inconvenience=Setting("inconvenience"),
+        alpha=Setting("alpha"),
+        currency=currency,
     )
+    return Note(text, "defaults_in_euros")
+
+
+def _cut_energy_note(stays: int) -> Note:
+    text = Message(
+        "{stays} took more energy than {power} or {capacity} allows in {ending} cut to that.",
+        stays=counted(stays, "stay"),
+        power=Setting("power_kw"),
+        capacity=Setting("capacity_kwh"),
+        ending="its whole steps, and was" if stays == 1 else "their whole steps, and were",
+    )
+    return Note(text, "energy_cut")

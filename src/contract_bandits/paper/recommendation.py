@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from contract_bandits.charging.programme import NEGLIGIBLE_KWH
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.paper.drivers import Drivers
 from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import counted
@@ -16,7 +17,7 @@ MANY_VOLUNTEERS = 0.3  # A share of drivers who take part unpaid, from which the
 
 def recommendation_notes(
     drivers: Drivers, variants: dict[str, Drivers], currency: str, discharge_condition: str
-) -> list[str]:
+) -> list[Note]:
     """Say which bonuses are best, what they earn, and how that depends on the assumptions.
 
     Args:
@@ -27,72 +28,94 @@ def recommendation_notes(
     """
     stays = counted(len(drivers.tiers), "stay was", "stays were")
     best = drivers.best_bonuses()
+    margin = drivers.plain_margins.mean()
     return [
-        f"{stays} planned. Without V2G the margin is {drivers.plain_margins.mean():.3f} {currency} per stay.",
+        Note(f"{stays} planned. Without V2G the margin is {margin:.3f} {currency} per stay.", "planned"),
         *_best_bonus_notes(drivers, best, currency, discharge_condition),
         *_true_optimum_notes(drivers, best, currency),
         *_no_bonus_notes(drivers, currency),
-        *(f"If {name}: {_variant_result(variant, drivers, currency)}." for name, variant in variants.items()),
+        *(
+            Note(f"If {name}: {_variant_result(variant, drivers, currency)}.", "variant")
+            for name, variant in variants.items()
+        ),
     ]
 
 
-def _best_bonus_notes(drivers: Drivers, best: Floats, currency: str, discharge_condition: str) -> list[str]:
+def _best_bonus_notes(drivers: Drivers, best: Floats, currency: str, discharge_condition: str) -> list[Note]:
     """Give the bonuses that are `best` by tier values, or the reason not to offer any."""
     gain = drivers.profit_by_tier_values(best) - drivers.profit_by_tier_values(drivers.no_bonuses)
     if best.max() < MIN_BONUS or gain < MIN_GAIN:
-        return [f"No bonus pays: {_why_no_bonus(drivers, discharge_condition)}"]
+        why = _why_no_bonus(drivers, discharge_condition)
+        return [Note(Message("No bonus pays: {why}", why=why), why.kind, why.key)]
     profit = drivers.true_profit(best)
     if profit <= max(drivers.true_profit(drivers.no_bonuses), MIN_PROFIT):
-        return [
+        text = (
             f"By tier values one would offer {_amounts(best)}, but that does not pay: its true profit is "
             f"{profit:.3f} {currency} per stay."
-        ]
-    notes = [
+        )
+        return [Note(text, "bonus_loses")]
+    texts = [
         f"Best bonus for discharging {name}: {best[tier]:.2f} {currency}. "
         f"{drivers.tier_shares[tier]:.1%} of stays can reach this tier; it is valued at {drivers.values[tier]:.2f}, "
         f"and its mean extra margin is {drivers.tier_margins[tier]:.2f}."
         for tier, name in enumerate(_tier_names(drivers), start=1)
     ]
-    notes.append(f"With these bonuses {_results(drivers, best, currency)}.")
+    notes = [Note(text, "best_bonus") for text in texts]
+    text = f"With these bonuses {_results(drivers, best, currency)}."
+    notes.append(Note(text, "best_bonus_results"))
     return notes
 
 
-def _why_no_bonus(drivers: Drivers, discharge_condition: str) -> str:
+def _why_no_bonus(drivers: Drivers, discharge_condition: str) -> Note:
     most_discharged = drivers.discharged_kwh.max()
     if most_discharged < NEGLIGIBLE_KWH:
-        return f"no stay discharges. {discharge_condition}"
+        return Note(f"no stay discharges. {discharge_condition}", "no_discharge")
     if not drivers.tiers.any():
-        return f"no stay reaches the first tier; the most discharged is {most_discharged:.2f} kWh. Lower env.tiers_kwh."
+        text: str = Message(
+            "no stay reaches the first tier; the most discharged is {kwh:.2f} kWh. Lower {key}.",
+            kwh=most_discharged,
+            key=Setting("tiers_kwh"),
+        )
+        return Note(text, "tiers_too_high", key="tiers_kwh")
     if drivers.tier_values is not None and drivers.best_bonuses(by_true_margin=True).max() >= MIN_BONUS:
-        return "env.tier_values are too low to pay for one, though the stays' own margins are not."
+        text = Message(
+            "{key} are too low to pay for one, though the stays' own margins are not.",
+            key=Setting("tier_values"),
+        )
+        return Note(text, "values_too_low", key="tier_values")
     if not (drivers.values * drivers.tier_shares).any():
-        return "discharging is worth nothing to the aggregator; where prices are negative its margin is too."
+        text = "discharging is worth nothing to the aggregator; where prices are negative its margin is too."
+        return Note(text, "worthless_discharge")
     volunteering = drivers.joining_probabilities(drivers.no_bonuses)[drivers.tiers > 0]
     if volunteering.mean() > MANY_VOLUNTEERS:
-        return "the drivers who take part anyway would cost more than those won over would bring."
-    return "the drivers' inconvenience is more than a stay's extra margin can make up for."
+        text = "the drivers who take part anyway would cost more than those won over would bring."
+        return Note(text, "many_volunteers")
+    text = "the drivers' inconvenience is more than a stay's extra margin can make up for."
+    return Note(text, "too_inconvenient", key="inconvenience")
 
 
-def _true_optimum_notes(drivers: Drivers, best: Floats, currency: str) -> list[str]:
+def _true_optimum_notes(drivers: Drivers, best: Floats, currency: str) -> list[Note]:
     """Give the bonuses that are best by each stay's own margin, unless no bonus is in question or they earn nothing."""
     true_best = drivers.best_bonuses(by_true_margin=True)
     profit = drivers.true_profit(true_best)
     if max(true_best.max(), best.max()) >= MIN_BONUS and profit > 0:
-        return [
+        text = (
             f"Counting each stay's own margin, true profit is highest at bonuses of {_amounts(true_best)}, "
             f"with {profit:.3f} {currency} per stay."
-        ]
+        )
+        return [Note(text, "true_optimum")]
     return []
 
 
-def _no_bonus_notes(drivers: Drivers, currency: str) -> list[str]:
-    notes = [f"With no bonus {_results(drivers, drivers.no_bonuses, currency)}."]
+def _no_bonus_notes(drivers: Drivers, currency: str) -> list[Note]:
+    notes = [Note(f"With no bonus {_results(drivers, drivers.no_bonuses, currency)}.", "no_bonus_results")]
     loss = -drivers.true_profit(drivers.no_bonuses)
     if loss > MIN_PROFIT:
-        notes.append(
+        text = (
             f"V2G itself loses you {loss:.3f} {currency} per stay: drivers charge more when prices are "
             "negative, where your margin is negative too. Tier values do not go below 0, so they hide this."
         )
+        notes.append(Note(text, "v2g_loses"))
     return notes
 
 

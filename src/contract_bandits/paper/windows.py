@@ -3,6 +3,7 @@
 import numpy as np
 
 from contract_bandits.charging import alignment
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
@@ -14,7 +15,7 @@ GAP_TOLERANCE_SECONDS = 1e-3
 
 def price_windows(
     prices: Prices, sessions: Sessions, *, by_weekday: bool, step: float, longest: float
-) -> tuple[dict[int, Floats], list[str]]:
+) -> tuple[dict[int, Floats], list[Note]]:
     """Find the mean price in each whole step of each session that can be planned.
 
     Args:
@@ -44,28 +45,33 @@ def price_windows(
     on_gap = ~too_short & inside & (priced < ends - starts - GAP_TOLERANCE_SECONDS)
     usable = ~(too_short | outside | on_gap)
 
-    notes = ["Stays were laid on the prices by weekday and time of day."] if by_weekday else []
+    notes = (
+        [Note("Stays were laid on the prices by weekday and time of day.", "by_weekday", key="align")]
+        if by_weekday
+        else []
+    )
     if too_short.any():
         reason = f"no whole step of {step / 60:g} minutes"
-        notes.append(_left_out(too_short, "covers", "cover", reason) + ".")
+        notes.append(Note(_left_out(too_short, "covers", "cover", reason) + ".", "stays_too_short"))
     if outside.any():
-        notes.append(_left_out(outside, "reaches", "reach", "outside the prices' period") + ".")
+        text = _left_out(outside, "reaches", "reach", "outside the prices' period") + "."
+        notes.append(Note(text, "stays_outside_prices"))
     if on_gap.any():
         first = on_gap.argmax()
         reason = "a price gap under it" if on_gap.sum() == 1 else "a price gap under them"
-        notes.append(
-            f"{_left_out(on_gap, 'has', 'have', reason)}; the first is {format_period(starts[first], ends[first])}."
-        )
+        text = f"{_left_out(on_gap, 'has', 'have', reason)}; the first is {format_period(starts[first], ends[first])}."
+        notes.append(Note(text, "stays_on_gaps"))
     if not usable.any():
         if by_weekday:
             advice = "Use a longer price file without gaps."
         else:
-            advice = "Set env.align=weekday to lay the stays on another period."
+            advice = Message("Set {align} to lay the stays on another period.", align=Setting("align", "weekday"))
         raise alignment.no_stay_fits(prices, sessions, notes, advice)
     shortened = usable & (full_lengths > longest)
     if shortened.any():
         stays = counted(int(shortened.sum()), "stay was planned over its", "stays were planned over their")
-        notes.append(f"{stays} first {longest / 3600:g} hours only.")
+        text = f"{stays} first {longest / 3600:g} hours only."
+        notes.append(Note(text, "stays_shortened", key="max_stay_hours"))
 
     windows = {int(index): _step_prices(totals, starts[index], ends[index], step) for index in np.flatnonzero(usable)}
     return windows, notes

@@ -38,7 +38,9 @@ def load_arrivals(path: Path, options: SessionOptions) -> pd.DataFrame:
     drivers = _driver_column(columns, options)
     times, others = find_times([column for column in columns if column is not drivers])
     if drivers is None or not times:
-        raise UserError(f"{path} needs a driver and a time of arrival in each row, such as 2024-05-03 17:00")
+        raise UserError(
+            f"{path} needs a driver and a time of arrival in each row, such as 2024-05-03 17:00", kind="missing_column"
+        )
     provenance = Provenance(str(path), path.name, "line", len(lines), list(cells))
     table = DatedTable("", times, others, lines, ",", [], publisher_of("", []), provenance)
     arrival = column_key(str(options.arrival))
@@ -52,7 +54,7 @@ def load_arrivals(path: Path, options: SessionOptions) -> pd.DataFrame:
     }
     for flaw, rows in flaws.items():
         if rows.any():
-            raise UserError(f"{table.place(int(rows.argmax()))}: {flaw}")
+            raise UserError(f"{table.place(int(rows.argmax()))}: {flaw}", kind="bad_row")
     return pd.DataFrame({"driver": drivers.cells, "arrival": arrivals})
 
 

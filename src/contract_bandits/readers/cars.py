@@ -28,14 +28,16 @@ def read_cars(path: Path) -> pd.DataFrame:
     found = {role: Column(key, 0, cells[key]) for role, key in _roles(list(cells)).items()}
     drivers = found.pop("driver")
     if not any(column.sample for column in found.values()):
-        raise UserError(f"{path} needs rows with {WANTED}")
+        raise UserError(f"{path} needs rows with {WANTED}", kind="no_data")
     cars = pd.DataFrame(np.nan, index=list(map(folded, drivers.cells)), columns=list(CAR_COLUMNS))
     for key, column in found.items():
         cars[key] = quantities(column, key, decimal=None)
         for line, cell, value in zip(lines, column.cells, cars[key], strict=True):
             unreadable = np.isnan(value) and cell.lower() not in MISSING and cell.strip("0.,")
             if unreadable or value > LARGEST:
-                raise UserError(f"{path}, line {line}: {key} should be a number up to {LARGEST}, not {cell!r}")
+                raise UserError(
+                    f"{path}, line {line}: {key} should be a number up to {LARGEST}, not {cell!r}", kind="bad_row"
+                )
     return by_driver(cars, str(path))
 
 
@@ -52,5 +54,7 @@ def by_driver(cars: pd.DataFrame, name: str) -> pd.DataFrame:
     """Drop rows that repeat another or name nobody, and refuse a driver with two cars."""
     cars = cars[~cars.reset_index().duplicated().to_numpy() & (cars.index != "")]
     if cars.index.has_duplicates:
-        raise UserError(f"{name} has two different cars for the driver {cars.index[cars.index.duplicated()][0]!r}")
+        raise UserError(
+            f"{name} has two different cars for the driver {cars.index[cars.index.duplicated()][0]!r}", kind="conflict"
+        )
     return cars

@@ -4,6 +4,7 @@ import unicodedata
 from typing import NamedTuple
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 
 # Invisible marks go; special spaces and line ends become plain ones.
 REPLACEMENTS = {
@@ -34,7 +35,7 @@ class Rows(NamedTuple):
     title: str | None = None  # Unless it is None, the first row is the header and all the others are data.
     sheet: str = ""  # A workbook's sheet, or the path to nested records.
     hidden: bool = False
-    notes: tuple[str, ...] = ()  # What was assumed in reading them.
+    notes: tuple[Note, ...] = ()  # What was assumed in reading them.
 
     @classmethod
     def with_header(cls, header: list[str], body: list[list[str]], line_word: str, sheet: str = "") -> "Rows":
@@ -44,6 +45,8 @@ class Rows(NamedTuple):
 
 class UnrelatedContent(UserError):
     """The file or sheet does not hold the kind of table that was looked for."""
+
+    kind = "unrelated_content"
 
 
 def folded(text: str) -> str:

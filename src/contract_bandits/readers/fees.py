@@ -50,14 +50,19 @@ class Schedule:
         """Take pairs of a time and its fee. Raise `UserError` if they overlap or leave a gap."""
         pairs = list(fees)
         if not 0 < len(pairs) <= MAX_ENTRIES:
-            raise UserError(f"a schedule should have 1 to {MAX_ENTRIES:,} fees, by times {EXAMPLE}")
+            raise UserError(
+                f"a schedule should have 1 to {MAX_ENTRIES:,} fees, by times {EXAMPLE}", kind="bad_schedule"
+            )
         timed = [(text, fee) for text, fee in pairs if text.strip().lower() != OTHERWISE]
         otherwise = [fee for text, fee in pairs if text.strip().lower() == OTHERWISE]
         if len(otherwise) > 1:
-            raise UserError(f"the schedule has {OTHERWISE!r} twice")
+            raise UserError(f"the schedule has {OTHERWISE!r} twice", kind="conflict")
         owners = _owners([_parse(text) for text, _ in timed])
         if not otherwise and (owners < 0).any():
-            raise UserError(f"the schedule has no fee {_first_stretch(owners < 0)}; add one, or one for 'otherwise'")
+            raise UserError(
+                f"the schedule has no fee {_first_stretch(owners < 0)}; add one, or one for 'otherwise'",
+                kind="schedule_gap",
+            )
         self.by_minute = np.array([fee for _, fee in timed] + otherwise)[owners]  # (12, 7, minutes)
 
     def at(self, clock: Floats) -> Floats:
@@ -82,9 +87,9 @@ def _parse(text: str) -> _Entry:
         elif found := _named_range(word, DAYS):
             days += found
         else:
-            raise UserError(f"{text!r} is not a time {EXAMPLE}")
+            raise UserError(f"{text!r} is not a time {EXAMPLE}", kind="bad_schedule")
     if len(times) > 1:
-        raise UserError(f"{text!r} has several times; give each an entry of its own")
+        raise UserError(f"{text!r} has several times; give each an entry of its own", kind="bad_schedule")
     start, end = times[0] if times else (0, MINUTES_A_DAY)
     return _Entry(text, tuple(sorted(set(months or range(12)))), tuple(sorted(set(days or range(7)))), start, end)
 
@@ -92,7 +97,7 @@ def _parse(text: str) -> _Entry:
 def _minutes(text: str, hour: str, minute: str) -> int:
     minutes = 60 * int(hour) + int(minute)
     if int(minute) > 59 or minutes > MINUTES_A_DAY:
-        raise UserError(f"{text!r} has a time that is not between 00:00 and 24:00")
+        raise UserError(f"{text!r} has a time that is not between 00:00 and 24:00", kind="bad_schedule")
     return minutes
 
 
@@ -123,7 +128,7 @@ def _owners(entries: list[_Entry]) -> np.ndarray:
         if (taken := covered & (owners >= 0)).any():
             rival = owners[taken][0]
             where = _first_stretch(covered & (owners == rival))
-            raise UserError(f"{entries[rival].text!r} and {entry.text!r} overlap {where}")
+            raise UserError(f"{entries[rival].text!r} and {entry.text!r} overlap {where}", kind="conflict")
         owners[covered] = number
     return owners
 
@@ -151,25 +156,30 @@ def read_schedule(path: Path, currency: str) -> list[tuple[str, float]]:
     columns, lines = read_columns(path, lambda keys: "fee" in roles(keys) and len(roles(keys)) > 1, wanted)
     keys = roles(columns)
     if several := next((matches for matches in keys.values() if len(matches) > 1), None):
-        raise UserError(f"{path} has both {several[0]!r} and {several[1]!r}; keep one of them")
+        raise UserError(f"{path} has both {several[0]!r} and {several[1]!r}; keep one of them", kind="duplicate_column")
     used = {"", "unit", *(matches[0] for matches in keys.values())}
     for key, column in columns.items():
         # Such a column, as of seasons, may say when a fee holds.
         if key not in used and len(set(column)) > 1 and not re.search(REMARKS, key):
-            raise UserError(f"{path} has the column {key!r}; a schedule takes only months, days, from, to and fee")
+            raise UserError(
+                f"{path} has the column {key!r}; a schedule takes only months, days, from, to and fee",
+                kind="unknown_column",
+            )
     cells = {role: columns[keys[role][0]] if role in keys else [""] * len(lines) for role in HEADERS}
     fees = parse_numbers(cells["fee"], decimal=None, context=(), below_thousand=True)
     fees *= [_per_kwh(path, unit or keys["fee"][0], currency) for unit in columns.get("unit", [""] * len(lines))]
     if not any(cells["to"]) and "24" in cells["from"]:
-        raise UserError(f"{path} numbers its hours up to 24; give the times at which they begin, from 00:00")
+        raise UserError(
+            f"{path} numbers its hours up to 24; give the times at which they begin, from 00:00", kind="bad_schedule"
+        )
     pairs = []
     for line, fee, months, days, start, end, written in zip(lines, fees.tolist(), *cells.values(), strict=True):
         if np.isnan(fee):
-            raise UserError(f"{path}, line {line}: the fee {written!r} is not a number")
+            raise UserError(f"{path}, line {line}: the fee {written!r} is not a number", kind="bad_row")
         months = re.sub(r"\b(0?[1-9]|1[0-2])\b", lambda number: MONTHS[int(number[0]) - 1], months)
         times = "-".join(f"{time}:00" if time.isdigit() else time for time in (start, end) if time)
         if end and not start:
-            raise UserError(f"{path}, line {line}: the fee has an end and no start")
+            raise UserError(f"{path}, line {line}: the fee has an end and no start", kind="bad_row")
         pairs.append((" ".join(filter(None, [months, days, times])), fee))
     return pairs
 
@@ -180,5 +190,5 @@ def _per_kwh(path: Path, text: str, currency: str) -> float:
     if unit is None:
         return 1.0
     if unit.currency not in (None, currency):
-        raise UserError(f"{path} is in {unit.currency}, but the prices are in {currency}")
+        raise UserError(f"{path} is in {unit.currency}, but the prices are in {currency}", kind="other_currency")
     return unit.per_kwh

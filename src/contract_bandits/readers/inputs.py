@@ -1,12 +1,13 @@
 """Reading a market's files, with one error message for all that is wrong with them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.options import PriceOptions, SessionOptions
-from contract_bandits.readers.prices.reading import Prices, load_prices
+from contract_bandits.readers.prices.reading import Prices, load_prices, summary_of
 from contract_bandits.readers.questions import combine_errors
 from contract_bandits.readers.sessions.reading import Sessions, load_sessions
 from contract_bandits.support.settings import Settings, setting
@@ -50,7 +51,7 @@ FILE_PREFIXES = tuple(f"{name}_" for name in Inputs._fields)
 def require_few_enough(stays: int) -> None:
     """Refuse more than `MAX_STAYS` sessions."""
     if stays > MAX_STAYS:
-        raise SettingError("sessions", f"{stays:,} stays are past the limit of {MAX_STAYS:,}")
+        raise SettingError("sessions", f"{stays:,} stays are past the limit of {MAX_STAYS:,}", kind="too_large")
 
 
 def read_inputs(
@@ -61,17 +62,18 @@ def read_inputs(
     `keys` has the options of each, by inheriting from `PricesKeys`, `SessionsKeys` or `ReserveKeys`.
     With `needs_local_clock`, prices or sessions in UTC must be given a time zone.
     """
-    if not isinstance(keys, Settings):
-        keys = _AllKeys.of(keys)
+    options = keys if isinstance(keys, Settings) else _AllKeys.of(keys)
     read: dict[str, Any] = {}
     errors: list[UserError] = []
     for name, paths in files.items():
         if paths is None:
             continue
         try:
-            read[name] = _read(name, paths, keys, needs_local_clock)
+            result = _read(name, paths, options, needs_local_clock)
         except UserError as error:
             errors.append(error.within(f"{name}_"))
+        else:
+            read[name] = replace(result, notes=[note.within(f"{name}_") for note in result.notes])
     if errors:
         raise combine_errors(errors)
     inputs = Inputs(**read)
@@ -85,6 +87,11 @@ def _read(name: str, paths: Paths, keys: Settings, needs_local_clock: bool) -> P
         of_sessions = SessionOptions.among(keys, "sessions_")
         return load_sessions(Files(paths, of_sessions.encoding), of_sessions, needs_local_clock)
     options = PriceOptions.among(keys, f"{name}_")
+    files = Files(paths, options.encoding)
+    if name == "prices":
+        return load_prices(files, options, needs_local_clock)
     # Reserve prices always meet the prices by date, so they need no local clock.
-    needs_local_clock &= name == "prices"
-    return load_prices(Files(paths, options.encoding), options, needs_local_clock)
+    reserve = load_prices(files, options)
+    # A price of power is judged with the plans, and not as one of energy.
+    notes = [note for note in reserve.notes if note.kind not in ("summary", "implausible_prices")]
+    return replace(reserve, notes=[summary_of(reserve, "Reserve prices"), *notes])

@@ -16,7 +16,7 @@ MAX_NAME = 300  # Characters of a header or label that are looked at.
 
 def exceeded(name: str, limit: int, what: str) -> UserError:
     """The error for the file `name`, which has more than `limit` of `what`."""
-    return UserError(f"{name} is past the limit of {limit:,} {what}; keep only what is needed")
+    return UserError(f"{name} is past the limit of {limit:,} {what}; keep only what is needed", kind="too_large")
 
 
 def require_within(name: str, count: int, limit: int, what: str) -> None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 from typing import NamedTuple, TypeVar
 
+from contract_bandits.messages import Note
 from contract_bandits.readers.cells import Rows, UnrelatedContent, folded
 from contract_bandits.readers.containers.files import Source, sources
 from contract_bandits.readers.containers.sheets import ALL, SheetChoice, named_sheets, sheets_of, which_sheet
@@ -21,6 +22,8 @@ ACCOMPANYING_FILE = re.compile(r"(read.?me|licen[cs]e|notes?|sources?|meta.?data
 
 class SeriesNotFound(Question):
     """The table lacks the series that was asked for. Another of the files may have it."""
+
+    kind = "bad_value"
 
 
 Options = TypeVar("Options", bound=FileOptions)
@@ -60,12 +63,16 @@ class Files:
         tables = [_fresh_copy(sheet.table) for sheet in chosen]
         if unread := [rows.sheet for rows in others if rows.line_word == "row"]:  # Only a workbook's are worth a note.
             noun, verb = ("sheet", "was") if len(unread) == 1 else ("sheets", "were")
-            tables[0].provenance.notes.append(f"The {noun} {listed(unread, 20)} {verb} not read.")
+            tables[0].provenance.note(
+                f"The {noun} {listed(unread, 20)} {verb} not read.",
+                "unread_sheets",
+                key="sheet",
+            )
         return tables
 
     def read(
         self, options: Options, fits: TableTest, read_table: Callable[[DatedTable, Options], Result]
-    ) -> tuple[list[Result], list[str]]:
+    ) -> tuple[list[Result], list[Note]]:
         """Apply `read_table` to each table. Return its results, and notes on the files that were skipped."""
         results: list[Result] = []
         postponed: list[tuple[DatedTable, Question]] = []  # Their own dates do not show whether the day comes first.
@@ -93,7 +100,11 @@ class Files:
             proven = date_orders - {None}
             if len(proven) != 1:
                 raise unanswered
-            table.provenance.notes.append("Day and month were read in the order that the other files prove.")
+            table.provenance.note(
+                "Day and month were read in the order that the other files prove.",
+                "date_order",
+                key="day_first",
+            )
             results.append(read_table(table, options.model_copy(update={"day_first": proven.pop()})))
         # A missing series says more than an unrelated file does, so it is reported first.
         for name, cause in sorted(skipped.items(), key=lambda item: isinstance(item[1], UnrelatedContent)):
@@ -132,7 +143,7 @@ def _which_of_several(source: Source, likely: list[_Sheet], others: list[Rows]) 
     offered = [sheet.rows for sheet in likely] + others
     question = which_sheet(f"{source.short_name} has several tables", offered, f", a list of them, or {ALL}")
     if len({tuple(sheet.table.provenance.columns) for sheet in likely}) == 1:
-        return Question(question.key, question.complaint, [ALL, *question.answers])
+        return question.with_answers([ALL, *question.answers])
     return question
 
 
@@ -141,11 +152,12 @@ def _is_named_like_data(name: str, suffixes: set[str]) -> bool:
     return PurePath(name).suffix.lower() in suffixes and not ACCOMPANYING_FILE.search(name)
 
 
-def _notes_on_skipped(names: list[str], contents: str) -> list[str]:
+def _notes_on_skipped(names: list[str], contents: str) -> list[Note]:
     if not names:
         return []
     holds, was = ("holds", "was") if len(names) == 1 else ("hold", "were")
-    return [f"{listed([PurePath(name).name for name in names], 10)} {holds} {contents}, and {was} not read."]
+    files = listed([PurePath(name).name for name in names], 10)
+    return [Note(f"{files} {holds} {contents}, and {was} not read.", "skipped_files")]
 
 
 def _fresh_copy(table: DatedTable | UnrelatedContent) -> DatedTable:

@@ -1,9 +1,10 @@
-"""Warnings about data that can be read but cannot be right. Each is a note that begins with `WARNING`."""
+"""Warnings about data that can be read but cannot be right."""
 
 import numpy as np
 
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.provenance import WARNING
+from contract_bandits.readers.provenance import warning
 from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.readers.values.units import EURO_SIZES
 
@@ -22,41 +23,48 @@ MIN_SAVING = 50  # Days.
 LONG_GAP = 14  # Days.
 
 
-def price_warnings(per_kwh: Floats, currency: str) -> list[str]:
+def price_warnings(per_kwh: Floats, currency: str) -> list[Note]:
     """Warn of a level of prices, or of one price, that does not occur."""
     if currency not in EURO_SIZES:
         return []
     typical, high, highest = np.quantile(np.abs(per_kwh), [0.5, 0.95, 1])
     euro = EURO_SIZES[currency]
     if typical > MAX_TYPICAL_PRICE * euro or 0 < high < MIN_HIGH_PRICE * euro:
-        return [f"{WARNING}A typical price of {typical:.3g} {currency}/kWh is implausible; check the unit."]
+        text = f"A typical price of {typical:.3g} {currency}/kWh is implausible; check the unit."
+        return [warning(text, "implausible_prices", key="unit")]
     if highest > MAX_PRICE * euro:
-        return [f"{WARNING}A price of {highest:.3g} {currency}/kWh is implausible; it may stand for a missing one."]
+        text = f"A price of {highest:.3g} {currency}/kWh is implausible; it may stand for a missing one."
+        return [warning(text, "implausible_prices")]
     return []
 
 
-def session_warnings(seconds: Floats, kwh: Floats, power_kw: Floats | None) -> list[str]:
+def session_warnings(seconds: Floats, kwh: Floats, power_kw: Floats | None) -> list[Note]:
     """Warn of stays that are too short, and of energies or powers that no car has."""
-    problems = []
+    notes = []
     stay = np.median(seconds)
     energy = np.median(kwh[kwh > 0]) if kwh.any() else 0.0
     mean_kw = kwh * HOUR / np.maximum(seconds, 1)
     if stay <= MIN_TYPICAL_STAY:
-        problems.append(f"Most stays last {stay:.0f} s or less; check the columns of times, and the duration's unit.")
+        text = f"Most stays last {stay:.0f} s or less; check the columns of times, and the duration's unit."
+        notes.append(warning(text, "implausible_stays"))
     elif not TYPICAL_KWH[0] <= energy <= TYPICAL_KWH[1]:
-        problems.append(f"A typical session of {energy:.3g} kWh is implausible; check the energy's column and unit.")
+        text = f"A typical session of {energy:.3g} kWh is implausible; check the energy's column and unit."
+        notes.append(warning(text, "implausible_energy", key="unit"))
     elif np.median(mean_kw) > TYPICAL_KW[1]:
-        problems.append(f"Most sessions would take {np.median(mean_kw):,.0f} kW or more; check the times and units.")
+        text = f"Most sessions would take {np.median(mean_kw):,.0f} kW or more; check the times and units."
+        notes.append(warning(text, "implausible_mean_power"))
     if power_kw is not None and (known := np.isfinite(power_kw)).any():
         power = np.median(power_kw[known])
         if not TYPICAL_KW[0] <= power <= TYPICAL_KW[1]:
-            problems.append(f"A typical power of {power:.3g} kW is implausible; check the power's column.")
-        elif not problems and np.median(mean_kw[known] / power_kw[known]) > 1.5:
-            problems.append("Most sessions took more energy than their power allows; check the power's column.")
-    return [WARNING + problem for problem in problems]
+            text = f"A typical power of {power:.3g} kW is implausible; check the power's column."
+            notes.append(warning(text, "implausible_power", key="power_kw"))
+        elif not notes and np.median(mean_kw[known] / power_kw[known]) > 1.5:
+            text = "Most sessions took more energy than their power allows; check the power's column."
+            notes.append(warning(text, "energy_beyond_power", key="power_kw"))
+    return notes
 
 
-def date_warnings(wall: Floats) -> list[str]:
+def date_warnings(wall: Floats) -> list[Note]:
     """Warn if some dates look swapped, as a spreadsheet leaves those up to the 12th. `wall` is in the file's order."""
     days = (wall[np.isfinite(wall)] // DAY).astype(np.int64)
     days = days[np.diff(days, prepend=-1) != 0][:MAX_RUNS]
@@ -67,7 +75,8 @@ def date_warnings(wall: Floats) -> list[str]:
     if not suspects.any():
         return []
     read, meant = (np.datetime64(int(each[suspects.argmax()]), "D") for each in (days, swapped))
-    return [f"{WARNING}Day and month look swapped in some dates: {read} may be {meant}. Export the file again."]
+    text = f"Day and month look swapped in some dates: {read} may be {meant}. Export the file again."
+    return [warning(text, "swapped_dates")]
 
 
 def _with_day_and_month_swapped(days: np.ndarray) -> np.ndarray:

@@ -2,9 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+from contract_bandits.messages import Message, Note
+
+Text = TypeVar("Text", bound=str)
 
 MAX_FILES_IN_NOTES = 3
-WARNING = "Warning: "  # A note that begins so is shown before any result.
+WARNING = "Warning: "
 
 
 @dataclass
@@ -20,13 +25,17 @@ class Provenance:
     unit: str = ""
     clock: str = ""  # Which zone the times are in, and why.
     left_out: dict[str, list[int]] = field(default_factory=dict)  # Line numbers by reason.
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     day_first: bool | None = None  # None unless the dates prove it.
 
     def leave_out(self, reason: str, lines: Iterable[int]) -> None:
         """Record that these lines were not used."""
         if numbers := list(map(int, lines)):
             self.left_out.setdefault(reason, []).extend(numbers)
+
+    def note(self, text: str, kind: str, key: str | None = None) -> None:
+        """Record what was assumed. `key` is the option that would change it."""
+        self.notes.append(Note(text, kind, key))
 
     def place(self, line: int) -> str:
         """Such as "prices.csv, line 7"."""
@@ -46,24 +55,39 @@ def describe_origin(provenances: list[Provenance]) -> str:
     return f"{rows:,} {noun} of {source}"
 
 
-def split_warnings(notes: list[str]) -> tuple[list[str], list[str]]:
+def warning(text: str, kind: str, key: str | None = None) -> Note:
+    """A note that the result may be wrong. It says so itself, since notes are also stored as plain text."""
+    return Note(Message(WARNING + "{text}", text=text), kind, key, is_warning=True)
+
+
+def unlabelled(note: Note) -> str:
+    """A note's text without the label that `warning` gave it."""
+    return note.fields["text"] if note.is_warning else note
+
+
+def split_warnings(notes: Iterable[Text]) -> tuple[list[Text], list[Text]]:
     """The warnings among some notes, and the others."""
-    warnings = [note for note in notes if note.startswith(WARNING)]
-    return warnings, [note for note in notes if note not in warnings]
+    warnings: list[Text] = []
+    others: list[Text] = []
+    for note in notes:
+        (warnings if isinstance(note, Note) and note.is_warning else others).append(note)
+    return warnings, others
 
 
-def merge_notes(provenances: list[Provenance]) -> list[str]:
+def merge_notes(provenances: list[Provenance]) -> list[Note]:
     """List each note once. A note that is not about all the files names those that it is about."""
-    files_by_note: dict[str, list[str]] = {}
+    files_by_note: dict[Note, list[str]] = {}
     for provenance in provenances:
         for note in dict.fromkeys(provenance.notes):
             files_by_note.setdefault(note, []).append(provenance.short_name)
-    notes = []
-    for note, names in files_by_note.items():
-        if len(names) < len(provenances):
-            shown = ", ".join(names[:MAX_FILES_IN_NOTES])
-            if len(names) > MAX_FILES_IN_NOTES:
-                shown += ", ..."
-            note += f" (In {shown})"
-        notes.append(note)
-    return notes
+    return [
+        _naming_files(note, names) if len(names) < len(provenances) else note for note, names in files_by_note.items()
+    ]
+
+
+def _naming_files(note: Note, names: list[str]) -> Note:
+    shown = ", ".join(names[:MAX_FILES_IN_NOTES])
+    if len(names) > MAX_FILES_IN_NOTES:
+        shown += ", ..."
+    text = Message("{text} (In {files})", text=unlabelled(note), files=shown)
+    return (warning if note.is_warning else Note)(text, note.kind, note.key)

@@ -1,8 +1,6 @@
 """Asking the user for the options that an ambiguous file needs, all in one message."""
 
 import gc
-import re
-import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -10,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.messages import Message, Setting, joined
 
 Options = TypeVar("Options", bound=BaseModel)
 Result = TypeVar("Result")
@@ -18,48 +17,51 @@ MAX_ATTEMPTS = 20
 
 
 class Question(SettingError):
-    """An option that must be set. `answers` are values for it, the likeliest first."""
+    """An option that must be set. `answers` are values for it, the likeliest first.
 
-    def __init__(self, key: str, complaint: str, answers: Sequence[Any]) -> None:
-        super().__init__(key, complaint)
+    Its kind is "ambiguous" where the file leaves the option open, and "bad_value" where the user's does not fit.
+    """
+
+    kind = "ambiguous"
+
+    def __init__(self, key: str, complaint: str, answers: Sequence[Any], *, kind: str | None = None) -> None:
+        super().__init__(key, complaint, kind=kind)
         self.args = (key, complaint, answers)  # Pickling calls the constructor with these.
         self.answers = answers
 
+    def with_answers(self, answers: Sequence[Any]) -> "Question":
+        return Question(self.key, self.complaint, answers, kind=self.kind)
+
 
 class OpenQuestions(SettingError):
-    """All the questions about some files, and the `problems` that remained even with the suggested answers."""
+    """All the questions about some files, and the `problems` that remained even with the suggested answers.
+
+    Its kind and its key are those of the first question.
+    """
 
     def __init__(self, questions: list[Question], problems: list[str]) -> None:
-        super().__init__(questions[0].key, questions[0].complaint)
+        first = questions[0]
+        super().__init__(first.key, first.complaint, kind=first.kind)
         self.args = (questions, problems)
         self.questions = questions
         self.problems = problems
 
-    def within(self, prefix: str) -> "OpenQuestions":
-        questions = [Question(prefix + one.key, one.complaint, one.answers) for one in self.questions]
-        return OpenQuestions(questions, self.problems)
-
-    def __str__(self) -> str:
-        return self.describe(self._suggestion())
-
-    def describe(self, suggestion: str) -> str:
-        """The whole message, with the likeliest answers as `suggestion` writes them."""
-        lines = [str(question) for question in self.questions]
+    @property
+    def message(self) -> str:
+        lines = [question.message for question in self.questions]
         if len(lines) > 1:
-            lines = [f"{len(lines)} things must be settled:", *(f"  {line}" for line in lines)]
-        if suggestion:
+            lines = [joined("\n  ", [f"{len(lines)} things must be settled:", *lines])]
+        likeliest = tuple(Setting(one.key, one.answers[0]) for one in self.questions if one.answers)
+        if likeliest:
             lines.append("Add the following, after changing any value that is not right for your file:")
-            lines.append(f"  {suggestion}")
-        lines += [f"There is also this: {problem}" for problem in self.problems]
-        return "\n".join(lines)
+            lines.append(Message("  {settings}", settings=likeliest))
+        lines += [Message("There is also this: {problem}", problem=problem) for problem in self.problems]
+        return joined("\n", lines)
 
-    def _suggestion(self) -> str:
-        """The likeliest answers, ready to paste."""
-        answers = [(question.key, question.answers[0]) for question in self.questions if question.answers]
-        # Keys get their dots from the runner. Without them the caller is a Python program.
-        if "." in self.key:
-            return " ".join(_override(key, value) for key, value in answers)
-        return ", ".join(f"{key}={value!r}" for key, value in answers)
+    def within(self, prefix: str) -> "OpenQuestions":
+        questions = [question.within(prefix) for question in self.questions]
+        problems: list[str] = [Message(problem).within(prefix) for problem in self.problems]
+        return OpenQuestions(questions, problems).spelled(self.spelling)
 
 
 def run_or_ask(attempt: Callable[[Options], Result], options: Options) -> Result:
@@ -80,7 +82,7 @@ def run_or_ask(attempt: Callable[[Options], Result], options: Options) -> Result
                 if not answers:
                     problems.append(question.complaint)
                     break
-                question = Question(first.key, first.complaint, answers)
+                question = first.with_answers(answers)
             asked[question.key] = question
             if not question.answers:
                 break
@@ -88,7 +90,7 @@ def run_or_ask(attempt: Callable[[Options], Result], options: Options) -> Result
         except UserError as error:
             if not asked:
                 raise
-            problems.append(str(error))
+            problems.append(error.message)
             break
         else:
             if not asked:
@@ -118,7 +120,7 @@ def combine_errors(errors: Sequence[UserError]) -> UserError:
             questions += error.questions
             problems += error.problems
         else:
-            problems.append(str(error))
+            problems.append(error.message)
     return OpenQuestions(questions, problems) if questions else errors[0]
 
 
@@ -126,24 +128,3 @@ def listed(names: Sequence[str], most: int = 300) -> str:
     """Quote the first `most` names, and count the rest."""
     more = f", and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
-
-
-def _override(key: str, value: Any) -> str:
-    """Write `key=value` quoted for Hydra and then for a shell, since the value may be a file's own text."""
-    return shlex.quote(f"{key}={_hydra_value(value)}")
-
-
-def _hydra_value(value: Any) -> str:
-    """Write a value in Hydra's override grammar."""
-    if isinstance(value, list):
-        return f"[{','.join(map(_hydra_value, value))}]"
-    if not isinstance(value, str):
-        return "null" if value is None else str(value).lower()
-    if re.fullmatch(r"(?!(?:true|false|null|inf|nan)$)[a-z][\w/.+-]*", value, re.IGNORECASE | re.ASCII):
-        return value
-    # Names are compared without regard to the kind of space, and no terminal should get a control character.
-    value = "".join(filter(str.isprintable, " ".join(value.split())))
-    value = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)  # Or OmegaConf would take it for an interpolation.
-    # Backslashes escape only before a quote, which includes the closing one.
-    value = re.sub(r'(\\*)("|\Z)', lambda match: 2 * match[1] + match[2].replace('"', '\\"'), value)
-    return f'"{value}"'

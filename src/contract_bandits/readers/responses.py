@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.containers.encodings import note_on_guess
 from contract_bandits.readers.tables.by_header import Columns, column_key, guessed_encoding_of, is_total, read_columns
 from contract_bandits.readers.values.numbers import MISSING, Decimal, number_text, parse_numbers
 from contract_bandits.support.formatting import counted
+from contract_bandits.support.settings import Settings, setting
 
 PAYMENT = re.compile(r"\b(pay\w*|paid|bonus|incentive|amount|reward|voucher|price|betrag|zahlung|prämie)\b")
 OUTCOME = re.compile(
@@ -37,7 +39,7 @@ PAY_PREFIXES = ("pay ", "pay_")  # A campaign's export has such a column for eac
 CURRENCIES = {"EUR": r"€|\beur\b", "GBP": r"£|\bgbp\b", "USD": r"\$|\busd\b"}
 
 
-class Responses(NamedTuple):
+class ResponseCounts(NamedTuple):
     """How many people were offered each payment, and how many accepted. Money is in the file's own unit."""
 
     payments: Floats  # (rows,)
@@ -46,36 +48,61 @@ class Responses(NamedTuple):
     people: Ints | None  # (rows,): whose row it is, if the file says that somebody has several.
     value: float | None  # What an acceptance is worth, where the file says.
     currency: str | None
-    notes: list[str]
+    notes: list[Note]
 
 
-class ResponseOptions(NamedTuple):
-    """The user's options for such a file: four column names, the outcomes that are paid for, and its spelling."""
+class ResponseOptions(Settings):
+    """What the file of an experiment may leave open."""
 
-    payment: str | None = None
-    outcome: str | None = None
-    offered: str | None = None
-    person: str | None = None
-    success: list[str] | None = None
-    decimal: Decimal | None = None
-    encoding: str | None = None
+    payment_column: str | None = setting(None, "The name of the column of payments; None to detect it.")
+    outcome_column: str | None = setting(None, "The name of the column of outcomes; None to detect it.")
+    offered_column: str | None = setting(
+        None,
+        "The name of the column with the number of people, in a table of counts; None to detect it.",
+    )
+    person_column: str | None = setting(
+        None,
+        'The name of the column that says who answered; None to detect it, or "none" if there is none.',
+    )
+    success: str | int | list[str | int] | None = setting(
+        None, "The outcome that counts as accepting, or a list of them; None to detect it."
+    )
+    decimal: Decimal | None = setting(None, 'The decimal mark, "." or ","; None to detect it.')
+    encoding: str | None = setting(
+        None, 'The code page of text that is not in Unicode, such as "cp1251"; None to detect it.'
+    )
+
+    @property
+    def successes(self) -> list[str] | None:
+        """`success` as a list of names."""
+        if self.success is None:
+            return None
+        return list(map(str, self.success if isinstance(self.success, list) else [self.success]))
 
 
-def read_responses(path: Path, names: ResponseOptions) -> Responses:
-    """Read a file in any of the three forms. Columns that `names` leaves open are found by their headers."""
+def read_responses(path: Path, options: ResponseOptions) -> ResponseCounts:
+    """Read a file in any of the three forms. Columns that `options` leaves open are found by their headers."""
 
     def is_header(cells: list[str]) -> bool:
-        has_payment = column_key(names.payment) in cells if names.payment else any(map(PAYMENT.search, cells))
+        named = options.payment_column
+        has_payment = column_key(named) in cells if named else any(map(PAYMENT.search, cells))
         return has_payment and sum(map(bool, cells)) >= 2
 
-    wanted = f"the column {names.payment!r}" if names.payment else "a column such as `payment`, or env.payment_column"
-    columns, lines = read_columns(path, is_header, wanted, encoding=names.encoding)
-    table = _Table(path, {name: cells for name, cells in columns.items() if name}, lines, names.decimal)
-    if names.payment is None and "outcome" in columns and sum(name.startswith(PAY_PREFIXES) for name in columns) >= 2:
-        responses = _from_campaign(table, names)
+    if options.payment_column:
+        wanted = f"the column {options.payment_column!r}"
     else:
-        responses = _from_experiment(table, names)
-    if guess := guessed_encoding_of(path, names.encoding):
+        wanted = Message("a column such as `payment`, or {key}", key=Setting("payment_column"))
+    columns, lines = read_columns(path, is_header, wanted, encoding=options.encoding)
+    table = _Table(path, {name: cells for name, cells in columns.items() if name}, lines, options.decimal)
+    if (
+        options.payment_column is None
+        and "outcome" in columns
+        and sum(name.startswith(PAY_PREFIXES) for name in columns) >= 2
+    ):
+        responses = _from_campaign(table, options)
+    else:
+        responses = _from_experiment(table, options)
+    if guess := guessed_encoding_of(path, options.encoding):
         responses.notes.append(note_on_guess(guess))
     return responses
 
@@ -107,8 +134,12 @@ class _Table:
         if len(found) == 1:
             return found[0]
         if not free:
-            raise UserError(f"{self.path} has no column of outcomes beside {' and '.join(filter(None, taken))}")
-        raise SettingError(key, f"name the column of {self.path.name}; choose from {', '.join(found or free)}")
+            raise UserError(
+                f"{self.path} has no column of outcomes beside {' and '.join(filter(None, taken))}",
+                kind="missing_column",
+            )
+        complaint = f"name the column of {self.path.name}; choose from {', '.join(found or free)}"
+        raise SettingError(key, complaint, kind="ambiguous" if given is None else "bad_value")
 
     def declined_column(self, *taken: str | None) -> str | None:
         """Find a column that counts those who declined, where none counts those who were offered."""
@@ -128,7 +159,11 @@ class _Table:
         if "n" not in counts or any(OFFERED.search(name) for name in counts if name != "n"):
             return None
         if "yes" in counts:
-            raise SettingError("offered_column", "set it to n if that is the number offered; if it means no, rename it")
+            raise SettingError(
+                "offered_column",
+                "set it to n if that is the number offered; if it means no, rename it",
+                kind="ambiguous",
+            )
         return "n" if "y" in counts or "j" in counts else None
 
     def person_column(self, given: str | None) -> str | None:
@@ -155,20 +190,20 @@ class _Table:
         ids = [folded(cell) or row for row, cell in enumerate(self.columns[name])]
         return np.array([numbers.setdefault(person, len(numbers)) for person in ids])
 
-    def drop_rows_without(self, outcome: str) -> list[str]:
+    def drop_rows_without(self, outcome: str) -> list[Note]:
         """Leave out the rows that have no outcome, and a last one of totals. Return notes that say so."""
         kept = [folded(cell) not in MISSING for cell in self.columns[outcome]]
         if kept and any(is_total(cells[-1]) for cells in self.columns.values()):
             kept[-1] = False
         if not any(kept):
-            raise UserError(f"{self.path} has no row with an outcome")
+            raise UserError(f"{self.path} has no row with an outcome", kind="no_data")
         self.columns = {name: list(compress(cells, kept)) for name, cells in self.columns.items()}
         self.lines = list(compress(self.lines, kept))
         dropped = kept.count(False)
         if not dropped:
             return []
         verb = "was" if dropped == 1 else "were"
-        return [f"{counted(dropped, 'row')} without an outcome, or of totals, {verb} left out."]
+        return [Note(f"{counted(dropped, 'row')} without an outcome, or of totals, {verb} left out.", "unusable_rows")]
 
     def numbers(self, name: str, what: str, whole: bool = False, signed: bool = False) -> Floats:
         """Parse a column. `what` says in an error what a cell should have been."""
@@ -182,32 +217,41 @@ class _Table:
             wrong |= (values % 1 > 0) | (values > MAX_PEOPLE)
         if wrong.any():
             row = wrong.argmax()
-            raise UserError(f"{self.path}, line {self.lines[row]}: {cells[row]!r} under {name!r} is not {what}")
+            raise UserError(
+                f"{self.path}, line {self.lines[row]}: {cells[row]!r} under {name!r} is not {what}", kind="bad_row"
+            )
         return values
 
 
-def _from_experiment(table: _Table, names: ResponseOptions) -> Responses:
+def _from_experiment(table: _Table, options: ResponseOptions) -> ResponseCounts:
     """Read a row for each person, or counts for each payment."""
-    payment = table.column("payment_column", names.payment, PAYMENT)
-    person = table.person_column(names.person)
-    declined = table.declined_column(payment, person) if names.offered is None else None
-    offered = table.column("offered_column", names.offered, OFFERED, payment, person, declined, optional=True)
-    outcome = table.column("outcome_column", names.outcome, OUTCOME, payment, person, offered, declined)
+    payment = table.column("payment_column", options.payment_column, PAYMENT)
+    person = table.person_column(options.person_column)
+    declined = table.declined_column(payment, person) if options.offered_column is None else None
+    offered = table.column("offered_column", options.offered_column, OFFERED, payment, person, declined, optional=True)
+    outcome = table.column("outcome_column", options.outcome_column, OUTCOME, payment, person, offered, declined)
     assert payment is not None and outcome is not None
     used = ", ".join(repr(name) for name in (person, payment, offered, outcome, declined) if name)
-    notes = [f"From {table.path.name}: the columns {used}."]
+    notes = [Note(f"From {table.path.name}: the columns {used}.", "summary")]
     notes += table.drop_rows_without(outcome)
     people = np.ones(len(table.lines)) if offered is None else table.numbers(offered, "a number of people", whole=True)
     payments = table.numbers(payment, "a payment")
     if declined is None:
-        accepted = _accepted(table, outcome, people, names.success, payments_repeat=len(set(payments)) < len(payments))
+        accepted = _accepted(
+            table, outcome, people, options.successes, payments_repeat=len(set(payments)) < len(payments)
+        )
     else:
         accepted = table.numbers(outcome, "a number of people", whole=True)
         people = accepted + table.numbers(declined, "a number of people", whole=True)
-        notes.append(f"{declined!r} was taken to count those who declined. If it counts all, set env.offered_column.")
+        text: str = Message(
+            "{declined!r} was taken to count those who declined. If it counts all, set {key}.",
+            declined=declined,
+            key=Setting("offered_column"),
+        )
+        notes.append(Note(text, "declined_column", key="offered_column"))
     header_and_cell = f"{payment} {folded(table.columns[payment][0])}"
     currency = next((name for name, sign in CURRENCIES.items() if re.search(sign, header_and_cell)), None)
-    return Responses(payments, people, accepted, table.people(person), value=None, currency=currency, notes=notes)
+    return ResponseCounts(payments, people, accepted, table.people(person), value=None, currency=currency, notes=notes)
 
 
 def _accepted(table: _Table, outcome: str, people: Floats, success: list[str] | None, payments_repeat: bool) -> Floats:
@@ -220,10 +264,13 @@ def _accepted(table: _Table, outcome: str, people: Floats, success: list[str] | 
     too_many = accepted > people
     if too_many.any():
         row = too_many.argmax()
-        raise UserError(
-            f"{table.path}, line {table.lines[row]}: {accepted[row]:g} accepted of {people[row]:g}. Name the number "
-            "offered with env.offered_column, or the outcome that counts with env.success"
+        problem = Message(
+            "{counts}. Name the number offered with {offered}, or the outcome that counts with {success}",
+            counts=f"{table.path}, line {table.lines[row]}: {accepted[row]:g} accepted of {people[row]:g}",
+            offered=Setting("offered_column"),
+            success=Setting("success"),
         )
+        raise UserError(problem, kind="bad_row")
     # With a row of 0 and a row of 1 for a payment, the other column counts each outcome and not the offers.
     return accepted * people if payments_repeat and accepted.max() == 1 else accepted
 
@@ -242,12 +289,13 @@ def _successes(
     if named and set(named) <= known:
         return list(dict.fromkeys(named))
     choices = ", ".join(sorted(set(outcomes))[:20])
-    raise SettingError("success", f"name the outcome that you pay for, or a list of them; choose from {choices}")
+    complaint = f"name the outcome that you pay for, or a list of them; choose from {choices}"
+    raise SettingError("success", complaint, kind="ambiguous" if given is None else "bad_value")
 
 
-def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
+def _from_campaign(table: _Table, options: ResponseOptions) -> ResponseCounts:
     """Read a campaign's export. The payment is what the success pays above the lowest-paid other outcome."""
-    notes = [f"From the campaign in {table.path.name}.", *table.drop_rows_without("outcome")]
+    notes = [Note(f"From the campaign in {table.path.name}.", "summary"), *table.drop_rows_without("outcome")]
     pay_columns = [name for name in table.columns if name.startswith(PAY_PREFIXES)]
     pay = {name[len("pay_") :]: table.numbers(name, "a payment") for name in pay_columns}
     outcomes = np.array([column_key(cell, pay) for cell in table.columns["outcome"]])
@@ -256,7 +304,7 @@ def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
         profits = table.numbers("profit", "an amount", signed=True)
         values = {name: (profits + pay[name])[outcomes == name].mean() for name in pay if name in outcomes}
     evident = [max(values, key=values.__getitem__)] if len(values) == len(pay) == 2 else []
-    successes = _successes(list(pay), names.success, evident, lambda text: column_key(text.strip(), pay))
+    successes = _successes(list(pay), options.successes, evident, lambda text: column_key(text.strip(), pay))
     if len(successes) == len(pay):
         raise SettingError("success", "names every outcome, so that none is left for declining")
     label = " or ".join(map(repr, successes))
@@ -265,9 +313,11 @@ def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
     success_pay = np.average([pay[name] for name in successes], axis=0, weights=shares).round(9)
     base_pay = np.min([amounts for other, amounts in pay.items() if other not in successes], axis=0)
     if len(pay) > len(successes) + 1:
-        notes.append(f"Every outcome but {label} counts as declining, and what was paid for it is ignored.")
+        text = f"Every outcome but {label} counts as declining, and what was paid for it is ignored."
+        notes.append(Note(text, "others_decline", key="success"))
     if len(successes) > 1:
-        notes.append(f"The payment and the value of {label} are their means, weighted by how often each occurred.")
+        text = f"The payment and the value of {label} are their means, weighted by how often each occurred."
+        notes.append(Note(text, "joined_successes", key="success"))
     kept = success_pay >= base_pay
     # A payment made either way may have an effect of its own, which a curve of one payment cannot show.
     has_usual_base = base_pay == np.median(base_pay)
@@ -275,15 +325,17 @@ def _from_campaign(table: _Table, names: ResponseOptions) -> Responses:
         kept &= has_usual_base
     if dropped := int((~kept).sum()):
         verb = "was" if dropped == 1 else "were"
-        notes.append(f"{counted(dropped, 'offer')} that paid differently for another outcome {verb} left out.")
+        text = f"{counted(dropped, 'offer')} that paid differently for another outcome {verb} left out."
+        notes.append(Note(text, "other_payments"))
     if base_pay[kept].any():
-        notes.append(f"The payment is what {label} paid above the other outcome.")
-    people = table.people(table.person_column(names.person or ("agent" if "agent" in table.columns else None)))
+        text = f"The payment is what {label} paid above the other outcome."
+        notes.append(Note(text, "base_payment"))
+    people = table.people(table.person_column(options.person_column or ("agent" if "agent" in table.columns else None)))
     value = None
     if values.keys() & set(successes) and values.keys() - set(successes):
         worths = [values.get(name, 0.0) for name in successes]
         value = round(float(np.average(worths, weights=shares)), 9) - min(values.values())
-    return Responses(
+    return ResponseCounts(
         payments=(success_pay - base_pay)[kept].round(2),
         offered=np.ones(kept.sum()),
         accepted=np.isin(outcomes, successes)[kept].astype(float),

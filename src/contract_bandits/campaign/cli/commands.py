@@ -2,7 +2,6 @@
 
 import io
 import json
-import re
 import signal
 import sys
 import threading
@@ -14,11 +13,12 @@ from typing import Any
 from contract_bandits.campaign import Campaign, reporting
 from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.cli import wording
-from contract_bandits.campaign.cli.flags import EXPERIMENT_OPTIONS, build_parser, flag_name
+from contract_bandits.campaign.cli.flags import EXPERIMENT_OPTIONS, build_parser
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.terms import DEFAULT_PAYMENT_UNIT, SUGGESTED_CONTROL_SHARE, Caps, Terms
 from contract_bandits.campaign.times import parse_duration
-from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Flags
 from contract_bandits.readers.cells import folded
 from contract_bandits.support.formatting import counted
 from contract_bandits.support.interrupts import interruptible, stop_if_interrupted
@@ -145,13 +145,6 @@ def _terms_to_plan(flags: Namespace) -> Terms:
     )
 
 
-def _with_flag_names(error: UserError) -> UserError:
-    """Reword an error from the experiment's reader, which names config keys such as env.success, to name flags."""
-    text = f"env.{error}" if isinstance(error, SettingError) else str(error)
-    options = "|".join(EXPERIMENT_OPTIONS)
-    return UserError(re.sub(rf"\benv\.({options})\b", lambda match: flag_name(match[1]), text))
-
-
 def _plan(flags: Namespace) -> str:
     from contract_bandits.campaign.planning.plans import plan_pilot  # SciPy is slow to import.
 
@@ -172,7 +165,7 @@ def _plan(flags: Namespace) -> str:
             memory=flags.memory,
         )
     except UserError as error:
-        raise _with_flag_names(error) from None
+        raise error.spelled(Flags()) from None
     return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan, _payment_unit(terms))
 
 

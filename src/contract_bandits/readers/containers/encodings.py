@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from contract_bandits.exceptions import SettingError
+from contract_bandits.messages import Note
 from contract_bandits.readers.cells import UnrelatedContent, cleaned
 from contract_bandits.readers.containers.files import Source
 
@@ -61,8 +62,9 @@ def decode(source: Source) -> Decoded:
     raise UnrelatedContent(f"{source.name} is binary, and no kind of table that can be read; save it as CSV")
 
 
-def note_on_guess(encoding: str) -> str:
-    return f"The file is not in UTF-8, and was read as {encoding}. If a name looks wrong, set the encoding."
+def note_on_guess(encoding: str) -> Note:
+    text = f"The file is not in UTF-8, and was read as {encoding}. If a name looks wrong, set the encoding."
+    return Note(text, "guessed_encoding", key="encoding")
 
 
 def _checked_name(name: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import NumericCell, Rows, UnrelatedContent
 from contract_bandits.readers.containers.records import SERIES
@@ -51,7 +52,7 @@ def entsoe_rows(name: str, document: Element) -> Rows:
     try:
         periods = [period for series in document.iter("TimeSeries") for period in _periods(series)]
     except (ValueError, OverflowError, ZeroDivisionError) as error:
-        raise UserError(f"{name} has a period that cannot be read: {error}") from None
+        raise UserError(f"{name} has a period that cannot be read: {error}", kind="damaged_file") from None
     if not any(period.prices for period in periods):
         problem = f"{name} is an ENTSO-E document without prices"
         if reason := document.findtext("Reason/text"):
@@ -66,12 +67,12 @@ def entsoe_rows(name: str, document: Element) -> Rows:
     return Rows.with_header(HEADER, rows, "interval")._replace(notes=_notes_on_omissions(periods))
 
 
-def _notes_on_omissions(periods: list[Period]) -> tuple[str, ...]:
+def _notes_on_omissions(periods: list[Period]) -> tuple[Note, ...]:
     curve_types = {period.curve_type for period in periods if len(period.prices) < period.slots} - {VARIABLE_BLOCKS}
     return tuple(
-        f"Omitted positions are gaps, since the curve type is {curve_type[:10]!r}."
+        Note(f"Omitted positions are gaps, since the curve type is {curve_type[:10]!r}.", "omitted_are_gaps")
         if curve_type
-        else "Omitted positions repeat the last price, although no curve type says so."
+        else Note("Omitted positions repeat the last price, although no curve type says so.", "omitted_repeat")
         for curve_type in sorted(curve_types)
     )
 

@@ -42,7 +42,7 @@ def sources(paths: Path | Sequence[Path], encoding: str | None = None) -> list[S
     unpacker = _Unpacker()
     found = [source._replace(encoding=encoding) for path in given for source in unpacker.read(path)]
     if not found:
-        raise UserError(f"{', '.join(map(str, given)) or 'the list'} holds no files")
+        raise UserError(f"{', '.join(map(str, given)) or 'the list'} holds no files", kind="missing_file")
     return found
 
 
@@ -58,7 +58,7 @@ class _Unpacker:
             for file in visible_files(path, limits.MAX_FILES):
                 yield from self.read(file, incidental=True)
         elif not path.is_file():
-            raise UserError(f"{path} is not a file" if path.exists() else f"{path} does not exist")
+            raise UserError(f"{path} is not a file" if path.exists() else f"{path} does not exist", kind="missing_file")
         else:
             self._count(str(path), path.stat().st_size)
             yield from self._unpacked(Source(str(path), path.read_bytes(), incidental), depth=0)
@@ -79,7 +79,9 @@ class _Unpacker:
         except UserError:
             raise
         except DAMAGE as error:
-            raise UserError(f"{source.name} is a damaged archive or spreadsheet ({error}); download it again") from None
+            raise UserError(
+                f"{source.name} is a damaged archive or spreadsheet ({error}); download it again", kind="damaged_file"
+            ) from None
         if members is None:
             yield source
             return
@@ -107,7 +109,10 @@ class _Unpacker:
                 # The other methods are unpacked without a bound, whatever size the archive states.
                 is_bounded = entry.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
                 if entry.flag_bits & ZIP_ENCRYPTED_FLAG or not is_bounded:
-                    raise UserError(f"{source.name} has a password or an unusual compression; unpack it first")
+                    raise UserError(
+                        f"{source.name} has a password or an unusual compression; unpack it first",
+                        kind="unsupported_file",
+                    )
             return [
                 Source(f"{source.name}/{entry.filename}", _read(archive, entry), incidental=True) for entry in entries
             ]

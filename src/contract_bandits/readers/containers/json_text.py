@@ -41,7 +41,7 @@ def _parse(name: str, text: str) -> list[Any]:
     except json.JSONDecodeError as error:
         cut_off = not text[error.pos :].strip() or "Unterminated" in error.msg
         hint = "; was the download cut off?" if cut_off else ""
-        raise UserError(f"{name}, line {error.lineno}: damaged JSON ({error.msg}){hint}") from None
+        raise UserError(f"{name}, line {error.lineno}: damaged JSON ({error.msg}){hint}", kind="damaged_file") from None
     except RecursionError:
         raise limits.exceeded(name, limits.MAX_NESTING, "levels of nesting") from None
     return documents

@@ -18,7 +18,9 @@ def parquet_rows(source: Source) -> Rows:
     except UserError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
-        raise UserError(f"{source.name} is a damaged Parquet file ({str(error)[:200].strip()})") from None
+        raise UserError(
+            f"{source.name} is a damaged Parquet file ({str(error)[:200].strip()})", kind="damaged_file"
+        ) from None
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     return Rows.with_header(list(columns), rows, "row") if rows else Rows([], [])
 

@@ -28,7 +28,9 @@ def sheets_of(source: Source, allow_single_column: bool = False) -> list[Rows]:
     with contextlib.suppress(MemoryError):  # Leaving the block frees what was read.
         sheets = [rows for rows in _parse(source, allow_single_column) if rows.cells]
     if sheets is None:
-        raise UserError(f"{source.name} is past the limit of this machine's memory; keep only what is needed")
+        raise UserError(
+            f"{source.name} is past the limit of this machine's memory; keep only what is needed", kind="too_large"
+        )
     if not sheets:
         raise UnrelatedContent(f"{source.name} is empty")
     return sheets
@@ -77,11 +79,11 @@ def named_sheets(name: str, sheets: list[Rows], wanted: SheetChoice) -> list[Row
         found = [rows for rows in sheets if folded(rows.sheet) == folded(str(one))]
         found += [rows for number, rows in enumerate(sheets, 1) if str(number) == str(one)]
         if not found:
-            raise which_sheet(f"{name} has no sheet {one!r}", sheets)
+            raise which_sheet(f"{name} has no sheet {one!r}", sheets, kind="bad_value")
         chosen.append(found[0])
     return chosen
 
 
-def which_sheet(problem: str, sheets: Sequence[Rows], more: str = "") -> Question:
+def which_sheet(problem: str, sheets: Sequence[Rows], more: str = "", kind: str | None = None) -> Question:
     names = [rows.sheet for rows in sheets]
-    return Question("sheet", f"{problem}; choose from {listed(names)}{more}", names)
+    return Question("sheet", f"{problem}; choose from {listed(names)}{more}", names, kind=kind)

@@ -39,7 +39,7 @@ def text_rows(name: str, text: str, allow_single_column: bool) -> Rows:
                 cells.append(trimmed)
                 lines.append(reader.line_num)
     except csv.Error as error:
-        raise UserError(f"{name}, line {previous_line + 1}: {error}") from None
+        raise UserError(f"{name}, line {previous_line + 1}: {error}", kind="damaged_file") from None
     return Rows(cells, lines, separator=separator)
 
 

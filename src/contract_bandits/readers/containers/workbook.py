@@ -39,15 +39,20 @@ def _run_worker(source: Source) -> bytes:
     try:
         worker = subprocess.run(command, input=source.data, capture_output=True, timeout=MAX_SECONDS)
     except subprocess.TimeoutExpired:
-        raise UserError(f"{source.name} is past the limit of {MAX_SECONDS} seconds for reading a workbook") from None
+        raise UserError(
+            f"{source.name} is past the limit of {MAX_SECONDS} seconds for reading a workbook", kind="too_large"
+        ) from None
     if worker.returncode == 0:
         return worker.stdout
     last_line = worker.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     if worker.returncode == WORKER_FOUND_DAMAGE and last_line:
-        raise UserError(f"{source.name} is a damaged or locked spreadsheet ({last_line[:200]}); save it again")
+        raise UserError(
+            f"{source.name} is a damaged or locked spreadsheet ({last_line[:200]}); save it again", kind="damaged_file"
+        )
     raise UserError(
         f"{source.name} is past the limit of {limits.MAX_CELLS:,} cells, counting empty ones between the "
-        f"others, or of {limits.MAX_BYTES:,} characters; keep only what is needed"
+        f"others, or of {limits.MAX_BYTES:,} characters; keep only what is needed",
+        kind="too_large",
     )
 
 

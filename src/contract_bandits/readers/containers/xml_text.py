@@ -14,7 +14,9 @@ CHUNK = 1 << 18  # Characters that are parsed between checks of the limits.
 
 def xml_sheets(name: str, text: str) -> list[Rows]:
     if "<!DOCTYPE" in text:
-        raise UserError(f"{name} is XML with a DOCTYPE, whose entities are not expanded; remove it")
+        raise UserError(
+            f"{name} is XML with a DOCTYPE, whose entities are not expanded; remove it", kind="unsupported_file"
+        )
     elements_and_attributes = text.count("<") - text.count("</") + text.count("=")
     limits.require_within(name, elements_and_attributes, limits.MAX_CELLS, "values")
     root = _parse(name, text.lstrip())
@@ -47,7 +49,7 @@ def _parse(name: str, text: str) -> Element:
                     root = element  # The root is the last to end.
             limits.require_within(name, len(local_names), limits.MAX_COLUMNS, "kinds of tag")
     except ParseError as error:
-        raise UserError(f"{name} is damaged XML ({error})") from None
+        raise UserError(f"{name} is damaged XML ({error})", kind="damaged_file") from None
     return root
 
 

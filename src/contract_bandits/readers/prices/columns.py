@@ -75,7 +75,7 @@ def price_column(table: DatedTable, wanted: str | int | None) -> Column:
 
 def price_unit_of(table: DatedTable, column: Column, given: str | None) -> tuple[PriceUnit, str]:
     """The unit and the currency of the prices: from the user's option, the file, or its publisher."""
-    notes = table.provenance.notes
+    provenance = table.provenance
     constants = list(table.constants().values())
     stated = next(filter(None, map(unit_in, [column.name, *constants, table.title])), None)
     words = [*constants, *re.findall(r"[^\W\d_]+|[€£$]", column.name), *column.words.split()]
@@ -88,19 +88,34 @@ def price_unit_of(table: DatedTable, column: Column, given: str | None) -> tuple
             "unit",
             f"{problem}; set one such as EUR/MWh, USD/kWh or ct/kWh, or for reserve EUR/MW/h or EUR/MW/ISP",
             [likely],
+            kind=None if given is None else "bad_value",
         )
     if stated and (stated.per_kwh, stated.per_interval) != (unit.per_kwh, unit.per_interval):
-        notes.append(f"The file says {stated.text}, but the unit was set to {given}.")
+        provenance.note(
+            f"The file says {stated.text}, but the unit was set to {given}.",
+            "unit_overruled",
+            key="unit",
+        )
     if given is None and not stated:
-        notes.append(f"The file names no unit; {table.publisher.name} gives its prices per MWh.")
+        provenance.note(
+            f"The file names no unit; {table.publisher.name} gives its prices per MWh.",
+            "publishers_unit",
+            key="unit",
+        )
     if unit.text.startswith("$"):
-        notes.append("The $ was taken as US dollars; a unit such as SGD/MWh changes that.")
+        provenance.note(
+            "The $ was taken as US dollars; a unit such as SGD/MWh changes that.",
+            "assumed_currency",
+            key="unit",
+        )
     stated_currency = stated.currency if stated else None
     if currency := unit.currency or stated_currency or named_currency:
         return unit, currency
     if unit.text.startswith(("c", "¢")):
-        notes.append(
-            "The cents name no currency and were taken as euro cents; a unit such as 'USD ct/kWh' changes that."
+        provenance.note(
+            "The cents name no currency and were taken as euro cents; a unit such as 'USD ct/kWh' changes that.",
+            "assumed_currency",
+            key="unit",
         )
         return unit, "EUR"
     likely = f"EUR{unit.text}" if unit.text.startswith("/") else f"NOK {unit.text}"

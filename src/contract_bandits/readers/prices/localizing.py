@@ -33,9 +33,9 @@ def drop_unreadable(table: DatedTable, start: Column, rows: pd.DataFrame, key: s
     if len(priced):
         row = priced[0]
         cell = f"{start.cells[row]} {start.periods.cells[row]}" if start.periods else start.cells[row]
-        raise UserError(f"{table.place(row)}: {cell!r} is not a time that can be read")
+        raise UserError(f"{table.place(row)}: {cell!r} is not a time that can be read", kind="bad_row")
     if unreadable.all():
-        raise UserError(f"{table.provenance.name} has no prices in the chosen column")
+        raise UserError(f"{table.provenance.name} has no prices in the chosen column", kind="no_data")
     table.provenance.leave_out("no time and no price", rows["line"][unreadable])
     return rows.dropna(subset=key)
 
@@ -62,10 +62,15 @@ def review_repeated_hour(table: DatedTable, rows: pd.DataFrame, repeated: np.nda
     """Note a repeated hour that is there only once. If its two passes cannot be told apart, blank their prices."""
     wall = rows["wall"].to_numpy()
     days = wall // DAY
-    notes = table.provenance.notes
     if set(days[repeated]) - set(days[is_second]):
-        notes.append("The hour that the clocks repeated is there once. It was taken as the first, which leaves a gap.")
+        table.provenance.note(
+            "The hour that the clocks repeated is there once. It was taken as the first, which leaves a gap.",
+            "repeated_hour_once",
+        )
     if is_second.any() and not rows["flagged"].any() and not ambiguous_times.is_ordered(wall):
         differ = rows.groupby("wall")["price"].transform("nunique", dropna=False).to_numpy() > 1
         rows.loc[repeated & differ, "price"] = np.nan
-        notes.append("The rows are in no order that tells the two repeated hours apart, so those are a gap.")
+        table.provenance.note(
+            "The rows are in no order that tells the two repeated hours apart, so those are a gap.",
+            "repeated_hour_unordered",
+        )

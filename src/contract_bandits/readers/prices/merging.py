@@ -30,7 +30,8 @@ def merge_tables(tables: list[TablePrices]) -> pd.DataFrame:
                 raise UserError(
                     f"{provenances[last].place(lines[last])} and {provenances[row].place(lines[row])} disagree about "
                     f"{overlap}: {prices[last]:.8g} and {prices[row]:.8g} {tables[0].currency}/kWh. Remove the older "
-                    "download, or keep one series"
+                    "download, or keep one series",
+                    kind="conflict",
                 )
             starts[row] = ends[last]
         if starts[row] < ends[row]:
@@ -46,7 +47,8 @@ def _require_compatible(tables: list[TablePrices]) -> None:
     for table in tables:
         if table.currency != first.currency:
             raise UserError(
-                f"{first.provenance.name} is in {first.currency}, but {table.provenance.name} in {table.currency}"
+                f"{first.provenance.name} is in {first.currency}, but {table.provenance.name} in {table.currency}",
+                kind="other_currency",
             )
     for column in dict.fromkeys(column for table in tables for column in table.areas):
         areas = {folded(table.areas[column]): table.areas[column] for table in tables if column in table.areas}

@@ -54,8 +54,9 @@ def numbered_rows(
     rows["wall"] = zones.wall_clock(rows["time"].to_numpy(), zone) if zone else rows["wall"] - rows["stated_length"]
     minutes = " and ".join(f"{length / 60:g}" for length in rows["stated_length"].unique())
     verb = "ends" if zero_ends_at_midnight else "starts"
-    table.provenance.notes.append(
-        f"{labels.name!r} numbers periods of {minutes} minutes, and number {periods.from_one:d} {verb} at midnight."
+    table.provenance.note(
+        f"{labels.name!r} numbers periods of {minutes} minutes, and number {periods.from_one:d} {verb} at midnight.",
+        "numbered_periods",
     )
     return rows
 
@@ -81,8 +82,9 @@ def _ends_in_utc(table: DatedTable, rows: pd.DataFrame, zone: tzinfo | None) -> 
         is_second = is_second & ~is_counted
         rows.loc[is_unknown, "price"] = np.nan
         if is_unknown.any():
-            table.provenance.notes.append(
-                "Part of a day on which the clocks changed does not show how its hours are numbered, and is a gap."
+            table.provenance.note(
+                "Part of a day on which the clocks changed does not show how its hours are numbered, and is a gap.",
+                "unknown_numbering",
             )
         # An empty row that pads a day has no time of its own.
         ends[~priced & ((day_lengths < DAY) | (period_ends > day_lengths))] = np.nan

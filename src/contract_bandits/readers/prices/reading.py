@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.plausibility import price_warnings
 from contract_bandits.readers.prices.merging import merge_tables
-from contract_bandits.readers.prices.table import CONTINUED, holds_prices, read_table
+from contract_bandits.readers.prices.table import holds_prices, read_table
 from contract_bandits.readers.provenance import Provenance, describe_origin, join_distinct, merge_notes
 from contract_bandits.readers.questions import run_or_ask
 from contract_bandits.readers.values import zones
@@ -32,7 +33,7 @@ class Prices:
     wall: Floats
     per_kwh: Floats
     currency: str
-    notes: list[str]
+    notes: list[Note]
     provenances: list[Provenance] = field(default_factory=list)
 
     @property
@@ -88,8 +89,8 @@ def read_prices(path: Paths, *, options: PriceOptions) -> pd.DataFrame:
     """
     prices = load_prices(Files(path, options.encoding), options)
     for note in prices.notes:
-        if note.startswith(CONTINUED):
-            warnings.warn(note, stacklevel=6)  # The caller, past the four frames of the decorators.
+        if note.kind == "continued_prices":
+            warnings.warn(str(note), stacklevel=6)  # The caller, past the four frames of the decorators.
     return prices.frame()
 
 
@@ -113,24 +114,27 @@ def _read(files: Files, options: PriceOptions, needs_local_clock: bool) -> Price
     )
     if needs_local_clock and options.timezone is None and prices.in_utc:
         raise zones.which_zone(f"{provenances[0].short_name} {zones.ONLY_UTC}", prices.currency)
-    prices.notes = [_summary(prices), *merge_notes(provenances), *notes_on_files, *_cautions(prices)]
+    prices.notes = [summary_of(prices), *merge_notes(provenances), *notes_on_files, *_cautions(prices)]
     return prices
 
 
-def _summary(prices: Prices) -> str:
+def summary_of(prices: Prices, label: str = "Prices") -> Note:
+    """The note that says what was read."""
     provenances = prices.provenances
     columns = join_distinct(provenance.used["price"] for provenance in provenances)
     units = join_distinct(provenance.unit for provenance in provenances)
     clocks = join_distinct(provenance.clock for provenance in provenances)
-    return (
-        f"Prices: {counted(len(prices.starts), 'interval')} from {describe_origin(provenances)}, column {columns}, "
+    text = (
+        f"{label}: {counted(len(prices.starts), 'interval')} from {describe_origin(provenances)}, column {columns}, "
         f"{zones.format_period(prices.starts[0], prices.ends[-1])}; unit {units}; times {clocks}."
     )
+    return Note(text, "summary")
 
 
-def _cautions(prices: Prices) -> list[str]:
+def _cautions(prices: Prices) -> list[Note]:
     """Notes on gaps and on an implausible price level."""
     notes = []
     if gaps := prices.gaps():
-        notes.append(f"The prices have {counted(len(gaps), 'gap')}; the first is {zones.format_period(*gaps[0])}.")
+        text = f"The prices have {counted(len(gaps), 'gap')}; the first is {zones.format_period(*gaps[0])}."
+        notes.append(Note(text, "gaps"))
     return notes + price_warnings(prices.per_kwh, prices.currency)

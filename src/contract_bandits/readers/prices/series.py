@@ -71,7 +71,11 @@ def one_series(table: DatedTable, wanted: str | int | list[str | int] | None) ->
     if columns := label_columns(chosen):
         priced = [label for label in _labels_in(columns[0]) if _has_price_unit(label)]
         if len(priced) == 1:
-            table.provenance.notes.append(f"Only the series {priced[0]!r} is in a unit of price, and was read.")
+            table.provenance.note(
+                f"Only the series {priced[0]!r} is in a unit of price, and was read.",
+                "chosen_series",
+                key="series",
+            )
             labels += priced
             chosen = _rows_labelled(chosen, priced[0]) or chosen
             columns = label_columns(chosen)
@@ -126,11 +130,11 @@ def _no_such_series(table: DatedTable, label: str) -> Question:
     problem = f"no row is marked {label!r}"
     if label_columns(table):
         return _which_series(SeriesNotFound, table, problem, [])
-    kind = SeriesNotFound if areas(table) else Question
-    return kind("series", f"{problem}, and the file holds one series only; leave it unset", [None])
+    error = SeriesNotFound if areas(table) else Question
+    return error("series", f"{problem}, and the file holds one series only; leave it unset", [None], kind="bad_value")
 
 
-def _which_series(kind: type[Question], table: DatedTable, problem: str, given: list[str]) -> Question:
+def _which_series(error: type[Question], table: DatedTable, problem: str, given: list[str]) -> Question:
     """Ask for a label from each column that still tells rows apart, in addition to those `given`."""
     offers: list[str] = []
     suggested = list(given)
@@ -142,4 +146,4 @@ def _which_series(kind: type[Question], table: DatedTable, problem: str, given: 
         table = _rows_with(table, columns[0], {labels[0]})
         columns = label_columns(table)
     answer = suggested if len(suggested) > 1 else suggested[0]
-    return kind("series", f"{problem}; choose from {', and from '.join(offers)}", [answer])
+    return error("series", f"{problem}; choose from {', and from '.join(offers)}", [answer])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Message
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.options import PriceOptions
@@ -33,7 +34,6 @@ from contract_bandits.support.formatting import counted
 HARD_CURRENCIES = ("EUR", "GBP", "USD", "CHF")
 MARKET_STEPS = [60 * minutes for minutes in (5, 10, 15, 20, 30, 60)]
 MAX_OTHER_TIMES = 6  # Columns that are tried if the first is faulty.
-CONTINUED = "The price was continued"  # `read_prices` warns of the note that begins so.
 
 
 class TablePrices(NamedTuple):
@@ -66,7 +66,10 @@ def holds_prices(table: DatedTable) -> bool:
 def read_table(table: DatedTable, options: PriceOptions) -> TablePrices:
     """Read one series of prices from a table."""
     if table.overlong_rows:
-        raise UserError(f"{table.place(table.overlong_rows[0])}: more cells than columns; is a decimal comma unquoted?")
+        raise UserError(
+            f"{table.place(table.overlong_rows[0])}: more cells than columns; is a decimal comma unquoted?",
+            kind="bad_row",
+        )
     wanted = options.column
     series = options.series
     if series is None and isinstance(wanted, str) and not matching(table.others, wanted) and label_columns(table):
@@ -120,9 +123,12 @@ def _read_by_other_times(
     readings = [prices for prices in sound.values() if prices is not None]
     if len(readings) > 1 and all(readings[0].rows["start"].equals(other.rows["start"]) for other in readings):
         note = f"The column {main.name!r} is faulty, so the times are from others that agree."
-        readings[0].provenance.notes.append(note)
+        readings[0].provenance.note(note, "faulty_times", key="time")
         return readings[0]
-    raise which_column("time", f"{fault} That is by the column {main.name!r}, and another may be sound", list(sound))
+    problem = Message(
+        "{fault} That is by the column {name!r}, and another may be sound", fault=fault.message, name=main.name
+    )
+    raise which_column("time", problem, list(sound))
 
 
 def _prices_per_kwh(
@@ -139,7 +145,8 @@ def _prices_per_kwh(
         if column.cells[row].lower() not in MISSING:
             raise UserError(
                 f"{table.place(row)}: {column.cells[row][:100]!r} is not a price like the column's "
-                "others; mend it or leave the cell empty"
+                "others; mend it or leave the cell empty",
+                kind="bad_row",
             )
     return values * unit.per_kwh
 
@@ -153,7 +160,7 @@ def _priced_intervals(timed: TimedRows, provenance: Provenance, unit: PriceUnit)
     times, wall, stated, prices, lines = (rows[name].to_numpy(copy=True) for name in names)
     priced = np.isfinite(prices)
     if not priced.any():
-        raise UserError(f"{provenance.name} has no prices in the chosen column")
+        raise UserError(f"{provenance.name} has no prices in the chosen column", kind="no_data")
     if timed.are_ends:
         lengths = intervals.durations(-times[::-1], stated[::-1])[::-1]  # With time reversed, ends are starts.
         starts = times - lengths
@@ -168,13 +175,20 @@ def _priced_intervals(timed: TimedRows, provenance: Provenance, unit: PriceUnit)
     if unit.per_interval:
         prices = prices * HOUR / lengths
         minutes = " or ".join(f"{length / 60:g}" for length in np.unique(lengths))
-        provenance.notes.append(f"Each price was taken to be for one settlement period, of {minutes} minutes.")
+        provenance.note(
+            f"Each price was taken to be for one settlement period, of {minutes} minutes.",
+            "price_per_period",
+            key="unit",
+        )
     ends = starts + lengths
     continued = intervals.continued_hours(wall, starts, ends, prices)
     if len(continued):
         ends[continued] = starts[continued] + HOUR
         hours = counted(len(continued), "hour")
-        provenance.notes.append(f"{CONTINUED} through {hours} in which only the first slot has one.")
+        provenance.note(
+            f"The price was continued through {hours} in which only the first slot has one.",
+            "continued_prices",
+        )
     provenance.leave_out("no price", lines[~priced])
     return pd.DataFrame({"start": starts, "end": ends, "wall": wall, "price": prices, "line": lines})[priced]
 
@@ -187,7 +201,10 @@ def _drop_off_step(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame:
         return rows
     count = off_step.sum()
     verb = "was" if count == 1 else "were"
-    provenance.notes.append(f"{counted(count, 'row')} between the regular steps {verb} left out.")
+    provenance.note(
+        f"{counted(count, 'row')} between the regular steps {verb} left out.",
+        "off_step_rows",
+    )
     provenance.leave_out("a time between the regular steps", rows["line"][off_step])
     return rows[~off_step]
 
@@ -201,10 +218,11 @@ def _drop_duplicates(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame
     if len(conflicting_lines):
         raise UserError(
             f"{provenance.place(conflicting_lines.iloc[0])}: another row has the same time and another price; "
-            "are two series mixed, or is the time zone wrong?"
+            "are two series mixed, or is the time zone wrong?",
+            kind="conflict",
         )
     count = duplicate.sum()
     verb = "was" if count == 1 else "were"
-    provenance.notes.append(f"{counted(count, 'repeated row')} {verb} dropped.")
+    provenance.note(f"{counted(count, 'repeated row')} {verb} dropped.", "repeated_rows")
     provenance.leave_out("the time of another row", rows["line"][duplicate])
     return rows[~duplicate]

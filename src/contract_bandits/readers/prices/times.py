@@ -137,14 +137,19 @@ def _timestamped_rows(
             are_ends = reason is not None
             basis = "hinted" if are_ends else "assumed"
     if days := settle_counted_days(rows, zone, are_ends):
-        table.provenance.notes.append(
-            f"The hours of {counted(days, 'day')} with a clock change are counted from midnight."
+        table.provenance.note(
+            f"The hours of {counted(days, 'day')} with a clock change are counted from midnight.",
+            "counted_hours",
         )
         wall = rows["wall"].to_numpy()
     if are_ends:
         rows["wall"] = wall + DAY * ambiguous_times.closing_midnights(wall)
         since = f", since {reason}" if reason else ""
-        table.provenance.notes.append(f"The times were read as the ends of their intervals{since}.")
+        table.provenance.note(
+            f"The times were read as the ends of their intervals{since}.",
+            "times_are_ends",
+            key="times_are_ends",
+        )
     rows["time"], repeated, is_second = localize(rows, zone, are_ends)
     review_repeated_hour(table, rows, repeated, is_second)
     return TimedRows(rows, are_ends, basis)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from contract_bandits.messages import Message, Setting
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.options import EnergyUnit, SessionOptions
 from contract_bandits.readers.questions import Question
@@ -102,7 +103,13 @@ def _pick_reading(columns: list[Column], wanted: str | int | None, key: str, wor
 
 def _which_energy(table: DatedTable, named: list[Column], possible: list[Column]) -> Question:
     """Ask for the column. If there are only ids to choose from, suggest none."""
-    problem = "several columns fit" if named else "no column name fits (for readings, set meter_start and meter_stop)"
+    problem = "several columns fit"
+    if not named:
+        problem = Message(
+            "no column name fits (for readings, set {start} and {stop})",
+            start=Setting("meter_start"),
+            stop=Setting("meter_stop"),
+        )
     ids = [column for column in possible if column.is_named(r"\b(id|no|nr|pk)\b")]
     unlikely = ids + duration_columns(table)
     question = which_column(
@@ -111,7 +118,7 @@ def _which_energy(table: DatedTable, named: list[Column], possible: list[Column]
         likely=sorted(named, key=lambda column: not column.is_named("total|deliver|consum|charged")),
         possible=sorted(possible, key=lambda column: column in unlikely),
     )
-    return question if len(ids) < len(possible) else Question(question.key, question.complaint, [])
+    return question if len(ids) < len(possible) else question.with_answers([])
 
 
 def _stated_unit(table: DatedTable, columns: list[Column]) -> EnergyUnit:

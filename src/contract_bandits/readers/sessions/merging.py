@@ -72,7 +72,8 @@ def merge_tables(tables: list[TableSessions]) -> pd.DataFrame:
             places = " and ".join(tables[session.table].provenance.place(session.line) for session in pair)
             raise UserError(
                 f"{places} disagree about one session: it begins alike, with another end or energy. Remove the older "
-                "download, or the row"
+                "download, or the row",
+                kind="conflict",
             )
     for session in overlaps.duplicates:
         tables[session.table].provenance.leave_out("the same session in another file", [session.line])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.multi_file import Files, Paths
 from contract_bandits.readers.options import SessionOptions
@@ -32,7 +33,7 @@ class Sessions:
     wall: Floats
     energy_kwh: Floats
     unusable: dict[str, list[int]]  # Line numbers by reason.
-    notes: list[str]
+    notes: list[Note]
     details: dict[str, np.ndarray] = field(default_factory=dict)  # Those of the optional columns that the files have.
     provenances: list[Provenance] = field(default_factory=list)
 
@@ -121,28 +122,31 @@ def _unusable_lines(tables: list[TableSessions]) -> dict[str, list[int]]:
     }
 
 
-def _summary(sessions: Sessions) -> str:
+def _summary(sessions: Sessions) -> Note:
     provenances = sessions.provenances
     columns = join_distinct(map(_required_columns, provenances))
     period = zones.format_period(sessions.arrivals.min(), sessions.departures.max())
     units = join_distinct(provenance.unit for provenance in provenances)
     clocks = join_distinct(provenance.clock for provenance in provenances)
-    return (
+    text = (
         f"Sessions: {len(sessions.arrivals):,} of {describe_origin(provenances)}, columns {columns}, {period}; "
         f"{sessions.energy_kwh.sum():,.2f} kWh (read as {units}); times {clocks}."
     )
+    return Note(text, "summary")
 
 
 def _required_columns(provenance: Provenance) -> str:
     return ", ".join(name for role, name in provenance.used.items() if role not in DETAILS)
 
 
-def _notes_on_repeats(tables: list[TableSessions], merged: pd.DataFrame) -> list[str]:
+def _notes_on_repeats(tables: list[TableSessions], merged: pd.DataFrame) -> list[Note]:
     notes = []
     if dropped := sum(len(table.rows) for table in tables) - len(merged):
         are, were = ("is", "was") if dropped == 1 else ("are", "were")
-        notes.append(f"{counted(dropped, 'session')} {are} in more than one file, and {were} counted once.")
+        text = f"{counted(dropped, 'session')} {are} in more than one file, and {were} counted once."
+        notes.append(Note(text, "sessions_in_several_files"))
     if twins := int(merged.duplicated(["arrival", "departure", "energy_kwh"]).sum()):
         repeat, were = ("repeats", "was") if twins == 1 else ("repeat", "were")
-        notes.append(f"{counted(twins, 'session')} {repeat} another's times and energy, and {were} kept.")
+        text = f"{counted(twins, 'session')} {repeat} another's times and energy, and {were} kept."
+        notes.append(Note(text, "twin_sessions"))
     return notes

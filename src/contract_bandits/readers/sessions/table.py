@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.plausibility import date_warnings
@@ -56,9 +57,10 @@ def read_table(table: DatedTable, options: SessionOptions) -> TableSessions:
     provenance.notes += date_warnings(stays.wall)
     if repeated := (stays.in_repeated_hour & usable).sum():
         verb = "has" if repeated == 1 else "have"
-        provenance.notes.append(
+        provenance.note(
             f"{counted(repeated, 'session')} {verb} a time in the hour that the clocks repeated; "
-            "the earliest that fits was taken."
+            "the earliest that fits was taken.",
+            "repeated_hour",
         )
     columns = {
         "arrival": stays.arrivals,
@@ -91,7 +93,9 @@ def _usable_rows(table: DatedTable, flaws: dict[str, np.ndarray]) -> np.ndarray:
     )
     if not usable.any():
         first = ", ".join(repr(column.cells[0][:100]) for column in table.times[:4])
-        raise UserError(f"{provenance.name} has no usable session: {reasons}. The first row's times are {first}")
+        raise UserError(
+            f"{provenance.name} has no usable session: {reasons}. The first row's times are {first}", kind="no_data"
+        )
     if reasons:
-        provenance.notes.insert(0, f"Unusable rows: {reasons}.")
+        provenance.notes.insert(0, Note(f"Unusable rows: {reasons}.", "unusable_rows"))
     return usable

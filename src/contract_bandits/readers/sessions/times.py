@@ -93,12 +93,20 @@ def stays_of(table: DatedTable, options: SessionOptions) -> Stays:
             flaws["no readable departure"] = np.isnan(departure.wall)
             repeated = repeated | end.repeated
         else:
-            provenance.notes.append(f"{name} ends too soon, so {duration.name} gave the time plugged in.")
+            provenance.note(
+                f"{name} ends too soon, so {duration.name} gave the time plugged in.",
+                "longer_duration",
+                key="departure",
+            )
     if "departure" not in provenance.used:
         provenance.used["duration"] = duration.name
         flaws["no readable duration"] = np.isnan(duration.seconds)
         if duration.charging_only:
-            provenance.notes.append(f"{duration.name} may be the time charging; cars may have been plugged in longer.")
+            provenance.note(
+                f"{duration.name} may be the time charging; cars may have been plugged in longer.",
+                "charging_time",
+                key="duration",
+            )
     ends = start.utc + duration.seconds
     flaws["a time that the clocks skipped"] = np.isnan(ends)
     flaws["departure before arrival"] = ends < start.utc
@@ -109,7 +117,9 @@ def arrivals_of(table: DatedTable, options: SessionOptions) -> Floats:
     """Each row's arrival in UTC, for a table that need have no departures."""
     column = _arrival_column(table, options)
     if not (has_clock(column) or column.mostly(lambda cell: ":" in cell)):
-        raise UserError(f"{table.provenance.name} has dates but no clock times in {choices([column])}")
+        raise UserError(
+            f"{table.provenance.name} has dates but no clock times in {choices([column])}", kind="no_clock_times"
+        )
     stamps = column.stamps()
     wall = _wall(column, stamps, table.day_first([stamps], options.day_first, consecutive=False))
     return _to_utc(table, _Times(column, stamps, wall), options.timezone, is_second=np.zeros(len(wall), dtype=bool)).utc
@@ -126,7 +136,9 @@ def _read_times(table: DatedTable, options: SessionOptions) -> tuple[_Times, _Ti
         _Times(column, parsed, _wall(column, parsed, day_first)) for column, parsed in zip(columns, stamps, strict=True)
     ]
     if not any(np.nan_to_num(one.wall % DAY).any() for one in times):
-        raise UserError(f"{table.provenance.name} has dates but no clock times in {choices(columns)}")
+        raise UserError(
+            f"{table.provenance.name} has dates but no clock times in {choices(columns)}", kind="no_clock_times"
+        )
     return times[0], times[1] if departure else None
 
 

@@ -4,9 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Message, Setting
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.containers.files import sources
@@ -50,10 +51,10 @@ def _unescaped(cell: str) -> str:
 
 def _sheets(path: Path, allow_single_column: bool, wanted: str | None, encoding: str | None) -> list[Rows]:
     if path.is_dir():
-        raise UserError(f"{path} is not a file")
+        raise UserError(f"{path} is not a file", kind="missing_file")
     source, *others = sources(path, encoding)
     if others:
-        raise UserError(f"{path} holds {len(others) + 1} files; unpack it and give one at a time")
+        raise UserError(f"{path} holds {len(others) + 1} files; unpack it and give one at a time", kind="several_files")
     sheets = sheets_of(source, allow_single_column)
     if wanted is not None:
         return named_sheets(source.name, sheets, wanted)
@@ -79,7 +80,7 @@ def read_columns(
     wanted: str,
     exact: Collection[str] = (),
     allow_single_column: bool = False,
-    sheet: str | None = None,
+    sheet: str | Literal[False] | None = False,
     encoding: str | None = None,
 ) -> tuple[Columns, list[int]]:
     """Read the one table in a file whose header `is_header` accepts.
@@ -90,31 +91,42 @@ def read_columns(
         wanted: Describes such a header, for a message.
         exact: As in `column_key`.
         allow_single_column: Whether the table may have a single column.
-        sheet: The sheet to read; by default all visible ones are searched.
+        sheet: The user's option of that name, or False if there is none. Unless it names a sheet, all visible ones
+            are searched.
         encoding: The code page of text that is not in Unicode; by default it is detected.
 
     Returns:
         The cells under each column key, and each row's line number.
     """
-    sheets = _sheets(path, allow_single_column, sheet, encoding)
+    sheets = _sheets(path, allow_single_column, None if sheet is False else sheet, encoding)
     headers = [header for rows in sheets if (header := _find_header(rows, is_header, exact))]
     if not headers:
-        raise UserError(f"{path} needs a header line with {wanted}; its first line has {sheets[0].cells[0][:10]}")
-    if len(headers) > 1:
-        raise UserError(
-            f"{path} has several sheets with {wanted}: {listed([header.sheet.sheet for header in headers])}. Keep one, "
-            "or choose one with --sheet in a campaign's record, correct or import"
+        problem = Message(
+            "{path} needs a header line with {wanted}; its first line has {cells}",
+            path=path,
+            wanted=wanted,
+            cells=sheets[0].cells[0][:10],
         )
+        raise UserError(problem, kind="missing_column")
+    if len(headers) > 1:
+        names = listed([header.sheet.sheet for header in headers])
+        problem = Message(
+            "{path} has several sheets with {wanted}: {names}. Keep one", path=path, wanted=wanted, names=names
+        )
+        if sheet is False:
+            raise UserError(problem, kind="ambiguous")
+        message = Message("{problem}, or choose one with {key}", problem=problem, key=Setting("sheet"))
+        raise UserError(message, kind="ambiguous", key="sheet")
     rows, header_row, keys = headers[0]
     limits.require_within(str(path), len(keys) * len(rows.cells), limits.MAX_TEXT_CELLS, "cells")
     for key, count in Counter(keys).items():
         if key and count > 1:
-            raise UserError(f"{path} has the column {key!r} twice")
+            raise UserError(f"{path} has the column {key!r} twice", kind="duplicate_column")
     body = []
     lines = []
     for row, line in zip(rows.cells[header_row + 1 :], rows.lines[header_row + 1 :], strict=True):
         if any(row[len(keys) :]):
-            raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?")
+            raise UserError(f"{path}, line {line}: more cells than columns; is a comma unquoted?", kind="bad_row")
         if row != rows.cells[header_row]:  # Files that were joined repeat the header.
             body.append(row)
             lines.append(line)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from contract_bandits.messages import joined
 from contract_bandits.readers.cells import comparable
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.values.numbers import MISSING, number_text
@@ -90,13 +91,15 @@ def matching(columns: Sequence[Column], wanted: str | int) -> list[Column]:
     )
 
 
-def which_column(key: str, problem: str, likely: Sequence[Column], possible: Sequence[Column] = ()) -> Question:
+def which_column(
+    key: str, problem: str, likely: Sequence[Column], possible: Sequence[Column] = (), kind: str | None = None
+) -> Question:
     """Ask for a column. The `likely` ones come first, but every `possible` one is offered, since names mislead."""
     columns = list(dict.fromkeys([*likely, *possible]))
     names = Counter(comparable(column.name) for column in columns)
     answers = [column.name if names[comparable(column.name)] == 1 else column.number for column in columns]
     offer = f"; choose from {choices(columns)}, or give a position from 1" if columns else ""
-    return Question(key, problem + offer, answers)
+    return Question(key, joined("", [problem, offer]), answers, kind=kind)
 
 
 def pick(columns: Sequence[Column], wanted: str | int, key: str) -> Column:
@@ -105,5 +108,5 @@ def pick(columns: Sequence[Column], wanted: str | int, key: str) -> Column:
     if len(found) != 1:
         problem = "fits several columns" if found else "is not a usable column"
         usable = sorted((column for column in columns if column.sample), key=lambda column: not column.is_numeric)
-        raise which_column(key, f"{wanted!r} {problem}", found, usable)
+        raise which_column(key, f"{wanted!r} {problem}", found, usable, kind="bad_value")
     return found[0]

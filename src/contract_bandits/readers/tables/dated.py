@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import timedelta, timezone, tzinfo
 from itertools import islice, zip_longest
 
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, UnrelatedContent
-from contract_bandits.readers.provenance import WARNING, Provenance
+from contract_bandits.readers.provenance import Provenance, warning
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.layout import find_layout
 from contract_bandits.readers.tables.publishers import Publisher, publisher_of
@@ -81,13 +82,15 @@ class DatedTable:
 
     def day_first(self, stamps: list[Stamps], given: bool | None, consecutive: bool) -> bool:
         """Decide whether the day comes before the month: by the user's option, the dates, or the publisher."""
-        notes = self.provenance.notes
         if any(column.lacks_century for column in stamps):
-            notes.append(f"Years such as that in {stamps[0].cells[0]!r} were read as 2000 and later.")
+            self.provenance.note(
+                f"Years such as that in {stamps[0].cells[0]!r} were read as 2000 and later.",
+                "assumed_century",
+            )
         self.provenance.day_first = proven_day_first(stamps)
         if given is None and self.provenance.day_first is None:
             given = self.publisher.day_first
-        return day_comes_first(stamps, given, notes, consecutive)
+        return day_comes_first(stamps, given, self.provenance.notes, consecutive)
 
     def stated_zone(self, column: Column) -> tzinfo | None:
         """The zone that the file gives for a column of times: in its name, or in a zone column with one value."""
@@ -116,22 +119,30 @@ class DatedTable:
             return given
         title = zones.ZONE_OF_A_STAMP.sub(" ", self.title)
         stated = zones.zone_in(title)
-        notes = self.provenance.notes
         if stated is None:
             doubtful = zones.DOUBTFUL_ZONE.search(f"{column.name} {title}")
             if doubtful and not zones.agree(given, timezone(timedelta(minutes=zones.offset_in(doubtful[0])))):
-                notes.append(
-                    f"{WARNING}The file says {doubtful[0]}, but its times were read in {given}. If it means that all "
+                text = (
+                    f"The file says {doubtful[0]}, but its times were read in {given}. If it means that all "
                     f"year, set the zone UTC{zones.offset_in(doubtful[0]) / 60:+03.0f}."
                 )
+                self.provenance.notes.append(warning(text, "doubtful_zone", key="timezone"))
             return given
         if zones.agree(stated, given):
             return given
         if isinstance(given, timezone):
-            notes.append(f"The title says {stated}, but the zone was set to {given}.")
+            self.provenance.note(
+                f"The title says {stated}, but the zone was set to {given}.",
+                "zone_overruled",
+                key="timezone",
+            )
             return given
         overrule = f"The zone {zones.FORCE}{given} overrules it."
-        notes.append(f"The title says {stated}, so {given} gives only the local clock. {overrule}")
+        self.provenance.note(
+            f"The title says {stated}, so {given} gives only the local clock. {overrule}",
+            "zone_from_title",
+            key="timezone",
+        )
         return stated
 
 
@@ -156,7 +167,8 @@ def read_dated(name: str, short_name: str, rows: Rows) -> DatedTable:
     footer = [rows.lines[index] for index in layout.footer if any(map(str.isalnum, "".join(rows.cells[index])))]
     if footer:
         verb = "was" if len(footer) == 1 else "were"
-        notes.append(f"{counted(len(footer), 'line')} below the table {verb} ignored, from line {footer[0]}.")
+        text = f"{counted(len(footer), 'line')} below the table {verb} ignored, from line {footer[0]}."
+        notes.append(Note(text, "footer"))
     column_names = [column.name for column in columns]
     return DatedTable(
         title=title,

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import Rows, folded
 from contract_bandits.readers.tables.layout import looks_like_time
@@ -25,7 +26,7 @@ MIN_LABELS = 23  # The hours of the shortest day.
 MAX_TITLE_ROWS = 60
 
 
-def with_dates(name: str, rows: Rows, notes: list[str]) -> Rows:
+def with_dates(name: str, rows: Rows, notes: list[Note]) -> Rows:
     """Bring a sheet into long form, and add to `notes`. Cells keep their positions, unless a row is a whole day."""
     rows = _select_by_record_type(rows)
     sample = rows.cells[:MAX_TITLE_ROWS] + rows.cells[MAX_TITLE_ROWS :: len(rows.cells) // 40 + 1]
@@ -172,7 +173,7 @@ def _day_columns(row: list[str], periods: dict[int, str]) -> _DayColumns:
     return _DayColumns(date, labels[:10])
 
 
-def _melt_days(name: str, rows: Rows, notes: list[str]) -> Rows:
+def _melt_days(name: str, rows: Rows, notes: list[Note]) -> Rows:
     """Turn each row of a whole day into a row for each period. The header may come again, under another date."""
     limits.require_within(name, sum(map(len, rows.cells)), limits.MAX_TEXT_CELLS // 5, "cells, with a day in a row")
     title = rows.title or ""
@@ -197,7 +198,9 @@ def _melt_days(name: str, rows: Rows, notes: list[str]) -> Rows:
             above.append(row)
             continue
         if any(row[len(header) :]):
-            raise UserError(f"{name}, {rows.line_word} {line}: more cells than the header has parts of the day")
+            raise UserError(
+                f"{name}, {rows.line_word} {line}: more cells than the header has parts of the day", kind="bad_row"
+            )
         row = row + [""] * (len(header) - len(row))
         if columns is None:
             columns = _day_columns(row[: len(header)], periods)
@@ -205,12 +208,15 @@ def _melt_days(name: str, rows: Rows, notes: list[str]) -> Rows:
             melted.append(["date", _period_column_name(list(periods.values())), *names, "price"])
             title += " " + " ".join(header[at] for at in periods)
             where = ", whose date is in the title" if columns.date is None else ""
-            notes.append(f"Each row was read as a whole day{where}.")
+            notes.append(Note(f"Each row was read as a whole day{where}.", "day_in_a_row"))
         date = title_date if columns.date is None else row[columns.date]
         if date is None:
-            raise UserError(f"{name} has a day in a row, but no date in the row and no single date in the title")
+            raise UserError(
+                f"{name} has a day in a row, but no date in the row and no single date in the title", kind="no_date"
+            )
         if columns.date is not None and not re.search(r"\d", date):
-            notes.append(f"The {rows.line_word} {line} has no date and was ignored.")
+            text = f"The {rows.line_word} {line} has no date and was ignored."
+            notes.append(Note(text, "undated_row"))
             continue
         labels = [row[at] if at < len(row) else "" for at in columns.labels]
         day = [[date, period, *labels, row[at]] for at, period in periods.items() if row[at]]
@@ -236,7 +242,7 @@ def _title_date(title: list[list[str]]) -> str | None:
     return dates.pop() if len(dates) == 1 else None
 
 
-def _add_date_from_title(rows: Rows, notes: list[str]) -> Rows:
+def _add_date_from_title(rows: Rows, notes: list[Note]) -> Rows:
     """Add a column of dates to one day's hours under a title with its date. Other sheets stay."""
     timed = [
         index
@@ -250,7 +256,7 @@ def _add_date_from_title(rows: Rows, notes: list[str]) -> Rows:
     has_more_days = len(rows.cells) > timed[-1] + 10 or len(timed) <= timed[-1] - timed[0]
     if not day or has_more_days:
         return rows
-    notes.append(f"The date {day} was taken from the title.")
+    notes.append(Note(f"The date {day} was taken from the title.", "date_from_title"))
     table = rows.cells[timed[0] - 1 : timed[-1] + 1]
     width = max(map(len, table))
     cells = []

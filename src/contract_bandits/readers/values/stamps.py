@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.questions import Question
 from contract_bandits.readers.values.periods import DAY, HOUR
@@ -286,7 +287,7 @@ def proven_day_first(columns: list[Stamps]) -> bool | None:
     return None if invalid_by_day == invalid_by_month else bool(invalid_by_day < invalid_by_month)
 
 
-def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[str], consecutive: bool) -> bool:
+def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[Note], consecutive: bool) -> bool:
     """Decide between 01/02 as February and as January, unless `day_first` is given. In doubt, raise a `Question`.
 
     `consecutive` says that the days should follow each other. If that decides, it is added to `notes`.
@@ -305,7 +306,8 @@ def day_comes_first(columns: list[Stamps], day_first: bool | None, notes: list[s
     if consecutive and _days_follow(by_day) != _days_follow(by_month):
         day_first = _days_follow(by_day)
         order = "day" if day_first else "month"
-        notes.append(f"Dates were read {order} first, the only way in which the days follow each other.")
+        text = f"Dates were read {order} first, the only way in which the days follow each other."
+        notes.append(Note(text, "date_order", key="day_first"))
         return day_first
     cells = [cell for column in columns for cell in column.cells]
     example = cells[int(np.argmax(np.abs(by_day - by_month) > 0))]

@@ -65,10 +65,11 @@ class Instants(NamedTuple):
     repeated: np.ndarray  # Readings that happened twice and whose cell did not say which.
 
 
-def which_zone(complaint: str, currency: str = "") -> Question:
+def which_zone(complaint: str, currency: str = "", kind: str | None = None) -> Question:
     """Ask for the zone, and suggest one that goes with the currency."""
     likely = ZONES_BY_CURRENCY.get(currency, "Europe/Amsterdam")
-    return Question("timezone", f"{complaint}, such as {likely}, UTC, or UTC+01 without summer time", [likely, "UTC"])
+    complaint += f", such as {likely}, UTC, or UTC+01 without summer time"
+    return Question("timezone", complaint, [likely, "UTC"], kind=kind)
 
 
 def zone_named(name: str) -> tzinfo:
@@ -79,7 +80,7 @@ def zone_named(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise which_zone(f"{name!r} is not an IANA zone name; set one") from None
+        raise which_zone(f"{name!r} is not an IANA zone name; set one", kind="bad_value") from None
 
 
 def offset_in(cell: str) -> float:
