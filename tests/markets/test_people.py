@@ -114,10 +114,10 @@ def test_a_campaign_s_export_gives_its_counts_and_its_value(recorded, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a,b\n1,0", "env.payment_column"),
+        ("a,b\n1,0", "payment_column"),
         ("payment,accepted\n1,0\n1,1", "two or more payments"),
         ("payment,accepted\n0,0\n-1,1", "line 3: '-1' under 'payment' is not a payment"),
-        ("payment,accepted\n0,20\n1,30", "env.offered_column"),
+        ("payment,accepted\n0,20\n1,30", "offered_column"),
         ("payment,outcome\n0,red\n1,blue", "success: .* choose from blue, red"),
         ("payment,bonus,outcome\n0,0,1\n1,1,0", "payment_column: .* choose from payment, bonus"),
         ("payment,n\n0,20\n1,30", "no column of outcomes"),

@@ -99,7 +99,7 @@ def test_a_stay_meets_the_prices_of_its_own_whole_steps(tmp_path):
 
 def test_another_period_is_refused_until_stays_are_laid_by_weekday(tmp_path):
     stays = [("2019-01-03 17:00", "2019-01-03 18:00", 4)]  # A Thursday, in winter and in another zone.
-    with pytest.raises(UserError, match=r"env\.align=weekday"):
+    with pytest.raises(UserError, match="align='weekday'"):
         own_market(tmp_path, stays)
     (stay,) = own_market(tmp_path, stays, align="weekday", sessions_timezone="America/Denver").stays
     assert stay["prices"] == pytest.approx([0.253] * 4)

@@ -52,7 +52,7 @@ class Fleet:
         self.sessions: Sessions = inputs.sessions or example_sessions()
         self.currency = self.prices.currency
         self.euro = euro_size(self.prices)
-        notes = [*self.prices.notes, *self.sessions.notes]
+        notes: list[str] = [*self.prices.notes, *self.sessions.notes]
         if inputs.reserve:
             notes += inputs.reserve.notes
         warnings, self.reading_notes = split_warnings(notes)

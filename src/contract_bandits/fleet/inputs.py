@@ -8,6 +8,7 @@ import pandas as pd
 
 from contract_bandits.charging import example_data
 from contract_bandits.exceptions import SettingError
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.inputs import require_few_enough
 from contract_bandits.readers.prices.reading import Prices
@@ -109,7 +110,9 @@ def example_prices() -> Prices:
     prices = (shape.mean() + swings * (shape - shape.mean())).round(4).ravel()
     starts = np.linspace(START, START + HOUR * len(prices), len(prices), endpoint=False)
     note = "Prices: eight made-up weeks with cheap nights and dear evenings. Set env.prices to use your own."
-    return Prices(starts=starts, ends=starts + HOUR, wall=starts, per_kwh=prices, currency="EUR", notes=[note])
+    return Prices(
+        starts=starts, ends=starts + HOUR, wall=starts, per_kwh=prices, currency="EUR", notes=[Note(note, "made_up")]
+    )
 
 
 def example_sessions() -> Sessions:
@@ -130,6 +133,6 @@ def example_sessions() -> Sessions:
         wall=arrivals,
         energy_kwh=rng.gamma(4, 2.2, count),
         unusable={},
-        notes=[note],
+        notes=[Note(note, "made_up")],
         details={"driver": driver.astype(str).astype(object), "site": site.astype(object)},
     )
