@@ -8,7 +8,7 @@ import sys
 import pytest
 from support import ROOT, needing
 
-from contract_bandits.cli.commands import COMMANDS
+from contract_bandits.cli.main import COMMANDS
 
 MANUAL = ROOT / "scripts" / "manual"
 BUILD = "import build, pathlib, sys; sys.exit(build.build(*map(pathlib.Path, sys.argv[1:])))"

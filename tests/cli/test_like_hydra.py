@@ -13,7 +13,7 @@ from support import COMMAND, ROOT
 
 BARE = f"""
 import hydra
-from contract_bandits.runner.compat.command_line import help_as_text
+from contract_bandits.runner.compat.application import help_as_text
 from contract_bandits.runner.compat.versions import main_options
 
 @hydra.main({str(ROOT / "conf")!r}, "config", **main_options())

@@ -9,7 +9,7 @@ from scipy import stats
 from support import ROOT
 
 from contract_bandits import load_summary
-from contract_bandits.report.ranking import chance_of_beating, interquartile_mean, stratified_bootstrap
+from contract_bandits.report.statistics import chance_of_beating, interquartile_mean, stratified_bootstrap
 
 PLOTS = Path("outputs/figures/plots")
 ONE_STUDY = ("env.name=goose", "env.worth=low")

@@ -1,4 +1,4 @@
-"""The `contract-bandits` command."""
+"""The `contract-bandits` command. Each of its commands is imported only when chosen, which keeps start-up short."""
 
 import argparse
 import os
@@ -7,12 +7,28 @@ import signal
 import sys
 import traceback
 import warnings
+from typing import NamedTuple
 
 from contract_bandits import __version__
-from contract_bandits.cli.commands import COMMANDS
 from contract_bandits.exceptions import UserError
 from contract_bandits.support.interrupts import interruptible
 from contract_bandits.support.streams import discard_output, escape_unwritable
+
+
+class Entry(NamedTuple):
+    function: str  # As module:name, under `contract_bandits`. It takes the arguments and gives the exit status.
+    summary: str
+
+
+COMMANDS = {
+    "run": Entry("cli.run:run", "run episodes; takes Hydra's overrides and flags"),
+    "figures": Entry("cli.run:figures", "run what is missing, then draw every figure and write the report"),
+    "plot": Entry("cli.results:plot", "draw the logs under a folder"),
+    "status": Entry("cli.results:status", "count finished, unfinished and failed episodes under a folder"),
+    "inspect": Entry("cli.inspection:inspect", "show how a file of prices or charging sessions is understood"),
+    "fleet": Entry("fleet.commands:fleet", "value plugged-in cars on your files, and forecast each offer's worth"),
+    "campaign": Entry("campaign.cli.commands:campaign", "learn a contract from real agents"),
+}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -4,7 +4,7 @@ import argparse
 from collections import Counter
 from pathlib import Path
 
-from contract_bandits.cli.commands import COMMANDS
+from contract_bandits.cli.main import COMMANDS
 from contract_bandits.support.files import require_writable, shown
 
 
@@ -33,8 +33,7 @@ def plot(arguments: list[str]) -> int:
     flags = build_parser("plot").parse_args(arguments)
     from contract_bandits.experiment.results import find_logs
     from contract_bandits.fleet.page import fleet_article
-    from contract_bandits.report.overview import overview
-    from contract_bandits.report.page import write_report
+    from contract_bandits.report.page import overview, write_report
     from contract_bandits.report.runs import load_groups
 
     logs = find_logs(flags.folder)

@@ -4,13 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
-from contract_bandits.cli.commands import COMMANDS
+from contract_bandits.cli.main import COMMANDS
 from contract_bandits.exceptions import UserError
-from contract_bandits.runner import completion, start
-from contract_bandits.runner.command import Command
-from contract_bandits.runner.compat.command_line import flag_parser
+from contract_bandits.runner import app, completion
+from contract_bandits.runner.command import Command, LauncherStopped
+from contract_bandits.runner.compat.application import flag_parser
 from contract_bandits.runner.configs import ALL_FIGURES, check_user_folder, import_paths
-from contract_bandits.runner.errors import LauncherStopped
 from contract_bandits.runner.overrides import key_of, parse, texts
 
 
@@ -23,10 +22,14 @@ def run(arguments: list[str], writes_report: bool = False) -> int:
         completion.serve(overrides, COMMANDS)
         return 0
     if parsed.experimental_rerun:
-        raise UserError("--experimental-rerun loads a pickle, so it is refused; run the first command again instead")
+        raise UserError(
+            "--experimental-rerun loads a pickle, so it is refused; run the first command again instead",
+            kind="unsupported",
+            key="--experimental-rerun",
+        )
     command = Command(import_paths(_config_folders(parsed)), writes_report)
     if parsed.help or parsed.hydra_help or parsed.cfg or parsed.info:
-        start.show(texts(parse(overrides)), [flag for flag in flags if flag not in ("-m", "--multirun")])
+        app.show(texts(parse(overrides)), [flag for flag in flags if flag not in ("-m", "--multirun")])
         return 0
 
     from contract_bandits.cli import summary  # Help needs none of the numerical code.
@@ -37,7 +40,7 @@ def run(arguments: list[str], writes_report: bool = False) -> int:
             overrides.insert(0, ALL_FIGURES)
         flags.append("--multirun")
     try:
-        start.run(command, overrides, flags)
+        app.run(command, overrides, flags)
     except LauncherStopped as error:
         summary.print_failures(command.failures)
         print(f"error: {error}", file=sys.stderr)
@@ -63,7 +66,9 @@ def _config_folders(parsed: argparse.Namespace) -> list[Path]:
         folder = Path(parsed.config_path)
         if not folder.is_absolute():
             raise UserError(
-                f"--config-path would be taken from inside the package; write {folder.resolve()}, or use --config-dir"
+                f"--config-path would be taken from inside the package; write {folder.resolve()}, or use --config-dir",
+                kind="bad_value",
+                key="--config-path",
             )
         folders.append(folder)
     return folders

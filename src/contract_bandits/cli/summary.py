@@ -51,10 +51,9 @@ def print_results(command: Command) -> None:
             if request.experiment.page is not None:
                 print("Written:", *map(shown, build(request.experiment.page, section)), sep="\n  ")
     if command.writes_report and requests and not command.failures:
-        from contract_bandits.paper.claims import claims_table
-        from contract_bandits.report.page import write_report
+        from contract_bandits.paper.claims import write_report_with_claims
 
-        report = write_report(requests[0].out, list(sections.values()), claims_table(sections))
+        report = write_report_with_claims(requests[0].out, sections)
         print(f"Report: {shown(report)}")
 
 
@@ -66,8 +65,7 @@ def _report_on_fleet(groups: list[Group], out: Path) -> None:
         print(f"\nFor the reports, run: contract-bandits plot {shlex.quote(str(shown(out)))}")
         return
     from contract_bandits.fleet.page import fleet_article
-    from contract_bandits.report.overview import overview
-    from contract_bandits.report.page import write_report
+    from contract_bandits.report.page import overview, write_report
 
     plots = groups[0].folder / "plots"
     print(f"\nReport: {shown(write_report(plots, overview(groups, plots, fleet_article)))}")

@@ -16,7 +16,10 @@ from contract_bandits.report.statistics import band, estimate, half_width_above_
 
 def action_count(group: Group) -> int:
     if "actions" not in group.config["env"]:
-        raise UserError(f"this figure needs a market with the setting env.actions, which env={group.env} lacks")
+        raise UserError(
+            f"this figure needs a market with the setting env.actions, which env={group.env} lacks",
+            kind="unsuited_figure",
+        )
     return group.config["env"]["actions"]
 
 

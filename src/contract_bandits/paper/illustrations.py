@@ -1,4 +1,4 @@
-"""Figures of the tables in `studies.tables`, which involve no learner."""
+"""Figures of the tables in `paper.tables`, which involve no learner."""
 
 import itertools
 from typing import Any

@@ -1,4 +1,4 @@
-"""The tables behind the figures that involve no learner. `report.illustrations` draws them.
+"""The tables behind the figures that involve no learner. `paper.illustrations` draws them.
 
 Markets and kernels are given as configs: dicts with a `_target_` and its settings.
 """

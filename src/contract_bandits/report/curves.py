@@ -44,7 +44,10 @@ def knows_regret(group: Group) -> bool:
 def draw_curves(axes: Axes, groups: list[Group], quantity: Quantity, axis: Axis) -> None:
     """Draw the average utility or the cumulative regret of groups that share a market."""
     if len(by_market(groups)) > 1:
-        raise UserError("this figure shows one market; `contract-bandits plot` on the output folder draws each")
+        raise UserError(
+            "this figure shows one market; `contract-bandits plot` on the output folder draws each",
+            kind="unsuited_figure",
+        )
     for number, group in enumerate(groups):
         _draw_curve(axes, group, quantity, axis, label=label_of(group, groups), line=line_style(groups, number))
     axes.set_xlabel(axis.capitalize())

@@ -66,7 +66,11 @@ def load_results(folder: str | Path, columns: Sequence[str] | None = None) -> pd
         return frame
     if unknown := [name for name in wanted if name not in frame]:
         logged = dict.fromkeys(name for episode in read_episodes(paths, None) for name in episode.table.column_names)
-        raise UserError(f"there is no column {unknown[0]!r}; choose from {', '.join([*logged, *settings.columns])}")
+        raise UserError(
+            f"there is no column {unknown[0]!r}; choose from {', '.join([*logged, *settings.columns])}",
+            kind="unknown_column",
+            key="columns",
+        )
     return frame[wanted]
 
 
@@ -112,7 +116,11 @@ def _read_within_limit(paths: list[Path], wanted: list[str] | None, folder: str 
         episodes.append(episode)
         rows += len(episode.table)
         if rows * episode.table.num_columns > MAX_VALUES:
-            raise UserError(f"{folder} holds more than {MAX_VALUES:,} values; give `columns`, or use load_summary")
+            raise UserError(
+                f"{folder} holds more than {MAX_VALUES:,} values; give `columns`, or use load_summary",
+                kind="too_large",
+                key="columns",
+            )
     return sorted(episodes, key=_sort_key)
 
 

@@ -1,4 +1,4 @@
-"""Net profit in a market that deals in money: the paper's Figure 6b."""
+"""Net profit in a market that deals in money, beside that with no incentive and the best possible."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,6 @@ from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group, by_market
 from contract_bandits.report.statistics import estimate
 
-SCENARIOS = {"v2g": "Scenario 1 (v2g)", "v2g_mixed": "Scenario 2 (v2g_mixed)"}
 MIN_BASELINE = 1e-9  # A gain in per cent of less than this is undefined.
 
 
@@ -39,7 +38,9 @@ def profit_boxes(groups: list[Group]) -> Exhibit:
     """
     for group in groups:
         if not (group.metadata["money"] and "no_incentive_utility" in group.metadata["market"]):
-            raise UserError(f"this figure shows profit, and the market {group.env} does not deal in money")
+            raise UserError(
+                f"this figure shows profit, and the market {group.env} does not deal in money", kind="unsuited_figure"
+            )
     panels = [_ProfitPanel(peers) for peers in _by_market_and_agents(groups)]
     most_boxes = max(len(panel.peers) for panel in panels)
     figure, grid = style.panels(columns=1, rows=len(panels), width=7.2, height=1.1 + 0.26 * most_boxes)
@@ -68,7 +69,10 @@ class _ProfitPanel:
     def __init__(self, peers: list[Group]) -> None:
         first = peers[0]
         if first.optimum is None:
-            raise UserError(f"this figure shows the best possible profit, and the market {first.env} has no optimum")
+            raise UserError(
+                f"this figure shows the best possible profit, and the market {first.env} has no optimum",
+                kind="no_optimum",
+            )
         self.peers = peers
         self.env = first.env
         self.basis = first.basis
@@ -87,7 +91,7 @@ class _ProfitPanel:
         axes.axvline(self.best, label=self.best_label, **style.REFERENCE_LINE)
         axes.set_yticks(range(len(self.peers)), self.labels)
         axes.set(
-            title=SCENARIOS.get(self.env, self.env),
+            title=style.MARKETS.get(self.env, self.env),
             xlabel=f"Net profit{self.basis} over {self.agents:,.0f} agents ({self.currency})",
         )
         axes.invert_yaxis()

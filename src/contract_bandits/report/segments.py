@@ -234,7 +234,9 @@ def _composite_markets(groups: list[Group]) -> list[list[Group]]:
     """Split the groups by market, refusing a market that neither has segments nor changes."""
     for group in groups:
         if "segments" not in group.metadata:
-            raise UserError(f"this figure is for a mix or a change of markets, and {group.env} is neither")
+            raise UserError(
+                f"this figure is for a mix or a change of markets, and {group.env} is neither", kind="unsuited_figure"
+            )
     return by_market(groups)
 
 

@@ -1,4 +1,4 @@
-"""The style that all figures share, and the name and colour of each algorithm."""
+"""The style that all figures share, and the names and colours of built-in configs. Any other config gets its own."""
 
 import re
 import zlib
@@ -17,6 +17,7 @@ class AlgorithmStyle(NamedTuple):
 # Okabe and Ito's colour-blind-safe palette, and Tol's muted one.
 ALGORITHMS = {
     "hgpucb": AlgorithmStyle("Heteroscedastic GP-UCB", "#009E73"),
+    "hgpucb_plain": AlgorithmStyle("HGP-UCB, dense formulas", "#44AA99"),
     "gpucb": AlgorithmStyle("GP-UCB, homoscedastic", "#56B4E9"),
     "hgpucb_rbf": AlgorithmStyle("HGP-UCB, RBF kernel", "#CC79A7"),
     "hgpucb_suite": AlgorithmStyle("HGP-UCB, tuned on the suite", "#117733"),
@@ -41,6 +42,7 @@ ALGORITHMS = {
     "no_cuts": AlgorithmStyle("Never cutting pay", "#0072B2"),
     "outcome_gp": AlgorithmStyle("outcome_gp (ours, not the paper's)", "#D55E00"),
 }
+MARKETS = {"v2g": "Scenario 1 (v2g)", "v2g_mixed": "Scenario 2 (v2g_mixed)"}
 OTHER_COLOURS = ("#882255", "#000000", "#44AA99", "#AA4499", "#661100")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (2, 3)))
 # The labels that Matplotlib gives to artists that were given none.

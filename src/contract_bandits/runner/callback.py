@@ -10,11 +10,11 @@ from omegaconf import DictConfig
 from contract_bandits.exceptions import UserError
 from contract_bandits.runner import plan
 from contract_bandits.runner.command import CURRENT, Command, Request
-from contract_bandits.runner.compat.callbacks import insert_sweeper, taking_over
+from contract_bandits.runner.compat.application import insert_sweeper, taking_over
 from contract_bandits.runner.compat.messages import config_errors, suggest_key
 from contract_bandits.runner.configs import allow_imports, has_basic_launcher, has_basic_sweeper, unresolved
 from contract_bandits.runner.folders import fill_in_out, pin_launch_folder
-from contract_bandits.runner.resolving import job_settings
+from contract_bandits.runner.schema import job_settings
 
 
 class CheckBeforeStart(Callback):
@@ -59,10 +59,16 @@ def _begin(config: DictConfig) -> Command:
 
 def _refuse_sweep_settings(config: DictConfig) -> None:
     if config.get("experiment") is not None:
-        raise UserError("an experiment is a sweep, so it cannot run with hydra.mode=RUN")
+        raise UserError(
+            "an experiment is a sweep, so it cannot run with hydra.mode=RUN", kind="needs_sweep", key="hydra.mode"
+        )
     if not has_basic_launcher(config):
-        raise UserError("a launcher works only in a sweep; without -m this would run right here. Add -m")
+        raise UserError(
+            "a launcher works only in a sweep; without -m this would run right here. Add -m",
+            kind="needs_sweep",
+            key="hydra/launcher",
+        )
     if not has_basic_sweeper(config):
-        raise UserError("hydra/sweeper works only in a sweep. Add -m")
+        raise UserError("hydra/sweeper works only in a sweep. Add -m", kind="needs_sweep", key="hydra/sweeper")
     if unresolved(config.hydra.sweeper).get("params"):
         print("warning: hydra.sweeper.params has no effect without -m", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""What one `run` or `figures` command shares with the callback and the plug-ins that Hydra builds for it."""
+"""One `run` or `figures` command: what it shares with the callback and the plug-ins, and how it may end badly."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from omegaconf import DictConfig
+
+from contract_bandits.exceptions import UserError
 
 if TYPE_CHECKING:
     from contract_bandits.experiment.job import Job
@@ -33,7 +35,7 @@ class Command:
 
     # Set on the way.
     overrides: list[str] = field(default_factory=list)  # Those of the task, and not Hydra's own.
-    withheld_because: Exception | None = None  # Why Hydra was given only some of them.
+    withheld_because: UserError | None = None  # Why Hydra was given only some of them.
     started: bool = False  # Whether Hydra has composed its config and reached our callback.
     chosen_sweeper: DictConfig | None = None
     new_folders: list[Path] = field(default_factory=list)  # Hydra's, to be removed if they stay empty.
@@ -46,3 +48,22 @@ class Command:
 
 # Hydra builds plug-ins from configs alone, so this is how they find their command.
 CURRENT: ContextVar[Command] = ContextVar("command")
+
+
+class EpisodesFailed(Exception):
+    """Some episodes failed. `failures` has the cause of each, by its folder."""
+
+    def __init__(self, failures: dict[Path, str]) -> None:
+        super().__init__(failures)
+        self.failures = failures
+
+    def __str__(self) -> str:
+        return "; ".join(dict.fromkeys(self.failures.values()))
+
+
+class LauncherStopped(Exception):
+    """The launcher gave up on the jobs as a whole. If it `began` none, its settings are the likely cause."""
+
+    def __init__(self, message: str, began: bool) -> None:
+        super().__init__(message)
+        self.began = began

@@ -6,8 +6,8 @@ import os
 import re
 from collections.abc import Iterable
 
-from contract_bandits.runner.compat.command_line import flag_parser
-from contract_bandits.runner.start import show
+from contract_bandits.runner.app import show
+from contract_bandits.runner.compat.application import flag_parser
 from contract_bandits.support.environment import environment_set
 
 RUNNER = re.compile(r"\s*(?:\S*contract-bandits\s+(?:run|figures)|\S*python[\d.]*\s+-m\s+run)\s+(.*)", re.DOTALL)

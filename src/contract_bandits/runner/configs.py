@@ -25,14 +25,18 @@ def builtin_configs() -> Path:
 def check_user_folder(folder: Path, setting: str) -> None:
     """Refuse a folder of configs, given as `setting`, that is missing or has a file that a built-in one would hide."""
     if not folder.is_dir():
-        raise UserError(f"{setting}: {folder} is not a folder")
+        raise UserError(f"{setting}: {folder} is not a folder", kind="missing_file", key=setting)
     builtin = builtin_configs().resolve()
     if folder == builtin:
         return
     for path in builtin.rglob("*.yaml"):
         namesake = folder / path.relative_to(builtin)
         if namesake.exists():
-            raise UserError(f"{namesake} has the name of a built-in config and would be ignored; rename it")
+            raise UserError(
+                f"{namesake} has the name of a built-in config and would be ignored; rename it",
+                kind="ambiguous",
+                key=setting,
+            )
 
 
 def import_paths(config_folders: list[Path]) -> list[str]:

@@ -20,15 +20,13 @@ from contract_bandits.experiment.job import has_begun, record_failure
 from contract_bandits.experiment.log import LOG_NAME
 from contract_bandits.experiment.status import episode_status
 from contract_bandits.runner import plan
-from contract_bandits.runner.command import Command
-from contract_bandits.runner.compat import handover
+from contract_bandits.runner.command import Command, EpisodesFailed, LauncherStopped
+from contract_bandits.runner.compat import launchers
 from contract_bandits.runner.compat.jobs import run_here
-from contract_bandits.runner.compat.launchers import await_cluster_jobs, insist_on_a_worker
 from contract_bandits.runner.compat.messages import config_errors
-from contract_bandits.runner.composing import PlannedJob, Shard
 from contract_bandits.runner.configs import has_basic_launcher, unresolved
-from contract_bandits.runner.errors import EpisodesFailed, LauncherStopped
 from contract_bandits.runner.folders import SWEEP_RECORD
+from contract_bandits.runner.plan import PlannedJob, Shard
 from contract_bandits.support.files import shown
 from contract_bandits.support.progress import progress
 
@@ -42,7 +40,7 @@ class Dispatcher:
     """Launches the jobs of one sweep. Failed episodes end up in the command's `failures`."""
 
     def __init__(self, context: HydraContext, task: TaskFunction, sweep_config: DictConfig, command: Command) -> None:
-        self.context = handover.launcher_context(context, command.import_paths)
+        self.context = launchers.launcher_context(context, command.import_paths)
         self.task = task
         self.sweep_config = sweep_config
         self.failures = command.failures
@@ -71,7 +69,7 @@ class Dispatcher:
         if launcher != unresolved(config.hydra.launcher):
             config.hydra.launcher = launcher
         with config_errors():
-            insist_on_a_worker(config.hydra.launcher)
+            launchers.insist_on_a_worker(config.hydra.launcher)
             Plugins.instance().instantiate_launcher(self.context, self.task, config)
         return config
 
@@ -97,11 +95,11 @@ class Dispatcher:
             return
         launcher = Plugins.instance().instantiate_launcher(self.context, self.task, config)
         try:
-            results = handover.launch(launcher, shards)
+            results = launchers.launch(launcher, shards)
         except Exception as error:
             if isinstance(error, BrokenProcessPool) and self._recover_from_dead_worker(config, shards):
                 return
-            results = await_cluster_jobs(error)
+            results = launchers.await_cluster_jobs(error)
             if not results:
                 raise _launcher_stopped(error, shards) from error
         for shard, result in zip(shards, results, strict=True):
@@ -129,7 +127,7 @@ class Dispatcher:
             return False
         if len(shards) == 1 and len(shards[0].seeds) == 1:
             (folder,) = shards[0].folders()
-            self.failures[folder] = record_failure(folder, UserError(WORKER_DIED))
+            self.failures[folder] = record_failure(folder, UserError(WORKER_DIED, kind="worker_died"))
             return True
         print("warning: a worker process died. Finished episodes are kept, and the others go on.", file=sys.stderr)
         middle = len(suspects) // 2

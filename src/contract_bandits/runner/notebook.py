@@ -15,10 +15,10 @@ from contract_bandits.protocol import HorizonUnit, Learner, Market
 from contract_bandits.runner import plan
 from contract_bandits.runner.compat.config_source import files_read_once, standalone_loader
 from contract_bandits.runner.compat.messages import config_errors, suggest_key
-from contract_bandits.runner.composing import choices_in
 from contract_bandits.runner.configs import allow_imports, builtin_configs, check_user_folder, import_paths
 from contract_bandits.runner.overrides import parse, texts
-from contract_bandits.runner.resolving import job_settings
+from contract_bandits.runner.plan import choices_in
+from contract_bandits.runner.schema import job_settings
 
 
 class ComposedConfig:
@@ -124,11 +124,18 @@ def compose(*overrides: str, config_dir: str | Path | None = None) -> ComposedCo
 
 def _single_valued(overrides: tuple[str, ...]) -> list[str]:
     if not all(isinstance(text, str) for text in overrides):
-        raise UserError('give each override as an argument of its own, as in compose("algo=zooming", "env=crowd")')
+        raise UserError(
+            'give each override as an argument of its own, as in compose("algo=zooming", "env=crowd")',
+            kind="bad_override",
+        )
     parsed = parse(list(overrides))
     for override in parsed:
         if override.is_sweep_override():
-            raise UserError(f"{override.input_line} has several values; call compose once for each")
+            raise UserError(
+                f"{override.input_line} has several values; call compose once for each",
+                kind="several_values",
+                key=override.key_or_group,
+            )
     return texts(parsed)
 
 

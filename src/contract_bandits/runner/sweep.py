@@ -1,5 +1,6 @@
 """Hydra's basic sweep, with two additions: an experiment's `runs`, and sweeper params in a swept file."""
 
+import shlex
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -12,14 +13,13 @@ from contract_bandits.experiment.components import errors_under, target_of
 from contract_bandits.runner import plan
 from contract_bandits.runner.command import CURRENT, Command, Request
 from contract_bandits.runner.compat import config_cache
-from contract_bandits.runner.compat.callbacks import restore_sweep
+from contract_bandits.runner.compat.application import restore_sweep
 from contract_bandits.runner.compat.messages import config_errors
-from contract_bandits.runner.composing import Composer, PlannedJob
 from contract_bandits.runner.configs import ALL_FIGURES, has_basic_sweeper, unresolved
-from contract_bandits.runner.experiment_runs import experiment_runs
 from contract_bandits.runner.launch import Dispatcher
-from contract_bandits.runner.overrides import check_size, key_of
-from contract_bandits.runner.resolving import job_settings
+from contract_bandits.runner.overrides import check_size, key_of, quoted
+from contract_bandits.runner.plan import Composer, PlannedJob, choices_in
+from contract_bandits.runner.schema import Experiment, job_settings
 from contract_bandits.runner.tuning import tune
 from contract_bandits.support.files import require_writable
 from contract_bandits.support.progress import progress
@@ -27,6 +27,8 @@ from contract_bandits.support.progress import progress
 MAX_EPISODES = 1_000_000
 # From this size on, checking shows its progress and starts with the last combination, where ranges go wrong.
 LONG_SWEEP = 20
+
+ABSENT = object()
 
 
 def sweep(context: HydraContext, task: TaskFunction, sweep_config: DictConfig) -> None:
@@ -121,7 +123,9 @@ class Grid:
         config, error = self._compose_leniently(overrides)
         for key, value in _fixed_settings(config).items():
             if value != self._fixed[key]:
-                raise SettingError(key, f"cannot be set by a swept config; run {' '.join(overrides)} on its own")
+                raise SettingError(
+                    key, f"cannot be set by a swept config; run {' '.join(overrides)} on its own", kind="unsupported"
+                )
         if not params_expanded and _params(config) != self._params:
             combinations = self._expand_own_params(config, overrides)
             for combination in combinations:
@@ -170,7 +174,7 @@ class Grid:
             if getattr(experiment, key) is not None:
                 with errors_under(f"experiment.{key}"):
                     target_of(getattr(experiment, key))
-        runs = experiment_runs(experiment, overrides, self.composer)
+        runs = _experiment_runs(experiment, overrides, self.composer)
         for run in _with_progress(runs):
             try:
                 self._add_job(name, self.composer.compose(run), run, size * len(runs))
@@ -185,7 +189,60 @@ class Grid:
         seeds = len(planned.job.seeds)
         self._episodes += seeds
         if max(self._episodes, size * seeds) > MAX_EPISODES:
-            raise UserError(f"the sweep has more than the limit of {MAX_EPISODES:,} episodes (combinations × seeds)")
+            raise UserError(
+                f"the sweep has more than the limit of {MAX_EPISODES:,} episodes (combinations × seeds)",
+                kind="too_large",
+            )
         self.jobs.append(planned)
         request = self.requests.setdefault(request_name, Request(request_name, None, planned.job.out))
         request.jobs.append(planned.job)
+
+
+def _experiment_runs(experiment: Experiment, typed: list[str], composer: Composer) -> list[list[str]]:
+    """The overrides of each job, once. `typed` are the user's, none of which is swept."""
+    variants = [typed]
+    challengers = [experiment.challenger] if isinstance(experiment.challenger, str) else experiment.challenger
+    for name in challengers or []:
+        # The settings that were typed are those of the other learners.
+        others = [text for text in typed if key_of(text).partition(".")[0] != "algo"]
+        variants.append([*others, f"algo={name if name.isascii() else quoted(name)}"])
+
+    runs: dict[frozenset[str], list[str]] = {}
+    for variant in variants:
+        lines = [composer.expand([*_own_overrides(line, variant), *variant]) for line in experiment.runs]
+        for run in _without_foreign_settings(lines, variant, composer):
+            runs.setdefault(frozenset(run), run)
+    return list(runs.values())
+
+
+def _own_overrides(line: str, chosen: list[str]) -> list[str]:
+    """The overrides in a line of an experiment's `runs`, less its settings in groups that the user has `chosen`."""
+    chosen_prefixes = tuple(f"{key_of(text)}." for text in chosen)
+    with errors_under("experiment.runs"):
+        kept = [text for text in shlex.split(line) if not text.startswith(chosen_prefixes)]
+    for text in kept:
+        if key_of(text).startswith("hydra"):
+            raise SettingError(
+                "experiment.runs", f"cannot hold {text}; put it under `hydra` in the file", kind="unsupported"
+            )
+    return kept
+
+
+def _without_foreign_settings(lines: list[list[list[str]]], typed: list[str], composer: Composer) -> list[list[str]]:
+    """The runs of all `lines`. A market's setting that was typed for some lines is left off those that lack it.
+
+    One that every line lacks is a mistake, and stays so that it is reported.
+    """
+    keys = {key_of(text) for text in typed if text.startswith("env.")}
+    if not keys or len(lines) < 2:
+        return [run for line in lines for run in line]
+    lacking = []
+    for line in lines:
+        config = composer.compose(choices_in(line[0]))
+        lacking.append({key for key in keys if OmegaConf.select(config, key, default=ABSENT) is ABSENT})
+    mistakes = set.intersection(*lacking)
+    return [
+        [text for text in run if key_of(text) not in foreign - mistakes]
+        for line, foreign in zip(lines, lacking, strict=True)
+        for run in line
+    ]

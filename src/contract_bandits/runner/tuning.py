@@ -14,12 +14,11 @@ from omegaconf import DictConfig, ListConfig, OmegaConf
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.experiment.components import TARGET
 from contract_bandits.runner import plan
-from contract_bandits.runner.command import Command
+from contract_bandits.runner.command import Command, EpisodesFailed, LauncherStopped
 from contract_bandits.runner.compat.messages import as_user_error, config_errors
-from contract_bandits.runner.composing import Composer, PlannedJob
-from contract_bandits.runner.errors import EpisodesFailed, LauncherStopped
 from contract_bandits.runner.launch import Dispatcher
 from contract_bandits.runner.overrides import expand, parse
+from contract_bandits.runner.plan import Composer, PlannedJob
 from contract_bandits.support.files import shown
 
 LAUNCHER = "hydra_plugins.contract_bandits_plugins.TrialLauncher"
@@ -54,14 +53,16 @@ def tune(context: HydraContext, composer: Composer, dispatcher: Dispatcher, comm
     except Exception as error:
         if command.failures:  # With no trial completed, Optuna has no best one.
             raise EpisodesFailed(command.failures) from error
-        raise SettingError("hydra.sweeper", str(as_user_error(error))) from error
+        raise SettingError("hydra.sweeper", as_user_error(error).message) from error
     command.failures_allowed = True  # Or the sweeper would have raised them.
     _print_best(Path(config.hydra.sweep.dir, RESULTS_NAME))
 
 
 def _refuse_experiment(config: DictConfig) -> None:
     if config.get("experiment") is not None:
-        raise SettingError("hydra/sweeper", "an experiment lists its own runs, so it needs the basic sweeper")
+        raise SettingError(
+            "hydra/sweeper", "an experiment lists its own runs, so it needs the basic sweeper", kind="unsupported"
+        )
 
 
 def _require_minimising(sweeper: DictConfig) -> None:

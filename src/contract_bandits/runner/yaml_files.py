@@ -43,7 +43,9 @@ def check_includes(path: Path, root: Path) -> int:
         folder = root if name.startswith("/") else path.parent
         count += 1 + check_includes(folder / f"{name.lstrip('/')}.yaml", root)
     if count > MAX_INCLUDES:
-        raise UserError(f"{path}: its defaults list leads to more than the limit of {MAX_INCLUDES} configs")
+        raise UserError(
+            f"{path}: its defaults list leads to more than the limit of {MAX_INCLUDES} configs", kind="too_large"
+        )
     return count
 
 
@@ -66,7 +68,7 @@ def _default_names(path: Path) -> Iterator[str]:
 @functools.cache
 def _first_reading(path: Path) -> tuple[str, bytes]:
     if path.stat().st_size > MAX_BYTES:
-        raise UserError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
+        raise UserError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes", kind="too_large")
     data = path.read_bytes()
     # Windows editors add a byte-order mark, behind which Hydra would miss the header.
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
@@ -76,21 +78,23 @@ def _first_reading(path: Path) -> tuple[str, bytes]:
         config = OmegaConf.load(io.StringIO(text))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}, line {line}: this is not UTF-8; save the file as that") from None
+        raise UserError(f"{path}, line {line}: this is not UTF-8; save the file as that", kind="damaged_file") from None
     except yaml.YAMLError as error:
         if "maximum nesting depth" in str(error):  # The scanner reads ahead, and has a higher limit of its own.
             raise _too_deep(path) from None
-        raise UserError(f"{path}: " + " ".join(str(error).replace('"<unicode string>", ', "").split())) from None
+        raise UserError(
+            f"{path}: " + " ".join(str(error).replace('"<unicode string>", ', "").split()), kind="damaged_file"
+        ) from None
     _keep_text(config, text)
     return text[:HEADER_LENGTH], pickle.dumps(config)  # Held in memory only: it is the quickest deep copy.
 
 
 def _too_deep(path: Path) -> UserError:
-    return UserError(f"{path} is nested more deeply than the limit of {MAX_DEPTH} levels")
+    return UserError(f"{path} is nested more deeply than the limit of {MAX_DEPTH} levels", kind="too_large")
 
 
 @dataclass
-class _Node:
+class _Extent:
     """The size of a YAML value once its aliases are expanded."""
 
     anchor: str | None = None
@@ -100,19 +104,22 @@ class _Node:
 
 def _check_size(text: str, path: Path) -> None:
     """Refuse too deep or too large a file, by the parser's events: those need no recursion and copy no alias."""
-    open_nodes = [_Node()]
-    anchored: dict[str | None, _Node] = {}
+    open_nodes = [_Extent()]
+    anchored: dict[str | None, _Extent] = {}
     aliased = 0
     for event in yaml.parse(text, PlainLoader):
         ended = None
         if isinstance(event, yaml.CollectionStartEvent):
-            open_nodes.append(_Node(event.anchor))
+            open_nodes.append(_Extent(event.anchor))
         elif isinstance(event, yaml.CollectionEndEvent | yaml.ScalarEvent):
-            ended = _Node(event.anchor) if isinstance(event, yaml.ScalarEvent) else open_nodes.pop()
+            ended = _Extent(event.anchor) if isinstance(event, yaml.ScalarEvent) else open_nodes.pop()
             anchored[ended.anchor] = ended
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in anchored:
-                raise UserError(f"{path}: the alias *{event.anchor} does not follow a complete value of that name")
+                raise UserError(
+                    f"{path}: the alias *{event.anchor} does not follow a complete value of that name",
+                    kind="damaged_file",
+                )
             ended = anchored[event.anchor]
             aliased += ended.values
         if ended is not None:
@@ -121,7 +128,9 @@ def _check_size(text: str, path: Path) -> None:
         if len(open_nodes) - 2 + open_nodes[-1].depth > MAX_DEPTH:
             raise _too_deep(path)
         if aliased > MAX_ALIASED_VALUES:
-            raise UserError(f"{path}: its aliases stand for more than the limit of {MAX_ALIASED_VALUES:,} values")
+            raise UserError(
+                f"{path}: its aliases stand for more than the limit of {MAX_ALIASED_VALUES:,} values", kind="too_large"
+            )
 
 
 def _keep_text(config: Container, text: str) -> None:

@@ -37,7 +37,9 @@ def require_writable(folder: Path, setting: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise SettingError(setting, f"cannot write to {folder} ({error.strerror}); choose another folder") from None
+        raise SettingError(
+            setting, f"cannot write to {folder} ({error.strerror}); choose another folder", kind="unwritable"
+        ) from None
 
 
 def broken_link_at(path: Path) -> str | None:
@@ -53,7 +55,7 @@ def broken_link_at(path: Path) -> str | None:
 def refuse_broken_link(path: Path) -> None:
     """Writing there would fail, or would do again what may only be out of reach."""
     if broken := broken_link_at(path):
-        raise UserError(f"{broken}; bring that back, or remove the link")
+        raise UserError(f"{broken}; bring that back, or remove the link", kind="broken_link")
 
 
 def shown(path: Path) -> Path:

@@ -17,7 +17,7 @@ MAX_FILES = 5_000  # In one folder of input files.
 def require_folder(folder: Path) -> None:
     refuse_broken_link(folder)
     if not folder.is_dir():
-        raise UserError(f"{folder} is not a folder")
+        raise UserError(f"{folder} is not a folder", kind="missing_file")
 
 
 def walk(root: Path, skip: Callable[[PurePath], bool] = lambda _: False) -> Iterator[tuple[Path, list[str]]]:
@@ -71,5 +71,5 @@ def visible_files(folder: Path, most: int) -> list[Path]:
     found = (parent / name for parent, names in walk(folder, skip=is_clutter) for name in names)
     files = sorted(itertools.islice(found, most + 1))
     if len(files) > most:
-        raise UserError(f"{folder} is past the limit of {most:,} files")
+        raise UserError(f"{folder} is past the limit of {most:,} files", kind="too_large")
     return files

@@ -96,7 +96,7 @@ def _summarise_decay(table: pd.DataFrame) -> str:
 
 
 class Illustration(NamedTuple):
-    """A claim that a table from `studies.tables` illustrates."""
+    """A claim that a table from `paper.tables` illustrates."""
 
     claim: str
     paper: str

@@ -11,7 +11,7 @@ from hydra.errors import ConfigCompositionException, HydraException, MissingConf
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.runner.configs import GROUPS, unresolved
 
 
@@ -36,22 +36,35 @@ def as_user_error(error: Exception) -> UserError:
         return error
     if isinstance(error, ValidationError):
         return explain(error)
-    return UserError(_reworded(error) or _shortened(error))
+    if reworded := _reworded(error):
+        return reworded
+    text = _shortened(error)
+    if refused := re.match(r"Could not override '([\w.]+)'\. To append", text):
+        return UserError(text, kind="unknown_setting", key=refused[1])
+    return UserError(text, kind="bad_config")
 
 
-def _reworded(error: Exception) -> str | None:
+def _reworded(error: Exception) -> UserError | None:
     """Our own words, for the errors whose text would not lead a user to the mend."""
     if isinstance(error, RecursionError):
-        return "the config is nested too deeply, or a defaults list includes itself"
+        text = "the config is nested too deeply, or a defaults list includes itself"
+        return UserError(text, kind="too_large")
     if isinstance(error, MissingConfigException) and error.missing_cfg_file is not None:
-        return f"there is no config {error.missing_cfg_file}{_hint_for_missing(error)}"
+        group = error.missing_cfg_file.rpartition("/")[0]
+        text = f"there is no config {error.missing_cfg_file}{_hint_for_missing(error)}"
+        return UserError(text, kind="unknown_config", key=group)
     if str(error).startswith("Ambiguous value"):
-        return "a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]"
+        text = "a list of values is a sweep: add -m. For one list-valued setting, write key=[a,b]"
+        return UserError(text, kind="needs_sweep")
     if twice := re.match(r"Multiple values for (\S+)\. To override a value use 'override", str(error)):
         group = twice[1]
-        return f"{group} is in the defaults list already: write {group}=NAME with no +, or `override` in a file"
+        mend = f"write {group}=NAME with no +, or `override` in a file"
+        text = f"{group} is in the defaults list already: {mend}"
+        return UserError(text, kind="bad_override", key=group)
     if _is_unset_variable(error):
-        return f"{error} is not set; hydra.job.env_copy can only name variables that are"
+        key = "hydra.job.env_copy"
+        text = f"{error} is not set; {key} can only name variables that are"
+        return UserError(text, kind="bad_value", key=key)
     return None
 
 
@@ -78,12 +91,11 @@ def parse_failure(error: Exception) -> str:
     return "it has a character that needs quotes" if "LexerNoViableAltException" in reason else reason
 
 
-def suggest_key(error: Exception, config: Callable[[], DictConfig]) -> None:
+def suggest_key(error: UserError, config: Callable[[], DictConfig]) -> None:
     """If `error` is about a key that the config lacks, raise one that says what may have been meant."""
-    refused = re.match(r"Could not override '([\w.]+)'\. To append", str(error))
-    if not refused:
+    key = error.key
+    if error.kind != "unknown_setting" or key is None:
         return
-    key = refused[1]
     parts = key.split(".")
     node = unresolved(config())
     for depth, part in enumerate(parts):
@@ -92,8 +104,10 @@ def suggest_key(error: Exception, config: Callable[[], DictConfig]) -> None:
         if part not in node:
             known = [str(name) for name in node if name not in ("_target_", "hydra")]
             if close := difflib.get_close_matches(part, known, n=1):
-                raise UserError(f"{key}: no such setting; did you mean {'.'.join([*parts[:depth], *close])}?")
-            raise UserError(f"{key}: no such setting; choose from {', '.join(known)}")
+                hint = f"did you mean {'.'.join([*parts[:depth], *close])}?"
+            else:
+                hint = f"choose from {', '.join(known)}"
+            raise SettingError(key, f"no such setting; {hint}", kind="unknown_setting")
         node = node[part]
 
 
