@@ -13,7 +13,7 @@ from contract_bandits.exceptions import UserError
 from contract_bandits.messages import Overrides
 from contract_bandits.readers.detection import detect_kind
 from contract_bandits.readers.multi_file import Files
-from contract_bandits.readers.options import PriceOptions, SessionOptions
+from contract_bandits.readers.options import FileOptions, PriceOptions, SessionOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.provenance import Provenance, join_distinct, split_warnings, unlabelled
 from contract_bandits.readers.questions import listed
@@ -54,7 +54,10 @@ def inspect(arguments: list[str]) -> int:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="contract-bandits inspect", description="Show how files of prices or charging sessions are understood."
+        prog="contract-bandits inspect",
+        description="Show how files of prices or charging sessions are understood.",
+        epilog=_options_help(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument(
         "words",
@@ -65,6 +68,20 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--as", dest="kind", choices=["prices", "sessions"], help="if the file is taken for the other")
     parser.add_argument("--rows", type=int, default=5, help="how many rows to show (5)")
     return parser
+
+
+def _options_help() -> str:
+    """Each option with its explanation."""
+    groups = {"both kinds of file": FileOptions, "prices": PriceOptions, "sessions": SessionOptions}
+    lines = []
+    for name, group in groups.items():
+        lines.append(f"Options for {name}:")
+        for key, field in group.model_fields.items():
+            if group is FileOptions or key not in FileOptions.model_fields:
+                explanation = textwrap.fill(str(field.description), 72)
+                lines += [f"  {key}", textwrap.indent(explanation, " " * 6)]
+        lines.append("")
+    return "\n".join(lines)
 
 
 def _split_words(words: list[str]) -> tuple[list[Path], list[re.Match[str]]]:

@@ -191,6 +191,7 @@ class RecordedMarket(CurveMarket):
 
     __doc__ = with_settings_explained(__doc__, options=ResponseOptions)
     results_version = 2
+    added_settings = ResponseOptions.added()
 
     @keywords_of(options=ResponseOptions)
     @checked

@@ -136,6 +136,7 @@ class DataV2GMarket(TieredMarket):
     __doc__ = with_settings_explained(__doc__, settings=DataV2GSettings, file_keys=FileKeys)
     results_version = 2
     folder_settings = ("prices", "sessions")
+    added_settings = DataV2GSettings.added() | FileKeys.added()
 
     @keywords_of(settings=DataV2GSettings, file_keys=FileKeys)
     def __init__(self, *, settings: DataV2GSettings, file_keys: FileKeys) -> None:

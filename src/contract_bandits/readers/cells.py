@@ -6,6 +6,8 @@ from typing import NamedTuple
 from contract_bandits.exceptions import UserError
 from contract_bandits.messages import Note
 
+SERIES = "series"  # The column that tells records apart, where a sheet joins those of several lists.
+
 # Invisible marks go; special spaces and line ends become plain ones.
 REPLACEMENTS = {
     "\ufeff": "",

@@ -10,9 +10,9 @@ from contract_bandits.readers.containers.sheets import ALL
 from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.prices.columns import named_prices
 from contract_bandits.readers.prices.table import holds_prices
-from contract_bandits.readers.sessions.durations import duration_columns
 from contract_bandits.readers.sessions.energy import has_named_energy
 from contract_bandits.readers.sessions.table import holds_sessions
+from contract_bandits.readers.sessions.times import duration_columns
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.readers.values.stamps import parse_stamps

@@ -1,6 +1,7 @@
 """The options for reading prices and sessions, each declared once.
 
-The readers' keywords, the options of `inspect` and the markets' keys (see `inputs`) follow from these fields.
+The readers' keywords, the options of `inspect` and the markets' keys (see `inputs`) follow from these fields. Mark
+a new one as `added`, and give it a line in the markets' configs, so that Hydra takes it without a +.
 """
 
 from typing import Literal

@@ -24,9 +24,12 @@ from contract_bandits.support.validation import explain
 T = TypeVar("T")
 
 
-def setting(default: Any, explanation: str) -> Any:
-    """A field of `Settings`. The `default` is ... for one that must be given."""
-    return Field(default, description=explanation)
+def setting(default: Any, explanation: str, *, added: bool = False) -> Any:
+    """A field of `Settings`. The `default` is ... for one that must be given.
+
+    Mark as `added` a setting that a released learner or market gains, if its default leaves their results as they were.
+    """
+    return Field(default, description=explanation, json_schema_extra={"added": True} if added else None)
 
 
 class Settings(BaseModel):
@@ -48,6 +51,11 @@ class Settings(BaseModel):
         """A class to inherit from, with these settings under longer keys, such as `prices_unit` for `unit`."""
         fields: dict[str, Any] = {prefix + key: (field.annotation, field) for key, field in cls.model_fields.items()}
         return create_model(f"{cls.__name__}_{prefix}", __base__=Settings, **fields)
+
+    @classmethod
+    def added(cls) -> dict[str, Any]:
+        """The default of each `added` setting. As a class's `added_settings`, it keeps finished episodes' ids."""
+        return {key: field.default for key, field in cls.model_fields.items() if field.json_schema_extra}
 
     @classmethod
     def among(cls, settings: "Settings", prefix: str = "") -> Self:

@@ -9,8 +9,7 @@ from xml.etree.ElementTree import Element
 from contract_bandits.exceptions import UserError
 from contract_bandits.messages import Note
 from contract_bandits.readers import limits
-from contract_bandits.readers.cells import NumericCell, Rows, UnrelatedContent
-from contract_bandits.readers.containers.records import SERIES
+from contract_bandits.readers.cells import SERIES, NumericCell, Rows, UnrelatedContent
 
 # One document may hold several areas, auctions and sequences of an auction. These tags tell them apart, and each has a
 # column of its own, so that a document with only one of them can be matched with the others.

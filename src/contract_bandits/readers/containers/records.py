@@ -1,21 +1,140 @@
-"""Finding tables in parsed JSON or XML: a sheet for each path in the tree at which records repeat."""
+"""Finding tables in JSON or XML: a sheet for each path in the tree at which records repeat."""
 
 import itertools
+import json
 import re
 from collections.abc import Iterator
 from typing import Any
+from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.readers import limits
-from contract_bandits.readers.cells import NumericCell, Rows, text_cell
+from contract_bandits.readers.cells import SERIES, NumericCell, Rows, text_cell
+from contract_bandits.readers.containers.entsoe import entsoe_rows
 from contract_bandits.readers.values.stamps import CREATION_WORDS, has_time_of_day, is_stamp
+
+BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
+
+CHUNK = 1 << 18  # Characters that are parsed between checks of the limits.
 
 Cells = dict[str, str]
 UNIX_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
-SERIES = "series"  # The column that holds the path, where a sheet joins records from several.
 SAMPLE_RECORDS = 100
 
 # A record's own cells, and the labels that it inherits from the records around it. A plain tuple is the fastest.
 Record = tuple[Cells, Cells]
+
+
+def json_sheets(name: str, text: str) -> list[Rows]:
+    """Read JSON or JSON Lines."""
+    limits.require_within(name, sum(map(text.count, ",[{")), limits.MAX_CELLS, "values")
+    documents = _parse_json(name, text)
+    if len(documents) == 1:
+        return record_sheets(name, documents[0])
+    if all(isinstance(page, list) and page and isinstance(page[0], dict) for page in documents):
+        # Pages of one list, saved one after the other.
+        return record_sheets(name, [record for page in documents for record in page])
+    return record_sheets(name, documents)
+
+
+def _parse_json(name: str, text: str) -> list[Any]:
+    """Parse one or more documents in a row. Numbers keep their digits as text."""
+    decoder = json.JSONDecoder(
+        parse_float=NumericCell, parse_int=NumericCell, parse_constant=lambda _: None, strict=False
+    )
+    documents = []
+    position = len(text) - len(text.lstrip())
+    try:
+        while position < len(text):
+            document, position = decoder.raw_decode(text, position)
+            if not isinstance(document, dict | list):
+                raise json.JSONDecodeError("Extra data", text, position)
+            documents.append(document)
+            if between := BETWEEN_DOCUMENTS.match(text, position):
+                position = between.end()
+    except json.JSONDecodeError as error:
+        cut_off = not text[error.pos :].strip() or "Unterminated" in error.msg
+        hint = "; was the download cut off?" if cut_off else ""
+        raise UserError(f"{name}, line {error.lineno}: damaged JSON ({error.msg}){hint}", kind="damaged_file") from None
+    except RecursionError:
+        raise limits.exceeded(name, limits.MAX_NESTING, "levels of nesting") from None
+    return documents
+
+
+def xml_sheets(name: str, text: str) -> list[Rows]:
+    """Read XML that has no document type, so that no entity is ever expanded."""
+    if "<!DOCTYPE" in text:
+        raise UserError(
+            f"{name} is XML with a DOCTYPE, whose entities are not expanded; remove it", kind="unsupported_file"
+        )
+    elements_and_attributes = text.count("<") - text.count("</") + text.count("=")
+    limits.require_within(name, elements_and_attributes, limits.MAX_CELLS, "values")
+    root = _parse_xml(name, text.lstrip())
+    if root.tag.endswith("_MarketDocument"):
+        return [entsoe_rows(name, root)]
+    return record_sheets(name, _as_json(root, _repeating_tags(root)))
+
+
+def _parse_xml(name: str, text: str) -> Element:
+    """Parse within the limits, and strip the tags of their namespaces."""
+    parser: Any = XMLPullParser(["start", "end"])
+    depth = 0
+    local_names: dict[str, str] = {}
+    try:
+        for offset in range(0, len(text) + CHUNK, CHUNK):
+            if offset < len(text):
+                parser.feed(text[offset : offset + CHUNK])
+            else:
+                parser.close()
+            for event, element in parser.read_events():
+                if event == "start":
+                    depth += 1
+                    limits.require_within(name, depth, limits.MAX_NESTING, "levels of nesting")
+                    limits.require_within(name, len(element.tag), 10 * limits.MAX_NAME, "characters in a tag")
+                    if element.tag not in local_names:
+                        local_names[element.tag] = _local_name(element.tag)
+                    element.tag = local_names[element.tag]
+                else:
+                    depth -= 1
+                    root = element  # The root is the last to end.
+            limits.require_within(name, len(local_names), limits.MAX_COLUMNS, "kinds of tag")
+    except ParseError as error:
+        raise UserError(f"{name} is damaged XML ({error})", kind="damaged_file") from None
+    return root
+
+
+def _local_name(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+def _repeating_tags(root: Element) -> set[tuple[str, str]]:
+    """The pairs of a parent's tag and a child's tag where some parent has that child more than once."""
+    repeating = set()
+    for parent in root.iter():
+        seen = set()
+        for child in parent:
+            if child.tag in seen:
+                repeating.add((parent.tag, child.tag))
+            seen.add(child.tag)
+    return repeating
+
+
+def _as_json(element: Element, repeating: set[tuple[str, str]]) -> Any:
+    """Convert an element to dicts, lists and text. A tag that repeats anywhere is a list everywhere."""
+    text = (element.text or "").strip()
+    if not len(element) and not element.attrib:
+        return text
+    node: dict[str, Any] = {_local_name(key): value for key, value in element.attrib.items()}
+    lists: dict[str, list[Any]] = {}
+    for child in element:
+        if (element.tag, child.tag) in repeating:
+            lists.setdefault(child.tag, []).append(_as_json(child, repeating))
+        else:
+            node[child.tag] = _as_json(child, repeating)
+    node |= lists
+    if text:
+        node["value"] = text
+    return node
 
 
 def record_sheets(name: str, tree: Any) -> list[Rows]:

@@ -1,16 +1,24 @@
-"""From a file to its sheets. The format is detected from the contents, since a file's name may be wrong."""
+"""From a file to its sheets. The format is detected from the contents, since a file's name may be wrong.
+
+Delimited text and workbooks are read here, and the other formats in modules of their own.
+"""
 
 import contextlib
+import csv
+import io
+import json
 import re
+import subprocess
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.readers.cells import Rows, UnrelatedContent, folded
-from contract_bandits.readers.containers import encodings, text
+from contract_bandits.readers import limits
+from contract_bandits.readers.cells import Rows, UnrelatedContent, folded, number_cell, text_cell
+from contract_bandits.readers.containers import encodings
 from contract_bandits.readers.containers.files import ZIP, Source
-from contract_bandits.readers.containers.json_text import json_sheets
-from contract_bandits.readers.containers.workbook import workbook_sheets
-from contract_bandits.readers.containers.xml_text import xml_sheets
+from contract_bandits.readers.containers.records import json_sheets, xml_sheets
 from contract_bandits.readers.questions import Question, listed
 
 # The bytes with which each format begins.
@@ -20,6 +28,13 @@ UNSUPPORTED = {b"%PDF": "a PDF", b"7z\xbc\xaf": "a 7z archive", b"Rar!": "a RAR 
 
 ALL = "all"  # As the option `sheet`.
 SheetChoice = str | int | list[str | int]
+
+SEPARATORS = "\t;|,"
+MAX_LINES_IN_ROW = 10  # A quoted cell that holds separators and runs on for longer is a stray quote.
+
+WORKER = Path(__file__).with_name("workbook_worker.py")
+WORKER_FOUND_DAMAGE = 1  # Its exit status. After any other failure the workbook is taken to be too large.
+MAX_SECONDS = 120
 
 
 def sheets_of(source: Source, allow_single_column: bool = False) -> list[Rows]:
@@ -67,7 +82,7 @@ def _parse_text(source: Source, content: str, allow_single_column: bool) -> list
         return xml_sheets(source.name, content)
     if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]])', content):
         return json_sheets(source.name, content)
-    return [text.text_rows(source.name, content, allow_single_column)]
+    return [text_rows(source.name, content, allow_single_column)]
 
 
 def named_sheets(name: str, sheets: list[Rows], wanted: SheetChoice) -> list[Rows]:
@@ -87,3 +102,101 @@ def named_sheets(name: str, sheets: list[Rows], wanted: SheetChoice) -> list[Row
 def which_sheet(problem: str, sheets: Sequence[Rows], more: str = "", kind: str | None = None) -> Question:
     names = [rows.sheet for rows in sheets]
     return Question("sheet", f"{problem}; choose from {listed(names)}{more}", names, kind=kind)
+
+
+def text_rows(name: str, text: str, allow_single_column: bool) -> Rows:
+    """Split delimited text into cells. Without a separator it is one column if that is allowed, or split at spaces."""
+    if declared := re.match(r'"?sep=(.)"?[;,\t]*(?=\n)', text, re.IGNORECASE):
+        separator = declared[1]
+        text = text[declared.end() :]
+    else:
+        separator = _detect_separator(text) or ("\t" if allow_single_column else " ")
+    limits.require_within(name, text.count(separator) + text.count("\n"), limits.MAX_TEXT_CELLS, "cells")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    cells: list[list[str]] = []
+    lines = []
+    previous_line = 0
+    try:
+        for row in reader:
+            lines_in_row = reader.line_num - previous_line
+            if lines_in_row > 1 and any(cell.count(separator) > 1 and "\n" in cell for cell in row):
+                # One stray quote would swallow all the rows after it.
+                changes_width = bool(cells) and len(row) != len(cells[-1])
+                if changes_width or lines_in_row > MAX_LINES_IN_ROW or text.count('"') % 2:
+                    raise csv.Error("a quote opens here and is not closed")
+            limits.require_within(name, len(row), limits.MAX_COLUMNS, "columns")
+            previous_line = reader.line_num
+            trimmed = list(map(str.strip, row))
+            if any(trimmed):
+                cells.append(trimmed)
+                lines.append(reader.line_num)
+    except csv.Error as error:
+        raise UserError(f"{name}, line {previous_line + 1}: {error}", kind="damaged_file") from None
+    return Rows(cells, lines, separator=separator)
+
+
+def _detect_separator(text: str) -> str | None:
+    """Of the separators that occur in most lines, the most frequent one; None if few lines have any."""
+    lines = [line for line in text[:200_000].split("\n") if line.strip() and not line.startswith("#")][:500]
+    lines = [re.sub(r'"[^"]*"|(?<=[,;])\t', "", line) for line in lines]  # Quoted text and padding separate nothing.
+    lines_with = {separator: sum(separator in line for line in lines) for separator in SEPARATORS}
+    most = max(lines_with.values())
+    if most <= len(lines) / 5:
+        return None
+    common = [separator for separator in SEPARATORS if lines_with[separator] >= 0.7 * most]
+    # A comma between digits or before a space may belong to a number or a date.
+    sample = re.sub(r"(?<=\d),(?=\d)|, ", "", "\n".join(lines))
+    return max(common, key=sample.count)
+
+
+def workbook_sheets(source: Source, allow_single_column: bool) -> list[Rows]:
+    """Read Excel or OpenDocument. A formula gives the value that was saved with it, and is never run."""
+    sheets: list[Rows] = []
+    for line in _run_worker(source).splitlines():
+        item = json.loads(line)
+        if isinstance(item, dict):
+            sheets.append(Rows([], [], "row", sheet=text_cell(item["name"]), hidden=item["hidden"]))
+            continue
+        number, *values = item
+        row = [text_cell(value) if isinstance(value, str) else number_cell(value) for value in values]
+        if any(row):
+            sheets[-1].cells.append(row)
+            sheets[-1].lines.append(number)
+    if allow_single_column:
+        return sheets
+    return [_split_single_column(source.name, rows) for rows in sheets]
+
+
+def _run_worker(source: Source) -> bytes:
+    """Parse the workbook in a process of its own, and return its lines of JSON."""
+    command = [sys.executable, "-P", str(WORKER), str(limits.MAX_CELLS), str(limits.MAX_BYTES)]
+    try:
+        worker = subprocess.run(command, input=source.data, capture_output=True, timeout=MAX_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise UserError(
+            f"{source.name} is past the limit of {MAX_SECONDS} seconds for reading a workbook", kind="too_large"
+        ) from None
+    if worker.returncode == 0:
+        return worker.stdout
+    last_line = worker.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    if worker.returncode == WORKER_FOUND_DAMAGE and last_line:
+        raise UserError(
+            f"{source.name} is a damaged or locked spreadsheet ({last_line[:200]}); save it again", kind="damaged_file"
+        )
+    raise UserError(
+        f"{source.name} is past the limit of {limits.MAX_CELLS:,} cells, counting empty ones between the "
+        f"others, or of {limits.MAX_BYTES:,} characters; keep only what is needed",
+        kind="too_large",
+    )
+
+
+def _split_single_column(name: str, rows: Rows) -> Rows:
+    """Split a sheet that has whole lines in its first column, as a CSV file opened with the wrong separator does."""
+    if not rows.cells or any(any(row[1:]) or "\n" in row[0] for row in rows.cells):
+        return rows
+    try:
+        split = text_rows(name, "\n".join(row[0] for row in rows.cells), allow_single_column=True)
+    except UserError:  # Prose, such as a sheet of notes.
+        return rows
+    lines = [rows.lines[number - 1] for number in split.lines]
+    return rows._replace(cells=split.cells, lines=lines, separator=split.separator)

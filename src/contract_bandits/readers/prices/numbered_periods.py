@@ -12,7 +12,7 @@ import pandas as pd
 from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.options import PriceOptions
-from contract_bandits.readers.prices.localizing import drop_unreadable, in_rising_order, localize, review_repeated_hour
+from contract_bandits.readers.prices.clocks import drop_unreadable, in_rising_order, localize, review_repeated_hour
 from contract_bandits.readers.tables.columns import Column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.values import zones

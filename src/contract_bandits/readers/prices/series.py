@@ -5,7 +5,7 @@ import re
 from contract_bandits.readers import limits
 from contract_bandits.readers.cells import comparable
 from contract_bandits.readers.multi_file import SeriesNotFound
-from contract_bandits.readers.prices.ambiguous_times import REPEAT_WORDS
+from contract_bandits.readers.prices.clocks import REPEAT_WORDS
 from contract_bandits.readers.prices.columns import PRICE_WORDS
 from contract_bandits.readers.questions import Question, listed
 from contract_bandits.readers.tables.columns import Column

@@ -15,18 +15,16 @@ from contract_bandits.messages import Message
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.options import PriceOptions
-from contract_bandits.readers.prices import intervals
 from contract_bandits.readers.prices.columns import mentions_sessions, price_column, price_unit_of
 from contract_bandits.readers.prices.series import areas, label_columns, one_series
-from contract_bandits.readers.prices.time_choice import choose_time_columns
-from contract_bandits.readers.prices.times import Basis, TimedRows, timed_rows
+from contract_bandits.readers.prices.times import Basis, TimedRows, choose_time_columns, timed_rows
 from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.questions import Question
 from contract_bandits.readers.tables.columns import Column, matching, which_column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import has_clock
 from contract_bandits.readers.values.numbers import MISSING, Decimal
-from contract_bandits.readers.values.periods import HOUR
+from contract_bandits.readers.values.periods import HOUR, MAX_STEP, MIN_STEP
 from contract_bandits.readers.values.stamps import CREATION_WORDS, parse_stamps, split_range
 from contract_bandits.readers.values.units import PriceUnit
 from contract_bandits.support.formatting import counted
@@ -162,13 +160,13 @@ def _priced_intervals(timed: TimedRows, provenance: Provenance, unit: PriceUnit)
     if not priced.any():
         raise UserError(f"{provenance.name} has no prices in the chosen column", kind="no_data")
     if timed.are_ends:
-        lengths = intervals.durations(-times[::-1], stated[::-1])[::-1]  # With time reversed, ends are starts.
+        lengths = _durations(-times[::-1], stated[::-1])[::-1]  # With time reversed, ends are starts.
         starts = times - lengths
         wall = wall - lengths
     else:
-        lengths = intervals.durations(times, stated)
+        lengths = _durations(times, stated)
         starts = times
-    if not (lengths >= intervals.MIN_STEP).all():
+    if not (lengths >= MIN_STEP).all():
         raise UnrelatedContent(
             f"{provenance.name} does not have prices at steps of 5 to 60 minutes, or has too few rows to tell the step"
         )
@@ -181,7 +179,7 @@ def _priced_intervals(timed: TimedRows, provenance: Provenance, unit: PriceUnit)
             key="unit",
         )
     ends = starts + lengths
-    continued = intervals.continued_hours(wall, starts, ends, prices)
+    continued = _continued_hours(wall, starts, ends, prices)
     if len(continued):
         ends[continued] = starts[continued] + HOUR
         hours = counted(len(continued), "hour")
@@ -195,9 +193,9 @@ def _priced_intervals(timed: TimedRows, provenance: Provenance, unit: PriceUnit)
 
 def _drop_off_step(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame:
     """Drop the few extra runs that real-time markets add between two regular ones."""
-    off_step = rows["time"] % intervals.MIN_STEP > 0
+    off_step = rows["time"] % MIN_STEP > 0
     steps = rows["time"].diff()
-    if not (0 < off_step.mean() < 0.2 and ((steps > 0) & (steps < intervals.MIN_STEP)).any()):
+    if not (0 < off_step.mean() < 0.2 and ((steps > 0) & (steps < MIN_STEP)).any()):
         return rows
     count = off_step.sum()
     verb = "was" if count == 1 else "were"
@@ -226,3 +224,47 @@ def _drop_duplicates(rows: pd.DataFrame, provenance: Provenance) -> pd.DataFrame
     provenance.note(f"{counted(count, 'repeated row')} {verb} dropped.", "repeated_rows")
     provenance.leave_out("the time of another row", rows["line"][duplicate])
     return rows[~duplicate]
+
+
+def _durations(starts: Floats, stated: Floats) -> Floats:
+    """Each row's length: the `stated` one where it is sound, else the neighbouring rows' step; NaN if there is none.
+
+    `starts` are in rising order. All arrays have shape (rows,).
+    """
+    distances = np.diff(starts)
+    steps = np.append(_trusted_steps(distances), np.nan)
+    known = np.flatnonzero(np.isfinite(steps))
+    if len(known):  # Fill forwards, and backwards before the first.
+        latest_known = np.maximum(known.searchsorted(np.arange(len(steps)), side="right") - 1, 0)
+        steps = steps[known[latest_known]]
+    room = np.append(distances, np.inf)
+    sound = (stated >= MIN_STEP) & (stated <= np.minimum(room, MAX_STEP))
+    return np.where(sound, stated, np.minimum(steps, room))
+
+
+def _trusted_steps(distances: Floats) -> Floats:
+    """The distances between rows that are the market's step, and NaN for the others.
+
+    A distance counts only where it repeats or is the shortest, so that missing rows do not stretch a price.
+    """
+    edges = np.flatnonzero(np.diff(distances, prepend=np.nan, append=np.nan) != 0)  # Of runs of equal distances.
+    run_lengths = np.diff(edges)
+    run_steps = distances[edges[:-1]]
+    at_an_end = (edges[:-1] == 0) | (edges[1:] == len(distances))
+    # A longer step between two stretches of a shorter one is more likely missing rows, unless it lasts.
+    between_shorter = (np.append(np.inf, run_steps[:-1]) < run_steps) & (np.append(run_steps[1:], np.inf) < run_steps)
+    repeats_needed = np.select([between_shorter, at_an_end], [6, 2], default=3)
+    trusted = (run_lengths >= repeats_needed) | (run_steps == distances.min(initial=np.inf))
+    trusted &= (run_steps >= MIN_STEP) & (run_steps <= MAX_STEP)
+    return np.repeat(np.where(trusted, run_steps, np.nan), run_lengths)
+
+
+def _continued_hours(wall: Floats, starts: Floats, ends: Floats, prices: Floats) -> np.ndarray:
+    """The indices of the rows that begin a clock hour with a price, where its other rows are all there and empty."""
+    first = np.flatnonzero((wall % HOUR == 0) & np.isfinite(prices) & (ends - starts < HOUR))
+    stop = starts.searchsorted(starts[first] + HOUR)
+    prices_before = np.append(0, np.cumsum(np.isfinite(prices)))
+    seconds_before = np.append(0, np.cumsum(ends - starts))
+    has_one_price = prices_before[stop] - prices_before[first] == 1
+    is_covered = seconds_before[stop] - seconds_before[first] == HOUR
+    return first[has_one_price & is_covered]

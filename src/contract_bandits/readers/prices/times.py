@@ -1,4 +1,4 @@
-"""Finding the time in UTC of each row of a price table."""
+"""Choosing a price table's column of times, and finding each row's time in UTC."""
 
 from datetime import tzinfo
 from typing import Literal, NamedTuple
@@ -9,21 +9,78 @@ import pandas as pd
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.plausibility import date_warnings
-from contract_bandits.readers.prices import ambiguous_times
-from contract_bandits.readers.prices.counted_days import settle_counted_days, wrapped_past_midnight
-from contract_bandits.readers.prices.localizing import drop_unreadable, in_rising_order, localize, review_repeated_hour
+from contract_bandits.readers.prices.clocks import (
+    REPEAT_WORDS,
+    closing_midnights,
+    drop_unreadable,
+    evidence_of_ends,
+    in_rising_order,
+    localize,
+    review_repeated_hour,
+    settle_counted_days,
+    wrapped_past_midnight,
+)
 from contract_bandits.readers.prices.numbered_periods import numbered_rows
-from contract_bandits.readers.prices.time_choice import TimeColumns, choose_time_columns
-from contract_bandits.readers.tables.columns import Column
+from contract_bandits.readers.tables.columns import Column, pick
 from contract_bandits.readers.tables.dated import DatedTable
-from contract_bandits.readers.tables.time_columns import END_WORDS, START_WORDS
+from contract_bandits.readers.tables.time_columns import END_WORDS, START_WORDS, has_clock
 from contract_bandits.readers.values import zones
 from contract_bandits.readers.values.periods import DAY, HOUR
-from contract_bandits.readers.values.stamps import CLOCK, clock_seconds, parse_stamps, split_range
+from contract_bandits.readers.values.stamps import CLOCK, CREATION_WORDS, clock_seconds, parse_stamps, split_range
 from contract_bandits.support.formatting import counted
 
 Basis = Literal["stated", "hinted", "assumed"]  # How it is known whether times start or end their intervals.
 MAX_UTC_OFFSET = 14 * HOUR
+
+
+class TimeColumns(NamedTuple):
+    """The roles of a price table's columns of times."""
+
+    main: Column  # The times to go by.
+    end: Column | None  # The ends of the same intervals.
+    local: Column | None  # Perhaps the same times on the local clock.
+
+
+def choose_time_columns(table: DatedTable, wanted: str | int | None = None) -> TimeColumns:
+    """Assign the roles. `wanted` is the user's choice of the main column."""
+    times = [column for column in table.times if has_clock(column) and not column.is_named(CREATION_WORDS)]
+    times = times or table.times
+    ends = [column for column in times if column.is_named(END_WORDS) and not column.periods]
+    starts = [column for column in times if column not in ends]
+    starts = [column for column in starts if column.periods or len(set(column.cells)) > 1] or starts or ends
+    main = _most_reliable(table, starts, ends) if wanted is None else pick(table.times, wanted, "time")
+    others = [column for column in starts if column is not main and not column.periods]
+    if main in ends:
+        other_ends = (column for column in ends + others if column is not main and not column.is_named(START_WORDS))
+        return TimeColumns(main, end=None, local=next(other_ends, None))
+    in_same_zone = (column for column in ends if table.stated_zone(column) in (None, table.stated_zone(main)))
+    return TimeColumns(main, end=next(in_same_zone, None), local=others[0] if others else None)
+
+
+def _has_offsets(column: Column) -> bool:
+    return not column.periods and bool(np.isfinite(parse_stamps(column.sample).offsets).all())
+
+
+def _in_utc(table: DatedTable, columns: list[Column]) -> list[Column]:
+    return [column for column in columns if str(table.stated_zone(column)) == "UTC"]
+
+
+def _most_reliable(table: DatedTable, starts: list[Column], ends: list[Column]) -> Column:
+    """Prefer times in UTC, then times that are called starts, and else the first."""
+    if utc_starts := _in_utc(table, starts):
+        return next((column for column in utc_starts if column.is_named(START_WORDS)), utc_starts[0])
+    first = starts[0]
+    if first.periods:
+        better = [column for column in starts if _has_offsets(column)]
+    else:
+        named = [column for column in starts if column.is_named(START_WORDS)]
+        # The start of something longer, such as a block or a day, has fewer distinct times.
+        better = [column for column in named if len(set(column.cells)) >= 0.9 * len(set(first.cells))]
+    chosen = better[0] if better else first
+    if _has_offsets(chosen) or table.stated_zone(chosen):
+        return chosen
+    utc_ends = _in_utc(table, ends)
+    return utc_ends[0] if utc_ends else chosen
 
 
 class TimedRows(NamedTuple):
@@ -98,7 +155,7 @@ def _parse_rows(
 
 def _repeated_hour_flags(table: DatedTable) -> list[bool]:
     for column in table.others:
-        if column.is_named(ambiguous_times.REPEAT_WORDS):
+        if column.is_named(REPEAT_WORDS):
             return [cell.lower() in ("y", "yes", "true", "1") for cell in column.cells]
     return [False] * len(table.lines)
 
@@ -133,7 +190,7 @@ def _timestamped_rows(
             are_ends = True
             reason = f"{ranges.name!r} ends with them"
         else:
-            reason = ambiguous_times.evidence_of_ends(wall, rows["seconds"].to_numpy())
+            reason = evidence_of_ends(wall, rows["seconds"].to_numpy())
             are_ends = reason is not None
             basis = "hinted" if are_ends else "assumed"
     if days := settle_counted_days(rows, zone, are_ends):
@@ -143,7 +200,7 @@ def _timestamped_rows(
         )
         wall = rows["wall"].to_numpy()
     if are_ends:
-        rows["wall"] = wall + DAY * ambiguous_times.closing_midnights(wall)
+        rows["wall"] = wall + DAY * closing_midnights(wall)
         since = f", since {reason}" if reason else ""
         table.provenance.note(
             f"The times were read as the ends of their intervals{since}.",

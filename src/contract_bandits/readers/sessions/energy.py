@@ -8,7 +8,7 @@ from contract_bandits.messages import Message, Setting
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.options import EnergyUnit, SessionOptions
 from contract_bandits.readers.questions import Question
-from contract_bandits.readers.sessions.durations import duration_columns
+from contract_bandits.readers.sessions.times import duration_columns
 from contract_bandits.readers.tables.columns import Column, pick, which_column
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.readers.tables.time_columns import METER_WORDS

@@ -12,9 +12,8 @@ from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.plausibility import date_warnings
 from contract_bandits.readers.provenance import Provenance
 from contract_bandits.readers.sessions.details import details_of
-from contract_bandits.readers.sessions.durations import duration_columns, possible_durations
 from contract_bandits.readers.sessions.energy import amount_columns, energy_of, has_named_energy
-from contract_bandits.readers.sessions.times import named_arrivals, stays_of
+from contract_bandits.readers.sessions.times import duration_columns, named_arrivals, possible_durations, stays_of
 from contract_bandits.readers.tables.columns import choices
 from contract_bandits.readers.tables.dated import DatedTable
 from contract_bandits.support.formatting import counted

@@ -23,6 +23,8 @@ ENDING_WORDS = re.compile(r"ending|\b(he|end)\b")
 STEPS = (60, 30, 15, 5)  # Minutes, of which markets number their days.
 HOUR = 3600
 DAY = 86400
+MIN_STEP = 5 * 60  # Seconds that a price may last.
+MAX_STEP = HOUR
 LONGEST_DAY = DAY + HOUR  # When the clocks go back.
 MAX_PERIODS = 300  # Of five minutes, in the longest day.
 
