@@ -6,16 +6,15 @@ from scipy.special import logit, ndtr
 from support import start
 
 from contract_bandits import Problem
-from contract_bandits.learners.outcome_bayes import OutcomeBayes, markov_prior
+from contract_bandits.learners.outcome_bayes import OutcomeBayes, markov_belief
 from contract_bandits.learners.outcome_bayes.advice import Advice
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
-from contract_bandits.learners.outcome_bayes.forward_backward import LEVEL_COUNTS, ForwardBackward
-from contract_bandits.learners.outcome_bayes.markov_belief import PaymentGrid
+from contract_bandits.learners.outcome_bayes.markov_belief import LEVEL_COUNTS, ForwardBackward, PaymentGrid
 from contract_bandits.learners.outcome_bayes.observations import Sites
 from contract_bandits.learners.outcome_bayes.search import ContractSearch
 from contract_bandits.markets.curve import CurveMarket
 
-CHAIN = markov_prior.chain_with(LEVEL_COUNTS[0])
+CHAIN = markov_belief.chain_with(LEVEL_COUNTS[0])
 ACCEPTED = np.array([9.0, 0, 2, 0, 0, 14, 3])
 DECLINED = np.array([11.0, 0, 18, 0, 0, 6, 0])
 
@@ -56,8 +55,8 @@ def test_each_regime_moves_the_log_odds_by_its_slope_and_its_jumps():
         assert matrix.min() >= 0 and matrix.sum(axis=-1) == pytest.approx(1, abs=1e-5)
     log_odds = logit(CHAIN.levels)
     middle = len(log_odds) // 2
-    rises = CHAIN.moves[:, middle] @ (log_odds - log_odds[middle]) * markov_prior.STEPS
-    assert rises == pytest.approx(markov_prior.SLOPES + markov_prior.JUMP_RATES * markov_prior.MEAN_JUMP, rel=0.01)
+    rises = CHAIN.moves[:, middle] @ (log_odds - log_odds[middle]) * markov_belief.STEPS
+    assert rises == pytest.approx(markov_belief.SLOPES + markov_belief.JUMP_RATES * markov_belief.MEAN_JUMP, rel=0.01)
 
 
 @pytest.mark.parametrize(("stake", "step"), [(1, None), (0.2, None), (1e-9, 0.07), (2, 0.01), (1, 0.3)])

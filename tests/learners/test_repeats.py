@@ -8,8 +8,7 @@ from support import config, market, start
 
 from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
-from contract_bandits.learners.outcome_bayes.memory import check_memory
-from contract_bandits.learners.outcome_bayes.repeats import Answers, answer_weights
+from contract_bandits.learners.outcome_bayes.repeats import Answers, answer_weights, check_memory
 
 BOUNDS = np.array([0.0, 1.0])
 

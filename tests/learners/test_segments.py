@@ -10,8 +10,7 @@ from support import market, start
 from contract_bandits import Problem, UserError
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
-from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import LikelihoodRatios
-from contract_bandits.learners.outcome_bayes.clustering.odds import CHANGED, WHOLE_CLUSTER, Odds
+from contract_bandits.learners.outcome_bayes.clustering.odds import CHANGED, WHOLE_CLUSTER, LikelihoodRatios, Odds
 from contract_bandits.learners.outcome_bayes.observations import Sites
 from contract_bandits.markets.composite import Changing, Mix
 from contract_bandits.markets.threshold import ThresholdMarket

@@ -5,7 +5,7 @@ This is the machinery that makes GP-UCB fast; `learners.hgpucb_plain` has the al
     utility      turns rounds into a posterior, and that into the contract to post
     kernels      the covariance functions
     prediction   the interface of the exact `posterior` and the `sparse` one
-    search       maximises μ + βσ over the box, from the starts of `screening`, with `quasi_newton`
+    search       maximises μ + βσ over the box, from the starts of `screening`
     arrays       operations in place
 
 Symbols and shapes:

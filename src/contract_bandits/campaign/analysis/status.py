@@ -27,7 +27,7 @@ from contract_bandits.campaign.storage.models import NO_SEGMENT, Spending
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot, format_time, read_snapshot
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
-from contract_bandits.learners.outcome_bayes.memory import check_memory
+from contract_bandits.learners.outcome_bayes.repeats import check_memory
 from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import counted, payment
 from contract_bandits.support.intervals import Interval

@@ -112,7 +112,7 @@ def _normalised(weights: Singles) -> Singles:
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
-class Responses(NamedTuple):
+class TypeResponses(NamedTuple):
     """How each type responds to some contracts."""
 
     baseline: Singles  # (E, K, m), its outcome distribution without a response
@@ -146,7 +146,7 @@ class HillMixture:
         """Return q, (E, m, N)."""
         return self.mix(shared, self.responses(shared, own, contracts), contracts)
 
-    def responses(self, shared: Singles, own: Singles, contracts: Floats) -> Responses:
+    def responses(self, shared: Singles, own: Singles, contracts: Floats) -> TypeResponses:
         """Work out how each type responds to the contracts."""
         uniform = _uniform(own[..., : Own.OUTCOME_LOGITS])
         components = shared[:, Shared.COMPONENT].astype(int)
@@ -162,7 +162,7 @@ class HillMixture:
         np.tanh(responding, out=responding)
         responding *= 0.5
         responding += 0.5
-        return Responses(baseline, change, responding)
+        return TypeResponses(baseline, change, responding)
 
     def _outcome_distributions(self, own: Singles, uniform: Singles) -> tuple[Singles, Singles]:
         """Each type's outcomes without and with a response, (E, K, m): those below and above a cut in their ranks."""
@@ -195,7 +195,7 @@ class HillMixture:
         incentive[rows] = heeds_bonus * incentive[rows] + heeds_gift * GIFT_WEIGHT * gift
         return incentive
 
-    def mix(self, shared: Singles, responses: Responses, contracts: Floats) -> Singles:
+    def mix(self, shared: Singles, responses: TypeResponses, contracts: Floats) -> Singles:
         """Return q, (E, m, N), from the types' responses and the agents who are of no type."""
         typed = _sigmoid(TYPED_LOGIT_MEAN + TYPED_LOGIT_SD * shared[:, Shared.TYPED_SHARE, None])
         rare = _uniform(shared[:, Shared.IS_RARE, None]) < RARE_SHARE

@@ -15,9 +15,8 @@ from contract_bandits.learners.outcome_bayes.clustering import exact_recommendat
 from contract_bandits.learners.outcome_bayes.clustering.exact_recommendation import ExactRecommender
 from contract_bandits.learners.outcome_bayes.clustering.policy import ClusteredPolicy
 from contract_bandits.learners.outcome_bayes.clustering.recommendation import ClusteredRecommender
-from contract_bandits.learners.outcome_bayes.memory import check_memory
 from contract_bandits.learners.outcome_bayes.models import Models
-from contract_bandits.learners.outcome_bayes.repeats import Panel
+from contract_bandits.learners.outcome_bayes.repeats import Panel, check_memory
 from contract_bandits.learners.outcome_bayes.search import stake_of
 from contract_bandits.learners.outcome_bayes.stationary import StationaryPolicy, StationaryRecommender
 from contract_bandits.learners.outcome_bayes.worths import Worths, at_stake

@@ -11,9 +11,9 @@ from contract_bandits.learners.outcome_bayes.hill_mixture import (
     COMPONENTS,
     TYPES,
     HillMixture,
-    Responses,
     Shared,
     Singles,
+    TypeResponses,
 )
 from contract_bandits.protocol import Floats, Ints
 
@@ -95,7 +95,7 @@ class _Sweep:
         # About as far as the data let a parameter move.
         self.resolution = min(MAX_RESOLUTION, 1 / np.sqrt(counts.sum() + 1))
         # Copies, since the moves write to them.
-        self.responses = Responses._make(map(np.array, self.model.responses(self.shared, self.own, contracts)))
+        self.responses = TypeResponses._make(map(np.array, self.model.responses(self.shared, self.own, contracts)))
         self.log_likelihood = self._log_likelihood(self.shared, self.responses)
 
     def run(self) -> None:
@@ -105,11 +105,11 @@ class _Sweep:
                 self._move_mixing_parameters()
         self._move_response_parameters()  # Last, since it leaves `responses` out of date.
 
-    def _log_likelihood(self, shared: Singles, responses: Responses) -> Singles:
+    def _log_likelihood(self, shared: Singles, responses: TypeResponses) -> Singles:
         q = self.model.mix(shared, responses, self.contracts)
         return np.log(q).reshape(PARTICLES, -1) @ self.flat_counts
 
-    def _accept(self, shared: Singles, responses: Responses) -> np.ndarray:
+    def _accept(self, shared: Singles, responses: TypeResponses) -> np.ndarray:
         """Decide which particles accept a proposal, and update their log likelihood."""
         proposed = self._log_likelihood(shared, responses)
         accepted = self.rng.standard_exponential(PARTICLES) > self.log_likelihood - proposed

@@ -8,12 +8,9 @@ When the alternatives' odds pass a threshold, a segment moves to another cluster
 The parts, from the data up:
     `history`             every outcome, with its segment and its cluster
     `response_curves`     curves drawn from the prior or from a belief, and random perturbations of them
-    `alternatives`        a cluster's set of alternative curves, with their priors
-    `likelihood_ratios`   how much better each alternative explains some outcomes than the belief does
-    `bayes_factors`       combines those two into the alternatives' posterior odds
-    `odds`                updates the odds after every outcome, until they are next computed in full
-    `candidates`          the contracts to choose from until then, evaluated under every curve
-    `cluster`             a cluster's members, belief and current plan
+    `odds`                how much better each alternative explains some outcomes than the belief does
+    `cluster`             a cluster's members and belief, and the contracts that it now chooses from
+    `bayes_factors`       draws a cluster's alternatives, and computes their posterior odds in full
     `partition`           splits, merges and restarts clusters when the odds say so
     `policy`              `ask` and `tell`
     `recommendation`      the recommended contracts and the check of fit

@@ -5,12 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.clustering.alternatives import OtherCluster, unique_probabilities
-from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import BayesFactors, ClusterPrior
+from contract_bandits.learners.outcome_bayes.clustering.bayes_factors import (
+    BayesFactors,
+    ClusterPrior,
+    OtherCluster,
+    unique_probabilities,
+)
 from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster
 from contract_bandits.learners.outcome_bayes.clustering.history import NO_CLUSTER, History
-from contract_bandits.learners.outcome_bayes.clustering.likelihood_ratios import MAX_LOG_RATIO, log_sum_exp
-from contract_bandits.learners.outcome_bayes.clustering.odds import ALL_ALONG, CHANGED, MEMBERS, WHOLE_CLUSTER, Odds
+from contract_bandits.learners.outcome_bayes.clustering.odds import (
+    ALL_ALONG,
+    CHANGED,
+    MAX_LOG_RATIO,
+    MEMBERS,
+    WHOLE_CLUSTER,
+    Odds,
+    log_sum_exp,
+)
 from contract_bandits.learners.outcome_bayes.clustering.response_curves import Curves
 from contract_bandits.learners.outcome_bayes.models import Models
 from contract_bandits.protocol import Change, Floats, Ints

@@ -6,8 +6,7 @@ the odds, and every offer is the candidate of highest index under them.
 
 import numpy as np
 
-from contract_bandits.learners.outcome_bayes.clustering.candidates import Candidates
-from contract_bandits.learners.outcome_bayes.clustering.cluster import Cluster, Plan
+from contract_bandits.learners.outcome_bayes.clustering.cluster import Candidates, Cluster, Plan
 from contract_bandits.learners.outcome_bayes.clustering.partition import Partition, passes_threshold
 from contract_bandits.learners.outcome_bayes.gittins import MAX_TRIAL_REGRET, Future
 from contract_bandits.learners.outcome_bayes.models import Models
