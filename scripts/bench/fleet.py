@@ -13,7 +13,7 @@ from contract_bandits.campaign import Campaign
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
 from contract_bandits.fleet.market import FleetMarket
-from contract_bandits.fleet.results import FleetResults
+from contract_bandits.fleet.results import MarketAnalysis
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.report.statistics import estimate
 from contract_bandits.support.workers import available_cores, in_parallel
@@ -24,8 +24,8 @@ BATCH = 50  # Offers between two looks at a pilot.
 PATIENCE = 5  # A pilot is given up at this many times the offers that the report asks for.
 
 
-def results_of(market: FleetMarket) -> FleetResults:
-    return FleetResults.from_json(market.describe()["fleet"])
+def results_of(market: FleetMarket) -> MarketAnalysis:
+    return MarketAnalysis.from_json(market.describe()["fleet"])
 
 
 def shares_of_gain(market: FleetMarket, seed: int) -> list[float]:

@@ -6,9 +6,8 @@ import json
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import reference
+from support import reference, refused
 
-from contract_bandits import UserError
 from contract_bandits.charging import branch_and_bound
 from contract_bandits.v2g import plan_charging
 
@@ -120,18 +119,18 @@ def test_scip_takes_over_when_the_search_is_too_long(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    ("change", "kind", "key", "facts"),
     [
-        ({"desired_kwh": 80}, "infeasible: in the 8 steps"),
-        ({"desired_kwh": 10, "participates": False}, "infeasible"),
-        ({"initial_kwh": 2}, "initial_kwh: the stay is infeasible"),
-        ({"prices": [1, float("nan")]}, r"prices\[1\]"),
-        ({"prices": []}, "1 to 1000 steps"),
-        ({"objective": "profit"}, "'revenue' or 'bill'"),
-        ({"time_limit": 0}, "timed out"),
-        ({"time_limit": 0, "solver": "scip"}, "timed out"),
+        ({"desired_kwh": 80}, "infeasible", "desired_kwh", ["8 steps", 80]),
+        ({"desired_kwh": 10, "participates": False}, "infeasible", "desired_kwh", ["20.00", 10]),
+        ({"initial_kwh": 2}, "infeasible", "initial_kwh", ["2 kWh", "5 to 90"]),
+        ({"prices": [1, float("nan")]}, "bad_value", "prices[1]", ["nan"]),
+        ({"prices": []}, "bad_value", "prices", [1000]),
+        ({"objective": "profit"}, "bad_value", "objective", ["'revenue'", "'bill'"]),
+        ({"time_limit": 0}, "timeout", "time_limit", []),
+        ({"time_limit": 0, "solver": "scip"}, "timeout", "time_limit", []),
     ],
 )
-def test_no_plan_is_given_without_naming_the_cause(change, message):
-    with pytest.raises(UserError, match=message):
+def test_no_plan_is_given_without_naming_the_cause(change, kind, key, facts):
+    with refused(kind, key, naming=facts):
         plan_charging(**STAY | change)

@@ -18,7 +18,8 @@ from contract_bandits.campaign import Campaign
 from contract_bandits.charging.example_data import DAY
 from contract_bandits.fleet.bootstrap import DayBootstrap
 from contract_bandits.fleet.market import FleetMarket
-from contract_bandits.fleet.results import FleetResults
+from contract_bandits.fleet.results import MarketAnalysis, as_json
+from contract_bandits.fleet.wording import sentences
 from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 
@@ -122,7 +123,7 @@ def test_intervals_cover_when_the_stays_of_a_day_move_together():
     for _ in range(400):
         _, low, high = resampled.ratio(rng.gamma(4, 0.25, 15)[days] * rng.exponential(1, 300))
         hits += low < 1 < high
-    assert 0.9 < hits / 400 < 0.99 and list(DayBootstrap(days % 4).ratio(days)) == [7, None, None]
+    assert 0.9 < hits / 400 < 0.99 and as_json(DayBootstrap(days % 4).ratio(days)) == [7, None, None]
 
 
 def test_v2g_stops_paying_where_the_report_says(own):
@@ -211,7 +212,8 @@ def test_the_fleet_s_facts_of_format_1_give_a_report(cli):
 
 def test_the_results_come_back_from_json_as_they_were(example):
     stored = json.loads(json.dumps(facts(example)))
-    assert FleetResults.from_json(stored).to_json() == stored == facts(example)
+    analysis = MarketAnalysis.from_json(stored)
+    assert {"format_version": 1, **as_json(analysis), "words": sentences(analysis)} == stored == facts(example)
 
 
 def defaults_of(function):

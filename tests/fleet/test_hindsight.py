@@ -12,19 +12,17 @@ from contract_bandits.charging.linear_programme import cheapest
 from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.forecast import NOMINAL_HOURS
 from contract_bandits.fleet.forecast_bonus import Evidence, bonus_for, cross_validate
-from contract_bandits.fleet.hindsight import Hindsight, Knowledge
-from contract_bandits.fleet.inputs import prices_from_frame, sessions_from_frame
+from contract_bandits.fleet.hindsight import Hindsight
+from contract_bandits.fleet.inputs import PriceInputs, prices_from_frame, sessions_from_frame
 from contract_bandits.fleet.plans import FleetPlans
 from contract_bandits.fleet.replanning import DepartureForecast, UnknownDepartures
-from contract_bandits.fleet.settings import DriverCosts
+from contract_bandits.fleet.results import DriverCosts
+from contract_bandits.fleet.settings import Knowledge, PlanSettings
 from contract_bandits.fleet.tiers import extra_hours
 from contract_bandits.v2g import value_stays
 
 ZONE = "Europe/Amsterdam"
-CAR = {"capacity_kwh": 60, "power_kw": 3, "efficiency": 0.9, "min_charge": 0.2, "arrival_charge": 0.5}
-SETTINGS = CAR | {"power_from_sessions": False, "cars": None, "site_limit_kw": None, "peak_fee": 0, "wear": 0.02}
-SETTINGS |= {"import_fee": 0.01, "export_fee": 0, "prices_timezone": ZONE}
-SETTINGS |= {"align": "date", "step_minutes": 60, "max_stay_hours": 168}
+SETTINGS = {"power_kw": 3, "efficiency": 0.9, "wear": 0.02, "import_fee": 0.01, "step_minutes": 60}
 COSTS = DriverCosts(inconvenience=1, inconvenience_sd=0.5, extra_hour_cost=0.5, max_extra_hours=3)
 
 
@@ -35,9 +33,8 @@ def random_prices(start, seed, days=14):
 
 
 def hindsight(prices, sessions, shortfall_cost=0.1, reserve=None):
-    plans = FleetPlans(
-        prices_from_frame(prices, "prices", None), sessions_from_frame(sessions, None), reserve, SETTINGS
-    )
+    inputs = PriceInputs(prices_from_frame(prices, "prices", None), reserve, ZONE)
+    plans = FleetPlans(inputs, sessions_from_frame(sessions, None), PlanSettings.of(SETTINGS))
     return Hindsight(plans, Knowledge(dispatch="published", shortfall_cost=shortfall_cost))
 
 
@@ -157,7 +154,7 @@ def test_the_bonus_for_a_worth_is_the_best_of_all_cents(mean):
     worths = np.array([-1, 0, 0.05, 0.4, 1, 3, 50])
     cents = np.arange(1000)[:, None] / 100
     best = (ndtr((cents - mean) / 0.5) * (worths - cents)).argmax(axis=0) / 100 * (worths > 0)
-    assert bonus_for(worths, COSTS.model_copy(update={"inconvenience": mean})) == pytest.approx(best, abs=0.0101)
+    assert bonus_for(worths, replace(COSTS, inconvenience=mean)) == pytest.approx(best, abs=0.0101)
 
 
 def test_a_bonus_for_each_stay_earns_what_it_would_as_everyone_s():

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyscipopt import Model, quicksum
+from support import refused
 
-from contract_bandits import UserError
 from contract_bandits.charging import site
 from contract_bandits.v2g import value_stays
 
@@ -126,7 +126,7 @@ def test_a_site_planned_month_by_month_keeps_its_limit_and_loses_little(monkeypa
     monkeypatch.setattr(site, "STEPS_IN_A_PIECE", 1)
     pieces = value_stays(prices, sessions, **settings)
     assert whole["v2g_cost"].sum() + 1e-6 < pieces["v2g_cost"].sum() < pieces["smart_cost"].sum()
-    assert "whole peak fee they bear" in str(whole.attrs["notes"])
+    assert "partial_months" in [note.kind for note in whole.attrs["notes"]]
     assert max(month["v2g"] for month in pieces.attrs["peaks"]) <= 9 + 1e-6
 
 
@@ -146,9 +146,9 @@ def test_a_limit_that_is_too_low_names_the_site_and_the_time():
     sessions = pd.DataFrame(
         {"arrival": arrival, "departure": prices["start"][8], "energy_kwh": [6, 6], "site": "Depot"}
     )
-    with pytest.raises(UserError, match=r"under 5 kW, 'Depot' cannot deliver 2\.0 kWh.*2024-05-31 12:00"):
+    with refused("infeasible", "site_limit_kw", naming=["5 kW", "'Depot'", "2.0 kWh", "2024-05-31 12:00"]):
         value_stays(prices, sessions, site_limit_kw={"depot": 5})
-    with pytest.raises(UserError, match=r"there is no site 'Yard'; the sessions have \['Depot'\]"):
+    with refused("bad_value", "site_limit_kw", naming=["'Yard'", "['Depot']"]):
         value_stays(prices, sessions, site_limit_kw={"Yard": 5})
     assert value_stays(prices, sessions, site_limit_kw=6).attrs["peaks"][0]["smart"] == pytest.approx(6)
 

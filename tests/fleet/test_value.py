@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyscipopt import Model, quicksum
-from support import reference
+from support import reference, refused
 
-from contract_bandits import UserError
 from contract_bandits.fleet import planner
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 
@@ -29,6 +28,10 @@ def series(values, hours=1.0, currency="EUR"):
 def stays(*rows, **columns):
     arrivals, departures, kwh = zip(*rows, strict=True)
     return pd.DataFrame({"arrival": after(arrivals), "departure": after(departures), "energy_kwh": kwh, **columns})
+
+
+def notes_of(found):
+    return {note.kind: note for note in found.attrs["notes"]}
 
 
 def by_scip(prices, reserve, hours, kwh, car, fees, discharges):
@@ -110,14 +113,14 @@ def test_an_idle_car_earns_the_reserve_price_on_its_whole_power():
 def test_a_file_of_reserve_prices_is_read_per_megawatt_and_hour(tmp_path):
     (tmp_path / "fcr.csv").write_text("time,FCR (EUR/MW/h)\n2024-06-03T00:00Z,20\n2024-06-03T01:00Z,10")
     found = value_stays(series([0.1] * 4), stays((0, 4, 0)), reserve_price=tmp_path / "fcr.csv")
-    assert found["v2g_cost"][0] == pytest.approx(-11 * 0.03) and "50.0% of the prices' period" in str(found.attrs)
+    assert found["v2g_cost"][0] == pytest.approx(-11 * 0.03) and "50.0%" in notes_of(found)["reserve_gaps"]
 
 
 def test_no_energy_is_cut_and_no_short_stay_is_lost():
     sessions = stays((0.1, 0.2, 15), (0, 20, 95), (0, 2, 70))
     found = value_stays(series([0.2] * 24), sessions)
     assert found[COSTS].to_numpy() == pytest.approx(np.outer(0.2 * sessions["energy_kwh"], np.ones(3)))
-    assert "2 got a larger battery; 2 got the power" in found.attrs["notes"][-1]
+    assert "2 got a larger battery; 2 got the power" in notes_of(found)["fitted_cars"]
 
 
 def test_a_file_s_own_figures_win_over_the_default_car():
@@ -132,12 +135,13 @@ def test_a_file_s_own_figures_win_over_the_default_car():
 
 def test_a_stated_capacity_is_kept_while_the_energy_fits_and_an_unstated_one_stays_plausible():
     sessions = stays((0, 12, 38), (0, 12, 30), capacity_kwh=[40, np.nan], arrival_soc=[np.nan, 0.9])
-    notes = value_stays(series([0.1] * 12), sessions).attrs["notes"]
-    assert notes[-1].endswith("2 started emptier, to make room for their energy.")
+    notes = notes_of(value_stays(series([0.1] * 12), sessions))
+    assert notes["fitted_cars"].endswith("2 started emptier, to make room for their energy.")
 
 
 def test_a_price_per_megawatt_as_the_reserve_price_is_doubted():
-    assert "implausible" in value_stays(series([0.1] * 2), stays((0, 2, 1)), reserve_price=20).attrs["notes"][0]
+    (note,) = value_stays(series([0.1] * 2), stays((0, 2, 1)), reserve_price=20).attrs["notes"]
+    assert (note.kind, note.key, note.is_warning) == ("implausible_reserve_price", "reserve_price", True)
 
 
 def test_a_car_that_arrives_below_the_least_charge_goes_no_lower():
@@ -148,8 +152,9 @@ def test_a_car_that_arrives_below_the_least_charge_goes_no_lower():
 def test_stays_without_prices_are_counted_and_the_others_keep_their_index():
     sessions = stays((0, 2, 1), (1, 4, 1), (4, 5, 1), (4, 9, 1), (1, 1, 0)).set_axis(list("abcde"))
     found = value_stays(series([0.1] * 6).drop(index=3), sessions)
-    assert list(found.index) == ["a", "c"] and len(found.attrs["notes"]) == 3
-    assert "1 stay has a price gap under it and was left out." in found.attrs["notes"]
+    assert list(found.index) == ["a", "c"]
+    assert list(notes_of(found)) == ["short_stays", "outside_prices", "price_gap"]
+    assert all(note.startswith("1 stay ") for note in found.attrs["notes"])
 
 
 def many_stays():
@@ -206,32 +211,42 @@ def test_the_default_wear_suits_the_currency_or_is_asked_for():
         return (found["smart_cost"] - found["v2g_cost"])[0]
 
     assert gain("NOK") == gain("EUR", wear=0.55) == gain("TRY", wear=0.55) < gain("EUR")
-    with pytest.raises(UserError, match="wear: has no default in TRY"):
+    with refused("missing_setting", "wear", naming=["TRY", "wear=0.05"]):
         gain("TRY")
 
 
 @pytest.mark.parametrize(
-    ("sessions", "settings", "message"),
+    ("settings", "kind"),
     [
-        (stays((0, 2, 1)), {"waer": 1}, "waer: no such setting"),
-        (stays((0, 2, 1)), {"n_jobs": 0}, "n_jobs: should be"),
-        (stays((0, 2, 1)), {"wear": -1}, "wear: should be"),
-        (stays((0, 2, 1)), {"export_fee": -0.1}, "export_fee: may be below 0 only"),
-        (stays((0, 2, 1)), {"reserve_price": -1}, "reserve_price: should be"),
-        (stays((0, 2, 1)), {"reserve_price": [1]}, "reserve_price: should be"),
-        (stays((0, 2, 1)), {"reserve_price": series([1], currency="NOK")}, "is in NOK"),
-        (stays((0, 2, 1)), {"align": "weekday"}, "prices_timezone: is needed"),
-        (stays((50, 52, 1)), {}, "align=weekday"),
-        (stays((0, 2, np.nan)), {}, "row 0 has no energy"),
-        (stays((0, 2, 1), arrival_soc=[50]), {}, "arrival_soc should be a number"),
-        (stays((0, 2, 1), arrival_soc=["50%"]), {}, "arrival_soc should be a number"),
-        (stays((0, 2, 1)).assign(arrival=pd.Timestamp("2024-06-03")), {}, "a time with a zone"),
-        ("sessions.csv", {}, "should be a DataFrame"),
+        ({"waer": 1}, "unknown_setting"),
+        ({"n_jobs": 0}, "bad_value"),
+        ({"wear": -1}, "bad_value"),
+        ({"export_fee": -0.1}, "bad_value"),
+        ({"reserve_price": -1}, "bad_value"),
+        ({"reserve_price": [1]}, "bad_value"),
+        ({"reserve_price": series([1], currency="NOK")}, "other_currency"),
     ],
 )
-def test_a_mistake_is_named(sessions, settings, message):
-    with pytest.raises(UserError, match=message):
-        value_stays(series([0.1] * 4), sessions, **settings)
+def test_a_wrong_setting_is_named(settings, kind):
+    with refused(kind, *settings):
+        value_stays(series([0.1] * 4), stays((0, 2, 1)), **settings)
+
+
+@pytest.mark.parametrize(
+    ("sessions", "align", "kind", "key", "fact"),
+    [
+        (stays((0, 2, 1)), "weekday", "missing_setting", "prices_timezone", "Europe/Oslo"),
+        (stays((50, 52, 1)), "date", "no_stay_fits", "prices", "align='weekday'"),
+        (stays((0, 2, np.nan)), "date", "bad_value", "sessions", "row 0"),
+        (stays((0, 2, 1), arrival_soc=[50]), "date", "bad_value", "sessions", "arrival_soc"),
+        (stays((0, 2, 1), arrival_soc=["50%"]), "date", "bad_value", "sessions", "arrival_soc"),
+        (stays((0, 2, 1)).assign(arrival=pd.Timestamp("2024-06-03")), "date", "bad_value", "sessions", "zone"),
+        ("sessions.csv", "date", "missing_column", "sessions", "DataFrame"),
+    ],
+)
+def test_sessions_that_cannot_be_planned_are_refused(sessions, align, kind, key, fact):
+    with refused(kind, key, naming=fact):
+        value_stays(series([0.1] * 4), sessions, align=align)
 
 
 def test_by_weekday_a_stay_keeps_its_local_time_of_day(tmp_path):

@@ -13,6 +13,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from contract_bandits.charging.dispatch import RESERVE_HOURS, TOLERANCE, Plans, StayBatch, relaxed
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Message, Setting
 from contract_bandits.protocol import Floats, Ints
 
 MAX_SECONDS = 120  # For one stay.
@@ -150,9 +151,13 @@ class Connection(NamedTuple):
 class Unsolved(UserError):
     """The search ended without a plan that is known to be good."""
 
+    kind = "unsolved"
+
 
 class Infeasible(UserError):
     """No plan keeps all the constraints."""
+
+    kind = "infeasible"
 
 
 def pays_to_waste(buy: Floats, sell: Floats, efficiency: float) -> np.ndarray:
@@ -223,7 +228,13 @@ def minimise(cost: Floats, rows: ConstraintRows, bounds: Bounds, is_integer: Flo
     is_close = is_site and result.x is not None and result.mip_gap is not None and result.mip_gap <= SITE_GAP
     if result.status != 0 and not is_close:
         error = Infeasible if result.status == INFEASIBLE else Unsolved
-        raise error(f"no exact plan was found ({result.message}); lower max_stay_hours or raise step_minutes")
+        text = Message(
+            "no exact plan was found ({why}); lower {hours} or raise {step}",
+            why=result.message,
+            hours=Setting("max_stay_hours"),
+            step=Setting("step_minutes"),
+        )
+        raise error(text)
     return result.x
 
 

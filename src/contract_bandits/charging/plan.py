@@ -184,6 +184,7 @@ def _require_feasible(programme: Programme) -> None:
             raise SettingError(
                 key,
                 f"the stay is infeasible: {energy:g} kWh is outside the battery's {p.min_energy:g} to {p.max_energy:g}",
+                kind="infeasible",
             )
     steps = len(p.charge_gain)
     lowest = p.initial - steps * p.drained * p.max_discharge
@@ -193,4 +194,5 @@ def _require_feasible(programme: Programme) -> None:
             "desired_kwh",
             f"the stay is infeasible: in the {steps} steps that have prices the battery can reach "
             f"{max(lowest, p.min_energy):.2f} to {min(highest, p.max_energy):.2f} kWh, not {p.desired:g}",
+            kind="infeasible",
         )

@@ -48,6 +48,9 @@ class Powers(NamedTuple):
 class SolverTimeout(UserError):
     """The time limit passed before a plan was proven optimal."""
 
+    kind = "timeout"
+    key = "time_limit"
+
     def __init__(self) -> None:
         super().__init__("the solver timed out before it proved a plan optimal; raise time_limit or shorten the stay")
 

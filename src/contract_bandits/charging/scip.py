@@ -27,7 +27,8 @@ def solve(programme: Programme, seconds: float) -> Powers:
     if largest >= INFINITY:
         raise UserError(
             f"SCIP takes no number from {INFINITY:g} up, and a power, or a step's hours over its efficiency, "
-            f"is {largest:g}"
+            f"is {largest:g}",
+            kind="too_large",
         )
     model = Model()
     model.hideOutput()
@@ -82,7 +83,7 @@ def _require_optimal(status: str) -> None:
     if status == "userinterrupt":
         raise KeyboardInterrupt
     if status not in ("optimal", "gaplimit"):
-        raise UserError(f"SCIP found no optimal plan: its status is {status}")
+        raise UserError(f"SCIP found no optimal plan: its status is {status}", kind="unsolved")
 
 
 def _values(model: Model, variables: list[Variable]) -> Floats:

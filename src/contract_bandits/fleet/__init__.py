@@ -1,12 +1,12 @@
 """An aggregator who dispatches the cars and pays for the hours that they are plugged in.
 
-    prices, sessions -> `stays` on a `price_grid` -> their costs, from the `planner` -> `tiers` -> `drivers`
+    settings, inputs -> `stays` on a `price_grid` -> their costs, from the `planner` -> `tiers` -> `drivers`
 
-`plans` holds the chain up to the costs, with the `fees`, the `cars` and the `sites`; `value` stops there. `fleet`
-holds all of it, and `findings` and `sensitivity` analyse its ideal value. It then has two uses.
+`plans` holds the chain up to the costs, with the `fees`, the `cars` and the `sites`, and `value_stays` stops there.
+`fleet` holds all of it. Its `analysis` gives `results`, which become `wording`, `figures` and one `page`. That analysis
+begins with the `findings` on the ideal value, and has two uses.
 
-- `market` offers it to a learner, and `summary` reports the best fixed `bonus` and a `pilot` for strangers.
-- `valuation` is the command `fleet value`. It takes `hindsight` away by `replanning` on each day's `publication` of
-  prices and on forecast `departures`, and varies the `assumptions`. It fits a `worth_forecast` and a `forecast_bonus`,
-  and designs a `rollout_pilot`. `offer_list` is the command `fleet forecast`.
+- The `market` offers the fleet to learners. It adds the best fixed `bonus`, and a pilot for strangers.
+- The `commands` take their settings as `flags`. `fleet value` takes `hindsight` away by `replanning`, fits a `forecast`
+  and a `forecast_bonus`, and designs a pilot for drivers who come back. `fleet forecast` applies that fit.
 """

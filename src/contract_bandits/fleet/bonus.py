@@ -7,7 +7,7 @@ import numpy as np
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.fleet import Fleet
-from contract_bandits.fleet.results import BestBonus, BonusAdvice, DriverCostsUsed, FleetBonus, SegmentBonus, TierValue
+from contract_bandits.fleet.results import BestBonus, BonusAdvice, FleetBonus, SegmentBonus, TierValue
 from contract_bandits.protocol import Floats
 from contract_bandits.theory.optimum import search_optimum
 
@@ -17,8 +17,8 @@ WORTH_OFFERING = 0.005  # Euros a stay over no bonus. Less would round to nothin
 def bonus_advice(fleet: Fleet) -> BonusAdvice:
     """Find the best bonus for the whole fleet, at other driver costs, and for each segment."""
     return BonusAdvice(
-        baseline=fleet.programme.baseline,
-        costs=DriverCostsUsed(**fleet.driver_costs.model_dump()),
+        baseline=fleet.settings.baseline,
+        costs=fleet.driver_costs,
         tiers=_tier_values(fleet),
         best=_fleet_bonus(fleet),
         variants=_at_other_costs(fleet),

@@ -7,9 +7,9 @@ The intervals are the expanded percentile intervals of Hesterberg, "What Teacher
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from contract_bandits.fleet.results import IntervalEstimate
 from contract_bandits.fleet.tiers import FEWEST_DAYS
 from contract_bandits.protocol import Floats
+from contract_bandits.support.intervals import Interval
 
 RESAMPLES = 2000
 TAIL_PROBABILITY = 0.025
@@ -29,7 +29,7 @@ class DayBootstrap:
         """Sum the stays' values by day: (stays,) -> (days,)."""
         return np.bincount(self.day_of_stay, values, self.day_count).astype(float)
 
-    def ratio(self, values: Floats, per: np.ndarray | None = None) -> IntervalEstimate:
+    def ratio(self, values: Floats, per: np.ndarray | None = None) -> Interval:
         """Estimate the sum of `values` over that of `per`, which is 1 for each stay by default."""
         if per is None:
             per = np.ones(len(values))
@@ -38,14 +38,14 @@ class DayBootstrap:
         value = float(numerators.sum() / denominators.sum())
         days = np.count_nonzero(denominators)
         if days < FEWEST_DAYS:
-            return IntervalEstimate(value, None, None)
+            return Interval(value)
         sums = self._times_drawn @ np.column_stack([numerators, denominators])
         defined = sums[:, 1] > 0
         ratios = sums[defined, 0] / sums[defined, 1]
         tail = ndtr(np.sqrt(days / (days - 1)) * stdtrit(days - 1, TAIL_PROBABILITY))
         low, high = np.quantile(ratios, [tail, 1 - tail]).tolist()
-        return IntervalEstimate(value, low, high)
+        return Interval(value, low, high)
 
-    def mean_of(self, values: Floats, selected: np.ndarray) -> IntervalEstimate:
+    def mean_of(self, values: Floats, selected: np.ndarray) -> Interval:
         """Estimate the mean of `values` over the stays where `selected` is true."""
         return self.ratio(values * selected, selected)

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.fleet.inputs import car_column
+from contract_bandits.fleet.inputs import blamed_on, car_column, column_needed
+from contract_bandits.fleet.settings import CarTable
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cars import CAR_COLUMNS, by_driver, read_cars
 from contract_bandits.readers.cells import folded
@@ -15,15 +17,13 @@ from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.support.formatting import counted
 
-Cars = str | Path | pd.DataFrame
-
 # A car that leaves before it is full has charged throughout, so such stays pile up at its power.
 STAYS_AT_THE_TOP = 3
 TOP_SPREAD = 0.15
 SHORTEST_TELLING_STAY = HOUR / 4  # In a shorter one, rounded times spoil the rate.
 
 
-def car_table(cars: Cars | None) -> pd.DataFrame | None:
+def car_table(cars: CarTable | None) -> pd.DataFrame | None:
     """Read or check the setting `cars`. The table is by the drivers' folded names."""
     if cars is None:
         return None
@@ -31,11 +31,12 @@ def car_table(cars: Cars | None) -> pd.DataFrame | None:
         if isinstance(cars, str | Path):
             return read_cars(Path(cars).expanduser())
         if not isinstance(cars, pd.DataFrame) or "driver" not in cars or not set(CAR_COLUMNS) & set(cars):
-            raise UserError("should be a file or a DataFrame, with the column driver, and power_kw or capacity_kwh")
+            complaint = "should be a file or a DataFrame, with the column driver, and power_kw or capacity_kwh"
+            raise SettingError("cars", complaint)
         figures = {key: car_column(cars, key) if key in cars else np.nan for key in CAR_COLUMNS}
         return by_driver(pd.DataFrame(figures, index=_names(cars["driver"].to_numpy())), "it")
     except UserError as error:
-        raise SettingError("cars", getattr(error, "complaint", str(error))) from None
+        raise blamed_on("cars", error) from None
 
 
 def powers_by_driver(sessions: Sessions) -> dict[str, float]:
@@ -52,13 +53,12 @@ def power_of(powers: dict[str, float], drivers: np.ndarray) -> Floats:
     return np.array([powers.get(name, np.nan) for name in _names(drivers)])
 
 
-def with_own_cars(sessions: Sessions, table: pd.DataFrame | None, infer_power: bool) -> tuple[Sessions, list[str]]:
+def with_own_cars(sessions: Sessions, table: pd.DataFrame | None, infer_power: bool) -> tuple[Sessions, list[Note]]:
     """Fill in the power and the battery where the sessions do not state them. Also return notes on that."""
     if table is None and not infer_power:
         return sessions, []
     if "driver" not in sessions.details:
-        key = "power_from_sessions" if table is None else "cars"
-        raise SettingError(key, "the sessions have no column of drivers; name one with sessions_driver")
+        raise column_needed("power_from_sessions" if table is None else "cars", "driver")
     drivers = sessions.details["driver"]
     notes = []
     if table is not None:
@@ -66,13 +66,15 @@ def with_own_cars(sessions: Sessions, table: pd.DataFrame | None, infer_power: b
         if not table.index.isin(_names(drivers)).any():
             raise SettingError("cars", f"has none of the sessions' drivers, who have names such as {lacking[:3]}")
         if lacking:
-            notes.append(f"The table of cars lacks {counted(len(lacking), 'driver')}, such as {lacking[0]!r}.")
+            text = f"The table of cars lacks {counted(len(lacking), 'driver')}, such as {lacking[0]!r}."
+            notes.append(Note(text, "unlisted_drivers", "cars"))
         for key in CAR_COLUMNS:
             sessions = _filled(sessions, key, table[key].reindex(_names(drivers)).to_numpy())
     if infer_power:
         shown = power_shown(sessions)
         sessions = _filled(sessions, "power_kw", shown)
-        notes.append(f"The sessions show the power of {counted(len(set(drivers[np.isfinite(shown)])), 'car')}.")
+        cars = counted(len(set(drivers[np.isfinite(shown)])), "car")
+        notes.append(Note(f"The sessions show the power of {cars}.", "powers_shown", "power_from_sessions"))
     return sessions, notes
 
 

@@ -2,11 +2,8 @@
 
 import json
 import os
-import re
 import sys
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,42 +11,37 @@ import numpy as np
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.fleet.flags import (
-    DEFAULTS,
-    FittedForecast,
+    FLAGS,
+    FleetFlags,
     SettingsFile,
     add_setting_flags,
-    converted,
     read_settings,
     require_replaceable,
+    settings_from,
     write_settings,
 )
-from contract_bandits.fleet.forecast import forecast_offers
-from contract_bandits.fleet.results import Valuation
-from contract_bandits.messages import Flags, flag_name
-from contract_bandits.readers.questions import OpenQuestions
+from contract_bandits.fleet.forecast import FittedForecast, forecast_offers
+from contract_bandits.fleet.results import Valuation, as_json
+from contract_bandits.fleet.wording import short_answer
 from contract_bandits.support.files import as_cell, require_writable, shown, write_text
 from contract_bandits.support.streams import print_utf8
 
 DEFAULT_PAGE = Path("fleet.html")
-# Settings that a message may name as the way out. Words such as "wear" are also plain English, and stay.
-SETTING_IN_TEXT = re.compile(rf"(?<![\w'/.-])(?:env\.)?({'|'.join(key for key in DEFAULTS if '_' in key)})\b(=?)")
+SPELLING = FleetFlags()
 
 
 def fleet(arguments: list[str]) -> int:
     """Run a fleet command, and return its exit status."""
     flags = build_parser().parse_args(arguments)
-    stored = SettingsFile({}, None) if flags.settings is None else read_settings(flags.settings)
-    texts = stored.texts | {key: text for key, text in vars(flags).items() if key in DEFAULTS}
     try:
+        stored = SettingsFile({}, None) if flags.settings is None else read_settings(flags.settings)
+        texts = stored.texts | {key: text for key, text in vars(flags).items() if key in FLAGS}
         if flags.command == "value":
             _value(flags, texts)
         else:
-            _forecast(flags, texts, stored)
-    except OpenQuestions as error:
-        raise error.spelled(Flags()) from None
-    except SettingError as error:
-        name = flag_name(error.key) if re.split(r"\W", error.key)[0] in (*DEFAULTS, "out", "save") else error.key
-        raise UserError(f"{name}: {error.complaint if error.key == 'cars' else _in_flags(error.complaint)}") from None
+            _forecast(flags, texts, stored.forecast)
+    except UserError as error:
+        raise error.spelled(SPELLING) from None
     return 0
 
 
@@ -84,28 +76,27 @@ def build_parser() -> ArgumentParser:
 
 def _value(flags: Namespace, texts: dict[str, Any]) -> None:
     # These are slow to import, and a forecast needs none of them.
-    from contract_bandits.fleet.page import write_value_page
-    from contract_bandits.fleet.valuation import value_fleet
-    from contract_bandits.fleet.wording import short_answer
+    from contract_bandits.fleet.analysis import value_fleet
+    from contract_bandits.fleet.page import write_page
 
-    settings = converted(texts) | {"prices": flags.prices, "sessions": flags.sessions}
-    _require_free("out", flags.out, [*settings.values(), flags.settings, flags.save])
-    _require_free("save", flags.save, list(settings.values()))
+    settings = settings_from(texts, prices=flags.prices, sessions=flags.sessions)
+    values = list(dict(settings).values())
+    _require_free("out", flags.out, [*values, flags.settings, flags.save])
+    _require_free("save", flags.save, values)
     if flags.save is not None:
         require_replaceable(flags.save)
     valuation = value_fleet(settings)
-    valuation = replace(valuation, cautions=list(map(_in_flags, valuation.cautions)))
-    write_value_page(flags.out, valuation, {flag_name(key): text for key, text in texts.items()})
+    write_page(flags.out, valuation, SPELLING, texts)
     bonus = valuation.bonus
     if flags.save is not None:
         fitted = FittedForecast(bonus.tiers_hours, np.array(bonus.weights), valuation.fitted_until, bonus.powers)
-        if settings["tiers_hours"] is not None:  # Some may have been merged.
+        if settings.tiers_hours:  # Some may have been merged.
             texts = texts | {"tiers_hours": ",".join(f"{edge:g}" for edge in bonus.tiers_hours)}
         write_settings(flags.save, texts, fitted)
     if flags.json:
         print(json.dumps(_as_json(valuation) | {"page": str(flags.out)}, indent=2, default=np.generic.item))
         return
-    print(short_answer(valuation))
+    print(short_answer(valuation, SPELLING))
     print(f"\nReport: {shown(flags.out)}")
     if flags.save is not None:
         print(f"Settings: {shown(flags.save)}")
@@ -122,40 +113,24 @@ def _as_json(valuation: Valuation) -> dict[str, Any]:
         "stays": valuation.found.stays,
         "smart_per_stay": ideal.smart,
         "v2g_per_stay": ideal.v2g,
-        "car_year": valuation.a_car_year(ideal.total.value),
+        "car_year": valuation.found.a_car_year(ideal.total.value),
         "budget_per_stay": budget.total.value,
-        "budget_car_year": valuation.a_car_year(budget.total.value),
+        "budget_car_year": valuation.found.a_car_year(budget.total.value),
         "short_share": budget.short_share,
         "tiers_hours": bonus.tiers_hours,
         "fixed_bonus_profit": None if bonus.score is None else bonus.score.fixed.value,
         "forecast_bonus_profit": None if bonus.score is None else bonus.score.forecast.value,
         "recommended_bonus": bonus.recommended,
-        **{key: value for key, value in asdict(valuation).items() if key != "found"},
+        **{key: value for key, value in as_json(valuation, SPELLING).items() if key != "found"},
     }
 
 
-def _forecast(flags: Namespace, texts: dict[str, Any], stored: SettingsFile) -> None:
-    settings = converted(texts) | {"prices": flags.prices}
-    _require_free("out", flags.out, [*settings.values(), flags.arrivals, flags.settings])
-    fitted = stored.forecast
-    powers = {} if fitted is None else fitted.power_kw
-    edges = settings["tiers_hours"]
-    if fitted is not None and edges is not None and edges != fitted.tiers_hours:
-        fitted = None  # It is for other tiers.
-    if fitted is not None:
-        settings["tiers_hours"] = fitted.tiers_hours
-    elif settings["tiers_hours"] is None:
-        raise UserError("give --settings with the file that `fleet value --save` wrote, or else --tiers-hours")
-    offers = forecast_offers(flags.arrivals, settings, None if fitted is None else fitted.weights, powers)
-    notes = offers.notes
-    if fitted is None:
-        notes.append(
-            "No forecast is fitted for these tiers, so each has the worth of the assumed car's shortest stay in it."
-        )
-    elif offers.first_arrival < datetime.fromisoformat(fitted.fitted_until).timestamp():
-        notes.append(f"The forecast was fitted on prices up to {fitted.fitted_until[:10]}, so this is a rehearsal.")
-    for note in notes:
-        print(f"note: {note}", file=sys.stderr)
+def _forecast(flags: Namespace, texts: dict[str, Any], fitted: FittedForecast | None) -> None:
+    settings = settings_from(texts, prices=flags.prices)
+    _require_free("out", flags.out, [*dict(settings).values(), flags.arrivals, flags.settings])
+    offers = forecast_offers(flags.arrivals, settings, fitted)
+    for note in offers.notes:
+        print(f"note: {note.spelled(SPELLING)}", file=sys.stderr)
     table = offers.table.assign(agent=offers.table["agent"].map(as_cell))
     text = table.to_csv(index=False, float_format="%.4f", lineterminator="\n")
     if flags.out is None:
@@ -172,11 +147,6 @@ def _require_free(key: str, path: Path | None, inputs: list[Any]) -> None:
     if path.is_dir():
         raise SettingError(key, f"{path} is a folder; name a file")
     if any(isinstance(other, str | Path) and os.path.realpath(other) == os.path.realpath(path) for other in inputs):
-        raise SettingError(key, f"{path} is one of the command's other files; choose another name")
+        complaint = f"{path} is one of the command's other files; choose another name"
+        raise SettingError(key, complaint, kind="would_overwrite")
     require_writable(path.parent, key)
-
-
-def _in_flags(text: str) -> str:
-    """Name the settings in a message as flags."""
-    text = SETTING_IN_TEXT.sub(lambda found: flag_name(found[1]) + (" " if found[2] else ""), text)
-    return re.sub(r"\b(align|wear|inconvenience)=", r"--\1 ", text)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from contract_bandits.fleet.settings import DriverCosts
+from contract_bandits.fleet.results import DriverCosts
 from contract_bandits.protocol import Floats, Ints
 
 LEAST_HOUR_COST = 1e-300  # Above 0, so that a tier that is infinitely far costs infinity and not NaN.

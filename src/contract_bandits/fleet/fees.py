@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.fleet.inputs import prices_from_frame
+from contract_bandits.fleet.inputs import blamed_on, prices_from_frame, zone_needed
 from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.settings import MAX_AMOUNT
+from contract_bandits.fleet.settings import MAX_AMOUNT, Fee
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
 from contract_bandits.readers.fees import Schedule, read_schedule
@@ -22,8 +22,6 @@ from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
 from contract_bandits.readers.questions import OpenQuestions
 from contract_bandits.readers.values.periods import DAY
-
-Fee = float | Mapping[str, float] | str | Path | pd.Series | pd.DataFrame
 
 FOR_EVER = 100 * 365 * DAY
 
@@ -34,10 +32,8 @@ def with_fees(grid: PriceGrid, prices: Prices, timezone: str | None, import_fee:
     for key, given, lowest in (("import_fee", import_fee, 0), ("export_fee", export_fee, -MAX_AMOUNT)):
         try:
             fees[key] = _by_step(given, grid, prices, timezone)
-        except SettingError as error:
-            raise error if error.key == "prices_timezone" else SettingError(key, error.complaint) from None
         except UserError as error:
-            raise SettingError(key, str(error)) from None
+            raise error if error.key == "prices_timezone" else blamed_on(key, error) from None
         wrong = (fees[key] < lowest) | (fees[key] > MAX_AMOUNT)
         if wrong.any():
             raise SettingError(key, f"should be from {lowest:g} to {MAX_AMOUNT:g} (got {fees[key][wrong][0]:g})")
@@ -66,11 +62,11 @@ def _by_step(given: Any, grid: PriceGrid, prices: Prices, timezone: str | None) 
 
     if isinstance(given, Prices):
         if given.currency != prices.currency:
-            raise UserError(f"is in {given.currency}, but the prices are in {prices.currency}")
+            raise UserError(f"is in {given.currency}, but the prices are in {prices.currency}", kind="other_currency")
         return grid.step_means(given)
     schedule = Schedule((_as_time(time), _amount(fee)) for time, fee in given)
     if np.isnan(prices.wall).any() or (prices.in_utc and timezone is None):
-        raise SettingError("prices_timezone", "is needed for fees by time of day; set one such as Europe/Oslo")
+        raise zone_needed("prices_timezone", "for fees by time of day")
     minutes = np.arange(0, grid.step_seconds, 60)
     by_minute = schedule.at((grid.clock[:, None] + minutes).ravel())
     return by_minute.reshape(-1, len(minutes)).mean(axis=1).round(9)  # So that equal fees stay exactly equal.
@@ -102,13 +98,13 @@ def _pairs_in(text: str) -> list[tuple[str, str]]:
 
 def _amount(given: Any) -> float:
     if isinstance(given, bool) or not _is_number(given) or not np.isfinite(float(given)):
-        raise UserError(f"should be a number, fees by time of day, or a file (got {given!r:.80})")
+        raise UserError(f"should be a number, fees by time of day, or a file (got {given!r:.80})", kind="bad_value")
     return float(given)
 
 
 def _as_time(key: object) -> str:
     if isinstance(key, Real):  # YAML reads 17:00 without quotes as 1020.
-        raise UserError(f"has the time {key}; write times as text in quotes, such as '17:00'")
+        raise UserError(f"has the time {key}; write times as text in quotes, such as '17:00'", kind="bad_value")
     return str(key)
 
 
@@ -118,12 +114,10 @@ def _read_file(path: Path, currency: str, timezone: str | None) -> Prices | list
     try:
         return read_schedule(path, currency) if not _has_dates(files) else _read_dated(files, currency, timezone)
     except OpenQuestions as error:
-        keys = {question.key: question for question in error.questions}
-        if "timezone" in keys:
-            raise SettingError(
-                "prices_timezone", f"is needed for the times in {path}; set one such as Europe/Oslo"
-            ) from None
-        raise UserError(f"{path}: {error.complaint}. Give it one column of ISO times and one of fees") from None
+        if "timezone" in [question.key for question in error.questions]:
+            raise zone_needed("prices_timezone", f"for the times in {path}") from None
+        mend = "Give it one column of ISO times and one of fees"
+        raise UserError(f"{path}: {error.complaint}. {mend}", kind=error.kind) from None
 
 
 def _has_dates(files: Files) -> bool:
@@ -147,9 +141,9 @@ def _dated_series(series: pd.Series, currency: str) -> Prices:
     """Each fee holds until the next. In a series at steps of at most a day, it holds for no longer than a step."""
     starts = pd.DatetimeIndex(series.sort_index().index)
     if starts.tz is None or series.empty:
-        raise UserError("should have times with a zone as its index, or times of day such as '17:00'")
+        raise UserError("should have times with a zone as its index, or times of day such as '17:00'", kind="bad_value")
     if starts.has_duplicates:
-        raise UserError(f"has two fees at {starts[starts.duplicated()][0]}")
+        raise UserError(f"has two fees at {starts[starts.duplicated()][0]}", kind="ambiguous")
     seconds = (starts[1:] - starts[:-1]).total_seconds().to_numpy()
     lengths = np.append(seconds, FOR_EVER)
     usual = np.median(lengths)

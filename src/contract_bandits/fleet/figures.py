@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from contract_bandits.fleet.results import Findings, IntervalEstimate, SensitivityCurve, StayGroup, Valuation
+from contract_bandits.fleet.results import Findings, SensitivityCurve, StayGroup, Valuation
 from contract_bandits.report import style
 from contract_bandits.report.curves import label_of, line_style
 from contract_bandits.report.exhibit import Exhibit
 from contract_bandits.report.runs import Group
 from contract_bandits.report.statistics import band
 from contract_bandits.support.formatting import amount
+from contract_bandits.support.intervals import Interval
 
 STEP_LABELS = {"smart": "Smart charging", "v2g": "V2G", "reserve": "Reserve", "all": "In all"}
 COLOURS = {"smart": "#56B4E9", "v2g": "#009E73", "reserve": "#E69F00", "all": "#777777"}
@@ -50,7 +51,7 @@ def hindsight_figure(valuation: Valuation) -> Exhibit:
     totals = [step.total for step in steps]
     axes.barh(rows, smart, color=COLOURS["smart"], height=0.6, label=STEP_LABELS["smart"])
     axes.barh(rows, v2g, left=smart, xerr=_error_bars(totals), color=COLOURS["v2g"], height=0.6, label="V2G on top")
-    ends = [max(total.high or total.value, 0) for total in totals]
+    ends = [max(total.high if total.has_ends else total.value, 0) for total in totals]
     for row, total, end in zip(rows, totals, ends, strict=True):
         axes.annotate(amount(total.value), (end, row), (4, 0), textcoords="offset points", va="center")
     axes.set_yticks(rows, [textwrap.fill(step.name, 24) for step in steps])
@@ -113,7 +114,7 @@ def _narrow_panel() -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def _error_bars(estimates: list[IntervalEstimate]) -> np.ndarray:
+def _error_bars(estimates: list[Interval]) -> np.ndarray:
     """The distances down and up to the intervals' ends, (2, estimates). NaN leaves a bar off."""
     values, lows, highs = np.array(estimates, dtype=float).T
     return np.maximum([values - lows, highs - values], 0)

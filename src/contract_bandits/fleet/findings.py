@@ -10,6 +10,7 @@ from contract_bandits.fleet import tiers
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.replanning import dispatch_both, outlasts_prices
 from contract_bandits.fleet.results import Findings, Foresight, Gain, SensitivityCurve, StayGroup, TopTenth, Usage
+from contract_bandits.fleet.settings import Car
 from contract_bandits.fleet.stays import Stays
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.sessions.reading import Sessions
@@ -56,7 +57,7 @@ def findings(fleet: Fleet) -> Findings:
         discharged_kwh=costs.discharged_kwh.mean(),
         uncontrolled_cost=costs.uncontrolled.mean(),
         tariff=fleet.planner.tariff,
-        car=fleet.car.model_dump(exclude={"power_from_sessions"}),
+        car=Car.among(fleet.settings).model_dump(),
         usage=_usage(fleet.sessions),
         steps=_gains_step_by_step(fleet),
         beyond_smart=_gain(fleet, beyond_smart),

@@ -1,57 +1,44 @@
-"""The fleet's settings as flags and as a file. They are the market's own, with a few more.
+"""The fleet's settings as flags and as a file. Both follow from the fields of `CommandSettings`.
 
-Every value comes as text, from a flag or from the file, and is converted here once.
+Every value comes as text, from a flag or from the file, and is converted here once, as its type asks.
 """
 
-import inspect
 import os
 import re
 from argparse import SUPPRESS, ArgumentParser
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
 import yaml
 
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.fleet.fees import is_schedule_text
-from contract_bandits.fleet.forecast import NOMINAL_HOURS
-from contract_bandits.fleet.market import FleetMarket
-from contract_bandits.messages import flag_name
-from contract_bandits.protocol import Floats
-from contract_bandits.support.docstrings import explained_arguments
+from contract_bandits.fleet.forecast import NOMINAL_HOURS, FittedForecast
+from contract_bandits.fleet.settings import CommandSettings, FleetFiles
+from contract_bandits.messages import Flags, flag_name
 from contract_bandits.support.files import write_text
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 10_000_000
-
-OWN_HELP = {
-    "align": 'How stays meet the prices. "date": at their own time. "weekday": at the same weekday and time of day. '
-    '"auto": by date if at least half of them can.',
-    "import_fee": "The fee for each kWh drawn: a number, a file, or a schedule such as 00:00=0.02,17:00=0.3.",
-    "site_limit_kw": "The most that a site's cars may draw or feed together: a number, or SITE=KW,SITE=KW.",
-    "tiers_hours": "The hours at which the tiers begin, such as 12,24,48. By default the data choose them.",
-    "segments": "Accepted so that the settings of a run fit, but a bonus by forecast needs no segments.",
-    "dispatch": 'What the bonus takes you to know. "ideal": everything. "published": the published prices, and when '
-    'drivers will leave. "forecast": only the published prices.',
-    "shortfall_cost": "The cost of each kWh that a car lacks on leaving, on top of its price. None for 0.1 euros.",
-}
-MARKET_DEFAULTS = {name: one.default for name, one in inspect.signature(FleetMarket).parameters.items()}
-DEFAULTS = MARKET_DEFAULTS | {"align": "auto", "tiers_hours": None, "dispatch": "published", "shortfall_cost": None}
-del DEFAULTS["prices"], DEFAULTS["sessions"]
-
-SWITCHES = tuple(key for key in DEFAULTS if key.endswith(("_from_sessions", "_day_first", "_are_ends")))
 UNSET = ("", "null", "none", "~")
-MAY_NAME_FILES = ("import_fee", "export_fee", "cars", "reserve_price")
-GROUPS = {"prices_": "reading the prices", "sessions_": "reading the sessions", "reserve_": "reserve"}
+# The headings of the help, by the beginning of the keys under each.
+HEADINGS = {
+    "": "the fleet",
+    "prices_": "reading the prices",
+    "sessions_": "reading the sessions",
+    "reserve_": "reserve",
+}
+FLAGS = {key: field for key, field in CommandSettings.model_fields.items() if key not in FleetFiles.model_fields}
 
 
-class FittedForecast(NamedTuple):
-    tiers_hours: list[float]
-    weights: Floats  # (tiers, nominal lengths)
-    fitted_until: str  # In ISO form.
-    power_kw: dict[str, float]  # By driver.
+class FleetFlags(Flags):
+    """How the fleet's commands are given settings. The two files come by position, and have no flag."""
+
+    def name(self, key: str) -> str:
+        return key if key in FleetFiles.model_fields else super().name(key)
 
 
 class SettingsFile(NamedTuple):
@@ -60,62 +47,83 @@ class SettingsFile(NamedTuple):
 
 
 def add_setting_flags(command: ArgumentParser) -> None:
-    """Add a flag for each setting, with the help that the market's docstring has for it."""
-    helps = explained_arguments(FleetMarket) | OWN_HELP
-    groups = {prefix: command.add_argument_group(title) for prefix, title in ({"": "the fleet"} | GROUPS).items()}
-    for key, default in DEFAULTS.items():
-        text = re.sub(r"`(\w+)`", lambda name: flag_name(name[1]), helps.get(key, "")).replace("None for", "By default")
-        text = text.replace("%", "%%") + ("" if default is None or key in SWITCHES else f" ({default})")
-        add = groups[next((prefix for prefix in GROUPS if key.startswith(prefix)), "")].add_argument
-        if key in SWITCHES:
-            add(flag_name(key), nargs="?", const="true", metavar="true|false", default=SUPPRESS, help=text)
-        elif key == "tiers_hours":
-            add(flag_name(key), nargs="+", metavar="HOURS", default=SUPPRESS, help=text)
-        else:
-            add(flag_name(key), metavar="VALUE", default=SUPPRESS, help=text)
+    """Add a flag for each setting."""
+    groups = {prefix: command.add_argument_group(title) for prefix, title in HEADINGS.items()}
+    for key, field in FLAGS.items():
+        types = _types_in(field.annotation)
+        text = str(field.description)
+        form: dict[str, Any] = {"metavar": "VALUE"}
+        if types - {NoneType} == {bool}:
+            form = {"nargs": "?", "const": "true", "metavar": "true|false"}
+        elif tuple in types:
+            form = {"nargs": "+", "metavar": "HOURS"}
+        elif dict in types:
+            form = {"metavar": "KW|SITE=KW,..."}
+        elif field.default is not None:
+            text += f" ({field.default})"
+        group = groups[max(filter(key.startswith, HEADINGS), key=len)]
+        group.add_argument(flag_name(key), default=SUPPRESS, help=text.replace("%", "%%"), **form)
 
 
-def converted(texts: dict[str, Any]) -> dict[str, Any]:
+def settings_from(texts: dict[str, Any], **files: Path) -> CommandSettings:
     """All the settings, from the `texts` of those that were given."""
-    return DEFAULTS | {key: _convert(key, text) for key, text in texts.items()}
+    values = {key: _convert(key, text) for key, text in texts.items()}
+    return CommandSettings.of({key: value for key, value in values.items() if value is not None} | files)
+
+
+def _types_in(annotation: Any) -> set[Any]:
+    """The plain types that an annotation allows, such as {float, dict, NoneType}."""
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
+    if origin is Annotated:
+        return _types_in(arguments[0])
+    if origin is Literal:
+        return set(map(type, arguments))
+    if origin in (Union, UnionType):
+        return set().union(*map(_types_in, arguments))
+    return {origin or annotation}
 
 
 def _convert(key: str, text: Any) -> Any:
-    """Convert what the analysis would not take as text. It checks all values itself."""
-    if key == "tiers_hours":
-        return _hours(text if isinstance(text, str) else " ".join(map(str, text)))
+    """Convert what the settings would not take as text; None for the default. They check all values themselves."""
+    types = _types_in(FLAGS[key].annotation)
+    if tuple in types:
+        return _hours(key, text if isinstance(text, str) else " ".join(map(str, text)))
     if not isinstance(text, str):
         return text
     if text.lower() in UNSET:
-        return DEFAULTS[key]
-    if text.lower() in ("true", "false") and key.startswith((*GROUPS, *SWITCHES)):
+        return None
+    if bool in types and text.lower() in ("true", "false"):
         return text.lower() == "true"
-    if key == "site_limit_kw" and "=" in text:
-        pairs = [entry.rpartition("=") for entry in text.split(",")]
-        limits = {name.strip(): limit for name, _, limit in pairs}
-        if len(limits) < len(pairs):
-            raise SettingError(key, "names a site twice")
-        return limits
-    if key == "site_limit_kw" and not _is_number(text):
-        raise SettingError(key, f"should be a number of kW, or SITE=KW,SITE=KW (got {text!r:.80})")
-    if re.fullmatch(r"-?\d+,\d+", text) and key not in ("prices_series", "reserve_series"):
-        raise SettingError(key, f"{text} is ambiguous; write a decimal point, and no mark for thousands")
-    if key.endswith(("_sheet", "_series")) and re.fullmatch(r"\[.*\]", text):
+    if dict in types and not _is_number(text):
+        return _by_site(key, text)
+    if float in types and re.fullmatch(r"-?\d+,\d+", text):
+        complaint = f"{text} is ambiguous; write a decimal point, and no mark for thousands"
+        raise SettingError(key, complaint, kind="ambiguous")
+    if list in types and Path not in types and re.fullmatch(r"\[.*\]", text):
         return [_convert(key, item.strip()) for item in text[1:-1].split(",")]
-    if re.fullmatch(r"\d{1,9}", text, re.ASCII) and key != "reserve_price":
+    if re.fullmatch(r"\d{1,9}", text, re.ASCII):  # It may be a position, where other text is a name.
         return int(text)
-    if key == "reserve_price":
-        return float(text) if _is_number(text) else Path(text).expanduser()
-    return text
+    return float(text) if float in types and Path in types and _is_number(text) else text
 
 
-def _hours(text: str) -> list[float] | None:
+def _hours(key: str, text: str) -> list[float] | None:
     if text.lower() in (*UNSET, "auto"):
         return None
     words = re.findall(r"[^\s,\[\]]+", text)
     if not words or not all(map(_is_number, words)):
-        raise SettingError("tiers_hours", f"should be hours such as 12,24,48 (got {text!r:.80})")
+        raise SettingError(key, f"should be hours such as 12,24,48 (got {text!r:.80})")
     return list(map(float, words))
+
+
+def _by_site(key: str, text: str) -> dict[str, str]:
+    if "=" not in text:
+        raise SettingError(key, f"should be a number of kW, or SITE=KW,SITE=KW (got {text!r:.80})")
+    pairs = [entry.rpartition("=") for entry in text.split(",")]
+    by_name = {name.strip(): number for name, _, number in pairs}
+    if len(by_name) < len(pairs):
+        raise SettingError(key, "names a site twice", kind="ambiguous")
+    return by_name
 
 
 def _is_number(text: str) -> bool:
@@ -123,7 +131,7 @@ def _is_number(text: str) -> bool:
 
 
 def _names_file(key: str, text: Any) -> bool:
-    if key not in MAY_NAME_FILES or not isinstance(text, str) or text.lower() in UNSET:
+    if Path not in _types_in(FLAGS[key].annotation) or not isinstance(text, str) or text.lower() in UNSET:
         return False
     return not (_is_number(text) or is_schedule_text(text))
 
@@ -133,11 +141,13 @@ def read_settings(path: Path) -> SettingsFile:
     stored = _load(path)
     version = stored.pop("format_version", str(FORMAT_VERSION))
     if version != str(FORMAT_VERSION):
-        raise UserError(f"{path} has format version {version!r:.20}, which needs a later release of contract-bandits")
+        problem = f"{path} has format version {version!r:.20}, which needs a later release of contract-bandits"
+        raise UserError(problem, kind="newer_format", key="settings")
     forecast = stored.pop("forecast", None)
     texts = {key.removeprefix("--").removeprefix("env.").replace("-", "_"): text for key, text in stored.items()}
-    if unknown := texts.keys() - DEFAULTS.keys():
-        raise UserError(f"{path}: {min(unknown)} is no setting; `contract-bandits fleet value --help` lists them")
+    if unknown := texts.keys() - FLAGS.keys():
+        problem = f"{path}: {min(unknown)} is no setting; `contract-bandits fleet value --help` lists them"
+        raise UserError(problem, kind="unknown_setting", key=min(unknown))
     for key, text in texts.items():
         if _names_file(key, text):
             texts[key] = str(path.parent / Path(text).expanduser())
@@ -163,19 +173,24 @@ class _TextLoader(yaml.BaseLoader):
 
 def _load(path: Path) -> dict[str, Any]:
     if not path.is_file():
-        raise UserError(f"--settings: {path} is no file; `fleet value --save` writes one")
+        raise SettingError("settings", f"{path} is no file; `fleet value --save` writes one", kind="missing_file")
     if path.stat().st_size > MAX_FILE_BYTES:
-        raise UserError(f"{path} is past the limit of {MAX_FILE_BYTES:,} bytes for a file of settings")
+        problem = f"{path} is past the limit of {MAX_FILE_BYTES:,} bytes for a file of settings"
+        raise UserError(problem, kind="too_large", key="settings")
     try:
         stored = yaml.load(path.read_bytes(), _TextLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise UserError(f"{path}{line}: {error.problem}") from None
+        raise _damaged(f"{path}{line}: {error.problem}") from None
     except (yaml.YAMLError, RecursionError):
-        raise UserError(f"{path} is not YAML in UTF-8") from None
+        raise _damaged(f"{path} is not YAML in UTF-8") from None
     if not isinstance(stored, dict | None):
-        raise UserError(f"{path} should have a line for each setting, such as 'import_fee: 0.02'")
+        raise _damaged(f"{path} should have a line for each setting, such as 'import_fee: 0.02'")
     return stored or {}
+
+
+def _damaged(problem: str) -> UserError:
+    return UserError(problem, kind="damaged_file", key="settings")
 
 
 def require_replaceable(path: Path) -> None:
@@ -184,7 +199,8 @@ def require_replaceable(path: Path) -> None:
         try:
             read_settings(path)
         except UserError:
-            raise SettingError("save", f"{path} exists, and holds no settings; choose another name") from None
+            complaint = f"{path} exists, and holds no settings; choose another name"
+            raise SettingError("save", complaint, kind="would_overwrite") from None
 
 
 def _parse_forecast(path: Path, stored: Any) -> FittedForecast:
@@ -193,11 +209,11 @@ def _parse_forecast(path: Path, stored: Any) -> FittedForecast:
         weights = np.array(stored["weights"], dtype=float).reshape(len(edges), len(NOMINAL_HOURS))
         until = datetime.fromisoformat(stored["fitted_until"]).isoformat(timespec="minutes")
         powers = {name: float(power) for name, power in dict(stored["power_kw"]).items()}
-        if np.isfinite([*weights.flat, *powers.values()]).all():
+        if np.isfinite([*edges, *weights.flat, *powers.values()]).all() and min(edges) > 0:
             return FittedForecast(edges, weights, until, powers)
     except (KeyError, TypeError, ValueError):
         pass
-    raise UserError(f"{path}: its part 'forecast' is damaged; delete that, and save the settings again")
+    raise _damaged(f"{path}: its part 'forecast' is damaged; delete that, and save the settings again")
 
 
 def write_settings(path: Path, texts: dict[str, Any], forecast: FittedForecast) -> None:

@@ -1,85 +1,68 @@
 """An aggregator's stays and settings, with what they cost and are worth."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from contract_bandits.exceptions import SettingError
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.bootstrap import DayBootstrap
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.inputs import example_prices, example_sessions
+from contract_bandits.fleet.inputs import (
+    PriceInputs,
+    column_needed,
+    example_prices,
+    example_sessions,
+    read_files,
+    reserve_of,
+)
 from contract_bandits.fleet.planner import StayCosts
 from contract_bandits.fleet.plans import FleetPlans
-from contract_bandits.fleet.settings import (
-    BonusTerms,
-    DriverCosts,
-    Timing,
-    euro_size,
-    with_money_defaults,
-)
+from contract_bandits.fleet.results import DriverCosts
+from contract_bandits.fleet.settings import FleetSettings, euro_size, with_money_defaults
 from contract_bandits.fleet.stays import Stays, aligns_by_weekday
 from contract_bandits.protocol import Floats, Ints
-from contract_bandits.readers.inputs import FILE_PREFIXES, read_inputs
-from contract_bandits.readers.multi_file import Paths
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.provenance import split_warnings
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values.periods import DAY, HOUR
-from contract_bandits.support.settings import split_settings
 
 
 class Fleet:
-    """Reads the files and checks the settings at once, and solves charging plans only when they are needed.
+    """Reads the files at once, and solves charging plans only when they are needed."""
 
-    The arguments are those of `FleetMarket`; `settings` has all but the first three.
-    """
-
-    def __init__(
-        self, prices: Paths | None, sessions: Paths | None, reserve: float | Paths | None, settings: dict[str, Any]
-    ) -> None:
-        file_options = {key: value for key, value in settings.items() if key.startswith(FILE_PREFIXES)}
-        settings = {key: value for key, value in settings.items() if key not in file_options}
-        files = {"prices": prices, "sessions": sessions, "reserve": None if isinstance(reserve, float) else reserve}
-        self.made_up = [name for name in ("prices", "sessions") if files[name] is None]
+    def __init__(self, settings: FleetSettings) -> None:
+        self.made_up = [name for name in ("prices", "sessions") if getattr(settings, name) is None]
         if self.made_up:  # The example has a period of its own, which only its other half shares.
-            settings["align"] = "date" if len(self.made_up) == 2 else "weekday"
+            settings = settings.model_copy(update={"align": "date" if len(self.made_up) == 2 else "weekday"})
 
-        inputs = read_inputs(files, file_options, needs_local_clock=settings["align"] == "weekday")
-        self.prices: Prices = inputs.prices or example_prices()
-        self.sessions: Sessions = inputs.sessions or example_sessions()
+        read = read_files(settings, needs_local_clock=settings.align == "weekday")
+        self.prices: Prices = read.prices or example_prices()
+        self.sessions: Sessions = read.sessions or example_sessions()
         self.currency = self.prices.currency
         self.euro = euro_size(self.prices)
-        notes: list[str] = [*self.prices.notes, *self.sessions.notes]
-        if inputs.reserve:
-            notes += inputs.reserve.notes
-        warnings, self.reading_notes = split_warnings(notes)
+        reserve_notes = read.reserve.notes if read.reserve else []
+        warnings, self.reading_notes = split_warnings([*self.prices.notes, *self.sessions.notes, *reserve_notes])
 
-        settings, money_notes = with_money_defaults(settings, self.currency)
-        self.shortfall_cost = settings.pop("shortfall_cost", None)  # Only `fleet value` has it.
-        own_keys = [*DriverCosts.model_fields, *BonusTerms.model_fields]
-        own_settings = {key: settings.pop(key) for key in own_keys}
-        self.driver_costs, self.programme = split_settings(own_settings, DriverCosts, BonusTerms)
-        timing = Timing.of({key: settings[key] for key in Timing.model_fields})
-        needs_zones = timing.align == "auto" and aligns_by_weekday(self.prices, self.sessions, timing)
-        if needs_zones and self._lacks_time_zone(file_options):
-            read_inputs(files, file_options, needs_local_clock=True)  # It raises the error that asks for them.
+        self.settings, money_notes = with_money_defaults(settings, self.currency)
+        self.driver_costs = DriverCosts(*(getattr(self.settings, field.name) for field in fields(DriverCosts)))
+        needs_zones = settings.align == "auto" and aligns_by_weekday(self.prices, self.sessions, settings)
+        if needs_zones and self._lacks_time_zone():
+            read_files(settings, needs_local_clock=True)  # It raises the error that asks for them.
 
-        self.reserve = reserve if isinstance(reserve, float) else inputs.reserve
-        self.settings = settings | {"prices_timezone": "UTC" if prices is None else file_options["prices_timezone"]}
-        self.plans = FleetPlans(self.prices, self.sessions, self.reserve, self.settings)
+        timezone = "UTC" if settings.prices is None else settings.prices_timezone
+        self.price_inputs = PriceInputs(self.prices, reserve_of(settings, read.reserve), timezone)
+        self.plans = FleetPlans(self.price_inputs, self.sessions, self.settings)
         self.planner = self.plans.planner
         self.stays = self.plans.stays
-        self.car = self.plans.car
         self.cautions = [*warnings, *self.plans.notes, *money_notes]
-        self.edges, self.merge_notes = tiers.merge_small_tiers(self.programme.tiers_hours, self.stays.hours)
+        self.edges, self.merge_notes = tiers.merge_small_tiers(settings.tiers_hours, self.stays.hours)
 
-    def _lacks_time_zone(self, file_options: dict[str, Any]) -> bool:
+    def _lacks_time_zone(self) -> bool:
         """Whether the prices or the sessions are in UTC with no local clock known."""
-        prices_lack = self.prices.in_utc and file_options["prices_timezone"] is None
-        sessions_lack = self.sessions.in_utc and file_options["sessions_timezone"] is None
+        prices_lack = self.prices.in_utc and self.settings.prices_timezone is None
+        sessions_lack = self.sessions.in_utc and self.settings.sessions_timezone is None
         return prices_lack or sessions_lack
 
     @cached_property
@@ -103,7 +86,7 @@ class Fleet:
     @property
     def baseline_costs(self) -> Floats:
         """What each stay costs the aggregator if its driver declines."""
-        return self.costs.smart if self.programme.baseline == "smart" else self.costs.uncontrolled
+        return self.costs.smart if self.settings.baseline == "smart" else self.costs.uncontrolled
 
     @cached_property
     def worth(self) -> Floats:
@@ -151,11 +134,11 @@ class Fleet:
     @cached_property
     def segments(self) -> dict[str, np.ndarray]:
         """A mask of the stays in each segment, the largest first. It is empty if no segments were asked for."""
-        if self.programme.segments is None:
+        if self.settings.segments is None:
             return {}
-        labels = self.labels(self.programme.segments)
+        labels = self.labels(self.settings.segments)
         if labels is None:
-            raise SettingError("segments", "the sessions have no column of sites; name one with sessions_site")
+            raise column_needed("segments", "site")
         masks = {str(name): labels == name for name in sorted(set(labels))}
         largest_first = sorted(masks, key=lambda name: -masks[name].sum())
         return {name: masks[name] for name in largest_first}

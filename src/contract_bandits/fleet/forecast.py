@@ -4,8 +4,9 @@ A nominal car is planned for stays of several lengths. A tier's worth is a sum o
 fitted to recorded stays by non-negative least squares. `forecast_offers` is the command `fleet forecast`.
 """
 
+from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,23 +14,23 @@ from scipy.optimize import nnls
 
 from contract_bandits.campaign.spreadsheets.columns import warn_if_encoding_guessed
 from contract_bandits.charging.dispatch import relaxed, smart, uncontrolled
-from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.exceptions import UserError
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.cars import car_table, power_of
+from contract_bandits.fleet.inputs import PriceInputs, read_files, reserve_of
 from contract_bandits.fleet.planner import Planner
 from contract_bandits.fleet.plans import make_planner
 from contract_bandits.fleet.price_grid import DAYS_AVERAGED, first_unpublished_step
-from contract_bandits.fleet.settings import BonusTerms, Car, with_money_defaults
+from contract_bandits.fleet.settings import Car, FleetSettings, Tariff, with_money_defaults
 from contract_bandits.fleet.stays import Stays
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.arrivals import load_arrivals
 from contract_bandits.readers.cells import folded
-from contract_bandits.readers.inputs import read_inputs
 from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.values.periods import HOUR
 from contract_bandits.readers.values.zones import format_period
 from contract_bandits.support.formatting import counted
-from contract_bandits.support.settings import split_settings
 
 # Saved settings have a weight for each of these, so changing them needs a new version of that format.
 NOMINAL_HOURS = (2, 4, 8, 12, 16, 24, 36, 48, 72)
@@ -107,75 +108,94 @@ def fit_weights(gains: Floats, worth: Floats, prior: Floats, root: Floats) -> Fl
     return nnls(np.vstack([gains, penalty]), np.append(worth, penalty @ prior), maxiter=1000)[0]
 
 
+class FittedForecast(NamedTuple):
+    """What `fleet value` saves for `fleet forecast`. The fields are the keys of that format."""
+
+    tiers_hours: list[float]
+    weights: Floats  # (tiers, nominal lengths)
+    fitted_until: str  # In ISO form.
+    power_kw: dict[str, float]  # By driver.
+
+
 class OfferList(NamedTuple):
     table: pd.DataFrame  # agent, and value_NAME for each tier
-    first_arrival: float  # Seconds since 1970.
-    notes: list[str]
+    notes: list[Note]
 
 
-def forecast_offers(
-    arrivals: Path, settings: dict[str, Any], weights: Floats | None, powers: dict[str, float]
-) -> OfferList:
-    """Forecast each driver's first arrival in the file.
-
-    `weights` are a `TierDesign`'s, or None to give each tier the gain at its edge.
-    `powers` are as from `powers_by_driver`.
-    """
-    car, programme = split_settings(
-        {key: settings[key] for key in (*Car.model_fields, *BonusTerms.model_fields)}, Car, BonusTerms
-    )
-    tiers.require_rising(programme.tiers_hours)
-    planner = _planner(settings, car)
+def forecast_offers(arrivals: Path, settings: FleetSettings, fitted: FittedForecast | None) -> OfferList:
+    """Forecast each driver's first arrival in the file. Without a fit for its tiers, each has the gain at its edge."""
+    powers = {} if fitted is None else fitted.power_kw
+    if fitted is not None and settings.tiers_hours not in ((), tuple(fitted.tiers_hours)):
+        fitted = None  # It is for other tiers.
+    edges = settings.tiers_hours if fitted is None else tuple(fitted.tiers_hours)
+    if not edges:
+        text = Message(
+            "give {settings} with the file that `fleet value --save` wrote, or else {tiers}",
+            settings=Setting("settings"),
+            tiers=Setting("tiers_hours"),
+        )
+        raise UserError(text, kind="missing_setting", key="tiers_hours")
+    tiers.require_rising(edges)
+    planner = _planner(settings)
     cars = _read_arrivals(arrivals, settings)
-    columns = [f"value_{name}" for name in tiers.outcome_names(programme.tiers_hours)[1:]]
+    columns = [f"value_{name}" for name in tiers.outcome_names(edges)[1:]]
     if cars.empty:
-        return OfferList(pd.DataFrame(columns=["agent", *columns]), np.inf, [f"{arrivals} lists no arrivals."])
-    warn_if_encoding_guessed(arrivals, settings["sessions_encoding"], cars["driver"].tolist())
+        note = Note(f"{arrivals} lists no arrivals.", "no_arrivals")
+        return OfferList(pd.DataFrame(columns=["agent", *columns]), [note])
+    warn_if_encoding_guessed(arrivals, settings.sessions_encoding, cars["driver"].tolist())
     notes = []
     repeated = cars["driver"].map(folded).duplicated()
     if repeated.any():
         later = counted(int(repeated.sum()), "later arrival of a driver was", "later arrivals of a driver were")
-        notes.append(f"{later} left out, since a driver gets one offer at a time.")
-    cars = cars[~repeated]
-    times = cars["arrival"].to_numpy()
+        notes.append(Note(f"{later} left out, since a driver gets one offer at a time.", "repeated_drivers"))
+    drivers = cars["driver"][~repeated].to_numpy()
+    times = cars["arrival"][~repeated].to_numpy()
     notes += _check_prices(planner, times)
 
-    if weights is None:
-        weights = default_weights(np.array(programme.tiers_hours))
-    if not weights.any():
-        notes.append("The stays that the forecast was fitted on were worth nothing, so every value is 0.")
-    if (table := car_table(settings["cars"])) is not None:
+    if (table := car_table(settings.cars)) is not None:
         powers = powers | {str(name): power for name, power in table["power_kw"].dropna().items()}
-    power_kw = power_of(powers, cars["driver"].to_numpy())
-    if (powers or car.power_from_sessions) and (unknown := int(np.isnan(power_kw).sum())):
-        notes.append(f"No power is known for {counted(unknown, 'driver')}, so {car.power_kw:g} kW was assumed.")
-    gains = nominal_gains(planner, car, programme.baseline, times, power_kw)
+    power_kw = power_of(powers, drivers)
+    if (powers or settings.power_from_sessions) and (unknown := int(np.isnan(power_kw).sum())):
+        assumed = f"No power is known for {counted(unknown, 'driver')}, so {settings.power_kw:g} kW was assumed."
+        notes.append(Note(assumed, "unknown_powers", "cars"))
+    weights = default_weights(np.array(edges)) if fitted is None else fitted.weights
+    gains = nominal_gains(planner, settings, settings.baseline, times, power_kw)
     values = pd.DataFrame(gains @ weights.T, columns=columns)
-    values.insert(0, "agent", cars["driver"].to_numpy())
-    return OfferList(values, times.min(), notes)
+    values.insert(0, "agent", drivers)
+    return OfferList(values, notes + _notes_on_fit(fitted, times.min()))
 
 
-def _planner(settings: dict[str, Any], car: Car) -> Planner:
-    reserve = settings["reserve_price"]
-    files = {"prices": settings["prices"], "reserve": None if isinstance(reserve, float) else reserve}
-    options = {key: value for key, value in settings.items() if key.startswith(("prices_", "reserve_"))}
-    del options["reserve_price"]
-    prices, _, reserve_prices = read_inputs(files, options, needs_local_clock=True)
+def _notes_on_fit(fitted: FittedForecast | None, first_arrival: float) -> list[Note]:
+    if fitted is None:
+        text = "No forecast is fitted for these tiers, so each has the worth of the assumed car's shortest stay in it."
+        return [Note(text, "no_fit", "tiers_hours")]
+    notes = []
+    if not fitted.weights.any():
+        text = "The stays that the forecast was fitted on were worth nothing, so every value is 0."
+        notes.append(Note(text, "worthless_fit"))
+    if first_arrival < datetime.fromisoformat(fitted.fitted_until).timestamp():
+        text = f"The forecast was fitted on prices up to {fitted.fitted_until[:10]}, so this is a rehearsal."
+        notes.append(Note(text, "rehearsal"))
+    return notes
+
+
+def _planner(settings: FleetSettings) -> Planner:
+    prices, _, reserve = read_files(settings, needs_local_clock=True)
     assert prices is not None
-    wear, _ = with_money_defaults({"wear": settings["wear"]}, prices.currency)
-    step = STEP_MINUTES
-    return make_planner(prices, reserve_prices or reserve, settings | wear, step, car.efficiency)[0]
+    tariff, _ = with_money_defaults(Tariff.among(settings), prices.currency)
+    inputs = PriceInputs(prices, reserve_of(tariff, reserve), settings.prices_timezone)
+    return make_planner(inputs, tariff, STEP_MINUTES, settings.efficiency)[0]
 
 
-def _read_arrivals(path: Path, settings: dict[str, Any]) -> pd.DataFrame:
+def _read_arrivals(path: Path, settings: FleetSettings) -> pd.DataFrame:
+    options = SessionOptions.of({key: getattr(settings, f"sessions_{key}") for key in ARRIVAL_OPTIONS})
     try:
-        options = SessionOptions.of({key: settings[f"sessions_{key}"] for key in ARRIVAL_OPTIONS})
         return load_arrivals(path, options).sort_values("arrival", kind="stable")
-    except SettingError as error:
+    except UserError as error:
         raise error.within("sessions_") from None
 
 
-def _check_prices(planner: Planner, arrivals: Floats) -> list[str]:
+def _check_prices(planner: Planner, arrivals: Floats) -> list[Note]:
     """Refuse arrivals that have no price, and return cautions about prices that would improve the forecast."""
     grid = planner.grid
     priced = np.flatnonzero(np.isfinite(grid.price))
@@ -192,12 +212,15 @@ def _check_prices(planner: Planner, arrivals: Floats) -> list[str]:
             mend = "They have a gap there"
         raise UserError(
             f"there is no price for the arrival at {when:%Y-%m-%d %H:%M} UTC: the prices cover "
-            f"{format_period(start, end)}. {mend}"
+            f"{format_period(start, end)}. {mend}",
+            kind="no_price",
         )
     grid.require_fees(arrivals, np.ones(len(arrivals)))
     notes = []
     if first_unpublished_step(grid, arrivals // HOUR * HOUR).max() > priced[-1] + 1:
-        notes.append("The next day's prices should be out by then, but are not in the file, so they were guessed.")
+        text = "The next day's prices should be out by then, but are not in the file, so they were guessed."
+        notes.append(Note(text, "stale_prices", "prices"))
     if len(priced[priced < grid.span(arrivals[:1], np.ones(1))[0]]) < 24 * (DAYS_AVERAGED - 2):
-        notes.append("Prices that are not out yet are guessed from the last week's, so give a week of prices.")
+        text = "Prices that are not out yet are guessed from the last week's, so give a week of prices."
+        notes.append(Note(text, "few_prices", "prices"))
     return notes

@@ -13,7 +13,7 @@ from contract_bandits.fleet import tiers
 from contract_bandits.fleet.bonus import best_bonus
 from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.forecast import default_weights, fit_weights, gram_root, overall_scale
-from contract_bandits.fleet.settings import DriverCosts
+from contract_bandits.fleet.results import DriverCosts
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.values.periods import DAY
 

@@ -6,7 +6,7 @@ What is left is the value to budget on. `assumptions` is its one-at-a-time sensi
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,27 +19,19 @@ from contract_bandits.fleet.plans import FleetPlans
 from contract_bandits.fleet.price_grid import usual_prices
 from contract_bandits.fleet.replanning import DepartureForecast, UnknownDepartures, dispatch_both, outlasts_prices
 from contract_bandits.fleet.results import Assumption
-from contract_bandits.fleet.settings import PositiveAmount
+from contract_bandits.fleet.settings import Dispatch, Knowledge
 from contract_bandits.fleet.stays import ROUNDING_ERROR, Stays, with_cars
+from contract_bandits.messages import flag_name
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.support.formatting import amount
 from contract_bandits.support.progress import progress
-from contract_bandits.support.settings import Settings
 from contract_bandits.support.workers import available_cores, in_parallel
 
-Dispatch = Literal["ideal", "published", "forecast"]
 SHORT_KWH = 2  # A car that misses more has left short.
 
 VARIANT_STAYS = 1500  # The most on which another assumption is tried.
 HIGHER_FEE = 0.1  # Euros a kWh more.
 LOWER_EFFICIENCY = 0.9  # As a share of the assumed one.
-
-
-class Knowledge(Settings):
-    """How cars are dispatched without hindsight. `contract-bandits fleet value --help` explains each setting."""
-
-    dispatch: Dispatch
-    shortfall_cost: PositiveAmount  # At 0 it would pay to let cars leave empty.
 
 
 class RealCosts(NamedTuple):
@@ -66,7 +58,9 @@ class Hindsight:
 
     def __init__(self, plans: FleetPlans, knowledge: Knowledge) -> None:
         self.plans = plans
-        self.knowledge = knowledge
+        assert knowledge.shortfall_cost is not None  # It has had its money default.
+        self.dispatch = knowledge.dispatch
+        self.shortfall_cost = knowledge.shortfall_cost
         self._solved: dict[Dispatch, RealCosts] = {}
 
     @cached_property
@@ -93,7 +87,7 @@ class Hindsight:
             known = planner.costs(stays)
             return RealCosts(known.smart, known.v2g, np.zeros(len(stays)))
         departures = self.departures.take(rows) if dispatch == "forecast" else None
-        return real_costs(planner, stays, departures, self.knowledge.shortfall_cost)
+        return real_costs(planner, stays, departures, self.shortfall_cost)
 
     def gains(self, dispatch: Dispatch) -> tuple[Floats, Floats]:
         """Each stay's gain from smart charging, and from V2G on top.
@@ -104,7 +98,7 @@ class Hindsight:
         real = self.costs(dispatch)
         smart = alone.uncontrolled - real.smart
         v2g = real.smart - real.v2g
-        if not self.plans.site_terms.join_stays:
+        if not self.plans.settings.joins_stays:
             return smart, v2g
         joint = self.plans.costs
         return (
@@ -121,7 +115,7 @@ def share_kept(gains: Floats, ideal_gains: Floats) -> float:
 
 class _Variant(NamedTuple):
     change: str
-    flag: str
+    key: str  # Of the setting that makes the change.
     planner: Planner
     stays: Stays
     shortfall_cost: float
@@ -130,7 +124,7 @@ class _Variant(NamedTuple):
 def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
     """What each of some other assumptions would do, the largest effect first. The cars are planned alone."""
     rows = sample_rows(len(fleet.stays), VARIANT_STAYS)
-    variants = list(_variants(fleet, rows, hindsight.knowledge.shortfall_cost))
+    variants = list(_variants(fleet, rows, hindsight.shortfall_cost))
     cores = available_cores() if len(rows) < len(fleet.stays) else 1
     with progress("other assumptions", len(variants), "variants") as advance:
         gain = partial(_mean_gains, hindsight.departures.take(rows))
@@ -143,7 +137,7 @@ def assumptions(fleet: Fleet, hindsight: Hindsight) -> list[Assumption]:
     smart_share = share_kept(joint.uncontrolled - joint.smart, alone.uncontrolled - alone.smart)
     shares = np.array([smart_share, share_kept(joint.smart - joint.v2g, alone.smart - alone.v2g)])
     found = [
-        Assumption(variant.change, variant.flag, float(shares @ (gain - as_assumed)))
+        Assumption(variant.change, flag_name(variant.key), float(shares @ (gain - as_assumed)))
         for variant, gain in zip(variants, gains, strict=True)
     ]
     stated = np.subtract(hindsight.gains("published"), hindsight.gains("forecast")).sum(axis=0).mean()
@@ -166,13 +160,13 @@ def _variants(fleet: Fleet, rows: Ints, shortfall_cost: float) -> Iterator[_Vari
     planner = fleet.planner
     stays = fleet.stays.take(rows)
     sessions = fleet.plans.sessions
-    car = fleet.car
+    car = fleet.settings
     unchanged = _Variant("", "", planner, stays, shortfall_cost)
 
-    def other_car(change: str, flag: str, **figures: float) -> _Variant:
+    def other_car(change: str, key: str, **figures: float) -> _Variant:
         changed = car.model_copy(update=figures)
         with_efficiency = replace(planner, efficiency=changed.efficiency)
-        return _Variant(change, flag, with_efficiency, with_cars(stays, sessions, changed), shortfall_cost)
+        return _Variant(change, key, with_efficiency, with_cars(stays, sessions, changed), shortfall_cost)
 
     def is_assumed(key: str) -> bool:
         return key not in sessions.details or bool(np.isnan(sessions.details[key].astype(float)).mean() > 0.5)
@@ -184,25 +178,23 @@ def _variants(fleet: Fleet, rows: Ints, shortfall_cost: float) -> Iterator[_Vari
             change = (
                 f"cars have the power that their sessions show, {np.nanmean(powers):.1f} kW and not {car.power_kw:g}"
             )
-            yield unchanged._replace(change=change, flag="--power-from-sessions", stays=with_cars(stays, shown, car))
+            yield unchanged._replace(change=change, key="power_from_sessions", stays=with_cars(stays, shown, car))
         else:
             half = car.power_kw / 2
-            yield other_car(f"cars have {half:g} kW and not {car.power_kw:g}", "--power-kw", power_kw=half)
+            yield other_car(f"cars have {half:g} kW and not {car.power_kw:g}", "power_kw", power_kw=half)
     if is_assumed("capacity_kwh"):
         half = car.capacity_kwh / 2
-        yield other_car(
-            f"batteries hold {half:g} kWh and not {car.capacity_kwh:g}", "--capacity-kwh", capacity_kwh=half
-        )
+        yield other_car(f"batteries hold {half:g} kWh and not {car.capacity_kwh:g}", "capacity_kwh", capacity_kwh=half)
     lower = LOWER_EFFICIENCY * car.efficiency
-    yield other_car(f"the efficiency is {lower:.2f} and not {car.efficiency:g}", "--efficiency", efficiency=lower)
+    yield other_car(f"the efficiency is {lower:.2f} and not {car.efficiency:g}", "efficiency", efficiency=lower)
 
     grid = planner.grid
     more = HIGHER_FEE * fleet.euro
     dearer = replace(planner, grid=grid.with_fees(grid.import_fee + more, grid.export_fee))
-    yield unchanged._replace(change=f"the import fee is {amount(more)} higher", flag="--import-fee", planner=dearer)
+    yield unchanged._replace(change=f"the import fee is {amount(more)} higher", key="import_fee", planner=dearer)
     if planner.wear:
         worn = planner.with_tariff(wear=2 * planner.wear)
         change = f"wear costs {amount(worn.wear)} a kWh and not {amount(planner.wear)}"
-        yield unchanged._replace(change=change, flag="--wear", planner=worn)
+        yield unchanged._replace(change=change, key="wear", planner=worn)
     change = f"a missing kWh costs {amount(3 * shortfall_cost)} extra and not {amount(shortfall_cost)}"
-    yield unchanged._replace(change=change, flag="--shortfall-cost", shortfall_cost=3 * shortfall_cost)
+    yield unchanged._replace(change=change, key="shortfall_cost", shortfall_cost=3 * shortfall_cost)

@@ -3,23 +3,73 @@
 `argument` is the name under which a frame was passed, for error messages.
 """
 
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from contract_bandits.charging import example_data
-from contract_bandits.exceptions import SettingError
-from contract_bandits.messages import Note
+from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.fleet.settings import FleetSettings, Tariff
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats
-from contract_bandits.readers.inputs import require_few_enough
+from contract_bandits.readers.inputs import Inputs, read_inputs, require_few_enough
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.details import LABELS, LARGEST, QUANTITIES
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
 from contract_bandits.readers.values.periods import DAY, HOUR
 
+# Of the made-up example.
 START = 1_736_121_600.0  # Monday, 6 January 2025, in seconds since 1970.
 DAYS = 56
 DRIVERS_BY_SITE = {"home": 30, "office": 10}
+
+
+class PriceInputs(NamedTuple):
+    """All that a grid of prices is made of, beside the fees."""
+
+    prices: Prices
+    reserve: float | Prices | None
+    timezone: str | None  # The zone that the user set for the prices.
+
+
+def read_files(settings: FleetSettings, needs_local_clock: bool) -> Inputs:
+    """Read the files that the settings name. With `needs_local_clock`, those in UTC must be given a time zone."""
+    reserve = settings.reserve_price if isinstance(settings.reserve_price, Path | list) else None
+    files = {"prices": settings.prices, "sessions": settings.sessions, "reserve": reserve}
+    return read_inputs(files, settings, needs_local_clock)
+
+
+def reserve_of(tariff: Tariff, read: Prices | None) -> float | Prices | None:
+    """The reserve price as a number or a series. `read` is what its files hold, if it names any."""
+    given = tariff.reserve_price
+    if isinstance(given, pd.DataFrame):
+        return prices_from_frame(given, "reserve_price", timezone=None)
+    return given if isinstance(given, float) else read
+
+
+def zone_needed(key: str, purpose: str) -> SettingError:
+    """The error for a time zone that must be set."""
+    return SettingError(key, f"is needed {purpose}; set one such as Europe/Oslo", kind="missing_setting")
+
+
+def column_needed(key: str, column: str) -> SettingError:
+    """The error for a setting that needs the sessions' "driver" or "site"."""
+    complaint = Message(
+        "the sessions have no column of {column}s; name one with {option}",
+        column=column,
+        option=Setting(f"sessions_{column}"),
+    )
+    return SettingError(key, complaint, kind="missing_column")
+
+
+def blamed_on(key: str, error: UserError) -> SettingError:
+    """An error in the table that a setting holds, as one of that setting."""
+    complaint = error.complaint if isinstance(error, SettingError) else error
+    # As plain text, since the options of a reader that it may name are no settings of the fleet.
+    return SettingError(key, f"{complaint}", kind=error.kind)
 
 
 def prices_from_frame(frame: pd.DataFrame, argument: str, timezone: str | None) -> Prices:
@@ -32,7 +82,7 @@ def prices_from_frame(frame: pd.DataFrame, argument: str, timezone: str | None) 
         raise SettingError(argument, "should have intervals with prices, which end after they start and do not overlap")
     currencies = list(frame["currency"].unique()) if "currency" in frame else ["EUR"]
     if len(currencies) > 1:
-        raise SettingError(argument, f"has both {currencies[0]} and {currencies[1]}")
+        raise SettingError(argument, f"has both {currencies[0]} and {currencies[1]}", kind="other_currency")
     return Prices(
         starts=starts,
         ends=ends,
@@ -79,7 +129,8 @@ def car_column(frame: pd.DataFrame, column: str) -> Floats:
 
 def _require_columns(frame: pd.DataFrame, argument: str, *columns: str) -> None:
     if not isinstance(frame, pd.DataFrame) or not set(columns) <= set(frame.columns) or frame.empty:
-        raise SettingError(argument, f"should be a DataFrame with rows and the columns {', '.join(columns)}")
+        complaint = f"should be a DataFrame with rows and the columns {', '.join(columns)}"
+        raise SettingError(argument, complaint, kind="missing_column")
 
 
 def _seconds(frame: pd.DataFrame, argument: str, column: str) -> Floats:
@@ -111,7 +162,12 @@ def example_prices() -> Prices:
     starts = np.linspace(START, START + HOUR * len(prices), len(prices), endpoint=False)
     note = "Prices: eight made-up weeks with cheap nights and dear evenings. Set env.prices to use your own."
     return Prices(
-        starts=starts, ends=starts + HOUR, wall=starts, per_kwh=prices, currency="EUR", notes=[Note(note, "made_up")]
+        starts=starts,
+        ends=starts + HOUR,
+        wall=starts,
+        per_kwh=prices,
+        currency="EUR",
+        notes=[Note(note, "made_up", "prices")],
     )
 
 
@@ -133,6 +189,6 @@ def example_sessions() -> Sessions:
         wall=arrivals,
         energy_kwh=rng.gamma(4, 2.2, count),
         unusable={},
-        notes=[Note(note, "made_up")],
+        notes=[Note(note, "made_up", "sessions")],
         details={"driver": driver.astype(str).astype(object), "site": site.astype(object)},
     )

@@ -1,24 +1,18 @@
 """The aggregator's market: a bonus for each tier of hours plugged in."""
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from contract_bandits.fleet.analysis import describe_market
 from contract_bandits.fleet.drivers import FleetDrivers
-from contract_bandits.fleet.fees import Fee
 from contract_bandits.fleet.fleet import Fleet
-from contract_bandits.fleet.summary import describe_fleet
+from contract_bandits.fleet.settings import FleetSettings
 from contract_bandits.markets.composite import CompositeMarket, Phase
 from contract_bandits.markets.tiered import TieredMarket
 from contract_bandits.protocol import Floats, Ints, Market
-from contract_bandits.readers.multi_file import Paths
-from contract_bandits.support.validation import checked, known_keywords
-
-FileNames = str | Path | Sequence[str | Path]
-Choice = str | int  # A name, or a position from 1.
+from contract_bandits.support.settings import keywords_of, with_settings_explained
 
 
 class FleetMarket(TieredMarket):
@@ -32,76 +26,11 @@ class FleetMarket(TieredMarket):
     (`prices_...`, `sessions_...`, `reserve_...`) are needed only where a file leaves something open, and the error
     then names them; see docs/files.md. A column is given by its name, a part of that, or its position from 1.
 
+    `align` is ignored if the prices or the sessions are made up. With `segments`, the object built is a composite
+    market with one `FleetMarket` for each group.
+
     Args:
-        prices: A file, archive or folder of electricity prices, or a list of them. None for made-up prices.
-        sessions: The charging sessions, likewise. None for made-up sessions.
-        align: How stays meet the prices. "date": at their own time. "weekday": at the same weekday and time of day.
-            "auto", which conf/env/v2g_fleet.yaml sets: by date if at least half of them can. It is ignored if the
-            prices or the sessions are made up.
-        step_minutes: The length of a step of the charging plans: 5, 10, 15, 20, 30 or 60.
-        max_stay_hours: A longer stay counts for its first hours only.
-        import_fee: The fee for each kWh drawn from the grid: a number, a fee from each time of day on the prices' local
-            clock, such as {"00:00": 0.02, "17:00": 0.3}, or a file. docs/your-data.md has the forms.
-        export_fee: The fee for each kWh fed back, likewise. It may be below 0 to refund the import fee.
-        site_limit_kw: The most that a site's cars may draw or feed together: one number, or one by each site's name.
-        peak_fee: The fee for each kW of a site's highest import in a calendar month.
-        wear: The cost of battery wear for each kWh fed back. None for 0.05 euros.
-        reserve_price: What a kW of reserve earns in an hour: a number, or files of prices. None for no reserve.
-        cars: A table of each driver's power and battery, where the sessions do not give them.
-        power_from_sessions: Whether to take a car's power from its driver's fastest sessions, where several agree.
-        capacity_kwh: The battery's capacity, where the sessions do not give it.
-        power_kw: The charger's power in either direction, where the sessions do not give it.
-        arrival_charge: The charge on arrival as a share of the capacity, where the sessions do not give it.
-        min_charge: The share of the capacity that is never discharged.
-        efficiency: The efficiency of charging, and of discharging.
-        tiers_hours: The hours plugged in at which each paid tier begins.
-        baseline: How a car charges if its driver declines: "smart" or "uncontrolled".
-        segments: "site", or "kind" for overnight and daytime stays, gives each such group a contract of its own. The
-            object built is then a composite market with one `FleetMarket` for each group.
-        inconvenience: The drivers' mean cost of joining, per stay. None for 1 euro.
-        inconvenience_sd: The standard deviation of that cost. None for 0.5 euros.
-        extra_hour_cost: The drivers' mean cost of staying an hour longer. None for 0.5 euros.
-        max_extra_hours: How much longer a driver may stay.
-        prices_sheet: A workbook's sheet: a name, a position from 1, a list of them, or "all".
-        prices_column: The column of prices.
-        prices_time: The column of times.
-        prices_unit: The prices' unit, such as "EUR/MWh" or "ct/kWh".
-        prices_timezone: The zone of the prices' local clock, such as "Europe/Amsterdam".
-        prices_series: The country or bidding zone, where the rows hold several.
-        prices_day_first: Whether 01/02/2024 is in February.
-        prices_decimal: The decimal mark, "." or ",".
-        prices_encoding: The code page of text that is not in Unicode, such as "cp1251". By default it is detected.
-        prices_times_are_ends: Whether each time closes its interval.
-        prices_period_minutes: How long numbered periods last.
-        sessions_sheet: As `prices_sheet`, for the sessions.
-        sessions_arrival: The column of arrival times.
-        sessions_departure: The column of departure times.
-        sessions_duration: The column of durations, in place of departures.
-        sessions_energy: The column of energy charged.
-        sessions_meter_start: The column of meter readings on arrival, in place of an energy.
-        sessions_meter_stop: The column of meter readings on departure.
-        sessions_duration_unit: "days", "hours", "minutes", "seconds" or "milliseconds".
-        sessions_unit: The energy's unit: "kWh", "Wh" or "MWh".
-        sessions_timezone: The zone of the sessions' local clock.
-        sessions_day_first: As `prices_day_first`.
-        sessions_decimal: As `prices_decimal`.
-        sessions_encoding: As `prices_encoding`.
-        sessions_driver: The column that tells drivers apart, or False to ignore one that was found.
-        sessions_site: The column of sites, or False.
-        sessions_arrival_soc: The column of states of charge on arrival, or False.
-        sessions_capacity_kwh: The column of battery capacities, or False.
-        sessions_power_kw: The column of charging powers, or False.
-        reserve_sheet: As `prices_sheet`, for a file of reserve prices.
-        reserve_column: As `prices_column`.
-        reserve_time: As `prices_time`.
-        reserve_unit: The reserve prices' unit, such as "EUR/MW/h".
-        reserve_timezone: As `prices_timezone`.
-        reserve_series: As `prices_series`.
-        reserve_day_first: As `prices_day_first`.
-        reserve_decimal: As `prices_decimal`.
-        reserve_encoding: As `prices_encoding`.
-        reserve_times_are_ends: As `prices_times_are_ends`.
-        reserve_period_minutes: As `prices_period_minutes`.
+        settings: Each is a keyword.
 
     Raises:
         UserError: A setting is unknown or wrong, a file cannot be read or leaves something open, or no stay has prices.
@@ -114,84 +43,15 @@ class FleetMarket(TieredMarket):
         ([0.0, 1.2, 1.77], 'EUR')
     """
 
+    __doc__ = with_settings_explained(__doc__, settings=FleetSettings)
     folder_settings = ("prices", "sessions", "reserve_price")
     fleet: Fleet
     selected: np.ndarray | None  # A mask of a segment's stays, or None for all.
 
-    # Not `__init__`: the episode loop knows a market with segments by its class, so that must be chosen here.
-    @known_keywords
-    def __new__(
-        cls,
-        *,
-        prices: FileNames | None = None,
-        sessions: FileNames | None = None,
-        align: Literal["auto", "date", "weekday"] = "date",
-        step_minutes: int = 15,
-        max_stay_hours: float = 168,
-        import_fee: Fee = 0,
-        export_fee: Fee = 0,
-        site_limit_kw: float | Mapping[str, float] | None = None,
-        peak_fee: float = 0,
-        wear: float | None = None,
-        reserve_price: float | FileNames | None = None,
-        cars: str | Path | None = None,
-        power_from_sessions: bool = False,
-        capacity_kwh: float = 60,
-        power_kw: float = 11,
-        arrival_charge: float = 0.5,
-        min_charge: float = 0.2,
-        efficiency: float = 0.95,
-        tiers_hours: Sequence[float] = (2, 6, 12),
-        baseline: Literal["smart", "uncontrolled"] = "smart",
-        segments: Literal["site", "kind"] | None = None,
-        inconvenience: float | None = None,
-        inconvenience_sd: float | None = None,
-        extra_hour_cost: float | None = None,
-        max_extra_hours: float = 3,
-        prices_sheet: Choice | list[Choice] | None = None,
-        prices_column: Choice | None = None,
-        prices_time: Choice | None = None,
-        prices_unit: str | None = None,
-        prices_timezone: str | None = None,
-        prices_series: Choice | list[Choice] | None = None,
-        prices_day_first: bool | None = None,
-        prices_decimal: str | None = None,
-        prices_encoding: str | None = None,
-        prices_times_are_ends: bool | None = None,
-        prices_period_minutes: int | None = None,
-        sessions_sheet: Choice | list[Choice] | None = None,
-        sessions_arrival: Choice | None = None,
-        sessions_departure: Choice | None = None,
-        sessions_duration: Choice | None = None,
-        sessions_energy: Choice | None = None,
-        sessions_meter_start: Choice | None = None,
-        sessions_meter_stop: Choice | None = None,
-        sessions_duration_unit: str | None = None,
-        sessions_unit: str | None = None,
-        sessions_timezone: str | None = None,
-        sessions_day_first: bool | None = None,
-        sessions_decimal: str | None = None,
-        sessions_encoding: str | None = None,
-        sessions_driver: Choice | Literal[False] | None = None,
-        sessions_site: Choice | Literal[False] | None = None,
-        sessions_arrival_soc: Choice | Literal[False] | None = None,
-        sessions_capacity_kwh: Choice | Literal[False] | None = None,
-        sessions_power_kw: Choice | Literal[False] | None = None,
-        reserve_sheet: Choice | list[Choice] | None = None,
-        reserve_column: Choice | None = None,
-        reserve_time: Choice | None = None,
-        reserve_unit: str | None = None,
-        reserve_timezone: str | None = None,
-        reserve_series: Choice | list[Choice] | None = None,
-        reserve_day_first: bool | None = None,
-        reserve_decimal: str | None = None,
-        reserve_encoding: str | None = None,
-        reserve_times_are_ends: bool | None = None,
-        reserve_period_minutes: int | None = None,
-    ) -> Any:
-        arguments = dict(locals())
-        del arguments["cls"]
-        fleet = read_fleet(**arguments)
+    # Not `__init__`: a market with segments is of another class, and the config has one `_target_` for both.
+    @keywords_of(settings=FleetSettings)
+    def __new__(cls, *, settings: FleetSettings) -> Any:
+        fleet = Fleet(settings)
         if not fleet.segments:
             return cls._of(fleet, None)
         return SegmentedFleet(fleet, {name: cls._of(fleet, selected) for name, selected in fleet.segments.items()})
@@ -248,7 +108,7 @@ class FleetMarket(TieredMarket):
     @cached_property
     def _description(self) -> dict[str, Any]:
         no_bonus = np.zeros(len(self.outcome_values))
-        return describe_fleet(self.fleet) | {"no_incentive_utility": self.expected_utility(no_bonus)}
+        return describe_market(self.fleet) | {"no_incentive_utility": self.expected_utility(no_bonus)}
 
 
 class SegmentedFleet(CompositeMarket):
@@ -268,12 +128,4 @@ class SegmentedFleet(CompositeMarket):
 
     @cached_property
     def _description(self) -> dict[str, Any]:
-        return describe_fleet(self.fleet)
-
-
-@checked
-def read_fleet(
-    *, prices: Paths | None, sessions: Paths | None, reserve_price: float | Paths | None, **settings: Any
-) -> Fleet:
-    """Check the three settings that can name files, and convert them to paths. `Fleet` checks the others."""
-    return Fleet(prices, sessions, reserve_price, settings)
+        return describe_market(self.fleet)

@@ -8,9 +8,20 @@ from typing import NamedTuple
 
 import matplotlib
 import numpy as np
+from markupsafe import Markup
 
 from contract_bandits.fleet import figures, wording
-from contract_bandits.fleet.results import BonusAdvice, Findings, FleetResults, StayGroup, Valuation, has_facts
+from contract_bandits.fleet.results import (
+    BonusAdvice,
+    Findings,
+    FleetAnalysis,
+    MarketAnalysis,
+    StayGroup,
+    Valuation,
+    has_facts,
+)
+from contract_bandits.messages import Keywords, Overrides, spelled
+from contract_bandits.readers.provenance import split_warnings
 from contract_bandits.report import style
 from contract_bandits.report.curves import label_of
 from contract_bandits.report.exhibit import Exhibit, Section, save
@@ -21,8 +32,7 @@ from contract_bandits.support.files import write_text
 from contract_bandits.support.intervals import Interval
 
 TITLE = "What a plugged-in car is worth"
-MAX_SITE_ROWS = 8
-
+MAX_SITE_ROWS = 8  # In the table of stays.
 MAX_PEAK_ROWS = 20
 
 
@@ -57,41 +67,84 @@ class FinalBonus(NamedTuple):
     true_profit: float
 
 
+class Learners(NamedTuple):
+    """What only a run's page has."""
+
+    variant: str  # The settings that tell its fleet from the others in the report.
+    benchmark: Benchmark
+    costs: list[LearningCost]
+    final_bonuses: list[FinalBonus]
+
+
+def write_page(path: Path, valuation: Valuation, spelling: Keywords, given: Mapping[str, object]) -> None:
+    """Write the page of `fleet value`. `given` has the settings that the user gave, as they gave them."""
+    charts = _findings_charts(valuation.found)
+    charts["hindsight"] = Chart(
+        "From the ideal to the value to budget on",
+        partial(figures.hindsight_figure, valuation),
+    )
+    with matplotlib.rc_context(style.RC):
+        pictures = {name: Picture(as_png(chart.draw().figure), chart.caption) for name, chart in charts.items()}
+    # A file's name may hold bytes that are no text.
+    flags = {spelling.name(key): str(text).encode(errors="replace").decode() for key, text in given.items()}
+    write_text(path, _render(valuation, pictures, spelling, flags, learners=None))
+
+
 def fleet_article(peers: list[Group], stem: Path, groups: list[Group]) -> Section | None:
-    """The report on the market that `peers` share, which are some of the `groups`. None if it is not a fleet."""
-    return fleet_section(peers, stem, variant_of(peers, groups)) if has_facts(peers[0].metadata) else None
+    """The page of the market that `peers` share, which are some of the `groups`. None if it is not a fleet.
 
-
-def fleet_section(groups: list[Group], stem: Path, variant: str) -> Section:
-    """Render the article on one fleet, and save its charts as files whose names begin with `stem`.
-
-    `groups` are runs on the same market, and `variant` names the settings that tell it from other fleets.
+    It is an article for a report, and its charts are also saved as files whose names begin with `stem`.
     """
-    results = FleetResults.from_json(groups[0].metadata["market"]["fleet"])
-    found = results.found
-    benchmark = _benchmark(results.bonus)
-    saved = {}
-    for name, chart in _charts(results, groups, benchmark).items():
-        saved[name] = save(chart.draw, Path(f"{stem}-{name}"), TITLE, chart.caption, groups)
-    article = render(
+    if not has_facts(peers[0].metadata):
+        return None
+    analysis = MarketAnalysis.from_json(peers[0].metadata["market"]["fleet"])
+    benchmark = _benchmark(analysis.bonus)
+    unpaid_profit = analysis.bonus.best.unpaid_profit
+    charts = _findings_charts(analysis.found)
+    charts["learning"] = Chart(
+        "Profit while learning",
+        partial(figures.learning_figure, peers, benchmark.profit, unpaid_profit, benchmark.bonus_pays),
+    )
+    saved = {name: save(one.draw, Path(f"{stem}-{name}"), TITLE, one.caption, peers) for name, one in charts.items()}
+    pictures = {name: Picture(one.png.read_bytes(), one.caption) for name, one in saved.items()}
+    learners = Learners(
+        variant=variant_of(peers, groups),
+        benchmark=benchmark,
+        costs=[_learning_cost(group, peers, benchmark) for group in peers],
+        final_bonuses=_final_bonuses(peers),
+    )
+    return replace(saved["steps"], html=_render(analysis, pictures, Overrides("env"), {}, learners))
+
+
+def _render(
+    analysis: FleetAnalysis,
+    charts: dict[str, Picture],
+    spelling: Keywords,
+    flags: dict[str, str],
+    learners: Learners | None,
+) -> Markup:
+    warnings, cautions = split_warnings(analysis.cautions)
+    return render(
         "fleet.html",
         "contract_bandits.fleet",
         title=TITLE,
-        variant=variant,
-        results=results,
-        charts={name: Picture(one.png.read_bytes(), one.caption) for name, one in saved.items()},
+        analysis=analysis,
+        learners=learners,
+        charts=charts,
+        wording=wording,
+        spelled=partial(spelled, spelling=spelling),
+        warnings=warnings,
+        cautions=cautions,
         step_labels=figures.STEP_LABELS,
-        stay_groups=kinds_and_sites(found),
-        benchmark=benchmark,
-        learning_costs=[_learning_cost(group, groups, benchmark) for group in groups],
-        final_bonuses=_final_bonuses(groups),
-        settings=asdict(found.tariff) | found.car,
+        stay_groups=_kinds_and_sites(analysis.found),
+        max_peak_rows=MAX_PEAK_ROWS,
+        assumed=asdict(analysis.found.tariff) | analysis.found.car,
+        flags=flags,
     )
-    return replace(saved["steps"], html=article)
 
 
-def findings_charts(found: Findings) -> dict[str, Chart]:
-    """The charts of fleet_findings.html."""
+def _findings_charts(found: Findings) -> dict[str, Chart]:
+    """The charts of what the files show, by the endings of their files' names."""
     charts = {"steps": Chart("From uncontrolled charging, step by step", partial(figures.steps_figure, found))}
     if found.gaining:
         charts["hours"] = Chart(
@@ -113,18 +166,7 @@ def findings_charts(found: Findings) -> dict[str, Chart]:
     return charts
 
 
-def _charts(results: FleetResults, groups: list[Group], benchmark: Benchmark) -> dict[str, Chart]:
-    """The article's charts, by the endings of their files' names."""
-    charts = findings_charts(results.found)
-    unpaid_profit = results.bonus.best.unpaid_profit
-    charts["learning"] = Chart(
-        "Profit while learning",
-        partial(figures.learning_figure, groups, benchmark.profit, unpaid_profit, benchmark.bonus_pays),
-    )
-    return charts
-
-
-def kinds_and_sites(found: Findings) -> list[StayGroup]:
+def _kinds_and_sites(found: Findings) -> list[StayGroup]:
     """The rows of the table of stays: the kinds and then, if there are several, the most valuable sites."""
     rows = [replace(kind, name=kind.name.capitalize()) for kind in found.groups["kind"]]
     sites = found.groups.get("site", [])
@@ -166,27 +208,3 @@ def _final_bonuses(groups: list[Group]) -> list[FinalBonus]:
                 contract = group.paid(recommended["contract"]).tolist()
                 rows.append(FinalBonus(name, contract, recommended["true_profit"]))
     return rows
-
-
-def write_value_page(path: Path, valuation: Valuation, flags: Mapping[str, object]) -> None:
-    """Draw the charts and write the page. `flags` are the settings that the user gave."""
-    found = valuation.found
-    charts = findings_charts(found)
-    charts["hindsight"] = Chart(
-        "From the ideal to the value to budget on", partial(figures.hindsight_figure, valuation)
-    )
-    with matplotlib.rc_context(style.RC):
-        pictures = {name: Picture(as_png(chart.draw().figure), chart.caption) for name, chart in charts.items()}
-    page = render(
-        "fleet_value.html",
-        "contract_bandits.fleet",
-        title=TITLE,
-        valuation=valuation,
-        wording=wording,
-        charts=pictures,
-        step_labels=figures.STEP_LABELS,
-        stay_groups=kinds_and_sites(found),
-        sites=valuation.sites[:MAX_PEAK_ROWS],
-        flags={name: str(text).encode(errors="replace").decode() for name, text in flags.items()},
-    )
-    write_text(path, page)

@@ -1,75 +1,69 @@
 """From prices, sessions and settings to the stays' charging plans, and `value_stays`, which gives their costs."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from contract_bandits.exceptions import SettingError
-from contract_bandits.fleet.cars import Cars, car_table, with_own_cars
-from contract_bandits.fleet.fees import Fee, with_fees
-from contract_bandits.fleet.inputs import prices_from_frame, sessions_from_frame
+from contract_bandits.fleet.cars import car_table, with_own_cars
+from contract_bandits.fleet.fees import with_fees
+from contract_bandits.fleet.inputs import PriceInputs, prices_from_frame, reserve_of, sessions_from_frame, zone_needed
 from contract_bandits.fleet.planner import Planner, StayCosts
 from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.settings import Car, SiteTerms, Timing, Wear, euro_size, with_money_defaults
+from contract_bandits.fleet.settings import PlanSettings, Tariff, euro_size, with_money_defaults
 from contract_bandits.fleet.sites import SitePlans, partial_month_notes, plan_sites, sites_of
 from contract_bandits.fleet.stays import aligns_by_weekday, stays_from_sessions
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.readers.prices.reading import Prices, read_prices
 from contract_bandits.readers.sessions.reading import Sessions
 from contract_bandits.readers.values import zones
-from contract_bandits.support.settings import split_settings
-from contract_bandits.support.validation import known_keywords
+from contract_bandits.support.settings import keywords_of
 from contract_bandits.support.workers import cores_for
 
 IMPLAUSIBLE_FEE = 1.0  # Euros a kWh.
-TARIFF_KEYS = ("import_fee", "export_fee", "prices_timezone")
 
 
 def make_planner(
-    prices: Prices, reserve: float | Prices | None, settings: dict[str, Any], step_minutes: int, efficiency: float
-) -> tuple[Planner, list[str]]:
-    """A planner for the `TARIFF_KEYS` and the wear in `settings`, and cautions about them and the reserve price."""
-    grid, notes = PriceGrid.of(prices, step_minutes).with_reserve(reserve, prices)
-    grid = with_fees(grid, prices, settings["prices_timezone"], settings["import_fee"], settings["export_fee"])
+    inputs: PriceInputs, tariff: Tariff, step_minutes: int, efficiency: float
+) -> tuple[Planner, list[Note]]:
+    """A planner for a tariff that has its money defaults, and cautions about the fees and the reserve price."""
+    prices = inputs.prices
+    grid, notes = PriceGrid.of(prices, step_minutes).with_reserve(inputs.reserve, prices)
+    grid = with_fees(grid, prices, inputs.timezone, tariff.import_fee, tariff.export_fee)
     for key, fees in (("import_fee", grid.import_fee), ("export_fee", grid.export_fee)):
         if (mean := grid.mean_fee(fees)) > IMPLAUSIBLE_FEE * euro_size(prices):
-            notes.append(f"A mean {key} of {mean:g} {prices.currency} a kWh is implausible. Divide cents by 100.")
-    return Planner(grid, Wear.of({"wear": settings["wear"]}).wear, efficiency), notes
+            text = Message(
+                "A mean {fee} of {mean:g} {currency} a kWh is implausible. Divide cents by 100.",
+                fee=Setting(key),
+                mean=mean,
+                currency=prices.currency,
+            )
+            notes.append(Note(text, "implausible_fee", key))
+    assert tariff.wear is not None
+    return Planner(grid, tariff.wear, efficiency), notes
 
 
 class FleetPlans:
-    """Checks the settings at once, and solves plans when they are first needed.
-
-    `settings` has the `TARIFF_KEYS`, `wear`, `cars`, and the fields of `Car`, `Timing` and `SiteTerms`.
-    """
+    """Places the stays at once, and solves plans when they are first needed. `settings` have their money defaults."""
 
     def __init__(
-        self,
-        prices: Prices,
-        sessions: Sessions,
-        reserve: float | Prices | None,
-        settings: dict[str, Any],
-        cores: int | None = None,
+        self, inputs: PriceInputs, sessions: Sessions, settings: PlanSettings, cores: int | None = None
     ) -> None:
-        typed = {key: value for key, value in settings.items() if key not in (*TARIFF_KEYS, "wear", "cars")}
-        self.car, self.timing, self.site_terms = split_settings(typed, Car, Timing, SiteTerms)
-        self.prices = prices
-        self.sessions, car_notes = with_own_cars(sessions, car_table(settings["cars"]), self.car.power_from_sessions)
-        planner, reserve_notes = make_planner(prices, reserve, settings, self.timing.step_minutes, self.car.efficiency)
-        self.planner = replace(planner, grid=_with_local_clock(planner.grid, prices, sessions), cores=cores)
-        together = self.site_terms.join_stays
-        self.stays, stay_notes = stays_from_sessions(
-            prices, planner.grid, self.sessions, self.car, self.timing, together
-        )
-        self.notes = [*stay_notes, *car_notes, *reserve_notes]
-        self._sites = sites_of(self.sessions, self.stays, self.site_terms) if together else None
+        self.prices = inputs.prices
+        self.settings = settings
+        self.sessions, car_notes = with_own_cars(sessions, car_table(settings.cars), settings.power_from_sessions)
+        planner, tariff_notes = make_planner(inputs, settings, settings.step_minutes, settings.efficiency)
+        self.planner = replace(planner, grid=_with_local_clock(planner.grid, self.prices, sessions), cores=cores)
+        together = settings.joins_stays
+        self.stays, stay_notes = stays_from_sessions(self.prices, planner.grid, self.sessions, settings, together)
+        self.notes = [*stay_notes, *car_notes, *tariff_notes]
+        self._sites = sites_of(self.sessions, self.stays, settings) if together else None
         if together and "site" not in sessions.details:
-            self.notes.append("The sessions name no sites, so all cars share one connection.")
-        if self._sites and self.site_terms.peak_fee:
+            text = "The sessions name no sites, so all cars share one connection."
+            self.notes.append(Note(text, "one_site", "sessions_site"))
+        if self._sites and settings.peak_fee:
             self.notes += partial_month_notes(self._sites)
 
     @property
@@ -87,13 +81,13 @@ class FleetPlans:
         if self._sites is not None:
             return plan_sites(self.planner, self._sites)
         # Peaks need the cars that were there together to see the same prices.
-        stays, _ = stays_from_sessions(self.prices, self.planner.grid, self.sessions, self.car, self.timing, True)
-        return plan_sites(self.planner, sites_of(self.sessions, stays, self.site_terms))
+        stays, _ = stays_from_sessions(self.prices, self.planner.grid, self.sessions, self.settings, together=True)
+        return plan_sites(self.planner, sites_of(self.sessions, stays, self.settings))
 
     @property
     def costs(self) -> StayCosts:
         """The costs with everything known, within the sites' limits and with their peak fees."""
-        return self.by_site.costs if self.site_terms.join_stays else self.alone
+        return self.by_site.costs if self.settings.joins_stays else self.alone
 
 
 def _with_local_clock(grid: PriceGrid, prices: Prices, sessions: Sessions) -> PriceGrid:
@@ -105,27 +99,12 @@ def _with_local_clock(grid: PriceGrid, prices: Prices, sessions: Sessions) -> Pr
     return replace(grid, clock=grid.clock + (sessions.wall - sessions.arrivals)[nearest].round())
 
 
-@known_keywords
+@keywords_of(settings=PlanSettings)
 def value_stays(
     prices: pd.DataFrame,
     sessions: pd.DataFrame,
     *,
-    import_fee: Fee = 0,
-    export_fee: Fee = 0,
-    site_limit_kw: float | Mapping[str, float] | None = None,
-    peak_fee: float = 0,
-    wear: float | None = None,
-    reserve_price: float | pd.DataFrame | str | Path | None = None,
-    cars: Cars | None = None,
-    power_from_sessions: bool = False,
-    capacity_kwh: float = 60,
-    power_kw: float = 11,
-    arrival_charge: float = 0.5,
-    min_charge: float = 0.2,
-    efficiency: float = 0.95,
-    align: Literal["auto", "date", "weekday"] = "date",
-    step_minutes: int = 15,
-    max_stay_hours: float = 168,
+    settings: PlanSettings,
     prices_timezone: str | None = None,
     sessions_timezone: str | None = None,
     n_jobs: int | None = None,
@@ -141,26 +120,7 @@ def value_stays(
             `currency`, which is otherwise EUR.
         sessions: Sessions, as from `read_sessions`: `arrival` and `departure` with a time zone, `energy_kwh`, and
             optionally `driver`, `site`, and each car's `arrival_soc`, `capacity_kwh` and `power_kw`.
-        import_fee: The fee for each kWh drawn from the grid: a number, a fee from each time of day on the prices' local
-            clock, such as {"00:00": 0.02, "17:00": 0.3}, or a file or a Series. docs/your-data.md has the forms.
-        export_fee: The fee for each kWh fed back, likewise. It may be below 0 to refund the import fee.
-        site_limit_kw: The most that a site's cars may draw or feed together: one number, or one by each site's name.
-        peak_fee: The fee for each kW of a site's highest import in a calendar month.
-        wear: The cost of battery wear for each kWh fed back. None for 0.05 euros, sized to the currency.
-        reserve_price: What a kW of reserve earns in an hour: a number, a frame like `prices`, or the path of a price
-            file. None for no reserve.
-        cars: A table of each driver's power and battery: a file, or a frame with `driver`, `power_kw` and
-            `capacity_kwh`. The sessions' own columns win.
-        power_from_sessions: Whether to take a car's power from its driver's fastest sessions, where several agree.
-        capacity_kwh: The battery's capacity, where the sessions do not give it.
-        power_kw: The charger's power in either direction, where the sessions do not give it.
-        arrival_charge: The charge on arrival as a share of the capacity, where the sessions do not give it.
-        min_charge: The share of the capacity that is never discharged.
-        efficiency: The efficiency of charging, and of discharging.
-        align: How stays meet the prices. "date": at their own time. "weekday": at the same weekday and time of day.
-            "auto": by date if at least half of them can.
-        step_minutes: The length of a step of the plans: 5, 10, 15, 20, 30 or 60.
-        max_stay_hours: A longer stay counts for its first hours only.
+        settings: Each is a keyword.
         prices_timezone: The zone of the prices' local clock, such as "Europe/Oslo". It is needed only to align by
             weekday or for fees by time of day, and only if the frame does not know its local clock.
         sessions_timezone: The same for the sessions.
@@ -194,28 +154,11 @@ def value_stays(
     cores = None if n_jobs is None else cores_for(n_jobs)
     price_series = prices_from_frame(prices, "prices", prices_timezone)
     records = sessions_from_frame(sessions, sessions_timezone)
-    given = {
-        "import_fee": import_fee,
-        "export_fee": export_fee,
-        "prices_timezone": prices_timezone or _own_zone(prices),
-        "site_limit_kw": site_limit_kw,
-        "peak_fee": peak_fee,
-        "wear": wear,
-        "cars": cars,
-        "power_from_sessions": power_from_sessions,
-        "capacity_kwh": capacity_kwh,
-        "power_kw": power_kw,
-        "arrival_charge": arrival_charge,
-        "min_charge": min_charge,
-        "efficiency": efficiency,
-        "align": align,
-        "step_minutes": step_minutes,
-        "max_stay_hours": max_stay_hours,
-    }
-    settings, money_notes = with_money_defaults(given, price_series.currency)
-    if aligns_by_weekday(price_series, records, Timing.of({key: settings[key] for key in Timing.model_fields})):
+    settings, money_notes = with_money_defaults(settings, price_series.currency)
+    if aligns_by_weekday(price_series, records, settings):
         _require_local_clocks(price_series, records)
-    plans = FleetPlans(price_series, records, _reserve(reserve_price), settings, cores)
+    inputs = PriceInputs(price_series, _reserve(settings), prices_timezone or _own_zone(prices))
+    plans = FleetPlans(inputs, records, settings, cores)
     stays = plans.stays
     costs = plans.costs
 
@@ -232,7 +175,7 @@ def value_stays(
         }
     ).set_axis(sessions.index[stays.session])
     frame.attrs.update(notes=money_notes + plans.notes, currency=price_series.currency)
-    if plans.site_terms.join_stays:
+    if settings.joins_stays:
         frame.attrs["peaks"] = plans.by_site.peaks.to_dict("records")
     return frame
 
@@ -244,15 +187,13 @@ def _own_zone(prices: pd.DataFrame) -> str | None:
 
 
 def _require_local_clocks(prices: Prices, sessions: Sessions) -> None:
-    for setting, clock in (("prices_timezone", prices.wall), ("sessions_timezone", sessions.wall)):
+    for key, clock in (("prices_timezone", prices.wall), ("sessions_timezone", sessions.wall)):
         if np.isnan(clock).any():
-            raise SettingError(setting, "is needed to lay stays by the local time of day; set one such as Europe/Oslo")
+            raise zone_needed(key, "to lay stays by the local time of day")
 
 
-def _reserve(reserve_price: float | pd.DataFrame | str | Path | None) -> float | Prices | None:
-    """Read a file or a frame of reserve prices. Anything else is left for the grid to check."""
-    if isinstance(reserve_price, str | Path):
-        reserve_price = read_prices(Path(reserve_price))
-    if isinstance(reserve_price, pd.DataFrame):
-        return prices_from_frame(reserve_price, "reserve_price", timezone=None)
-    return reserve_price
+def _reserve(tariff: Tariff) -> float | Prices | None:
+    """The reserve price, with any files of it read by the default options."""
+    if isinstance(tariff.reserve_price, Path | list):
+        return prices_from_frame(read_prices(tariff.reserve_price), "reserve_price", timezone=None)
+    return reserve_of(tariff, read=None)

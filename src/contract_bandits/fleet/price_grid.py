@@ -1,17 +1,17 @@
 """Prices resampled to the equal time steps of the charging plans, and which of them are known at a moment."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from contract_bandits.charging.alignment import running_totals, utc_offsets
 from contract_bandits.exceptions import SettingError
-from contract_bandits.fleet.settings import MAX_AMOUNT, euro_size
+from contract_bandits.fleet.settings import euro_size
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
-from contract_bandits.readers.provenance import WARNING
+from contract_bandits.readers.provenance import warning
 from contract_bandits.readers.values.periods import DAY, HOUR
 from contract_bandits.readers.values.zones import format_period
 
@@ -71,7 +71,7 @@ class PriceGrid:
         for key, fees in (("import_fee", self.import_fee), ("export_fee", self.export_fee)):
             if (lacking := needed & np.isnan(fees)).any():
                 when = self.describe_step(int(lacking.argmax()))
-                raise SettingError(key, f"has no fee at {when}, when a car is plugged in")
+                raise SettingError(key, f"has no fee at {when}, when a car is plugged in", kind="no_price")
 
     def describe_step(self, step: int) -> str:
         return f"{pd.Timestamp(self.clock[step], unit='s'):%Y-%m-%d %H:%M}"
@@ -80,29 +80,30 @@ class PriceGrid:
         steps = np.floor(self._in_steps(times)).astype(int)
         return self.clock[steps] + (times - self.origin).round(TIME_DECIMALS) - self.step_seconds * steps
 
-    def with_reserve(self, reserve: float | Prices | None, prices: Prices) -> tuple["PriceGrid", list[str]]:
+    def with_reserve(self, reserve: float | Prices | None, prices: Prices) -> tuple["PriceGrid", list[Note]]:
         """A copy with this reserve price, and any cautions about it. `prices` are those that the grid was made of."""
         if reserve is None:
             return self.without_reserve(), []
         if isinstance(reserve, Prices):
             return self._with_reserve_series(reserve, prices)
-        if not (isinstance(reserve, Real) and 0 <= reserve <= MAX_AMOUNT):
-            raise SettingError("reserve_price", f"should be 0 to {MAX_AMOUNT:g}, or a file of prices (got {reserve})")
         notes = _reserve_warnings(reserve, prices, "Divide a price per MW by 1,000.")
         return replace(self, reserve_price=np.full(len(self.price), reserve or 0.0)), notes
 
-    def _with_reserve_series(self, reserve: Prices, prices: Prices) -> tuple["PriceGrid", list[str]]:
+    def _with_reserve_series(self, reserve: Prices, prices: Prices) -> tuple["PriceGrid", list[Note]]:
         if reserve.currency != prices.currency:
-            raise SettingError("reserve_price", f"is in {reserve.currency}, but the prices are in {prices.currency}")
+            complaint = f"is in {reserve.currency}, but the prices are in {prices.currency}"
+            raise SettingError("reserve_price", complaint, kind="other_currency")
         means = self.step_means(reserve)
         share_lacking = np.isnan(means[np.isfinite(self.price)]).mean()
         if share_lacking == 1:
             reserve_period = format_period(reserve.starts[0], reserve.ends[-1])
             price_period = format_period(prices.starts[0], prices.ends[-1])
-            raise SettingError("reserve_price", f"covers {reserve_period}, but the prices cover {price_period}")
+            complaint = f"covers {reserve_period}, but the prices cover {price_period}"
+            raise SettingError("reserve_price", complaint, kind="no_price")
         notes = _reserve_warnings(np.nanmedian(means), prices, "Check the reserve's unit.")
         if share_lacking:
-            notes.append(f"{share_lacking:.1%} of the prices' period has no reserve price, and earns none.")
+            text = f"{share_lacking:.1%} of the prices' period has no reserve price, and earns none."
+            notes.append(Note(text, "reserve_gaps", "reserve_price"))
         return replace(self, reserve_price=np.maximum(np.nan_to_num(means), 0)), notes
 
     def without_reserve(self) -> "PriceGrid":
@@ -124,10 +125,11 @@ class PriceGrid:
         return (times - self.origin).round(TIME_DECIMALS) / self.step_seconds
 
 
-def _reserve_warnings(typical: float, prices: Prices, advice: str) -> list[str]:
+def _reserve_warnings(typical: float, prices: Prices, advice: str) -> list[Note]:
     if typical <= IMPLAUSIBLE_RESERVE_PRICE * euro_size(prices):
         return []
-    return [f"{WARNING}A reserve price of {typical:g} for one kW and hour is implausible. {advice}"]
+    text = f"A reserve price of {typical:g} for one kW and hour is implausible. {advice}"
+    return [warning(text, "implausible_reserve_price", "reserve_price")]
 
 
 def _step_means(prices: Prices, edges: Floats) -> Floats:

@@ -5,36 +5,26 @@ the fields are their keys, so none may be renamed. Money is in the prices' curre
 otherwise. A contract has a payment for declining, which is 0, and then a bonus for each tier.
 """
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Self
 
 from pydantic import TypeAdapter
 
-from contract_bandits.support.formatting import amount
+from contract_bandits.messages import KEYWORDS, Keywords, Message, Note
+from contract_bandits.readers.provenance import WARNING
+from contract_bandits.support.intervals import Interval
 
 FORMAT_VERSION = 1
-
-
-class IntervalEstimate(NamedTuple):
-    """A value with its 95 % bootstrap interval, whose ends are None if there are too few days."""
-
-    value: float
-    low: float | None
-    high: float | None
-
-    def times(self, factor: float) -> "IntervalEstimate":
-        if self.low is None or self.high is None:
-            return IntervalEstimate(self.value * factor, None, None)
-        return IntervalEstimate(self.value * factor, self.low * factor, self.high * factor)
 
 
 @dataclass(frozen=True)
 class Gain:
     """What one way of charging saves over another."""
 
-    stay: IntervalEstimate  # Per stay.
-    hour: IntervalEstimate  # Per hour plugged in.
+    stay: Interval  # Per stay.
+    hour: Interval  # Per hour plugged in.
 
 
 @dataclass(frozen=True)
@@ -70,7 +60,7 @@ class StayGroup:
 
     name: str
     stays: int
-    gain: IntervalEstimate
+    gain: Interval
     share: float  # Of all stays' gain.
     thin: bool  # Whether it has too few stays or days to rely on.
 
@@ -130,29 +120,39 @@ class Findings:
     def pays_beyond_smart(self) -> bool:
         return self.beyond_smart.stay.value >= self.nothing
 
-    def describe_limits(self) -> str:
-        """A sentence on where V2G stops paying; empty if no such fee or wear was found."""
-        limits = []
-        if self.fee.stops is not None:
-            limits.append(f"an import fee of {amount(self.fee.stops)} (now {amount(self.tariff.import_fee)})")
-        if self.wear.stops is not None:
-            limits.append(f"a wear of {amount(self.wear.stops)} (now {amount(self.tariff.wear)})")
-        if not limits:
-            return ""
-        return (
-            f"V2G stops paying, and adds less than {amount(self.nothing)} {self.currency} a stay, "
-            f"from {', or from '.join(limits)}, in {self.currency}/kWh."
-        )
+    def a_car_year(self, a_stay: float) -> float | None:
+        return None if self.usage is None else a_stay * self.usage.stays_a_year
 
 
 @dataclass(frozen=True)
-class DriverCostsUsed:
-    """What the drivers were assumed to ask. The fields are the market's settings of the same names."""
+class FleetAnalysis:
+    """What every analysis of a fleet has. A run adds a `MarketAnalysis` to it, and `fleet value` a `Valuation`."""
+
+    found: Findings
+    as_read: Sequence[str]  # The readers' notes on the files.
+    cautions: Sequence[str]  # On stays that were left out or changed, and on doubtful settings.
+
+
+@dataclass(frozen=True)
+class DriverCosts:
+    """What the drivers are assumed to ask, in money. The fields are the settings of the same names."""
 
     inconvenience: float
     inconvenience_sd: float
     extra_hour_cost: float
     max_extra_hours: float
+
+    def scale_inconvenience(self, factor: float) -> Self:
+        """A copy in which joining costs every driver `factor` times as much, so the spread scales with the mean."""
+        return replace(
+            self,
+            inconvenience=factor * self.inconvenience,
+            inconvenience_sd=factor * self.inconvenience_sd,
+        )
+
+    def scale_extra_hour_cost(self, factor: float) -> Self:
+        """A copy in which an extra hour costs every driver `factor` times as much."""
+        return replace(self, extra_hour_cost=factor * self.extra_hour_cost)
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ class TierValue:
 
     name: str
     stays: int
-    value: IntervalEstimate
+    value: Interval
     per_hour: float
     thin: bool  # Whether it has too few stays or days to rely on.
 
@@ -182,7 +182,7 @@ class BestBonus:
 class FleetBonus(BestBonus):
     """The best bonus for all the stays together."""
 
-    interval: IntervalEstimate  # Of `profit`.
+    interval: Interval  # Of `profit`.
     staying_longer: float  # The share of stays that become longer to reach a tier.
 
 
@@ -199,7 +199,7 @@ class BonusAdvice:
     """What to pay, at the drivers' assumed costs."""
 
     baseline: str  # How a car charges if its driver declines: "smart" or "uncontrolled".
-    costs: DriverCostsUsed
+    costs: DriverCosts
     tiers: list[TierValue]
     best: FleetBonus
     variants: dict[str, BestBonus]  # At other costs, by a phrase that describes those.
@@ -218,53 +218,20 @@ class PilotDesign:
 
 
 @dataclass(frozen=True)
-class Sentences:
-    """The results in words, for both the run's summary and the report."""
+class MarketAnalysis(FleetAnalysis):
+    """With what the learners of a run are up against: one contract for all days, with everything known."""
 
-    worth: str
-    verdict: str
-    period: str
-    foresight: str
-    limits: str  # Where V2G stops paying; empty if no such fee or wear was found.
-    bonus: str
-    pilot: str
-
-
-@dataclass(frozen=True)
-class FleetResults:
-    """Everything that the fleet's report shows, apart from the learners' runs."""
-
-    found: Findings
     bonus: BonusAdvice
     pilot: PilotDesign | None  # None if no pilot is worth running.
-    words: Sentences
-    as_read: list[str]  # The readers' notes on the files.
-    cautions: list[str]  # On stays that were left out or changed, and on doubtful settings.
-    merged: list[str]  # On tiers that were merged.
-
-    def to_json(self) -> dict[str, Any]:
-        """The dicts and lists that a log stores."""
-        return {"format_version": FORMAT_VERSION} | _with_lists(asdict(self))
+    merged: Sequence[str]  # Notes on tiers that were merged.
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "FleetResults":
-        """Read what `to_json` gave. Keys that no field has are ignored."""
-        return TypeAdapter(cls).validate_python(stored)
-
-
-def _with_lists(value: Any) -> Any:
-    """`value` with every tuple in it turned into a list, as it would come back from JSON."""
-    if isinstance(value, dict):
-        return {key: _with_lists(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_with_lists(item) for item in value]
-    return value
-
-
-def has_facts(metadata: dict[str, Any]) -> bool:
-    """Whether a log has the facts for an aggregator's report. Of a later version's, only the notes are shown."""
-    facts = metadata["market"].get("fleet")
-    return isinstance(facts, dict) and facts.get("format_version") == 1
+    def from_json(cls, stored: Mapping[str, Any]) -> "MarketAnalysis":
+        """Read a log's facts. Keys that no field has are ignored."""
+        analysis = TypeAdapter(cls).validate_python(_with_nans(stored))
+        # The format has only a note's text, and marks a warning by how that begins.
+        cautions = [Note(text, is_warning=text.startswith(WARNING)) for text in analysis.cautions]
+        return replace(analysis, cautions=cautions)
 
 
 @dataclass(frozen=True)
@@ -274,7 +241,7 @@ class ValueStep:
     name: str
     smart: float
     v2g: float  # On top of smart charging, with any reserve.
-    total: IntervalEstimate
+    total: Interval
     short_share: float  # Of the cars, under V2G.
 
 
@@ -314,8 +281,8 @@ class BonusScore:
     """Profits on weeks that the tiers and the bonus were not chosen on."""
 
     unpaid: float
-    fixed: IntervalEstimate
-    forecast: IntervalEstimate
+    fixed: Interval
+    forecast: Interval
     joining_fixed: float  # This and the next are shares of the stays.
     joining_forecast: float
 
@@ -326,7 +293,7 @@ class BonusProgramme:
 
     dispatch: str  # What the aggregator is taken to know: "ideal", "published" or "forecast".
     baseline: str
-    costs: DriverCostsUsed
+    costs: DriverCosts
     tiers_hours: list[float]
     tiers: list[Tier]
     weights: list[list[float]]  # Of each tier's forecast.
@@ -337,7 +304,7 @@ class BonusProgramme:
     recommended: str  # "forecast", "fixed" or "none".
 
     @property
-    def profit(self) -> IntervalEstimate | None:
+    def profit(self) -> Interval | None:
         """That of the recommended bonus; None if there is none."""
         if self.score is None or self.recommended == "none":
             return None
@@ -369,8 +336,9 @@ class RolloutPilot:
 
 
 @dataclass(frozen=True)
-class Valuation:
-    found: Findings  # With everything known.
+class Valuation(FleetAnalysis):
+    """With hindsight taken away: a value to budget on, a bonus by forecast, and a pilot with the file's drivers."""
+
     steps: list[ValueStep]  # The last is the value to budget on.
     assumptions: list[Assumption]  # The largest effect first.
     sites: list[SitePeaks]
@@ -378,8 +346,6 @@ class Valuation:
     bonus: BonusProgramme
     pilot: RolloutPilot | None  # None if the stays are worth too little to pay for.
     fitted_until: str  # When the last stay ends, on the dates of the prices and in ISO form.
-    as_read: list[str]
-    cautions: list[str]
 
     @property
     def budget(self) -> ValueStep:
@@ -394,5 +360,30 @@ class Valuation:
     def plans_sites_together(self) -> bool:
         return self.peak_fee > 0 or any(site.limit_kw is not None for site in self.sites)
 
-    def a_car_year(self, a_stay: float) -> float | None:
-        return None if self.found.usage is None else a_stay * self.found.usage.stays_a_year
+
+def as_json(value: Any, spelling: Keywords = KEYWORDS) -> Any:
+    """Results as the dicts, lists and text that JSON holds. An interval without ends has None for them."""
+    if is_dataclass(value):
+        return {field.name: as_json(getattr(value, field.name), spelling) for field in fields(value)}
+    if isinstance(value, Interval) and not value.has_ends:
+        return [value.value, None, None]
+    if isinstance(value, dict):
+        return {key: as_json(item, spelling) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item, spelling) for item in value]
+    return value.spelled(spelling) if isinstance(value, Message) else value
+
+
+def _with_nans(stored: Any) -> Any:
+    """`stored` with NaN for each None in a list, where it can only be the end of an interval."""
+    if isinstance(stored, Mapping):
+        return {key: _with_nans(item) for key, item in stored.items()}
+    if isinstance(stored, list):
+        return [math.nan if item is None else _with_nans(item) for item in stored]
+    return stored
+
+
+def has_facts(metadata: dict[str, Any]) -> bool:
+    """Whether a log has the facts for an aggregator's report. Of a later version's, only the notes are shown."""
+    facts = metadata["market"].get("fleet")
+    return isinstance(facts, dict) and facts.get("format_version") == FORMAT_VERSION

@@ -16,8 +16,7 @@ from contract_bandits.fleet import tiers
 from contract_bandits.fleet.findings import single_cars
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.forecast_bonus import Evidence, TierDesign, bonus_for
-from contract_bandits.fleet.results import PilotOutlook, RolloutPilot
-from contract_bandits.fleet.settings import DriverCosts
+from contract_bandits.fleet.results import DriverCosts, PilotOutlook, RolloutPilot
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.values.periods import DAY
 from contract_bandits.support.formatting import rounded_up

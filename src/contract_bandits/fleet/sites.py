@@ -11,8 +11,9 @@ from contract_bandits.charging import dispatch, site
 from contract_bandits.charging.linear_programme import Connection, Flows, Infeasible, Steps, cheapest
 from contract_bandits.exceptions import SettingError
 from contract_bandits.fleet.planner import Planner, StayCosts
-from contract_bandits.fleet.settings import SiteTerms
+from contract_bandits.fleet.settings import PlanSettings
 from contract_bandits.fleet.stays import Stays
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.sessions.reading import Sessions
@@ -52,14 +53,14 @@ class SitePlans(NamedTuple):
     peaks: pd.DataFrame  # A row for each site and month: site, month, stays, and the kW under each of `PLAN_NAMES`.
 
 
-def sites_of(sessions: Sessions, stays: Stays, terms: SiteTerms) -> list[Site]:
+def sites_of(sessions: Sessions, stays: Stays, settings: PlanSettings) -> list[Site]:
     """Split the stays by site, the busiest first. Sessions that name none are at one site."""
     named = pd.Series(sessions.details.get("site"), index=range(len(sessions.arrivals)), dtype=object)
     names = named.fillna(UNNAMED).astype(str)
-    limits = _limits_by_site(terms.site_limit_kw, names.unique().tolist())
+    limits = _limits_by_site(settings.site_limit_kw, names.unique().tolist())
     rows_by_site = pd.Series(stays.session).groupby(names.to_numpy()[stays.session]).indices
     sites = [
-        Site(str(name), np.asarray(rows), stays.take(np.asarray(rows)), limits[str(name)], terms.peak_fee)
+        Site(str(name), np.asarray(rows), stays.take(np.asarray(rows)), limits[str(name)], settings.peak_fee)
         for name, rows in rows_by_site.items()
     ]
     return sorted(sites, key=lambda one: -one.stays.hours.sum())
@@ -74,7 +75,7 @@ def _limits_by_site(given: float | Mapping[str, float] | None, names: list[str])
     return {name: by_folded.get(folded(name), np.inf) for name in names}
 
 
-def partial_month_notes(sites: list[Site]) -> list[str]:
+def partial_month_notes(sites: list[Site]) -> list[Note]:
     """A caution if the records cover so little of their months that a whole month's peak fee weighs too much."""
     days = months = 0.0
     for one in sites:
@@ -85,9 +86,10 @@ def partial_month_notes(sites: list[Site]) -> list[str]:
     covered = days / (DAYS_A_MONTH * months)
     if covered >= ENOUGH_OF_THE_MONTHS:
         return []
-    return [
+    text = (
         f"The stays span only {covered:.0%} of the months whose whole peak fee they bear, which overstates its effect."
-    ]
+    )
+    return [Note(text, "partial_months", "peak_fee")]
 
 
 def plan_sites(planner: Planner, sites: list[Site]) -> SitePlans:
@@ -112,11 +114,16 @@ def _step_count(planner: Planner, one: Site) -> int:
 
 def _require_few_enough(one: Site, steps: int, limit: int, within: str) -> None:
     if steps > limit:
-        raise SettingError(
-            "step_minutes",
-            f"the stays at {one.name!r} have {steps:,} steps {within}, and {limit:,} can be planned together; "
-            "raise it, or name the sites with sessions_site",
+        complaint = Message(
+            "the stays at {name!r} have {steps:,} steps {within}, and {limit:,} can be planned together; "
+            "raise it, or name the sites with {option}",
+            name=one.name,
+            steps=steps,
+            within=within,
+            limit=limit,
+            option=Setting("sessions_site"),
         )
+        raise SettingError("step_minutes", complaint, kind="too_large")
 
 
 def _plan_site(planner: Planner, one: Site) -> SitePlans:
@@ -219,4 +226,5 @@ def _limit_too_low(one: Site, shortfalls: Floats) -> SettingError:
         "site_limit_kw",
         f"under {one.limit_kw:g} kW, {one.name!r} cannot deliver {shortfalls.sum():,.1f} kWh of its recorded energy. "
         f"The first car to miss some arrives at {first:%Y-%m-%d %H:%M}; raise the limit",
+        kind="infeasible",
     )

@@ -7,7 +7,8 @@ import numpy as np
 
 from contract_bandits.charging.alignment import by_weekday, no_stay_fits, utc_offsets
 from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.settings import Car, Timing
+from contract_bandits.fleet.settings import Car, PlanSettings
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
 from contract_bandits.readers.sessions.reading import Sessions
@@ -61,45 +62,47 @@ class _Cars(NamedTuple):
     needs_full_power: np.ndarray
 
 
-def aligns_by_weekday(prices: Prices, sessions: Sessions, timing: Timing) -> bool:
+def aligns_by_weekday(prices: Prices, sessions: Sessions, settings: PlanSettings) -> bool:
     """Whether the stays meet the prices by weekday and time of day, and not by date."""
-    if timing.align != "auto":
-        return timing.align == "weekday"
+    if settings.align != "auto":
+        return settings.align == "weekday"
     inside = (sessions.arrivals >= prices.starts[0]) & (sessions.departures <= prices.ends[-1])
     return bool(inside.mean() < 0.5)
 
 
 def stays_from_sessions(
-    prices: Prices, grid: PriceGrid, sessions: Sessions, car: Car, timing: Timing, together: bool = False
-) -> tuple[Stays, list[str]]:
+    prices: Prices, grid: PriceGrid, sessions: Sessions, settings: PlanSettings, together: bool
+) -> tuple[Stays, list[Note]]:
     """The sessions that can be planned, and notes on those left out or changed. `together` is as in `by_weekday`."""
     recorded_seconds = sessions.departures - sessions.arrivals
-    seconds = np.minimum(recorded_seconds, HOUR * timing.max_stay_hours)
+    seconds = np.minimum(recorded_seconds, HOUR * settings.max_stay_hours)
     starts = sessions.arrivals
     notes = []
-    moved = aligns_by_weekday(prices, sessions, timing)
+    moved = aligns_by_weekday(prices, sessions, settings)
     if moved:
         starts = by_weekday(prices, sessions.wall, seconds, together)
-        notes.append("Stays were laid on the prices by weekday and time of day.")
+        notes.append(Note("Stays were laid on the prices by weekday and time of day.", "by_weekday", "align"))
 
     inside = (starts >= prices.starts[0]) & (starts + seconds <= prices.ends[-1])
     priced = grid.covers(np.where(inside, starts, prices.starts[0]), seconds)
     usable, unusable_notes = _usable(seconds, inside, priced)
     notes += unusable_notes
     if not usable.any():
-        other_period = not moved and not inside.any()
-        advice = "Set align=weekday to lay them on it." if other_period else "Use a longer price file without gaps."
+        advice = "Use a longer price file without gaps."
+        if not moved and not inside.any():
+            advice = Message("Set {align} to lay them on it.", align=Setting("align", "weekday"))
         raise no_stay_fits(prices, sessions, notes, advice)
     if shortened := int((usable & (recorded_seconds > seconds)).sum()):
         subject = counted(shortened, "stay counts for its", "stays count for their")
-        notes.append(f"{subject} first {timing.max_stay_hours:g} hours only.")
+        text = f"{subject} first {settings.max_stay_hours:g} hours only."
+        notes.append(Note(text, "shortened_stays", "max_stay_hours"))
 
     rows = np.flatnonzero(usable)
     starts = starts[rows]
     hours = seconds[rows] / HOUR
     # Where the prices know no local clock, the sessions may.
     clock = sessions.wall[rows] if prices.in_utc and not moved else starts + utc_offsets(prices, starts)
-    cars, car_notes = _fit_cars(sessions, rows, hours, car)
+    cars, car_notes = _fit_cars(sessions, rows, hours, settings)
     grid.require_fees(starts, seconds[rows])
     recorded_clock = sessions.wall[rows] if moved else np.where(np.isnan(clock), starts, clock)
     return Stays(rows, starts, clock, sessions.arrivals[rows], recorded_clock, hours, *cars), notes + car_notes
@@ -111,18 +114,24 @@ def with_cars(stays: Stays, sessions: Sessions, car: Car) -> Stays:
     return replace(stays, **cars._asdict())
 
 
-def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _usable(seconds: Floats, inside: np.ndarray, priced: np.ndarray) -> tuple[np.ndarray, list[Note]]:
     """A mask of the stays that can be planned, and notes that count each of the others under its first flaw."""
     flaws = [
-        (seconds < SHORTEST_STAY, "stay lasts less than a minute", "stays last less than a minute"),
-        (~inside, "stay reaches outside the prices' period", "stays reach outside the prices' period"),
-        (~priced, "stay has a price gap under it", "stays have a price gap under them"),
+        ("short_stays", seconds < SHORTEST_STAY, "stay lasts less than a minute", "stays last less than a minute"),
+        (
+            "outside_prices",
+            ~inside,
+            "stay reaches outside the prices' period",
+            "stays reach outside the prices' period",
+        ),
+        ("price_gap", ~priced, "stay has a price gap under it", "stays have a price gap under them"),
     ]
     usable = np.ones(len(seconds), dtype=bool)
     notes = []
-    for flawed, singular, plural in flaws:
+    for kind, flawed, singular, plural in flaws:
         if count := int((flawed & usable).sum()):
-            notes.append(counted(count, f"{singular} and was left out.", f"{plural} and were left out."))
+            text = counted(count, f"{singular} and was left out.", f"{plural} and were left out.")
+            notes.append(Note(text, kind))
         usable &= ~flawed
     return usable, notes
 
@@ -136,7 +145,7 @@ def _stated_or_default(sessions: Sessions, rows: Ints, column: str, default: flo
     return np.where(stated, values, default), stated
 
 
-def _fit_cars(sessions: Sessions, rows: Ints, hours: Floats, car: Car) -> tuple[_Cars, list[str]]:
+def _fit_cars(sessions: Sessions, rows: Ints, hours: Floats, car: Car) -> tuple[_Cars, list[Note]]:
     """Give each stay a car that can take all its recorded energy, and note how many cars had to change.
 
     To make room, a car first arrives emptier and then gets a larger battery. If its charge on arrival is stated and
@@ -171,5 +180,5 @@ def _fit_cars(sessions: Sessions, rows: Ints, hours: Floats, car: Car) -> tuple[
         "got the power that their energy needs, and have nothing to spare": cars.needs_full_power,
     }
     listed = "; ".join(f"{changed.sum():,} {words}" for words, changed in changes.items() if changed.any())
-    notes = [f"Of the cars, {listed}."] if listed else []
+    notes = [Note(f"Of the cars, {listed}.", "fitted_cars")] if listed else []
     return cars, notes

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from contract_bandits.exceptions import SettingError
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.values.periods import DAY, HOUR
 
@@ -40,14 +41,15 @@ def require_rising(edges: tuple[float, ...]) -> None:
         raise SettingError("tiers_hours", "should rise by at least a quarter of an hour each")
 
 
-def merge_small_tiers(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], list[str]]:
+def merge_small_tiers(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[float, ...], list[Note]]:
     """The edges that remain once every tier has enough stays, and a note on any that went.
 
     The smallest tier joins the one below it, or the second if it is the first.
     """
     require_rising(edges)
-    if hours.max() + HOURS_TOLERANCE < edges[0]:
-        return (0.0,), [f"No stay lasts {edges[0]:g} hours, so all stays make one tier."]
+    if edges and hours.max() + HOURS_TOLERANCE < edges[0]:
+        text = f"No stay lasts {edges[0]:g} hours, so all stays make one tier."
+        return (0.0,), [Note(text, "merged_tiers", "tiers_hours")]
     kept = list(edges)
     while len(kept) > 1:
         counts = np.bincount(tier_of(hours, tuple(kept)), minlength=len(kept) + 1)[1:]
@@ -56,8 +58,8 @@ def merge_small_tiers(edges: tuple[float, ...], hours: Floats) -> tuple[tuple[fl
         smallest = int(np.flatnonzero(counts == counts.min())[-1])  # Of equally small ones, the highest.
         del kept[max(smallest, 1)]
     dropped = " and ".join(f"{edge:g}" for edge in edges if edge not in kept)
-    notes = [f"Tiers were merged at {dropped} hours, as one had under {FEWEST_STAYS} stays."] if dropped else []
-    return tuple(kept), notes
+    text = f"Tiers were merged at {dropped} hours, as one had under {FEWEST_STAYS} stays."
+    return tuple(kept), [Note(text, "merged_tiers", "tiers_hours")] if dropped else []
 
 
 def extra_hours(hours: Floats, edges: tuple[float, ...], max_extra_hours: float) -> Floats:

@@ -1,8 +1,11 @@
 """Money and counts in sentences and tables."""
 
 import math
-from collections.abc import Sequence
 from decimal import Decimal
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # It needs NumPy, which a command's help does not.
+    from contract_bandits.support.intervals import Interval
 
 
 def amount(value: float) -> str:
@@ -16,11 +19,11 @@ def amount(value: float) -> str:
     return f"{round(value, digits):z,.{digits}f}"
 
 
-def with_interval(estimate: Sequence[float | None], unit: str = "") -> str:
-    """Such as "0.42 EUR (0.30 to 0.55)", from a value and the ends of its interval, which may be None."""
-    value, low, high = (None if figure is None else amount(figure) for figure in estimate)
+def with_interval(estimate: "Interval", unit: str = "") -> str:
+    """Money with its interval, such as "0.42 EUR (0.30 to 0.55)"."""
+    value, low, high = map(amount, estimate)
     text = f"{value} {unit}".strip()
-    return text if low == high else f"{text} ({low} to {high})"
+    return text if low == high or not estimate.has_ends else f"{text} ({low} to {high})"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -1,13 +1,16 @@
-"""The analysis behind `contract-bandits fleet value`: a value to budget on, one bonus, and a pilot to test it."""
+"""The analysis of a fleet, for a run and for `contract-bandits fleet value`.
+
+Both begin with what the files show. A run then seeks one bonus for all days with everything known, since that is the
+market that its learners meet. The command takes hindsight away, and lets the bonus follow a forecast.
+"""
 
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from contract_bandits.exceptions import SettingError
-from contract_bandits.fleet import forecast, tiers
-from contract_bandits.fleet.bonus import WORTH_OFFERING, best_bonus
+from contract_bandits.fleet import forecast, tiers, wording
+from contract_bandits.fleet.bonus import WORTH_OFFERING, best_bonus, bonus_advice
 from contract_bandits.fleet.cars import power_of, powers_by_driver
 from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.findings import findings
@@ -20,21 +23,27 @@ from contract_bandits.fleet.forecast_bonus import (
     bonus_for,
     cross_validate,
 )
-from contract_bandits.fleet.hindsight import SHORT_KWH, Dispatch, Hindsight, Knowledge, assumptions
-from contract_bandits.fleet.market import read_fleet
+from contract_bandits.fleet.hindsight import SHORT_KWH, Hindsight, assumptions
+from contract_bandits.fleet.inputs import zone_needed
+from contract_bandits.fleet.pilot import design_pilot
 from contract_bandits.fleet.plans import make_planner
 from contract_bandits.fleet.results import (
+    FORMAT_VERSION,
     BonusProgramme,
     BonusScore,
-    DriverCostsUsed,
+    DriverCosts,
+    FleetAnalysis,
+    MarketAnalysis,
     SitePeaks,
     Tier,
     Valuation,
     ValueStep,
+    as_json,
 )
 from contract_bandits.fleet.rollout_pilot import design_rollout
-from contract_bandits.fleet.settings import DriverCosts
+from contract_bandits.fleet.settings import CommandSettings, Dispatch, Knowledge
 from contract_bandits.fleet.sites import PLAN_NAMES
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.values import zones
 
@@ -47,35 +56,55 @@ OTHER_COSTS = {"Joining costs half as much": 0.5, "Joining costs twice as much":
 EXAMPLE_WORTHS = (0.5, 1, 2, 3, 5, 10)  # Euros.
 
 
-def value_fleet(settings: dict[str, Any]) -> Valuation:
-    """Analyse a fleet. `settings` are those of `FleetMarket` and `Knowledge`, and `tiers_hours` may be None."""
-    shared = {key: value for key, value in settings.items() if key != "dispatch"}
-    chooses_tiers = shared["tiers_hours"] is None
-    fleet = read_fleet(**shared | {"tiers_hours": shared["tiers_hours"] or [1]})
-    if fleet.prices.in_utc and settings["prices_timezone"] is None:
-        raise SettingError("prices_timezone", "is needed to tell when prices come out; set one such as Europe/Oslo")
-    knowledge = Knowledge.of({"dispatch": settings["dispatch"], "shortfall_cost": fleet.shortfall_cost})
-    hindsight = Hindsight(fleet.plans, knowledge)
+def analyse(fleet: Fleet) -> FleetAnalysis:
+    """What the files show, with everything known."""
+    return FleetAnalysis(findings(fleet), as_read=fleet.reading_notes, cautions=fleet.cautions)
 
+
+def describe_market(fleet: Fleet) -> dict[str, Any]:
+    """What a market's `describe` returns: the notes that a run prints, and the facts that its log stores."""
+    analysis = MarketAnalysis(
+        **vars(analyse(fleet)),
+        bonus=bonus_advice(fleet),
+        pilot=design_pilot(fleet),
+        merged=fleet.merge_notes,
+    )
+    words = wording.sentences(analysis)
+    notes = [*analysis.as_read, *analysis.cautions, *analysis.merged]
+    for tier in analysis.bonus.tiers:
+        if tier.thin:
+            text = f"The tier of {tier.name} rests on a handful of stays or days."
+            notes.append(Note(text, "thin_tier", "tiers_hours"))
+    notes += [Note(sentence, kind) for kind, sentence in words.items() if sentence]
+    if analysis.pilot is not None:
+        notes.append(Note(analysis.pilot.command, "command"))
+    return {"notes": notes, "fleet": {"format_version": FORMAT_VERSION, **as_json(analysis), "words": words}}
+
+
+def value_fleet(settings: CommandSettings) -> Valuation:
+    """Find the value to budget on, a bonus, and a pilot that would test it."""
+    fleet = Fleet(settings)
+    if fleet.prices.in_utc and settings.prices_timezone is None:
+        raise zone_needed("prices_timezone", "to tell when prices come out")
+    hindsight = Hindsight(fleet.plans, Knowledge.among(fleet.settings))
     sites = _site_peaks(fleet)  # First, so that a limit that is too low is refused soon.
     evidence = _evidence(fleet, hindsight)
-    edges = None if chooses_tiers else tuple(max(edge, tiers.QUARTER_HOUR) for edge in fleet.edges)
+    edges = tuple(max(edge, tiers.QUARTER_HOUR) for edge in fleet.edges) or None
     design = evidence.design(edges, fleet.driver_costs)
-    cautions = [*fleet.cautions, *([] if chooses_tiers else fleet.merge_notes)]
-    if fleet.programme.segments is not None:
-        cautions.append("The bonus follows each stay's worth, so it is the same rule in every segment.")
     bonus = _programme(fleet, hindsight, evidence, edges, design)
+    cautions = [*fleet.cautions, *fleet.merge_notes]
+    if settings.segments is not None:
+        text = "The bonus follows each stay's worth, so it is the same rule in every segment."
+        cautions.append(Note(text, "unused_setting", "segments"))
     return Valuation(
-        found=findings(fleet),
+        **vars(analyse(fleet)) | {"cautions": cautions},
         steps=_steps(fleet, hindsight),
         assumptions=assumptions(fleet, hindsight),
         sites=sites,
-        peak_fee=fleet.plans.site_terms.peak_fee,
+        peak_fee=settings.peak_fee,
         bonus=bonus,
         pilot=None if bonus.score is None else design_rollout(fleet, evidence, design),
         fitted_until=zones.as_times(fleet.stays.end).max().isoformat(timespec="minutes"),
-        as_read=fleet.reading_notes,
-        cautions=cautions,
     )
 
 
@@ -86,7 +115,7 @@ def _steps(fleet: Fleet, hindsight: Hindsight) -> list[ValueStep]:
 
     names = STEP_NAMES
     steps = []
-    if fleet.plans.site_terms.join_stays:
+    if fleet.settings.joins_stays:
         alone = fleet.plans.alone
         steps.append(step("Each car alone", alone.uncontrolled - alone.smart, alone.smart - alone.v2g, np.zeros(1)))
         names = names | {"ideal": "Ideal: with the sites' limits and peak fees"}
@@ -110,10 +139,10 @@ def _site_peaks(fleet: Fleet) -> list[SitePeaks]:
 
 
 def _evidence(fleet: Fleet, hindsight: Hindsight) -> Evidence:
-    baseline = fleet.programme.baseline
-    smart, v2g = hindsight.gains(hindsight.knowledge.dispatch)
-    car = fleet.car
-    planner, _ = make_planner(fleet.prices, fleet.reserve, fleet.settings, forecast.STEP_MINUTES, car.efficiency)
+    baseline = fleet.settings.baseline
+    smart, v2g = hindsight.gains(hindsight.dispatch)
+    car = fleet.settings
+    planner, _ = make_planner(fleet.price_inputs, fleet.settings, forecast.STEP_MINUTES, car.efficiency)
     drivers = fleet.sessions.details.get("driver", np.full(len(fleet.sessions.arrivals), None))
     power_kw = power_of(powers_by_driver(fleet.plans.sessions), drivers[fleet.stays.session])
     gains = forecast.nominal_gains(planner, car, baseline, fleet.stays.start, power_kw)
@@ -123,7 +152,7 @@ def _evidence(fleet: Fleet, hindsight: Hindsight) -> Evidence:
 def _programme(
     fleet: Fleet, hindsight: Hindsight, evidence: Evidence, edges: Edges | None, design: TierDesign
 ) -> BonusProgramme:
-    dispatch = hindsight.knowledge.dispatch
+    dispatch = hindsight.dispatch
     costs = fleet.driver_costs
     halves = alternate_weeks(fleet.stays.clock)
 
@@ -158,8 +187,8 @@ def _programme(
     worths = fleet.euro * np.array(EXAMPLE_WORTHS)
     return BonusProgramme(
         dispatch=dispatch,
-        baseline=fleet.programme.baseline,
-        costs=DriverCostsUsed(**costs.model_dump()),
+        baseline=fleet.settings.baseline,
+        costs=costs,
         tiers_hours=list(design.edges),
         tiers=[Tier(*row) for row in zip(tiers.tier_names(design.edges), *columns, strict=True)],
         powers=powers_by_driver(fleet.plans.sessions),
