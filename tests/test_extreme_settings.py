@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import config
+from running import failing
+from support import config, refused
 
 from contract_bandits import UserError
 from contract_bandits.experiment.loop import play
@@ -109,5 +110,5 @@ def test_the_value_of_stays(key):
     ],
 )
 def test_experiments_and_launchers(cli, arguments, key):
-    status, _, errors = cli("run", *arguments)
-    assert status == 2 and f"error: {key}: should be" in errors
+    with refused("bad_value", key):
+        failing(cli, "run", *arguments, before_any_output=False)

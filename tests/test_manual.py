@@ -1,7 +1,13 @@
-"""Every page's commands and Python examples, run in order in an empty folder, and held to the output that it shows."""
+"""Every page's commands and Python examples, run in order in an empty folder, and held to the output that it shows.
 
+That is slow, so a quick test checks that the examples' flags, configs, keys and imported names still exist.
+"""
+
+import ast
 import os
+import pkgutil
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,9 +18,13 @@ import pytest
 from support import ROOT
 
 import contract_bandits
-from contract_bandits import campaign, v2g
+from contract_bandits import campaign, compose, v2g
+from contract_bandits.runner.compat.application import flag_parser
+from contract_bandits.runner.overrides import expand, parse
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+WITH_EXAMPLES = [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))]
+QUICK = ("README", "files")
 WALK_THROUGHS = ("aggregators", "researchers")  # These run at full size.
 # A block, and its output if that follows at once.
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
@@ -110,7 +120,8 @@ def test_a_wrong_number_in_shown_output_is_noticed(shown, agrees):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))], ids=lambda page: page.stem
+    "page",
+    [pytest.param(page, id=page.stem, marks=[] if page.stem in QUICK else pytest.mark.slow) for page in WITH_EXAMPLES],
 )
 def test_the_examples_run_and_print_what_the_page_shows(page, folder):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -125,6 +136,58 @@ def test_the_examples_run_and_print_what_the_page_shows(page, folder):
             assert not missing_lines(shown, printed), f"{text}\n{printed}"
             if entered := re.search(r"^cd (\S+)", text, re.MULTILINE):
                 folder /= entered[1]
+
+
+def examples(kind):
+    """The blocks in one language, from all pages."""
+    blocks = (block for page in PAGES for block in BLOCK.findall(page.read_text("utf-8")))
+    return [text for language, text, _ in blocks if language == kind]
+
+
+def command_lines():
+    """The words after `contract-bandits` in each of the manual's commands."""
+    script = "".join(examples("sh")).replace("\\\n", " ").replace("python -m run", "contract-bandits run")
+    lines = re.findall(r"^contract-bandits (.*?)(?: [>|] .*)?$", script, re.MULTILINE)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+def test_every_command_takes_the_flags_that_it_is_shown_with(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts" / "manual")
+    parsers = {name: pkgutil.resolve_name(maker)() for name, maker in pkgutil.resolve_name("reference.PARSERS").items()}
+    parsers["run"] = flag_parser()
+    lines = command_lines()
+    assert len(lines) > 50
+    for command, *arguments in lines:
+        assert not parsers[command].parse_known_args(arguments)[1], arguments
+
+
+@pytest.mark.parametrize("words", [words for command, *words in command_lines() if command == "run"], ids=" ".join)
+def test_every_run_names_configs_and_keys_that_exist(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    shutil.copytree(ROOT / "docs" / "example", "docs/example")
+    for text in examples("yaml"):
+        if saved := re.match(r"# Save as (\S+)\n", text):
+            Path(saved[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(saved[1]).write_text(text, "utf-8")
+    flags = flag_parser().parse_intermixed_args(words)
+    overrides = [re.sub(r"interval\((.*?),.*", r"\1", text) for text in flags.overrides]
+    if "experiment=league" in overrides:  # Its settings are for the markets that it chooses itself.
+        overrides.insert(0, "env=suite")
+    *_, last = expand(overrides, loader=None)
+    assert compose(*last, config_dir=flags.config_dir).horizon > 0
+    for override in parse(overrides):
+        if override.key_or_group in ("algo", "env") and override.is_sweep_override():
+            for name in override.sweep_string_iterator():
+                folders = [ROOT / "conf", ROOT / "docs" / "example"]
+                assert any((folder / override.key_or_group / f"{name}.yaml").exists() for folder in folders), name
+
+
+def test_every_name_that_an_example_imports_exists():
+    nodes = [node for text in examples("python") for node in ast.walk(ast.parse(text))]
+    imports = [(node.module, alias.name) for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
+    assert len(imports) > 10
+    assert not [name for module, name in imports if not hasattr(pkgutil.resolve_name(module), name)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -41,6 +41,7 @@ def test_a_key_has_its_config_s_default_and_its_docstring_s_words(reference):
     assert "`algo.beta=1.5`\n: The multiplier of σ" in section and "`algo.kernel.variance=0.3`" in section
 
 
+@pytest.mark.slow
 @needing("sphinx")
 @pytest.mark.parametrize(
     ("link", "status"),

@@ -12,9 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from support import wait_until
+from support import refused, wait_until
 
-from contract_bandits import UserError
 from contract_bandits.support import workers
 
 SQUARES = [n * n for n in range(30)]
@@ -116,6 +115,7 @@ def test_workers_end_with_a_parent_that_is_interrupted_or_killed(tmp_path, stop)
         assert (parent.returncode, errors) == (130, "")
 
 
+@pytest.mark.slow
 def test_it_works_in_a_script_without_a_guard_and_in_the_script_s_own_workers(tmp_path):
     code = """
 import math, multiprocessing, warnings, joblib
@@ -157,5 +157,5 @@ def test_n_jobs_counts_as_in_joblib(monkeypatch):
     monkeypatch.setattr(workers, "available_cores", lambda: 8)
     assert [workers.cores_for(n_jobs) for n_jobs in (1, 3, np.int64(12), -1, -2, -20)] == [1, 3, 12, 8, 7, 1]
     for wrong in (0, 1.5, "2", True):
-        with pytest.raises(UserError, match="n_jobs: should be"):
+        with refused("bad_value", "n_jobs", repr(wrong)):
             workers.cores_for(wrong)

@@ -5,8 +5,9 @@ from pathlib import Path
 import hydra
 import numpy as np
 import pytest
+from support import refused
 
-from contract_bandits import UserError, compose, load_results
+from contract_bandits import compose, load_results
 from contract_bandits.runner.compat.versions import main_options
 
 pytestmark = pytest.mark.usefixtures("own")
@@ -37,15 +38,15 @@ def test_it_works_inside_a_notebook_s_own_hydra_and_leaves_that_alone(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("override", "message"),
+    ("override", "kind", "key", "fact"),
     [
-        ("algo=hgp", "there is no config algo/hgp"),
-        ("algo.bta=1", "did you mean algo.beta"),
-        ("algo=fixed,zooming", "call compose once for each"),
-        ("horizon=0", "horizon: should be greater"),
-        (["algo=fixed"], "an argument of its own"),
+        ("algo=hgp", "unknown_config", "algo", "algo/hgp"),
+        ("algo.bta=1", "unknown_setting", "algo.bta", "algo.beta"),
+        ("algo=fixed,zooming", "several_values", "algo", "compose"),
+        ("horizon=0", "bad_value", "horizon", "greater"),
+        (["algo=fixed"], "bad_override", None, 'compose("algo=zooming", "env=crowd")'),
     ],
 )
-def test_a_mistake_is_named(override, message):
-    with pytest.raises(UserError, match=message):
+def test_a_mistake_is_named(override, kind, key, fact):
+    with refused(kind, key, fact):
         compose(override)

@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, command, logs
+from running import LAUNCHERS, failing, launch
+from support import COMMAND, ROOT, command, logs, refused
 
 from contract_bandits import load_results, load_summary
 
@@ -27,25 +28,33 @@ def test_each_swept_experiment_has_its_own_sweeper_params(cli):
 
 def test_sweeper_params_without_a_sweep_get_a_warning(cli):
     _, output, errors = cli("run", "experiment=betas", *SMALL)
-    assert "1 to run" in output and "hydra.sweeper.params has no effect without -m" in errors
+    assert "1 to run" in output and errors.startswith("warning: hydra.sweeper.params") and "-m" in errors
 
 
-def test_a_swept_config_has_its_own_launcher_but_cannot_have_its_own_callbacks(cli, own):
+@pytest.mark.slow
+def test_a_swept_config_has_its_own_launcher(cli, own):
     (own / "experiment" / "pool.yaml").write_text(
         "# @package _global_\ndefaults:\n- override /hydra/launcher: submitit_local"
     )
     assert cli("run", "-m", "experiment=betas,pool", *SMALL)[0] == 0
     assert len(logs("outputs")) == 3 and len(list(Path("outputs").rglob("*_result.pkl"))) == 1
+
+
+def test_a_swept_config_cannot_have_its_own_callbacks(cli, own):
     (own / "experiment" / "pool.yaml").write_text("# @package _global_\ndefaults:\n- override /hydra/callbacks: record")
-    status, _, errors = cli("run", "-m", "experiment=betas,pool", *SMALL)
-    assert status == 2 and "hydra.callbacks: cannot be set by a swept config" in errors
+    with refused("unsupported", "hydra.callbacks", "experiment=pool"):
+        failing(cli, "run", "-m", "experiment=betas,pool", *SMALL)
 
 
 @pytest.mark.parametrize(
     "line",
     [
         "-m algo=zooming,grid_ucb algo.mesh=0.2",
-        "experiment=league env.half=reporting env.index=0 algo=zooming,grid_ucb algo.mesh=0.2",
+        "experiment=beta algo=zooming,grid_ucb algo.mesh=0.2",
+        pytest.param(
+            "experiment=league env.half=reporting env.index=0 algo=zooming,grid_ucb algo.mesh=0.2",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_a_setting_may_belong_to_configs_that_only_the_sweep_chooses(cli, line):
@@ -60,7 +69,9 @@ def test_one_sweep_has_one_time(cli):
     assert len(logs(folder)) == 4
 
 
-@pytest.mark.parametrize("name", ["2024_01_05", "1.10", "1e3", "7"])
+@pytest.mark.parametrize(
+    "name", ["1.10", *(pytest.param(name, marks=pytest.mark.slow) for name in ("2024_01_05", "1e3", "7"))]
+)
 def test_a_folder_s_name_is_never_a_number(cli, own, name):
     for arguments in ([f"out={name}"], ["-m", f"out={name},other"], [f"hydra.run.dir={name}"], ["experiment=named"]):
         (own / "experiment" / "named.yaml").write_text(f"# @package _global_\nout: {name}")
@@ -89,24 +100,25 @@ def test_a_job_in_another_folder_still_finds_its_files_and_its_results(cli):
     assert "0 to run, 1 already" in cli(*arguments)[1]
 
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
-def test_a_learner_sees_its_job_s_folder_environment_and_number_after_a_resume(launcher):
-    arguments = ["run", "-m", "algo=probe", "algo.act=look", "algo.note=a,b,c", f"hydra/launcher={launcher}", *SMALL]
+@pytest.mark.parametrize("launcher", [*LAUNCHERS, pytest.param("submitit_local", marks=pytest.mark.slow)])
+def test_a_learner_sees_its_job_s_folder_environment_and_number_after_a_resume(cli, launcher):
+    arguments = ["run", "-m", "algo=probe", "algo.act=look", "algo.note=a,b,c", *SMALL]
     arguments += ["+hydra.job.env_set.COLOUR=red", "hydra.job.chdir=true", "hydra.sweep.dir=jobs", "out=out"]
     arguments += [
         "hydra/callbacks=record",
         "seeds.count=2",
         "seeds_per_job=1" if launcher == "joblib" else "seeds_per_job=2",
     ]
-    assert command(*arguments).returncode == 0
+    assert launch(cli, launcher, *arguments)[0] == 0
     summary = load_summary("out")
     for path in summary[summary["algo.note"] != "b"]["path"]:
         Path(path).unlink()
-    assert "4 to run, 2 already" in command(*arguments).stdout
+    assert "4 to run, 2 already" in launch(cli, launcher, *arguments)[1]
     seen = load_results("out", ["algo.note", "num", "cwd", "colour"]).drop_duplicates().to_numpy().tolist()
     assert sorted(seen) == [[note, n, str(Path("jobs", str(n)).absolute()), "red"] for n, note in enumerate("abc")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("out", "folder"), [("null", "outputs/runs"), ("x", "x")])
 def test_a_launcher_s_settings_may_be_built_on_out(cli, out, folder):
     launcher = ["hydra/launcher=submitit_local", "hydra.launcher.submitit_folder=${out}/cluster"]
@@ -145,32 +157,32 @@ def multiplied(reference, anchor=""):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "fact"),
     [
-        ("a: " + "[" * 50_000 + "]" * 50_000, "limit of 32 levels"),
-        (multiplied("*a{}", "&a{}"), "aliases stand for more than the limit of 20,000"),
-        ("a0: &a0 x\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(100)), "limit of 32 levels"),
-        ("a: &a [*a]", "the alias *a"),
-        (multiplied("'${{algo.a{}}}'"), "interpolations come to more than the limit"),
-        (multiplied("'${{..a{}}}'"), "interpolations come to more than the limit"),
-        ("defaults:\n- hard", "includes itself"),
-        ("#" * 10_000_001, "limit of 10,000,000 bytes"),
-        ("a: [1\nb: 2", "hard.yaml: while parsing"),
-        ("a: 1\nb: caf\xe9", "line 2: this is not UTF-8"),
+        ("a: " + "[" * 50_000 + "]" * 50_000, "too_large", "32 levels"),
+        (multiplied("*a{}", "&a{}"), "too_large", ["aliases", "20,000"]),
+        ("a0: &a0 x\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(100)), "too_large", "32 levels"),
+        ("a: &a [*a]", "damaged_file", "*a"),
+        (multiplied("'${{algo.a{}}}'"), "too_large", ["interpolations", "20,000"]),
+        (multiplied("'${{..a{}}}'"), "too_large", ["interpolations", "20,000"]),
+        ("defaults:\n- hard", "too_large", "includes itself"),
+        ("#" * 10_000_001, "too_large", "10,000,000 bytes"),
+        ("a: [1\nb: 2", "damaged_file", ["hard.yaml", "line 2"]),
+        ("a: 1\nb: caf\xe9", "damaged_file", ["line 2", "UTF-8"]),
     ],
     ids=range(10),
 )
-def test_a_config_that_cannot_be_built_is_refused(cli, own, text, message):
+def test_a_config_that_cannot_be_built_is_refused(cli, own, text, kind, fact):
     (own / "algo" / "hard.yaml").write_text(text, encoding="latin-1")
-    status, _, errors = cli("run", "algo=hard", *SMALL)
-    assert status == 2 and message in errors and errors.count("\n") == 1
+    with refused(kind, naming=fact):
+        failing(cli, "run", "algo=hard", *SMALL)
 
 
 def test_defaults_lists_that_multiply_are_refused(cli, own):
     for level in range(25):
         (own / "algo" / f"f{level}.yaml").write_text(f"defaults:\n- f{level + 1}@a\n- /algo@b: f{level + 1}")
-    status, _, errors = cli("run", "algo=f0", *SMALL)
-    assert status == 2 and "limit of 500 configs" in errors
+    with refused("too_large", naming="500 configs"):
+        failing(cli, "run", "algo=f0", *SMALL)
 
 
 def test_a_callback_sees_the_folder_that_the_jobs_will_use(cli):
@@ -179,6 +191,7 @@ def test_a_callback_sees_the_folder_that_the_jobs_will_use(cli):
     assert (folder / "stamp").exists() and (folder / "0").exists()
 
 
+@pytest.mark.slow
 def test_verbose_shows_a_learner_s_log():
     assert "asked" in command("run", "algo=probe", "hydra.verbose=probes", *SMALL).stderr
 
@@ -193,6 +206,7 @@ def test_aliases_within_the_limit_work(cli, own):
     assert cli("run", "algo=twice", *SMALL)[0] == 0
 
 
+@pytest.mark.slow
 def test_output_in_a_code_page_escapes_what_it_lacks_and_an_export_loses_nothing():
     def output(*arguments):
         environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
@@ -205,19 +219,27 @@ def test_output_in_a_code_page_escapes_what_it_lacks_and_an_export_loses_nothing
     assert "pay_ładuje" in output("campaign", "export", "c.db").decode()
 
 
-@pytest.mark.parametrize(
-    ("line", "expected"),
-    [
-        ("contract-bandits run algo=grid_u", "algo=grid_ucb algo=grid_ucb_scaled"),
-        ("contract-bandits figures hydra/launcher=sl", "hydra/launcher=slurm"),
-        ("contract-bandits st", "status"),
-        ("contract-bandits plot out", ""),
-        ("contract-bandits run --con", ""),
-        ("python -m run algo=zooming -m env=crowd,highlow algo.me", "algo.mesh="),
-        ("python -m run -cd own algo=gre", "algo=greedy"),
-        ("python other.py algo=", ""),
-    ],
-)
+COMPLETIONS = [
+    ("contract-bandits run algo=grid_u", "algo=grid_ucb algo=grid_ucb_scaled"),
+    ("contract-bandits figures hydra/launcher=sl", "hydra/launcher=slurm"),
+    ("contract-bandits st", "status"),
+    ("contract-bandits plot out", ""),
+    ("contract-bandits run --con", ""),
+    ("python -m run algo=zooming -m env=crowd,highlow algo.me", "algo.mesh="),
+    ("python -m run -cd own algo=gre", "algo=greedy"),
+    ("python other.py algo=", ""),
+]
+
+
+@pytest.mark.parametrize(("line", "expected"), COMPLETIONS)
+def test_the_answer_to_a_shell_s_query(cli, monkeypatch, line, expected):
+    monkeypatch.setenv("COMP_LINE", line)
+    status, output, errors = cli("-sc", "query=bash")
+    assert (status, output.split(), errors) == (0, expected.split(), "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("line", "expected"), COMPLETIONS)
 def test_tab_completion_in_bash(line, expected):
     script = """
         eval "$(python -m run -sc install=bash)"

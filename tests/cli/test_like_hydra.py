@@ -1,7 +1,8 @@
 """Each command line gives the same jobs, configs and callbacks through us as through a bare Hydra application."""
 
+import contextlib
+import functools
 import json
-import os
 import shlex
 import subprocess
 import sys
@@ -48,18 +49,17 @@ LINES = [
     "-m algo=fixed,zooming,probe hydra/launcher=joblib hydra.launcher.n_jobs=2",
     "-m hydra/sweeper=optuna hydra.sweeper.n_trials=4 hydra.sweeper.sampler.seed=3 'algo.beta=interval(0.5,4)'",
 ]
+QUICK = ("experiment=elsewhere", "-m experiment=betas algo.beta=5")
 
 
 def events(program, line, folder, own):
+    """What the callback records when `program` runs the `line` in `folder`."""
     folder.mkdir(exist_ok=True)
     words = shlex.split(line)
     flags = words[: 1 if line.startswith("-m") else 2 if line.startswith("--") else 0]
     common = ["-cd", str(own), "hydra/callbacks=record", "horizon=2", "seeds=quick"]
-    environment = os.environ | {"PYTHONPATH": str(own), "SHAPE": "round"}
-    result = subprocess.run(
-        [*program, *flags, *common, *words[len(flags) :]], cwd=folder, env=environment, capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stderr
+    with contextlib.chdir(folder):
+        program(*flags, *common, *words[len(flags) :])
     paths = list((folder / "events").iterdir())
     found = [json.loads(text) for text in sorted(path.read_text() for path in paths)]
     for path in paths:
@@ -67,14 +67,31 @@ def events(program, line, folder, own):
     return found
 
 
-@pytest.mark.parametrize("line", LINES)
-def test_the_jobs_are_hydra_s(line, own, tmp_path):
+def in_a_process(*arguments):
+    result = subprocess.run(arguments, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize(
+    "line", [pytest.param(line, marks=[] if line in QUICK else pytest.mark.slow) for line in LINES]
+)
+def test_the_jobs_are_hydra_s(line, cli, own, tmp_path, monkeypatch):
+    def ours(*arguments):
+        if "joblib" in line or "optuna" in line:  # They leave workers and loggers behind.
+            in_a_process(COMMAND, "run", *arguments)
+        else:
+            status, _, errors = cli("run", *arguments)
+            assert status == 0, errors
+
+    own = own.absolute()
+    monkeypatch.setenv("PYTHONPATH", str(own))
+    monkeypatch.setenv("SHAPE", "round")
     Path("bare.py").write_text(BARE)
+    bare = functools.partial(in_a_process, sys.executable, tmp_path / "bare.py")
     # Hydra 1.4 no longer lets a group's config make the run a sweep. We still do, as if it had -m.
     needs_flag = line == "experiment=meshes" and not hydra.__version__.startswith("1.3")
-    bare_line = f"-m {line}" if needs_flag else line
-    expected = events([sys.executable, tmp_path / "bare.py"], bare_line, tmp_path / "bare", own.absolute())
+    expected = events(bare, f"-m {line}" if needs_flag else line, tmp_path / "bare", own)
     assert len(expected) >= 3
-    assert events([COMMAND, "run"], line, tmp_path / "ours", own.absolute()) == expected
+    assert events(ours, line, tmp_path / "ours", own) == expected
     if "joblib" in line:  # Also when nothing is left to launch.
-        assert events([COMMAND, "run"], line, tmp_path / "ours", own.absolute()) == expected
+        assert events(ours, line, tmp_path / "ours", own) == expected

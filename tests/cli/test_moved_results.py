@@ -5,10 +5,26 @@ import shutil
 from pathlib import Path
 
 import pytest
+from running import failing, played
+from support import refused, setup
 
 from contract_bandits import load_results, load_summary, v2g
 
-RUN = ["run", "-m", "algo=fixed,zooming", "horizon=3", "seeds.count=2", "out=out"]
+RUN = ["run", "algo=fixed", "horizon=3", "seeds.count=2", "out=out"]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    out = tmp_path_factory.mktemp("out")
+    for algo in ("fixed", "zooming"):
+        played(setup(algo, 3), out, seeds=2)
+    return out
+
+
+@pytest.fixture(autouse=True)
+def out(results, tmp_path):
+    """A copy of those results in the current folder."""
+    shutil.copytree(results, tmp_path / "out")
 
 
 def move_and_link(pattern):
@@ -21,9 +37,8 @@ def move_and_link(pattern):
 
 @pytest.mark.parametrize("moved", ["out", "out/fixed-*", "out/fixed-*/seed-1", "out/fixed-*/seed-1/rounds.parquet"])
 def test_every_command_counts_what_was_moved_and_linked_back(cli, moved):
-    cli(*RUN)
     move_and_link(moved)
-    assert "0 to run, 4 already" in cli(*RUN)[1]
+    assert "0 to run, 2 already" in cli(*RUN)[1]
     assert cli("status", "out")[1] == "4 finished, 0 unfinished, 0 failed\n"
     assert (len(load_summary("out")), len(load_results("out"))) == (4, 12)
     assert cli("plot", "out")[0] == 0
@@ -31,8 +46,7 @@ def test_every_command_counts_what_was_moved_and_linked_back(cli, moved):
 
 
 def test_links_within_the_folder_and_back_above_it_add_nothing(cli):
-    cli(*RUN)
-    cli("run", "horizon=2", "out=beside")
+    played(setup("fixed", 2), "beside")
     Path("out/a-latest").symlink_to(next(Path("out").glob("fixed-*")).name)
     Path("out/itself").symlink_to(".")
     Path("out/above").symlink_to("..")
@@ -42,19 +56,17 @@ def test_links_within_the_folder_and_back_above_it_add_nothing(cli):
 
 @pytest.mark.parametrize("moved", ["out/fixed-*", "out/fixed-*/seed-1/rounds.parquet"])
 def test_a_link_to_a_disk_that_is_gone_is_named_and_nothing_runs_again(cli, moved):
-    cli(*RUN)
     move_and_link(moved)
     Path("disk").rename("unmounted")
     with pytest.warns(UserWarning, match=r"out/fixed-.* is a link to .*disk.*, which is missing"):
         assert len(load_summary("out")) < 4
     with pytest.warns(UserWarning, match="which is missing"):
         cli("status", "out")
-    status, _, errors = cli(*RUN)
-    assert status == 2 and "which is missing; bring that back, or remove the link" in errors
+    with refused("broken_link", naming=["out/fixed-", "disk"]):
+        failing(cli, *RUN)
 
 
 def test_a_folder_that_cannot_be_listed_is_named(cli, monkeypatch):
-    cli(*RUN)
     scandir = os.scandir
 
     def refusing(path):
@@ -77,10 +89,9 @@ def test_a_folder_of_input_files_may_have_linked_parts_too(tmp_path):
 
 
 def test_plot_writes_nothing_beside_the_results_if_it_is_given_another_folder(cli):
-    cli(*RUN)
     Path("out/plots").touch()  # It blocks the usual folder even for root, whom permissions do not stop.
-    status, _, errors = cli("plot", "out")
-    assert status == 2 and errors.startswith("error: --out: cannot write to out/plots")
+    with refused("unwritable", "--out", "out/plots"):
+        failing(cli, "plot", "out")
     before = sorted(Path("out").rglob("*"))
     assert "Report: mine/new/report.html" in cli("plot", "out", "--out", "mine/new")[1]
     assert {path.suffix for path in Path("mine/new").iterdir()} == {".png", ".pdf", ".csv", ".html"}

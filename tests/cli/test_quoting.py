@@ -5,8 +5,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from support import refused
 
-from contract_bandits import UserError, load_results
+from contract_bandits import load_results
 from contract_bandits.runner.overrides import plain_values
 
 PROBE = ["-cd", "own", "algo=probe", "horizon=1", "seeds=quick"]
@@ -35,7 +36,7 @@ def test_a_word_in_any_script_needs_no_quotes(typed, value, monkeypatch):
 
 @pytest.mark.parametrize("value", ["Price (EUR/MWh)", "Preis [€/MWh]", "Côte d'Azur", 'say "$HOME" #1!', "a&b\\"])
 def test_a_refusal_shows_quotes_that_work_in_a_shell(value):
-    with pytest.raises(UserError, match="cannot read the override") as refusal:
+    with refused("bad_override") as refusal:
         plain_values([f"key={value}"])
     assert "Lexer" not in str(refusal.value)
     advised = str(refusal.value).partition("inner quotes: ")[2]

@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, logs, market
+from running import failing
+from support import ROOT, logs, market, refused
 
 from contract_bandits.cli import summary
 from contract_bandits.experiment import log
@@ -62,67 +63,71 @@ def test_only_changed_settings_run_again(cli):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "kind", "key", "facts"),
     [
-        ("algo=hgp", "there is no config algo/hgp; choose from beta_thompson"),
-        ("algo.repeat=3", "did you mean algo.repeats?"),
-        ("+colour=red", "colour: no such setting"),
-        ("algo.repeats=1", "algo.repeats: should be at least 2"),
-        ("algo.kernel.variance=0", "algo.kernel.variance: should be greater than 0"),
-        ("algo.beta=large", "or 'theory'"),
-        ("horizon=0", "horizon: should be greater than or equal to 1"),
-        ("seeds.count=0", "seeds.count: should be greater"),
-        ("env.cost_sd=nan", "env.cost_sd: should be a finite number"),
-        ("env.costs=[0,1]", "env.costs: has 2 entries"),
-        ("algo=fixed algo.contract=[0]", "algo.contract: has 1 payments"),
-        ("algo._target_=os.getcwd", "must subclass contract_bandits.Learner"),
-        ("out=file/below", "out: cannot write"),
-        ("algo=fixed,zooming", "add -m"),
-        ("hydra/launcher=slurm", "a launcher works only in a sweep"),
-        ("-m algo.repeats=5,1", "algo.repeats: should be at least 2"),
-        ("env=v2g env.start_hour=22", "env.tariff: is shorter than the stay"),
-        ("env=v2g env.power_kw=1", "makes stays infeasible"),
-        ("horzon=3", "did you mean horizon?"),
-        ("-m algo=zooming,fixed algo.mesh=0.1", "algo.mesh: no such setting"),
-        ("-m algo.beta=range(5,1)", "range(5,1) gives no values"),
-        ("-m algo=glob(none*)", "gives no values"),
-        ("-m algo.beta=range(1,5,0)", "has a step of 0"),
-        ("-m algo.beta=interval(1,2)", "add hydra/sweeper=optuna"),
-        ("-m algo.beta=shuffle(range(1,1e12))", "limit of 100,000 combinations"),
-        ("-m algo.beta=range(1,90000) seeds.count=90000", "limit of 1,000,000 episodes"),
-        ("-m seeds.count=1,90000 algo.beta=range(1,40000)", "limit of 1,000,000 episodes"),
-        ("seeds=[0,1]", "write seeds.first=0 seeds.count=2"),
-        ("-m seeds=0,1", "write seeds.first=0 seeds.count=2"),
-        ("algo=[fixed,zooming]", "-m algo=a,b"),
-        ("algo.beta=" + "[" * 2000, "cannot read the override"),
-        ("hydra/sweeper=optuna", "hydra/sweeper works only in a sweep"),
-        ("-m hydra/launcher=basic,joblib", "hydra/launcher=basic,joblib"),
-        ("-m hydra.sweeper.max_batch_size=0", "hydra.sweeper.max_batch_size"),
-        ("-m out=${hydra:job.id}", "hydra.job.id"),
-        ("hydra.job.env_copy=[NO_SUCH_VARIABLE]", "hydra.job.env_copy"),
-        ("+hydra.callbacks.mine._target_=no.Such", "hydra.callbacks.mine"),
-        ("experiment=beta hydra.mode=RUN", "hydra.mode=RUN"),
-        ("experiment=beta experiment.runs=[hydra/launcher\\=joblib]", "experiment.runs: cannot hold"),
-        ("--experimental-rerun config.pickle", "--experimental-rerun"),
-        ("-m hydra.sweep.subdir=${nope}", "nope"),
-        ("hydra.output_subdir=${nope}", "nope"),
-        ("+experiment=beta", "with no +"),
-        ("experiment=null", "write ~experiment"),
-        ("--config-path conf", "--config-path"),
-        ("experiment=eigenvalues env.nonsense=3", "env.nonsense: no such setting"),
-        ("horizon=(", "cannot read the override"),
+        ("algo=hgp", "unknown_config", "algo", ["algo/hgp", "beta_thompson"]),
+        ("algo.repeat=3", "unknown_setting", "algo.repeat", "algo.repeats?"),
+        ("+colour=red", "unknown_setting", "colour", []),
+        ("algo.repeats=1", "bad_value", "algo.repeats", "at least 2"),
+        ("algo.kernel.variance=0", "bad_value", "algo.kernel.variance", "greater than 0"),
+        ("algo.beta=large", "bad_value", "algo.beta", "'theory'"),
+        ("horizon=0", "bad_value", "horizon", "greater than or equal to 1"),
+        ("seeds.count=0", "bad_value", "seeds.count", "greater"),
+        ("env.cost_sd=nan", "bad_value", "env.cost_sd", "finite"),
+        ("env.costs=[0,1]", "bad_value", "env.costs", "2 entries"),
+        ("algo=fixed algo.contract=[0]", "bad_value", "algo.contract", "1 payments"),
+        ("algo._target_=os.getcwd", "bad_value", "algo._target_", "contract_bandits.Learner"),
+        ("out=file/below", "unwritable", "out", "file/below"),
+        ("algo=fixed,zooming", "needs_sweep", None, "-m"),
+        ("hydra/launcher=slurm", "needs_sweep", "hydra/launcher", "-m"),
+        ("-m algo.repeats=5,1", "bad_value", "algo.repeats", "at least 2"),
+        ("env=v2g env.start_hour=22", "bad_value", "env.tariff", "shorter"),
+        ("env=v2g env.power_kw=1", "bad_value", None, "infeasible"),
+        ("horzon=3", "unknown_setting", "horzon", "horizon?"),
+        ("-m algo=zooming,fixed algo.mesh=0.1", "unknown_setting", "algo.mesh", []),
+        ("-m algo.beta=range(5,1)", "bad_value", "algo.beta", ["range(5,1)", "no values"]),
+        ("-m algo=glob(none*)", "bad_value", "algo", "no values"),
+        ("-m algo.beta=range(1,5,0)", "bad_value", "algo.beta", "step of 0"),
+        ("-m algo.beta=interval(1,2)", "bad_value", "algo.beta", "hydra/sweeper=optuna"),
+        ("-m algo.beta=shuffle(range(1,1e12))", "too_large", None, "100,000 combinations"),
+        ("-m algo.beta=range(1,90000) seeds.count=90000", "too_large", None, "1,000,000 episodes"),
+        ("-m seeds.count=1,90000 algo.beta=range(1,40000)", "too_large", None, "1,000,000 episodes"),
+        ("seeds=[0,1]", "bad_value", "seeds", "seeds.first=0 seeds.count=2"),
+        ("-m seeds=0,1", "bad_value", "seeds", "seeds.first=0 seeds.count=2"),
+        ("algo=[fixed,zooming]", "bad_value", "algo", "-m algo=a,b"),
+        pytest.param("algo.beta=" + "[" * 2000, "bad_override", None, "algo.beta=[[", id="nested"),
+        ("hydra/sweeper=optuna", "needs_sweep", "hydra/sweeper", "-m"),
+        ("-m hydra/launcher=basic,joblib", "bad_config", None, "hydra/launcher=basic,joblib"),
+        ("-m hydra.sweeper.max_batch_size=0", "bad_value", "hydra.sweeper.max_batch_size", []),
+        ("-m out=${hydra:job.id}", "unsupported", "hydra.job.id", "${hydra:job.num}"),
+        ("hydra.job.env_copy=[NO_SUCH_VARIABLE]", "bad_value", "hydra.job.env_copy", "NO_SUCH_VARIABLE"),
+        ("+hydra.callbacks.mine._target_=no.Such", "bad_config", None, "hydra.callbacks.mine"),
+        ("experiment=beta hydra.mode=RUN", "needs_sweep", "hydra.mode", "hydra.mode=RUN"),
+        ("experiment=beta experiment.runs=[hydra/launcher\\=joblib]", "unsupported", "experiment.runs", "joblib"),
+        ("--experimental-rerun config.pickle", "unsupported", "--experimental-rerun", []),
+        ("-m hydra.sweep.subdir=${nope}", "bad_config", None, "nope"),
+        ("hydra.output_subdir=${nope}", "bad_config", None, "nope"),
+        ("+experiment=beta", "bad_override", "experiment", "no +"),
+        ("experiment=null", "bad_value", "experiment", "~experiment"),
+        ("--config-path conf", "bad_value", "--config-path", "--config-dir"),
+        ("experiment=eigenvalues env.nonsense=3", "unknown_setting", "env.nonsense", []),
+        ("horizon=(", "bad_override", None, "horizon=("),
     ],
 )
-def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, message):
+def test_a_mistake_gets_one_line_before_any_work(cli, tmp_path, arguments, kind, key, facts):
     (tmp_path / "file").touch()
-    status, output, errors = cli("run", *arguments.split())
-    assert (status, output) == (2, "") and message in errors and errors.count("\n") == 1
+    with refused(kind, key, facts) as caught:
+        failing(cli, "run", *arguments.split())
+    assert kind == "needs_sweep" or (key or "") in str(caught.value)
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
-def test_a_chosen_group_wins_over_an_experiment_s_own_keys(planned):
-    request = planned("experiment=league", "algo=fixed", "seeds=quick")
-    assert [job.seeds for job in request.jobs] == [(0,)] * 78
+@pytest.mark.parametrize(
+    ("name", "markets"), [("tune_baselines", 2), pytest.param("league", 78, marks=pytest.mark.slow)]
+)
+def test_a_chosen_group_wins_over_an_experiment_s_own_keys(planned, name, markets):
+    request = planned(f"experiment={name}", "algo=fixed", "seeds=quick")
+    assert [job.seeds for job in request.jobs] == [(0,)] * markets
 
 
 def test_a_changed_input_file_reuses_nothing_and_a_failed_market_is_solved_once(cli, tmp_path):
@@ -140,10 +145,11 @@ def test_flags_work_between_overrides(cli):
     assert "discover_cover" in cli("run", "--help")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf" / "experiment").glob("*.yaml")))
 def test_every_experiment_s_runs_pass_the_checks(name, planned):
-    # Each of the league's random markets takes a while to solve, and has tests of its own.
-    request = planned(f"experiment={name}", *(["env.index=0"] if name == "league" else []))
+    # Each of the random markets takes a while to solve, and has tests of its own.
+    request = planned(f"experiment={name}", *(["env.index=0"] if name in ("league", "tune_suite") else []))
     assert bool(request.jobs) != bool(request.experiment.table)
     if name.startswith("tune"):
         assert min(seed for job in request.jobs for seed in job.seeds) >= 1000

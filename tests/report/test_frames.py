@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIXTURES, setup
+from support import FIXTURES, refused, setup
 
 from contract_bandits import UserError, load_results, load_summary
 from contract_bandits.experiment.job import Job
@@ -59,7 +59,7 @@ def test_columns_may_be_chosen_among_all_settings(out):
     found = load_results(out, ["algo.mesh", "beta", "regret"])
     assert list(found) == ["algo.mesh", "beta", "regret"] and list(found.count()) == [8, 16, 40]
     assert list(load_results(out, "horizon")["horizon"]) == [4] * 40
-    with pytest.raises(UserError, match=r"no column 'regert'; choose from .*regret.*algo\.beta"):
+    with refused("unknown_column", "columns", ["'regert'", "regret", "algo.beta"]):
         load_results(out, ["regert"])
 
 
@@ -81,9 +81,10 @@ def test_log_format_1_loads(tmp_path):
 
 @pytest.mark.parametrize("load", [load_results, load_summary])
 def test_a_missing_an_empty_and_a_damaged_folder_are_named(load, tmp_path):
-    for folder, message in ((tmp_path / "no", "is not a folder"), (tmp_path, "holds no finished episode")):
-        with pytest.raises(UserError, match=message):
-            load(folder)
+    with refused("missing_file", naming=[tmp_path / "no"]):
+        load(tmp_path / "no")
+    with pytest.raises(UserError, match="no finished episode"):
+        load(tmp_path)
     Path(tmp_path, "rounds.parquet").write_text("torn")
     with pytest.raises(UserError, match="is damaged"):
         load(tmp_path)
@@ -91,7 +92,7 @@ def test_a_missing_an_empty_and_a_damaged_folder_are_named(load, tmp_path):
 
 def test_too_many_values_are_refused_with_a_way_out(out, monkeypatch):
     monkeypatch.setattr(frames, "MAX_VALUES", 100)
-    with pytest.raises(UserError, match="give `columns`"):
+    with refused("too_large", "columns", "100 values"):
         load_results(out)
     assert len(load_results(out, ["regret"])) == 40
 

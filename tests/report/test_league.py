@@ -5,14 +5,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from running import draw_roughly, failing
 from scipy import stats
-from support import ROOT
+from support import ROOT, refused
 
 from contract_bandits import load_summary
+from contract_bandits.report import statistics
 from contract_bandits.report.statistics import chance_of_beating, interquartile_mean, stratified_bootstrap
 
 PLOTS = Path("outputs/figures/plots")
+SOME_RIVALS = ("outcome_bayes", "linear")
 ONE_STUDY = ("env.name=goose", "env.worth=low")
+
+
+@pytest.fixture(autouse=True)
+def rough_figures(monkeypatch):
+    draw_roughly(monkeypatch)
 
 
 def league(cli, *overrides):
@@ -36,15 +44,19 @@ def test_the_bootstrap_resamples_seeds_and_never_markets():
     assert f"{stratified_bootstrap(interquartile_mean, [without_spread[:, :1]], rng):.1f}" == "3.5"
 
 
-def test_the_interval_covers_the_interquartile_mean_of_many_runs():
+def test_the_interval_covers_the_interquartile_mean_of_many_runs(monkeypatch):
+    monkeypatch.setattr(statistics, "RESAMPLES", 400)
     rng = np.random.default_rng(0)
     scales = rng.uniform(1, 5, (6, 1))
     truth = interquartile_mean(scales * rng.lognormal(size=(6, 100_000)))
-    samples = scales * rng.lognormal(size=(150, 6, 10))
+    samples = scales * rng.lognormal(size=(800, 6, 10))
     intervals = [stratified_bootstrap(interquartile_mean, [sample], rng) for sample in samples]
+    # It covers about 0.93, give or take 0.01 with this many samples.
     assert 0.88 < np.mean([low <= truth <= high for _, low, high in intervals]) < 0.99
 
 
+@pytest.mark.slow
+@pytest.mark.fixed_seeds  # A seed makes each market.
 def test_it_ranks_the_given_learners_on_the_given_markets(cli):
     table, output = league(cli, "algo=zooming,fixed", "env.index=24,25", *ONE_STUDY)
     suite = table[table["family"] == "suite"]
@@ -54,33 +66,39 @@ def test_it_ranks_the_given_learners_on_the_given_markets(cli):
 
 
 def test_it_reports_each_family_apart_with_its_tail(cli):
-    table, _ = league(cli, "algo=beta_thompson", "env.index=0,1", "env.name=goose", "env.half=reporting")
+    table, _ = league(cli, "algo=beta_thompson", "env.index=0,1", *ONE_STUDY, "env.half=reporting")
     runs = load_summary("outputs")
     regrets = runs.groupby("env")["total_regret"]
-    assert list(table["family"]) == ["suite", "people", "study"] and len(runs) == 18
+    assert list(table["family"]) == ["suite", "people", "study"] and len(runs) == 15
     assert list(table["95th percentile"]) == list(regrets.quantile(0.95)[table["family"]].round())
     trimmed = regrets.agg(lambda each: f"{stats.trim_mean(each, 0.25):.1f}")[table["family"]]
     assert list(table["interquartile mean"].str.split().str[0]) == list(trimmed)
 
 
 def test_a_setting_that_no_family_has_is_a_mistake(cli):
-    status, _, errors = cli("run", "experiment=league", "algo=fixed", "env.hlaf=reporting")
-    assert status == 2 and "env.hlaf" in errors
+    with refused("unknown_setting", "env.hlaf"):
+        failing(cli, "run", "experiment=league", "algo=fixed", "env.hlaf=reporting")
 
 
+@pytest.mark.fixed_seeds  # A seed makes each market.
 def test_a_learner_that_refused_some_markets_is_not_ranked_above_those_that_played_all(cli):
     table, _ = league(cli, "algo=discover_cover,fixed", "env=people", "env.index=20,28", "horizon=600")
     assert table[["learner", "markets"]].to_numpy().tolist() == [["fixed", "2 of 2"], ["discover_cover", "1 of 2"]]
 
 
-def test_a_challenger_meets_every_built_in_learner_and_the_page_has_its_exports(cli):
+@pytest.mark.parametrize(
+    ("rivals", "count"),
+    [([f"experiment.runs=['algo={','.join(SOME_RIVALS)}']"], 3), pytest.param([], 15, marks=pytest.mark.slow)],
+    ids=["some", "all"],
+)
+def test_a_challenger_meets_the_built_in_learners_and_the_page_has_its_exports(cli, rivals, count):
     mine = ["--config-dir", ROOT / "docs" / "example", "experiment.challenger=greedy"]
-    table, output = league(cli, *mine, "env=highlow", "seeds.count=2")
-    assert len(table) == 15 and {"greedy", "outcome_bayes", "linear"} < set(table["learner"])
+    table, output = league(cli, *mine, *rivals, "env=highlow", "seeds.count=2")
+    assert len(table) == count and {"greedy", *SOME_RIVALS} <= set(table["learner"])
     assert "league.html" in output and "greedy" in (PLOTS / "league.html").read_text()
-    assert len(pd.read_csv(PLOTS / "league-pairs.csv")) == 15 * 14 / 2
+    assert len(pd.read_csv(PLOTS / "league-pairs.csv")) == count * (count - 1) / 2
     latex = (PLOTS / "league.tex").read_text()
-    assert latex.count(r"\\") == 16 and r"outcome\_bayes" in latex
+    assert latex.count(r"\\") == count + 1 and r"outcome\_bayes" in latex
 
 
 def test_a_market_without_an_optimum_cannot_be_ranked_on(cli):
@@ -92,5 +110,6 @@ def test_a_market_without_an_optimum_cannot_be_ranked_on(cli):
         "    outcome_values = [0, 1]\n"
         "    def sample(self, contract, agents, rng): return [agents, 0]\n"
     )
-    status, _, errors = cli("run", "--config-dir", ".", "experiment=league", "algo=fixed", "env=blind", "horizon=3")
-    assert status == 2 and "regret, which is unknown on env=blind" in errors
+    arguments = ["--config-dir", ".", "experiment=league", "algo=fixed", "env=blind", "horizon=3"]
+    with refused("no_optimum", naming="env=blind"):
+        failing(cli, "run", *arguments, before_any_output=False)

@@ -1,19 +1,23 @@
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from running import draw_roughly, failing, played
 from scipy import stats
+from support import ROOT, config, refused, setup
 
-from contract_bandits import load_summary
-from contract_bandits.exceptions import UserError
+from contract_bandits import UserError, load_summary
 from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.profit import profit_boxes
 from contract_bandits.report.runs import load_groups
 from contract_bandits.report.statistics import estimate, log_log_slopes
+from contract_bandits.report.summary import summarise
 from contract_bandits.support.intervals import Interval
 
 
@@ -37,10 +41,9 @@ def test_an_interval_shows_as_zero_only_if_it_is():
     ]
 
 
-def test_thinned_curves_keep_the_exact_totals(cli):
-    cli("run", "algo=zooming", "horizon=3000", "seeds=quick")
-    path = next(Path().rglob("rounds.parquet"))
-    (group,), frame = load_groups([path]), pd.read_parquet(path)
+def test_thinned_curves_keep_the_exact_totals(tmp_path):
+    group = played(setup("zooming", 3000), tmp_path)
+    frame = pd.read_parquet(group.runs[0].path)
     rounds = group.grid("rounds")
     assert len(rounds) < 700 and rounds[-1] == 3000
     assert group.curves("regret", "rounds", rounds)[0] == pytest.approx(
@@ -49,25 +52,27 @@ def test_thinned_curves_keep_the_exact_totals(cli):
 
 
 def test_plot_never_pools_different_settings_or_counts_a_copy_twice(cli):
-    cli("run", "-m", "algo.beta=1,3", "env.cost_sd=0.05,0.1", "horizon=8", "seeds.count=2", "out=out/a")
+    for chosen in (setup("hgpucb", 8, beta=1), setup("hgpucb", 8, beta=3)):
+        for cost_sd in (0.05, 0.1):
+            played(replace(chosen, env=chosen.env | {"cost_sd": cost_sd}), "out/a", seeds=2)
     shutil.copytree("out/a", "out/copy")
     assert cli("plot", "out")[0] == 0
     tables = [pd.read_csv(path) for path in Path("out/plots").glob("*.csv")]
     assert len(tables) == len(list(Path("out/plots").glob("*.png"))) == len(list(Path("out/plots").glob("*.pdf"))) == 2
     for table in tables:
-        assert sorted(label[-8:] for label in table["learner"]) == ["(beta=1)", "(beta=3)"] and set(table["seeds"]) == {
-            2
-        }
+        assert sorted(label[-8:] for label in table["learner"]) == ["(beta=1)", "(beta=3)"]
+        assert set(table["seeds"]) == {2}
 
 
 def test_plot_names_an_empty_folder_and_a_damaged_file(cli):
     Path("out").mkdir()
-    assert "out holds no finished episode" in cli("plot", "out")[2]
-    cli("run", "horizon=2", "out=out")
+    with pytest.raises(UserError, match="out holds no finished episode"):
+        failing(cli, "plot", "out")
+    played(setup("fixed", 2), "out", seeds=5)
     path = next(Path("out").rglob("seed-3/rounds.parquet"))
     path.write_bytes(path.read_bytes()[:-20])
-    status, _, errors = cli("plot", "out")
-    assert status == 2 and f"{path} is damaged" in errors
+    with pytest.raises(UserError, match=f"{path} is damaged"):
+        failing(cli, "plot", "out")
     assert "4 finished, 0 unfinished, 1 failed" in cli("status", "out")[1]
 
 
@@ -85,15 +90,15 @@ def test_a_flipped_byte_in_any_column_is_damage_to_every_command(cli):
     assert path.read_bytes() == data
 
 
-def test_a_name_that_starts_with_an_underscore_is_in_the_legend(cli):
-    cli("run", "algo=fixed", "horizon=3")
-    (group,) = load_groups(Path().rglob("rounds.parquet"))
+def test_a_name_that_starts_with_an_underscore_is_in_the_legend(tmp_path):
+    group = played(setup("fixed", 3), tmp_path, seeds=5)
     group.metadata.update(algo="_mine", env="_market")
     for draw, expected in ((learning_curves, ["_mine", "Optimum, 0.4457"]), (sensitivity, ["_market"])):
         assert [text.get_text() for text in draw([group]).figure.legends[0].get_texts()] == expected
 
 
-def test_a_user_s_text_stays_text_in_the_report(cli):
+def test_a_user_s_text_stays_text_in_the_report(cli, monkeypatch):
+    draw_roughly(monkeypatch)
     Path("p.csv").write_text(
         "time,<script>$\\x$</script> EUR/kWh\n"
         + "".join(f"2024-01-{1 + h // 24:02}T{h % 24:02}:00Z,0.1\n" for h in range(240))
@@ -107,6 +112,44 @@ def test_a_user_s_text_stays_text_in_the_report(cli):
     assert "&lt;script&gt;" in page and "<script>" not in page
 
 
+# For each function that draws, an experiment that uses it and what makes that small. test_league.py has the league.
+SMALL_EXPERIMENTS = {
+    "actions": "algo=hgpucb env.actions=2,3",
+    "beta": "algo=hgpucb",
+    "drift": "algo=restarted env=drift",
+    "eigenvalues": "experiment.table.points=50",
+    "fig2_landscape": "experiment.table.side=5",
+    "fig3_best_response": "",
+    "fig4_kernel_regression": "experiment.table.side=5 experiment.table.contracts=20",
+    "fig6a_comparison": "algo=zooming",
+    "fig6b_v2g_profit": "algo=fixed env=v2g env.pool_size=20",
+    "regret_growth": "algo=hgpucb",
+    "segments": "algo=pooled env=segments",
+    "tune_ablation": "algo=hgpucb",
+    "v2g_assumptions": "env.pool_size=5",
+    "v2g_stay": "env.pool_size=20",
+}
+
+
+def test_the_small_experiments_have_every_figure_and_table():
+    def targets(paths):
+        return {target for path in paths for target in re.findall(r"_target_: (\S+)", path.read_text("utf-8"))}
+
+    folder = ROOT / "conf" / "experiment"
+    assert targets(folder / f"{name}.yaml" for name in [*SMALL_EXPERIMENTS, "league"]) == targets(folder.iterdir())
+
+
+@pytest.mark.parametrize(("name", "smaller"), SMALL_EXPERIMENTS.items(), ids=SMALL_EXPERIMENTS)
+def test_figures_draws_one_experiment(cli, monkeypatch, name, smaller):
+    draw_roughly(monkeypatch)
+    small = ["seeds.count=2", "horizon=12", "hydra/launcher=basic", *smaller.split()]
+    status, _, errors = cli("figures", f"experiment={name}", *small)
+    assert status == 0, errors
+    assert Path(f"outputs/figures/plots/{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert Path("outputs/figures/report.html").read_text("utf-8").count("data:image/png") == 1
+
+
+@pytest.mark.slow
 def test_figures_draws_everything_and_runs_nothing_the_second_time(cli):
     small = ["seeds.count=2", "horizon=12", "hydra/launcher=basic"]
     status, _, errors = cli("figures", *small)
@@ -136,33 +179,31 @@ def test_a_summary_in_money_has_no_bare_figure_and_shows_every_seed(cli):
     assert all("USD" in line for line in lines) and f"{group.scale * group.average().mean():.3f} ±" in lines[0]
     assert all(f"seed {seed}: [" in output for seed in range(3))
     assert set(load_summary("outputs")["scale"]) == {group.scale}
-    assert "median [" in cli("run", "env=thornton", "algo=grid_ucb", "horizon=30", "seeds.count=9")[1]
+    assert "median [" in summarise([played(setup("grid_ucb", 30, env="thornton"), "nine", seeds=9)])
     assert all("USD" in axes.get_ylabel() for axes in learning_curves([group]).figure.axes)
 
 
 @pytest.mark.parametrize(("algo", "panels"), [("zooming", 2), ("hgpucb", 4)])
-def test_rounds_get_panels_of_their_own_only_where_they_are_not_agents(cli, algo, panels):
-    cli("run", f"algo={algo}", "horizon=5", "seeds=quick")
-    assert len(learning_curves(load_groups(Path().rglob("rounds.parquet"))).figure.axes) == panels
+def test_rounds_get_panels_of_their_own_only_where_they_are_not_agents(tmp_path, algo, panels):
+    assert len(learning_curves([played(setup(algo, 5), tmp_path)]).figure.axes) == panels
 
 
-def test_a_band_of_regret_stops_at_zero(cli):
-    cli("run", "algo=hgpucb", "seeds.count=2", "horizon=2")
-    (group,) = load_groups(Path().rglob("rounds.parquet"))
+def test_a_band_of_regret_stops_at_zero(tmp_path):
+    group = played(setup("hgpucb", 2), tmp_path, seeds=2)
     group.runs[0].totals["regret"] *= 0.01
     (band,) = learning_curves([group]).figure.axes[-1].collections
     assert estimate(group.final("regret")).low < 0 == band.get_paths()[0].vertices[:, 1].min()
 
 
-def test_the_profit_figure_names_a_market_without_an_optimum(cli):
-    cli("run", "env=v2g", "env.pool_size=20", "horizon=5")
-    (group,) = load_groups(Path().rglob("rounds.parquet"))
+def test_the_profit_figure_names_a_market_without_an_optimum(tmp_path):
+    small_pool = config("env=v2g").env | {"pool_size": 20}
+    group = played(replace(setup("fixed", 5, env="v2g"), env=small_pool), tmp_path)
     group.metadata["optimum"] = None
-    with pytest.raises(UserError, match="the market v2g has no optimum"):
+    with refused("no_optimum", naming="v2g"):
         profit_boxes([group])
 
 
 def test_a_stay_past_the_pool_is_refused(cli):
-    status, _, errors = cli("figures", "experiment=v2g_stay", "env.pool_size=20", "experiment.table.stay=20")
-    assert status != 0
-    assert "stays are numbered 0 to 19, got 20" in errors
+    arguments = ["experiment=v2g_stay", "env.pool_size=20", "experiment.table.stay=20"]
+    with refused("bad_value", "experiment.table.stay", ["0 to 19", "20"]):
+        failing(cli, "figures", *arguments, before_any_output=False)
