@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, needing
+from support import ROOT, config, needing
 
 from contract_bandits.cli.main import COMMANDS
 
@@ -17,7 +17,9 @@ BUILD = "import build, pathlib, sys; sys.exit(build.build(*map(pathlib.Path, sys
 @pytest.fixture
 def reference(monkeypatch):
     monkeypatch.syspath_prepend(MANUAL)
-    return pkgutil.resolve_name("reference")
+    module = pkgutil.resolve_name("reference")
+    monkeypatch.setattr(module, "compose", config)  # Other tests have composed most of these.
+    return module
 
 
 def arguments_of(parser):
@@ -39,6 +41,12 @@ def test_a_key_has_its_config_s_default_and_its_docstring_s_words(reference):
     page = reference.PAGES["learners"]()
     section = page[page.index("## hgpucb_suite") : page.index("## kl_ucb")]
     assert "`algo.beta=1.5`\n: The multiplier of σ" in section and "`algo.kernel.variance=0.3`" in section
+
+
+def test_the_pages_of_the_config_and_of_the_python_names_have_their_entries(reference):
+    assert "`experiment=league`" in reference.PAGES["config"]()
+    assert "autofunction:: contract_bandits.load_summary" in reference.PAGES["python"]()
+    assert "autoclass:: contract_bandits.markets.finite.FiniteMarket" in reference.PAGES["classes"]()
 
 
 @pytest.mark.slow

@@ -56,9 +56,18 @@ def test_a_verdict_needs_the_whole_interval(lead, verdict):
     assert lead_verdict(Interval.around(lead, 0.2)) == verdict
 
 
+@pytest.mark.slow
 def test_a_verdict_needs_enough_seeds(claims):
     table = claims("fig7_ablation", "seeds.count=2")
     assert list(table["verdict"]) == ["no verdict below 3 seeds"] * 2
+
+
+def test_too_few_seeds_withhold_any_verdict():
+    def verdict_on(seeds):
+        group = Group([Run(Path(), {}, {}, True)] * seeds)
+        return verdicts.judged("", paper="", ours="", verdict="reproduced", group=group, objection=None).verdict
+
+    assert [verdict_on(2), verdict_on(3)] == ["no verdict below 3 seeds", "reproduced"]
 
 
 def test_beating_a_cover_that_did_not_finish_is_qualified(claims):

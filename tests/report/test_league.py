@@ -80,6 +80,7 @@ def test_a_setting_that_no_family_has_is_a_mistake(cli):
         failing(cli, "run", "experiment=league", "algo=fixed", "env.hlaf=reporting")
 
 
+@pytest.mark.slow
 @pytest.mark.fixed_seeds  # A seed makes each market.
 def test_a_learner_that_refused_some_markets_is_not_ranked_above_those_that_played_all(cli):
     table, _ = league(cli, "algo=discover_cover,fixed", "env=people", "env.index=20,28", "horizon=600")
