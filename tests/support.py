@@ -19,7 +19,6 @@ from contract_bandits.experiment import log
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.loop import play
-from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.setup import Setup, generators
 
 ROOT = Path(__file__).parents[1]
@@ -77,7 +76,7 @@ def start(algo, agents, horizon, seed=0, unit="rounds", **settings):
     """A learner, and the rounds that it is about to play on the market `agents`."""
     learner_rng, market_rng = generators(seed)
     chosen = setup(algo, horizon, unit, **settings)
-    learner = chosen.learner(agents.outcome_values, agents.max_payments, learner_rng, segments_of(agents))
+    learner = chosen.learner(agents, learner_rng)
     return learner, play(learner, agents, market_rng, horizon, unit)
 
 

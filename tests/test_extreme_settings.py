@@ -38,7 +38,7 @@ def works(call, *arguments, **settings):
 def short_episode(algo, env):
     setup, (learner_rng, market_rng) = Setup("algo", algo, "env", env, 8, "rounds"), generators(0)
     market = setup.market()
-    learner = setup.learner(market.outcome_values, market.max_payments, learner_rng)
+    learner = setup.learner(market, learner_rng)
     assert np.isfinite([row.expected_utility for row in play(learner, market, market_rng, 8, "rounds")]).all()
 
 

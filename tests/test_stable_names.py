@@ -55,14 +55,15 @@ def parameters_of(documented):
 
 def entries(documented, heading):
     section = re.search(rf"^{heading}:\n((?: {{4}}.*\n?)+)", inspect.getdoc(documented) or "", re.MULTILINE)
-    return re.findall(r"^ {4}\*?(\w+): \S", section[1], re.MULTILINE) if section else []
+    return re.findall(r"^ {4}\**(\w+): \S", section[1], re.MULTILINE) if section else []
 
 
 @pytest.mark.parametrize("documented", [*CLASSES, *FUNCTIONS], ids=name_of)
 def test_every_argument_is_explained_and_none_is_hidden(documented):
     assert inspect.getdoc(documented)
     parameters = parameters_of(documented)
-    assert not [parameter for parameter in parameters if parameter.kind is parameter.VAR_KEYWORD]
+    # A wrapper's `**context` is no option: `Context` lists its fields.
+    assert {parameter.name for parameter in parameters if parameter.kind is parameter.VAR_KEYWORD} <= {"context"}
     if documented is contract_bandits.ComposedConfig:  # Only `compose` builds one.
         return
     is_record = dataclasses.is_dataclass(documented) or hasattr(documented, "_fields")

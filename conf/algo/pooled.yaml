@@ -5,3 +5,4 @@ defaults:
 _target_: contract_bandits.learners.wrappers.Pooled
 learner:
   _partial_: true
+withhold: [agent, values] # What the learner is not told, if it can do without. [] tells it all that it names.

@@ -13,13 +13,16 @@ import joblib
 import numpy as np
 
 from contract_bandits import Learner, Market, Problem
-from contract_bandits.experiment.loop import play, recommendation
+from contract_bandits.experiment.loop import play
+from contract_bandits.experiment.metadata import recommendation
 from contract_bandits.experiment.setup import generators
+from contract_bandits.experiment.sides import CheckedLearner
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.outcome_bayes.goodness_of_fit import DRIFT
 from contract_bandits.learners.wrappers import Pooled, Restarted, Separate
-from contract_bandits.markets.composite import Changing, CompositeMarket, Mix
+from contract_bandits.markets.composite import Changing, Mix
 from contract_bandits.markets.finite import FiniteMarket
+from contract_bandits.markets.segmented import CompositeMarket
 from contract_bandits.markets.threshold import ThresholdMarket
 from contract_bandits.report.statistics import estimate
 
@@ -113,7 +116,7 @@ def episode(case: Case, learner_name: str, seed: int) -> Result:
 
     covered = []
     for segment, segment_market in enumerate(market.phase(case.agents).markets):
-        advice = recommendation(learner, segment_market, segment)
+        advice = recommendation(CheckedLearner(learner, market), segment_market, segment)
         if advice["interval"]:
             low, high = advice["interval"]
             covered.append(low <= advice["utility"] <= high)

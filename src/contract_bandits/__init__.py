@@ -7,7 +7,7 @@ from contract_bandits import released
 
 if TYPE_CHECKING:
     from contract_bandits.exceptions import UserError
-    from contract_bandits.protocol import Change, Learner, Market, Money, Offer, Optimum, Problem
+    from contract_bandits.protocol import Change, Context, Learner, Market, Money, Offer, Optimum, Problem
     from contract_bandits.report.frames import load_results, load_summary
     from contract_bandits.runner.notebook import ComposedConfig, compose
     from contract_bandits.support.validation import checked
@@ -19,6 +19,7 @@ released.install()
 __all__ = [
     "Change",
     "ComposedConfig",
+    "Context",
     "Learner",
     "Market",
     "Money",

@@ -1,8 +1,8 @@
 """What a learner and a market must provide. Payments and values are in [0, 1]; m counts outcomes."""
 
-import inspect
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.support.plain import plain, plain_diagnostics
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 HorizonUnit = Literal["rounds", "agents"]
 MAX_SEGMENTS = 100
+MAX_FEATURES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,10 @@ class Problem:
         horizon: The length of the episode.
         horizon_unit: What `horizon` counts: "rounds" or "agents".
         segments: The number of known groups of agents, which are numbered from 0.
+        features: How many numbers describe each agent.
 
     Raises:
-        UserError: `segments` is not a whole number from 1 to 100.
+        UserError: `segments` is not a whole number from 1 to 100, or `features` one from 0 to 10,000.
 
     Example:
         >>> from contract_bandits import Problem
@@ -42,13 +45,16 @@ class Problem:
     horizon: int = 1000
     horizon_unit: HorizonUnit = "rounds"
     segments: int = 1
+    features: int = 0
 
     def __post_init__(self) -> None:
         # Copies, so that lists are accepted and no learner can alter the market's arrays.
         for name in ("outcome_values", "max_payments"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
-        if not (_is_whole(self.segments) and 1 <= self.segments <= MAX_SEGMENTS):
-            raise SettingError("segments", f"should be a whole number from 1 to {MAX_SEGMENTS} (got {self.segments!r})")
+        for name, low, high in (("segments", 1, MAX_SEGMENTS), ("features", 0, MAX_FEATURES)):
+            count = getattr(self, name)
+            if not (_is_whole(count) and low <= count <= high):
+                raise SettingError(name, f"should be a whole number from {low} to {high} (got {count!r})")
 
     @property
     def outcomes(self) -> int:
@@ -72,7 +78,8 @@ class Problem:
         if segment is None or not (_is_whole(segment) and 0 <= segment < self.segments):
             choice = f"from 0 to {self.segments - 1}" if self.segments > 1 else "0"
             raise UserError(
-                f"segment should be {choice}, since the problem has segments={self.segments} (got {segment!r})"
+                f"segment should be {choice}, since the problem has segments={self.segments} (got {segment!r})",
+                key="segment",
             )
         return int(segment)
 
@@ -93,12 +100,29 @@ class Problem:
         except (TypeError, ValueError):
             checked = np.empty(0)
         if checked.shape != self.outcome_values.shape or not np.isfinite(checked).all():
-            raise UserError(f"values should be {self.outcomes} finite numbers, one for each outcome (got {values!r})")
+            wanted = f"{self.outcomes} finite numbers, one for each outcome"
+            raise UserError(f"values should be {wanted} (got {values!r})", key="values")
         return checked
 
 
 def _is_whole(number: object) -> bool:
     return isinstance(number, int | np.integer) and not isinstance(number, bool)
+
+
+class Context(NamedTuple):
+    """What the principal knows of the next agent. A learner is told the fields that its methods' parameters name.
+
+    Attributes:
+        segment: The number of the agent's group, from 0.
+        agent: The agent's id, as text or a whole number. None for one who comes only once.
+        values: What each outcome of this offer is worth, shape (m,). None where that never varies.
+        features: Numbers that describe the agent, as many as the market's `features`. None where it has none.
+    """
+
+    segment: int = 0
+    agent: Hashable | None = None
+    values: Floats | None = None
+    features: Floats | None = None
 
 
 class Offer(NamedTuple):
@@ -153,14 +177,44 @@ class Change(NamedTuple):
     segments: tuple[int, ...]
 
 
+class SegmentShare(NamedTuple):
+    """A round's agents from one segment, with their mean regret."""
+
+    segment: int
+    agents: int
+    regret: float
+
+
+@dataclass(eq=False)
+class Response:
+    """What came of one round, and the truth about it. Means are per agent, and NaN where the market does not know."""
+
+    outcome_counts: Ints
+    expected_utility: float
+    regret: float
+    diagnostics: dict[str, Any]
+    # These two are for a round whose agents need not be like the one who arrived first.
+    by_segment: list[SegmentShare] | None = None
+    values: Floats | None = None
+
+
+class Segment(NamedTuple):
+    """What a market knows of one segment when an episode ends."""
+
+    name: str
+    market: "Market | None"  # One without state, which responds as the segment does now.
+    optima: dict[int, Optimum | None]  # For each phase, by the number of agents before it.
+
+
 class Learner(ABC):
     """An algorithm that proposes contracts and learns from their outcomes. It never sees the market's truth.
 
     The runner builds a subclass as `Subclass(problem, rng, **settings)`, from a `Problem`, a NumPy generator and its
-    config. It must draw random numbers from `rng` alone. To be told each agent's segment, give `ask`, `tell` and
-    `recommend` a parameter named `segment`. To be told who each agent is, where they come back, give `ask` or `tell`
-    a parameter named `agent`. To be told what each offer's outcomes are worth, where that varies, give `ask` a
-    parameter named `values`. With either of the last two, its rounds have one agent each.
+    config. It must draw random numbers from `rng` alone.
+
+    To be told a field of each agent's `Context`, give `ask` or `tell` a parameter of that name: `agent`, `values` or
+    `features`. Where the market gives that field, the learner's rounds then have one agent each. To be told the
+    `segment`, name it in `ask`, `tell` and `recommend`.
 
     Attributes:
         results_version: Raise it when the same settings and seed would give another log, so that old results are
@@ -248,41 +302,23 @@ class Learner(ABC):
         return {}
 
 
-def takes_segment(method: Callable[..., Any]) -> bool:
-    """Whether it has a parameter named `segment`."""
-    return "segment" in inspect.signature(method).parameters
-
-
-def takes_agent(method: Callable[..., Any]) -> bool:
-    """Whether it has a parameter named `agent`."""
-    return "agent" in inspect.signature(method).parameters
-
-
-def takes_values(method: Callable[..., Any]) -> bool:
-    """Whether it has a parameter named `values`."""
-    return "values" in inspect.signature(method).parameters
-
-
-def needs_values(method: Callable[..., Any]) -> bool:
-    """Whether that parameter has no default, so that it gets the market's own values where they do not vary."""
-    return takes_values(method) and inspect.signature(method).parameters["values"].default is inspect.Parameter.empty
-
-
-def uses_segments(learner: Learner | type[Learner]) -> bool:
-    """Whether the learner is to be told each agent's segment."""
-    return all(takes_segment(method) for method in (learner.ask, learner.tell, learner.recommend))
-
-
 class Market(ABC):
     """Agents who respond to contracts, and as much of the truth about them as is known.
 
-    The runner builds a subclass as `Subclass(**settings)`, from its config. One object serves many episodes, so
-    `sample` keeps no state. Subclass `contract_bandits.markets.base.KnownMarket` if you know the probabilities of
-    the outcomes, and get the utility and the optimum for free.
+    The runner builds a subclass as `Subclass(**settings)`, from its config. Subclass
+    `contract_bandits.markets.base.KnownMarket` if you know the probabilities of the outcomes, and get the utility and
+    the optimum for free.
+
+    One object serves many episodes, so `sample` keeps no state. A market that has `arrive` is different: each episode
+    gets a fresh one, which may keep state and tell the learner about each agent.
 
     Attributes:
         results_version: Raise it when the same settings and seed would give another log, so that old results are
             not reused.
+        segments: The number of known groups of agents. It is read only from a market that has `arrive`.
+        features: How many numbers describe each agent. It is read only from a market that has `arrive`.
+        state_fields: In a market that has `arrive`, the attributes that change during an episode, for checkpoints.
+            Without them a resumed episode makes its saved offers to the market again.
 
     Example:
         >>> import numpy as np
@@ -296,6 +332,9 @@ class Market(ABC):
     """
 
     results_version: ClassVar[int] = 1
+    state_fields: ClassVar[tuple[str, ...]] = ()
+    segments: int = 1
+    features: int = 0
 
     @property
     @abstractmethod
@@ -319,6 +358,20 @@ class Market(ABC):
         Returns:
             How many of them reached each outcome, shape (m,).
         """
+
+    def arrive(self, rng: np.random.Generator) -> Context:
+        """Bring on the next agent. Override it in a market that keeps state, or whose agents can be told apart.
+
+        It is called before each round. `expected_utility`, `optimum` and `diagnostics` are then asked anew, for that
+        agent, and last `sample` draws the outcomes. All the agents of a round count as being like the first.
+
+        Args:
+            rng: The only source of random numbers to use.
+
+        Returns:
+            What the principal knows of the agent.
+        """
+        return Context()
 
     def outline(self) -> tuple[Floats, Floats]:
         """Give what a learner's settings are checked against, before any work starts.
@@ -374,3 +427,60 @@ class Market(ABC):
             Anything that JSON can hold. Summaries and reports print a list of sentences under the key `notes`.
         """
         return {}
+
+    # The built-in markets with segments, phases, returning people and varying values need these three beside `arrive`.
+    # They are called only in a market that has it, and are not yet stable.
+
+    def start_episode(self, rng: np.random.Generator, told: frozenset[str]) -> None:  # noqa: B027
+        """Go back to the start of an episode. A market that overrides this is not built anew for each one.
+
+        Args:
+            rng: The episode's generator for the market.
+            told: The fields of `Context` that the learner is told.
+        """
+
+    def play_round(self, contract: Floats, agents: int, rng: np.random.Generator) -> Response:
+        """Make a round's offers. Override it if the truth is known only once all of the round's agents have come.
+
+        Args:
+            contract: The payment for each outcome, shape (m,).
+            agents: How many get the offer, from the one who has just arrived.
+            rng: The only source of random numbers to use.
+
+        Returns:
+            Their outcomes, and the truth about the round.
+        """
+        utility = true_utility(self, contract)
+        optimum = self.optimum()
+        regret = math.nan if optimum is None else float(optimum.utility) - utility
+        diagnostics = plain_diagnostics(self.diagnostics(contract))
+        return Response(checked_sample(self, contract, agents, rng), utility, regret, diagnostics)
+
+    def describe_segments(self) -> list[Segment]:
+        """Describe the segments at the end of an episode, for the log's metadata.
+
+        Returns:
+            Each segment's name, with its best contracts and its present response where those are known.
+        """
+        return [Segment(f"segment {number}", None, {0: None}) for number in range(self.segments)]
+
+
+def has_arrivals(market: Market) -> bool:
+    """Whether the market has an `arrive` of its own, and so may keep state."""
+    return type(market).arrive is not Market.arrive
+
+
+def true_utility(market: Market, contract: Floats) -> float:
+    """The contract's expected utility, or NaN if the market does not know it."""
+    utility = plain(market.expected_utility(contract))
+    return math.nan if utility is None else float(utility)
+
+
+def checked_sample(market: Market, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
+    """The market's draw of outcomes, as an array that counts each of the `agents` once."""
+    sampled = market.sample(contract, agents, rng)
+    counts = np.array(sampled if isinstance(sampled, np.ndarray) else plain(sampled), dtype=np.int64)
+    if counts.shape != contract.shape or sum(counts.tolist()) != agents:
+        complaint = f"sample() gave {counts}; it must count {agents} agents by outcome"
+        raise UserError(f"{type(market).__name__}.{complaint}", kind="bad_counts")
+    return counts

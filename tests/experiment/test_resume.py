@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from support import ALGOS, FIXTURES, setup
 
-from contract_bandits import Learner, Offer, UserError
+from contract_bandits import Learner, Offer, Problem, UserError
 from contract_bandits.experiment import checkpoint, episode, log
 from contract_bandits.experiment.job import Job
 from contract_bandits.experiment.status import survey
@@ -207,12 +207,8 @@ def test_log_format_1_opens(tmp_path):
 
 def test_unfinished_work_of_format_1_goes_on(tmp_path):
     shutil.copytree(FIXTURES / "partial-1", tmp_path / "partial")
-    assert (
-        checkpoint.restore(
-            tmp_path / "partial" / "checkpoint.npz", setup("fixed").learner([0, 1], [1, 1], episode.generators(0)[0]), 1
-        )
-        == 1
-    )
+    learner = setup("fixed").learner_for(Problem([0, 1], [1, 1]), episode.generators(0)[0])
+    assert checkpoint.restore(tmp_path / "partial" / "checkpoint.npz", learner, 1) == 1
     (table, _), simulated = run(setup("fixed", 30), tmp_path)
     assert (len(table), simulated) == (30, 5)
 

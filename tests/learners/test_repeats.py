@@ -68,7 +68,7 @@ def test_no_cuts_wraps_any_learner(inner):
     _, rounds = start("no_cuts", people, 100, learner=config(f"algo={inner}").algo | {"_partial_": True})
     offered = defaultdict(list)
     for row in rounds:
-        offered[row.diagnostics["agent"]].append(row.contract)
+        offered[row.context.agent].append(row.contract)
     assert len(offered) == 30 and all((np.diff(contracts, axis=0) >= 0).all() for contracts in offered.values())
 
 

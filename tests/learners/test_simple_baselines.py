@@ -108,7 +108,7 @@ def test_each_learns_what_to_pay_where_declining_is_unpaid(algo):
 @pytest.mark.parametrize("algo", ON_SHARES)
 def test_nothing_is_paid_where_nothing_can_be_gained(algo):
     for values, bounds in (([0.5, 0.5], [1, 1]), ([0, 1], [0, 0]), ([0, 1], [1, 0])):
-        learner = setup(algo).learner(values, bounds, rng())
+        learner = setup(algo).learner_for(Problem(values, bounds), rng())
         for _ in range(30):
             learner.tell(learner.ask().contract, np.array([1, 1]))
         assert not learner.recommend().any()

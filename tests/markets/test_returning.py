@@ -6,23 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import config, market, run_episode, setup, start
+from support import config, market, refused, run_episode, setup, start
 
-from contract_bandits import UserError
 from contract_bandits.experiment import episode
 from contract_bandits.experiment.components import build
-from contract_bandits.experiment.returning_step import ReturningStep
 
 
-def answers_by_person(people, contract, weeks, step=None):
-    """Whether each person accepted in each week, (weeks, people), and the last offer's result."""
-    step = step or ReturningStep(people, np.random.default_rng(0), [])
+def answers_by_person(people, contract, weeks):
+    """Whether each person accepted in each week, (weeks, people), and the last offer's true utility."""
+    rng = np.random.default_rng(0)
     accepted = np.zeros((weeks, people.people))
     for turn in range(accepted.size):
-        person = step.next_agent()
-        result = step.offer(np.array(contract), 1, 0)
-        accepted[turn // people.people, person] = result.outcome_counts[1]
-    return accepted, result
+        person = people.arrive(rng).agent
+        if turn == accepted.size - 1:
+            utility = people.expected_utility(contract)
+        accepted[turn // people.people, person] = people.sample(contract, 1, rng)[1]
+    return accepted, utility
 
 
 @pytest.fixture
@@ -37,16 +36,18 @@ def panel(tmp_path):
 @pytest.mark.parametrize("persistence", [0, 0.33, 1])
 def test_people_average_to_their_market_and_tend_to_answer_alike(persistence):
     people = market("returning", people=3000, join_over=1, persistence=persistence)
-    accepted, result = answers_by_person(people, [0, 0.3], weeks=2)
-    assert accepted.mean() == pytest.approx(result.expected_utility / 0.7, abs=0.025)
+    accepted, utility = answers_by_person(people, [0, 0.3], weeks=2)
+    assert accepted.mean() == pytest.approx(utility / 0.7, abs=0.025)
     assert np.corrcoef(accepted)[0, 1] == pytest.approx(persistence, abs=0.05)
 
 
 @pytest.mark.parametrize(("memory", "kept"), [("none", 1), ("anchoring", 0.75), ("holding_out", 0.5)])
 def test_a_cut_to_half_costs_what_the_memory_says(memory, kept):
     people = market("returning", people=2000, join_over=1, memory=memory)
-    step = ReturningStep(people, np.random.default_rng(0), [(np.array([0, 1.0]), 2000)])
-    result = step.offer(np.array([0, 0.5]), 2000, 0)
+    rng = np.random.default_rng(0)
+    for bonus in (1.0, 0.5):
+        people.arrive(rng)
+        result = people.play_round(np.array([0, bonus]), 2000, rng)
     for_strangers = market("threshold").expected_utility([0, 0.5])
     assert result.expected_utility == pytest.approx(kept * for_strangers)
     assert 0.5 * result.outcome_counts[1] / 2000 == pytest.approx(kept * for_strangers, abs=0.02)
@@ -54,7 +55,7 @@ def test_a_cut_to_half_costs_what_the_memory_says(memory, kept):
 
 def test_people_join_over_the_weeks_and_keep_their_segment():
     people = market("returning", market=config("env=segments").env, people=30, join_over=3)
-    rounds = [(row.diagnostics["agent"], row.by_segment[0].segment) for row in start("separate", people, 90)[1]]
+    rounds = [(row.context.agent, row.by_segment[0].segment) for row in start("separate", people, 90)[1]]
     weeks = [{agent for agent, _ in rounds[low:high]} for low, high in [(0, 10), (10, 30), (30, 60), (60, 90)]]
     assert list(map(len, weeks)) == [10, 20, 30, 30] and weeks[0] < weeks[1]
     assert len(set(rounds)) == 30 and len({segment for _, segment in rounds}) == 3
@@ -73,9 +74,9 @@ def test_a_resumed_episode_remembers_as_an_uninterrupted_one_does(algo, tmp_path
 
 def test_a_panel_s_own_people_come_back(panel):
     people = market("returning", file=panel, value=4, join_over=1)
-    accepted, result = answers_by_person(people, [0, 1 / 3], weeks=3)  # A payment of 2.
+    accepted, utility = answers_by_person(people, [0, 1 / 3], weeks=3)  # A payment of 2.
     assert people.people == 30 and (accepted == (np.arange(30) % 3 < 2)).all()
-    assert result.expected_utility == pytest.approx(2 / 3 * 2 / 3)
+    assert utility == pytest.approx(2 / 3 * 2 / 3)
 
 
 def test_a_panel_is_as_uncertain_as_its_people(panel):
@@ -105,10 +106,10 @@ def test_a_column_that_names_nobody_twice_makes_no_panel(column, tmp_path):
     cells = zip(column.split(","), ["payment", 0, 0, 1, 1], ["accepted", 0, 1, 1, 1], strict=True)
     (tmp_path / "f.csv").write_text("\n".join(",".join(map(str, row)) for row in cells))
     assert market("recorded", file=str(tmp_path / "f.csv")).panel is None
-    with pytest.raises(UserError, match="file: needs a column such as `person`"):
+    with refused("no_panel", "file"):
         market("returning", file=str(Path(tmp_path, "f.csv")))
 
 
 def test_returning_people_cannot_hide_inside_another_market():
-    with pytest.raises(UserError, match="must be outermost"):
+    with refused("must_be_outermost", "markets.home"):
         build(config("env=mix").env | {"markets": {"home": config("env=returning").env}})

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import config, market, run_episode, setup, start
+from support import config, market, refused, run_episode, setup, start
 
-from contract_bandits import Learner, Offer, UserError
+from contract_bandits import Learner, Offer
 from contract_bandits.experiment import episode
-from contract_bandits.experiment.loop import play, recommendation
+from contract_bandits.experiment.loop import play
+from contract_bandits.experiment.metadata import recommendation
+from contract_bandits.experiment.sides import CheckedLearner
 from contract_bandits.markets.composite import Changing, Mix
 from contract_bandits.markets.curve import CurveMarket
 from contract_bandits.markets.finite import FiniteMarket
@@ -32,9 +34,10 @@ class Half(Learner):
 
 
 def test_the_factors_have_a_mean_of_1_and_about_their_spread():
-    varying = VaryingValues(market=LINEAR, spread=0.8, worthless=0.4, lasts=3)
-    assert varying.shares @ varying.factors == pytest.approx(1)
-    days = np.fromiter(varying.factors_in_turn(np.random.default_rng(0)), float, 30_000).reshape(-1, 3)
+    worths = VaryingValues(market=LINEAR, spread=0.8, worthless=0.4, lasts=3).worths
+    assert worths.shares @ worths.factors == pytest.approx(1)
+    worths.start_episode(np.random.default_rng(0))
+    days = np.reshape([worths.factor_of[agent] for agent in range(30_000)], (-1, 3))
     assert not np.ptp(days, axis=1).any() and (days == 0).mean() == pytest.approx(0.4, abs=0.02)
     assert np.log(days[days > 0]).std() == pytest.approx(0.8, abs=0.04)
 
@@ -56,7 +59,8 @@ def test_regret_is_against_the_best_contract_for_each_offer(inner, returning):
 
 def test_a_learner_that_needs_values_gets_the_market_s_own_where_they_do_not_vary():
     (row,) = play(Half(), LINEAR, np.random.default_rng(0), 1, "rounds")
-    assert row.contract.tolist() == recommendation(Half(), LINEAR)["contract"].tolist() == [0, 0.5] and row.agents == 7
+    recommended = recommendation(CheckedLearner(Half(), LINEAR), LINEAR)["contract"]
+    assert row.contract.tolist() == recommended.tolist() == [0, 0.5] and row.agents == 7
 
 
 def test_a_learner_that_knows_no_values_runs_unchanged_and_meets_the_same_worths():
@@ -75,7 +79,8 @@ def test_without_noise_the_best_utility_is_that_of_the_exact_solver():
     inner = FiniteMarket(outcome_values=[0, 0.1, 0.25], **tables)
     for factor in (0, 1, 4):
         exact = FiniteMarket(outcome_values=[0, 0.1 * factor, 0.25 * factor], **tables).optimum()
-        assert VaryingValues(market=inner).best_utility(inner, factor) == pytest.approx(exact.utility, abs=2e-3)
+        found = VaryingValues(market=inner).worths.optimum_at(inner, factor)
+        assert found.utility == pytest.approx(exact.utility, abs=2e-3)
 
 
 @pytest.mark.parametrize("algo", ["outcome_bayes", "hgpucb"])
@@ -94,7 +99,7 @@ def test_a_resumed_episode_equals_a_whole_one_and_logs_the_values(algo, env, tmp
 
 
 def test_a_wrong_nesting_says_which_market_goes_outside():
-    with pytest.raises(UserError, match="has varying values"):
+    with refused("varies_already", "markets.0"):
         Mix(markets=[market("varying_values")])
-    with pytest.raises(UserError, match="must be outermost"):
+    with refused("must_be_outermost", "market"):
         VaryingValues(market=market("returning"))

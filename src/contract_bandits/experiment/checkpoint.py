@@ -1,4 +1,4 @@
-"""A disposable snapshot of a learner: the `state_fields` of it and its parts, as plain arrays and JSON."""
+"""A disposable snapshot of a learner or a market: the `state_fields` of it and its parts, as plain arrays and JSON."""
 
 import json
 import zipfile
@@ -40,66 +40,66 @@ def _other_attributes(owner: object) -> Iterator[object]:
             yield from _other_attributes(value)
 
 
-def _is_ours(learner: object) -> bool:
-    """Whether the learner is a built-in one. Those are tested to resume exactly."""
-    return type(learner).__module__.startswith("contract_bandits.")
+def is_built_in(player: object) -> bool:
+    """Whether the learner or the market is a built-in one. Those are tested to resume exactly."""
+    return type(player).__module__.startswith("contract_bandits.")
 
 
-def _slot_names(learner: object) -> list[str]:
+def _slot_names(player: object) -> list[str]:
     """What must be unchanged for a checkpoint to fit. So a field whose meaning changes needs a new name."""
-    return [path for path, _, _ in _slots(learner)]
+    return [path for path, _, _ in _slots(player)]
 
 
-def _generators(learner: object) -> dict[str, Any]:
+def _generators(player: object) -> dict[str, Any]:
     """The bit generator of each field that is a generator. Parts may share one, so these are restored in place."""
-    fields = {slot: getattr(owner, name, None) for slot, owner, name in _slots(learner)}
+    fields = {slot: getattr(owner, name, None) for slot, owner, name in _slots(player)}
     return {slot: value.bit_generator for slot, value in fields.items() if isinstance(value, np.random.Generator)}
 
 
-def save(path: Path, learner: object, pieces: int) -> None:
-    """Store the learner as it is after `pieces` pieces of its log, if it declares a state that can be stored."""
-    if not _own_fields(learner):
+def save(path: Path, player: object, pieces: int) -> None:
+    """Store a learner or a market as it is after so many `pieces`, if it declares a state that can be stored."""
+    if not _own_fields(player):
         return
     encoder = Encoder()
-    generators = _generators(learner)
+    generators = _generators(player)
     try:
         values = {}
-        for slot, owner, name in _slots(learner):
+        for slot, owner, name in _slots(player):
             value = generators[slot].state if slot in generators else getattr(owner, name)
             values[slot] = encoder.encode(value)
-        if not _is_ours(learner):
-            encoder.require_unshared(_other_attributes(learner))
+        if not is_built_in(player):
+            encoder.require_unshared(_other_attributes(player))
         spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}
     except (NotPlain, AttributeError):
         return  # A resumed episode replays its log, from an earlier checkpoint if there is one.
-    header = [FORMAT_VERSION, __version__, _slot_names(learner)]
+    header = [FORMAT_VERSION, __version__, _slot_names(player)]
     document = {"header": header, "pieces": pieces, "values": values, "spawned": spawned}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, _document=np.array(json.dumps(document)), **encoder.arrays)
 
 
-def restore(path: Path, learner: object, pieces: int) -> int:
-    """Put a fresh learner in the stored state, and return how many of the `pieces` that covers.
+def restore(path: Path, player: object, pieces: int) -> int:
+    """Put a fresh learner or market in the stored state, and return how many of the `pieces` that covers.
 
-    A missing, damaged or outdated checkpoint covers none and leaves the learner as it was.
+    A missing, damaged or outdated checkpoint covers none and leaves it as it was.
     """
-    generators = _generators(learner)
+    generators = _generators(player)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             document = json.loads(str(stored["_document"]))
             format_version, _, slot_names = document["header"]
-            if slot_names != _slot_names(learner) or document["pieces"] > pieces:
+            if slot_names != _slot_names(player) or document["pieces"] > pieces:
                 return 0
             if format_version == FORMAT_VERSION and document["spawned"].keys() == generators.keys():
                 values = {slot: decode(value, stored) for slot, value in document["values"].items()}
             # Format 1 lost types, such as those of a dict's keys.
-            elif format_version == 1 and _is_ours(learner):
+            elif format_version == 1 and is_built_in(player):
                 values = document["plain"] | dict(stored)
             else:
                 return 0
     except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile):
         return 0
-    for slot, owner, name in list(_slots(learner)):
+    for slot, owner, name in list(_slots(player)):
         if slot in generators:
             generators[slot].state = values[slot]
         else:

@@ -17,7 +17,7 @@ from contract_bandits.experiment import log
 from contract_bandits.experiment.episode import Episode
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.experiment.status import ERROR_NAME
-from contract_bandits.protocol import Market
+from contract_bandits.protocol import Market, has_arrivals
 from contract_bandits.support.files import write_text
 from contract_bandits.support.interrupts import stop_if_interrupted
 from contract_bandits.support.locks import locked
@@ -80,7 +80,8 @@ class Job:
                 raise UserError("an input file or your code changed after the launch; run the command again")
             market = self.setup.market()
             with threadpool_limits(1):
-                market.optimum()
+                if not has_arrivals(market):  # Then there is none until somebody has arrived.
+                    market.optimum()
                 market.describe()
         except Exception as error:
             return error

@@ -2,18 +2,19 @@
 
 import inspect
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from contract_bandits.adapter import uses_segments
 from contract_bandits.exceptions import SettingError
 from contract_bandits.experiment.components import Config, build, errors_under, target_of
 from contract_bandits.experiment.fingerprint import fingerprint, short_hash
-from contract_bandits.experiment.market_step import segments_of
-from contract_bandits.protocol import Floats, HorizonUnit, Learner, Market, Problem, uses_segments
+from contract_bandits.experiment.sides import problem_of, sizes_of
+from contract_bandits.protocol import HorizonUnit, Learner, Market, Problem
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,14 @@ class Setup:
             _subclass(self.env, Market)
             return build(self.env)
 
-    def learner(self, values: Floats, max_payments: Floats, rng: np.random.Generator, segments: int = 1) -> Learner:
+    def learner(self, market: Market, rng: np.random.Generator) -> Learner:
+        """A new learner, which knows the `market` only by its values, its bounds and its sizes."""
+        return self.learner_for(problem_of(market), rng)
+
+    def learner_for(self, problem: Problem, rng: np.random.Generator) -> Learner:
         with errors_under("algo"):
-            known_segments = segments if uses_segments(_subclass(self.algo, Learner)) else 1
-            problem = Problem(values, max_payments, self.horizon, self.horizon_unit, known_segments)
+            segments = problem.segments if uses_segments(_subclass(self.algo, Learner)) else 1
+            problem = replace(problem, horizon=self.horizon, horizon_unit=self.horizon_unit, segments=segments)
             return build(self.algo, problem, rng)
 
     def check(self, market: Market) -> None:
@@ -67,7 +72,8 @@ class Setup:
                     raise SettingError(
                         key, f"should be one number in [0, 1] for each of 2 or more outcomes (got {row})"
                     )
-        self.learner(values, bounds, np.random.default_rng(0), segments_of(market))
+            problem = Problem(values, bounds, **sizes_of(market))
+        self.learner_for(problem, np.random.default_rng(0))
 
 
 def generators(seed: int) -> tuple[np.random.Generator, np.random.Generator]:

@@ -9,7 +9,7 @@ from contract_bandits.fleet.analysis import describe_market
 from contract_bandits.fleet.drivers import FleetDrivers
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.settings import FleetSettings
-from contract_bandits.markets.composite import CompositeMarket, Phase
+from contract_bandits.markets.segmented import CompositeMarket, Phase
 from contract_bandits.markets.tiered import TieredMarket
 from contract_bandits.protocol import Floats, Ints, Market
 from contract_bandits.support.settings import keywords_of, with_settings_explained

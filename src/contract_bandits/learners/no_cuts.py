@@ -5,12 +5,13 @@ the learner asks for, and only as they start. The others start low, and everyone
 """
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
-from contract_bandits.learners.wrappers import Factory, Pooled
-from contract_bandits.protocol import Floats, Ints, Learner, Offer, Problem
+from contract_bandits.learners.wrappers import WITHHELD, Clock, Factory, Pooled, Withheld, stand_in_for
+from contract_bandits.protocol import Change, Context, Floats, Ints, Learner, Offer, Problem
 from contract_bandits.support.validation import checked
 
 FIRST_EXPLORERS = 20  # So many explore. After them the n-th to start does with probability FIRST_EXPLORERS / n.
@@ -70,6 +71,7 @@ class NoCuts(Learner):
         problem: The outcome values, payment bounds and horizon. Segments are pooled.
         rng: Draws who explores, and is passed on to the learner.
         learner: A function or class that builds the learner from a problem and a generator.
+        withhold: Which of `agent` and `values` the learner is not told, where its parameter has a default.
 
     Raises:
         UserError: `learner` does not build a `Learner`, there are more than 20 outcomes, or a setting is unknown.
@@ -85,16 +87,21 @@ class NoCuts(Learner):
         [0.0, 0.9]
     """
 
+    added_settings = Pooled.added_settings
+
     @checked
-    def __init__(self, problem: Problem, rng: np.random.Generator, *, learner: Factory) -> None:
-        self.explorer = Pooled(problem, rng, learner=learner)
-        vars(self)["stays_in_box"] = self.explorer.stays_in_box  # Shadows the class variable.
+    def __init__(
+        self, problem: Problem, rng: np.random.Generator, *, learner: Factory, withhold: Withheld = WITHHELD
+    ) -> None:
+        self.explorer = Pooled(problem, rng, learner=learner, withhold=withhold)
+        stand_in_for(self, self.explorer.adapter)
         self.rng, judge_rng = rng.spawn(2)
         inner = self.explorer.inner
         self.judge = inner if isinstance(inner, OutcomeBayes) else OutcomeBayes(self.explorer.problem, judge_rng)
         self.max_payments = problem.max_payments
         self.floors: dict[Hashable, Floats] = {}  # The most that each agent has been offered, by outcome.
         self.answers = 0
+        self.clock = Clock()  # Of an explorer that hears only of its own offers.
         self.review: PayReview | None = None
         self.reviewed_at = 0
         # The explorer's current round.
@@ -103,21 +110,22 @@ class NoCuts(Learner):
         self.awaited: set[Hashable] = set()
         self.trial_counts = np.zeros(problem.outcomes, dtype=np.int64)
 
-    def ask(self, agent: Hashable | None = None) -> Offer:
+    def ask(self, agent: Hashable | None = None, **context: Any) -> Offer:
         """Choose an agent's next contract.
 
         Args:
             agent: The agent's id, or None for agents who come only once.
+            **context: Any other fields of a `Context`.
 
         Returns:
             The contract. With an id it is for that agent alone, and pays no less for any outcome than before.
         """
         if agent is None:
-            return self.explorer.ask()
+            return self.explorer.ask(**context)
         if agent in self.floors:
             contract = self._current_review().raised(self.floors[agent])
         elif explores(len(self.floors), self.rng):
-            contract = self._join_trial(agent)
+            contract = self._join_trial(agent, context)
         else:
             contract = self._current_review().opening
         self.floors[agent] = contract
@@ -129,26 +137,29 @@ class NoCuts(Learner):
             self.reviewed_at = self.answers
         return self.review
 
-    def _join_trial(self, agent: Hashable) -> Floats:
+    def _join_trial(self, agent: Hashable, context: dict[str, Any]) -> Floats:
         if self.judge is self.explorer.inner:  # It needs no rounds.
-            return self.judge.ask().contract
+            return self.explorer.ask(agent=agent, **context).contract
         if not self.places_left and not self.awaited:
-            contract, self.places_left = self.explorer.ask()
+            contract, places = self.explorer.ask(agent=agent, **context)
             self.trial = np.array(contract, dtype=float)
+            is_personal = self.explorer.adapter.singles_out(Context(agent=agent, **context))
+            self.places_left = 1 if is_personal else places
         self.places_left = max(self.places_left - 1, 0)
         self.awaited.add(agent)
         return self.trial
 
-    def tell(self, contract: Floats, outcome_counts: Ints, agent: Hashable | None = None) -> None:
+    def tell(self, contract: Floats, outcome_counts: Ints, agent: Hashable | None = None, **context: Any) -> None:
         """Learn from an offer's outcome.
 
         Args:
             contract: The payments offered, shape (m,). The agent is never offered less from now on.
             outcome_counts: How often each outcome came, shape (m,).
             agent: The agent's id, or None for agents who come only once.
+            **context: Any other fields of a `Context`.
         """
         if agent is None:
-            self.explorer.tell(contract, outcome_counts)
+            self.explorer.tell(contract, outcome_counts, **context)
             return
         self.judge.tell(contract, outcome_counts, agent=agent)
         self.floors[agent] = np.maximum(self.floors.get(agent, 0.0), contract)
@@ -157,14 +168,37 @@ class NoCuts(Learner):
             self.awaited.remove(agent)
             self.trial_counts += outcome_counts
             if not self.places_left and not self.awaited:
-                self.explorer.tell(self.trial, self.trial_counts)
+                self.explorer.tell(self.trial, self.trial_counts, agent=agent, **context)
+                self.clock.hear(int(self.trial_counts.sum()), self.answers)
                 self.trial_counts = np.zeros_like(self.trial_counts)
 
-    def recommend(self) -> Floats:
-        return self.explorer.recommend()
+    def recommend(self, **context: Any) -> Floats:
+        """Ask the learner for the contract to use if learning stopped now.
 
-    def recommendation_interval(self) -> tuple[float, float] | None:
-        return self.explorer.inner.recommendation_interval()
+        Args:
+            **context: Any fields of a `Context`.
+
+        Returns:
+            The contract, shape (m,). Some agents may already have been offered more.
+        """
+        return self.explorer.recommend(**context)
+
+    def recommendation_interval(self, **context: Any) -> tuple[float, float] | None:
+        """Ask the learner how sure it is of what its recommendation earns.
+
+        Args:
+            **context: Any fields of a `Context`.
+
+        Returns:
+            The ends of its 95 % interval, or None if it has none.
+        """
+        return self.explorer.recommendation_interval(**context)
 
     def check_of_fit(self) -> str | None:
         return self.explorer.check_of_fit()
+
+    def changes_seen(self) -> list[Change]:
+        return list(map(self.clock.dated, self.explorer.changes_seen()))
+
+    def diagnostics(self) -> dict[str, float | bool | str]:
+        return {} if self.floors else self.explorer.diagnostics()  # With ids, most offers are not the learner's.

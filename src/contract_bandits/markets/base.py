@@ -1,4 +1,4 @@
-"""Base classes for markets that know their outcome probabilities q(x) under every contract x.
+"""Base classes for markets that know their outcome probabilities q(x) under every contract x, and a cache of the truth.
 
 m counts outcomes, and k contracts.
 """
@@ -8,8 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_bandits.protocol import Floats, Ints, Market, Optimum
+from contract_bandits.protocol import Floats, Ints, Market, Optimum, true_utility
+from contract_bandits.support.plain import plain_diagnostics
 from contract_bandits.theory.optimum import search_optimum
+
+MAX_CACHED_CONTRACTS = 20_000
 
 
 class KnownMarket(Market):
@@ -124,3 +127,19 @@ class SampledMarket(KnownMarket):
         cumulative = self.outcome_probabilities(contract[None])[0].cumsum()
         outcomes = cumulative[:-1].searchsorted(rng.random(agents), side="right")
         return np.bincount(outcomes, minlength=len(cumulative))
+
+
+class Truths:
+    """Remembers what markets without state said of the contracts of an episode, since most rounds repeat one."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, bytes], tuple[float, dict[str, float]]] = {}
+
+    def of(self, market: Market, contract: Floats) -> tuple[float, dict[str, float]]:
+        """The contract's expected utility, or NaN, and the market's diagnostics."""
+        key = (id(market), contract.tobytes())
+        if key not in self._known:
+            if len(self._known) >= MAX_CACHED_CONTRACTS:
+                self._known.clear()
+            self._known[key] = true_utility(market, contract), plain_diagnostics(market.diagnostics(contract))
+        return self._known[key]

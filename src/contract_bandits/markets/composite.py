@@ -1,179 +1,22 @@
 """Markets built from other markets: `Mix` has segments, and `Changing` changes over time. They can be nested."""
 
 import bisect
-import functools
 import itertools
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.blend import Blend
-from contract_bandits.protocol import MAX_SEGMENTS, Floats, Ints, Market, Money, Optimum
+from contract_bandits.markets.segmented import CompositeMarket, InnerMarket, Phase, as_composite
+from contract_bandits.protocol import MAX_SEGMENTS, Floats, Market
 from contract_bandits.support.validation import Count, NonNegative, checked
 
-if TYPE_CHECKING:
-    from contract_bandits.markets.varying import VaryingValues
-
 GRADUAL_STEPS = 25  # The most phases in a gradual change. Each needs a search for its best contract.
-MAX_PHASES = 5000
 SHARE_TOLERANCE = 0.002  # So that 0.333 will do for a third.
 
-
-def _unwrap_env(given: Any) -> Any:
-    """Take the market out of a config file that also sets the horizon's unit, and so has the market under `env`."""
-    return given.get("env", given) if isinstance(given, dict) else given
-
-
 AgentCount = Annotated[int, Field(ge=0)]
-InnerMarket = Annotated[Market, BeforeValidator(_unwrap_env)]
-
-
-class Phase(NamedTuple):
-    """A stretch of agents during which the segments and their markets stay the same."""
-
-    start: int  # The number of agents before it.
-    shares: Floats  # (segments,)
-    markets: tuple[Market, ...]  # One for each segment. None of them is a composite.
-
-
-class CompositeMarket(Market):
-    """A market with segments or phases, from which the episode loop gets each agent's segment and market.
-
-    Its own `sample` has no time or segment to go by, so it pools the segments of the first phase.
-
-    Args:
-        parts: The markets that it is built from, by the key of the setting that holds each, for error messages.
-        names: The segments' names.
-        phases: The phases in order, the first of which starts at 0.
-        in_turn: Whether the segments arrive in rotation, and not at random by their shares.
-    """
-
-    # The settings in which `experiment.components.build` builds nested targets.
-    part_settings: tuple[str, ...] = ("markets", "before", "after")
-    can_be_nested = True
-    varying: "VaryingValues | None" = None  # What varies the worth of its offers, if anything does.
-
-    def __init__(self, parts: dict[str, Market], names: list[str], phases: list[Phase], in_turn: bool) -> None:
-        if len(phases) > MAX_PHASES:
-            raise SettingError(next(iter(parts)), f"the market changes more than the limit of {MAX_PHASES:,} times")
-        self.parts = parts
-        self.names = names
-        self.phases = phases
-        self.in_turn = in_turn
-        self.starts = [phase.start for phase in phases]
-        self._optima: dict[int, Optimum | None] = {}
-        _require_same("number of outcomes", {key: len(part.outline()[0]) for key, part in parts.items()})
-        if not any(_has_costly_values(part) for part in parts.values()):
-            _ = self._representative  # Parts that disagree are then refused before any work starts.
-
-    @functools.cached_property
-    def _representative(self) -> Market:
-        """The first part, after checking that all have the same outcome values, payment bounds and money."""
-        for name in ("outcome_values", "max_payments"):
-            _require_same(name, {key: list(map(float, getattr(part, name))) for key, part in self.parts.items()})
-        _require_same("money", {key: part.money() for key, part in self.parts.items()})
-        return next(iter(self.parts.values()))
-
-    @property
-    def outcome_values(self) -> Floats:
-        return self._representative.outcome_values
-
-    @property
-    def max_payments(self) -> Floats:
-        return self._representative.max_payments
-
-    def outline(self) -> tuple[Floats, Floats]:
-        return next(iter(self.parts.values())).outline()
-
-    def money(self) -> Money | None:
-        return self._representative.money()
-
-    def phase(self, agent: int) -> Phase:
-        """Find the phase that an agent arrives in.
-
-        Args:
-            agent: The number of agents before them.
-
-        Returns:
-            The phase, with each segment's share and market.
-        """
-        return self.phases[bisect.bisect_right(self.starts, agent) - 1]
-
-    def arrivals(self, phase: Phase, turn: int, count: int, rng: np.random.Generator) -> Ints:
-        """Draw the segments of the next arrivals.
-
-        Args:
-            phase: The phase that they arrive in.
-            turn: The number of earlier arrivals, which matters only if the segments take turns.
-            count: How many arrive.
-            rng: The market's generator.
-
-        Returns:
-            The segments' numbers, shape (count,).
-        """
-        if self.in_turn or len(self.names) == 1:
-            return np.arange(turn, turn + count) % len(self.names)
-        cumulative = phase.shares.cumsum()
-        return cumulative.searchsorted(cumulative[-1] * rng.random(count), side="right")
-
-    def optimum_of(self, market: Market) -> Optimum | None:
-        """Give the optimum of one segment in one phase, solving it only once.
-
-        Args:
-            market: One of a phase's markets.
-
-        Returns:
-            Its optimum, or None if it knows none.
-        """
-        if id(market) not in self._optima:
-            self._optima[id(market)] = market.optimum()
-        return self._optima[id(market)]
-
-    def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
-        first = self.phases[0]
-        sizes = zip(first.markets, rng.multinomial(agents, first.shares).tolist(), strict=True)
-        return np.sum([market.sample(contract, size, rng) for market, size in sizes if size], axis=0)
-
-    def describe(self) -> dict[str, Any]:
-        descriptions = [part.describe() for part in self.parts.values()]
-        # Notes carry the credit for a part's data, and its assumptions.
-        notes = [note for description in descriptions for note in description.get("notes", [])]
-        merged: dict[str, Any] = {"notes": list(dict.fromkeys(notes))}
-        base_payments = [description.get("base_payments", 0) for description in descriptions]
-        if all(np.array_equal(payments, base_payments[0]) for payments in base_payments):
-            merged["base_payments"] = base_payments[0]
-        return merged
-
-
-def _require_same(what: str, by_key: dict[str, Any]) -> None:
-    """Refuse the first part whose value differs from the first part's. Lists may differ by rounding."""
-    (first_key, first), *others = by_key.items()
-    for key, value in others:
-        same = value == first or (isinstance(value, list) and np.allclose(value, first, rtol=0, atol=1e-9))
-        if not same:
-            raise SettingError(key, f"must have the same {what} as {first_key}, but has {value} against {first}")
-
-
-def _has_costly_values(market: Market) -> bool:
-    """Whether its outcome values are costly to compute, which a market shows by overriding `outline`."""
-    if isinstance(market, CompositeMarket):
-        return any(_has_costly_values(part) for part in market.parts.values())
-    return type(market).outline is not Market.outline
-
-
-def as_composite(market: Market, key: str, *, may_vary: bool = False) -> CompositeMarket:
-    """Treat a plain market as a composite with one segment and one phase. `key` is the setting that holds it."""
-    if isinstance(market, CompositeMarket):
-        if not market.can_be_nested:
-            raise SettingError(key, "has returning people, who must be outermost: put this market inside env=returning")
-        if market.varying is not None and not may_vary:
-            raise SettingError(
-                key, "has varying values, which only env=returning can hold: put them around this market"
-            )
-        return market
-    return CompositeMarket({"": market}, ["all"], [Phase(0, np.ones(1), (market,))], in_turn=False)
 
 
 class Mix(CompositeMarket):
@@ -198,6 +41,8 @@ class Mix(CompositeMarket):
         >>> Mix(markets=markets, shares=[0.8, 0.2], copies=2).names
         ['keen 1', 'keen 2', 'reluctant 1', 'reluctant 2']
     """
+
+    state_fields = CompositeMarket.state_fields  # A checkpoint goes by a class's own.
 
     @checked
     def __init__(
@@ -285,6 +130,8 @@ class Changing(CompositeMarket):
     Raises:
         UserError: The two markets disagree, or `at` or `over` is negative.
     """
+
+    state_fields = CompositeMarket.state_fields
 
     @checked
     def __init__(self, *, before: InnerMarket, after: InnerMarket, at: AgentCount, over: AgentCount = 0) -> None:

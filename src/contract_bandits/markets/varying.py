@@ -1,5 +1,6 @@
 """A market whose offers differ in worth."""
 
+import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -9,8 +10,8 @@ from scipy.special import ndtr, ndtri
 
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.blend import Blend
-from contract_bandits.markets.composite import CompositeMarket, InnerMarket, as_composite
-from contract_bandits.protocol import Floats, Market
+from contract_bandits.markets.segmented import Cohort, CompositeMarket, Draws, InnerMarket, Worths, as_composite
+from contract_bandits.protocol import Floats, Market, Optimum
 from contract_bandits.support.validation import Count, checked
 from contract_bandits.theory.optimum import search_optimum
 
@@ -36,14 +37,21 @@ class VaryingValues(CompositeMarket):
         UserError: A setting is out of range, or `market` has returning people or varying values already.
 
     Example:
+        >>> import numpy as np
         >>> from contract_bandits.markets.threshold import ThresholdMarket
         >>> from contract_bandits.markets.varying import VaryingValues
         >>> market = VaryingValues(market=ThresholdMarket(), spread=0, worthless=0.75)
-        >>> market.values_at(market.factors.max()).round(2).tolist()
+        >>> rng = np.random.default_rng(0)
+        >>> worths = set()
+        >>> for _ in range(100):
+        ...     worths.add(round(float(market.arrive(rng).values[1]), 2))
+        ...     outcome_counts = market.sample([0, 0.5], 1, rng)
+        >>> sorted(worths)
         [0.0, 4.0]
     """
 
     part_settings = ("market",)
+    state_fields = CompositeMarket.state_fields
 
     @checked
     def __init__(
@@ -56,64 +64,77 @@ class VaryingValues(CompositeMarket):
     ) -> None:
         inner = as_composite(market, "market")
         super().__init__({"market": market}, inner.names, inner.phases, inner.in_turn)
-        self.varying = self
-        self.lasts = lasts
-        shares = np.diff(LEVEL_EDGES)
-        means = np.diff(ndtr(ndtri(LEVEL_EDGES) - spread)) / shares  # Of the lognormal, between two edges.
-        self.factors = np.append(0, means / (1 - worthless))
-        self.shares = np.append(worthless, (1 - worthless) * shares)
-        self._best: dict[tuple[int, float], float] = {}
-
-    def values_at(self, factor: float) -> Floats:
-        """Stretch the market's values.
-
-        Args:
-            factor: An offer's factor.
-
-        Returns:
-            What each of its outcomes is worth, shape (m,).
-        """
-        values = np.asarray(self.outcome_values, dtype=float)
-        return values.min() + factor * (values - values.min())
-
-    def factors_in_turn(self, rng: np.random.Generator) -> Iterator[float]:
-        """Draw the offers' factors.
-
-        Args:
-            rng: A generator that serves nothing else.
-
-        Yields:
-            One for each agent, without end.
-        """
-        ends = self.shares.cumsum()
-        while True:
-            factor = float(self.factors[ends.searchsorted(ends[-1] * rng.random(), side="right")])
-            for _ in range(self.lasts):
-                yield factor
-
-    def best_utility(self, market: Market, factor: float) -> float:
-        """Search for the best contract at one worth, only once.
-
-        Args:
-            market: One of a phase's markets.
-            factor: The offer's factor.
-
-        Returns:
-            That contract's utility, or NaN if the market does not know the probabilities of its outcomes.
-        """
-        key = (id(market), factor)
-        if key not in self._best:
-            self._best[key] = _best_utility(market, self.values_at(factor))
-        return self._best[key]
+        self.worths: VaryingWorths = VaryingWorths(market, spread, worthless, lasts)
 
     def describe(self) -> dict[str, Any]:
         description = super().describe()
-        factors = self.factors[self.shares > 0]
+        factors = self.worths.factors[self.worths.shares > 0]
         note = (
             f"An offer is worth {factors.min():.2g} to {factors.max():.2g} times the mean, and regret is against the "
             "best contract for each. The recommended and the best contract are those for an offer of mean worth."
         )
         return description | {"notes": [*description["notes"], note]}
+
+
+class VaryingWorths(Worths):
+    """Stretches a `market`'s values by a random factor for each offer. `VaryingValues` explains the settings."""
+
+    vary = True
+
+    def __init__(self, market: Market, spread: float, worthless: float, lasts: int) -> None:
+        super().__init__()
+        self.market = market
+        self.lasts = lasts
+        shares = np.diff(LEVEL_EDGES)
+        means = np.diff(ndtr(ndtri(LEVEL_EDGES) - spread)) / shares  # Of the lognormal, between two edges.
+        self.factors = np.append(0, means / (1 - worthless))
+        self.shares = np.append(worthless, (1 - worthless) * shares)
+        self._best: dict[tuple[int, float], Optimum | None] = {}
+
+    def start_episode(self, rng: np.random.Generator) -> None:
+        (own_rng,) = rng.spawn(1)
+        self.factor_of = Draws(self._factors_in_turn(own_rng))
+
+    def values(self, first: int) -> Floats:
+        return self.values_at(self.factor_of[first])
+
+    def optimum(self, market: Market, first: int) -> Optimum | None:
+        return self.optimum_at(market, self.factor_of[first])
+
+    def appraise(
+        self, contract: Floats, cohorts: list[Cohort], utilities: Floats, first: int
+    ) -> tuple[Floats, Floats, Floats]:
+        ends = np.cumsum([cohort.agents for cohort in cohorts])
+        factors = np.array([self.factor_of[agent] for agent in range(first, first + ends[-1])])
+        above_lowest = self.values_at(1.0) - self.values_at(0.0)
+        premiums = []
+        best = []
+        for cohort, own in zip(cohorts, np.split(factors, ends[:-1]), strict=True):
+            gain = float(probabilities_in(cohort.market, contract[None])[0] @ above_lowest)
+            premiums.append((own.mean() - 1) * cohort.willing * gain)
+            optima = [self.optimum_at(cohort.market, factor) for factor in own.tolist()]
+            best.append(np.mean([math.nan if optimum is None else optimum.utility for optimum in optima]))
+        utilities = utilities + premiums
+        return utilities, best - utilities, self.values_at(float(factors.mean()))
+
+    def values_at(self, factor: float) -> Floats:
+        """What each outcome is worth in an offer with this factor."""
+        values = np.asarray(self.market.outcome_values, dtype=float)
+        return values.min() + factor * (values - values.min())
+
+    def optimum_at(self, market: Market, factor: float) -> Optimum | None:
+        """The best contract for an offer with this factor, which is searched for only once."""
+        key = (id(market), factor)
+        if key not in self._best:
+            self._best[key] = _optimum(market, self.values_at(factor))
+        return self._best[key]
+
+    def _factors_in_turn(self, rng: np.random.Generator) -> Iterator[float]:
+        ends = self.shares.cumsum()
+        while True:
+            factor = float(self.factors[ends.searchsorted(ends[-1] * rng.random(), side="right")])
+            for _ in range(self.lasts):
+                yield factor
 
 
 def probabilities_in(market: Market, contracts: Floats) -> Floats:
@@ -132,7 +153,8 @@ def _likely_optima(market: Market) -> list[Floats]:
     return market.likely_optima()
 
 
-def _best_utility(market: Market, values: Floats) -> float:
+def _optimum(market: Market, values: Floats) -> Optimum | None:
+    """The best contract if the outcomes had these `values`. None if the market does not know their probabilities."""
     bounds = np.asarray(market.max_payments, dtype=float)
 
     def utilities(contracts: Floats) -> Floats:
@@ -140,8 +162,10 @@ def _best_utility(market: Market, values: Floats) -> float:
         return (probabilities_in(market, within_bounds) * (values - within_bounds)).sum(axis=1)
 
     if np.isnan(utilities(bounds[None])).any():
-        return np.nan
+        return None
     starts = _likely_optima(market)
     if np.count_nonzero(bounds) == 1:
-        return float(utilities(np.vstack([*starts, np.linspace(0, bounds, GRID_POINTS)])).max())
-    return search_optimum(utilities, values, bounds, starts).utility
+        contracts = np.vstack([*starts, np.linspace(0, bounds, GRID_POINTS)])
+        earned = utilities(contracts)
+        return Optimum(contracts[earned.argmax()], float(earned.max()), exact=False)
+    return search_optimum(utilities, values, bounds, starts)

@@ -9,7 +9,6 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from contract_bandits.exceptions import UserError
-from contract_bandits.experiment.market_step import segments_of
 from contract_bandits.experiment.setup import Setup
 from contract_bandits.protocol import HorizonUnit, Learner, Market
 from contract_bandits.runner import plan
@@ -77,7 +76,7 @@ class ComposedConfig:
         Raises:
             UserError: A setting is wrong, or the learner cannot work on this market.
         """
-        return self._setup.learner(market.outcome_values, market.max_payments, rng, segments_of(market))
+        return self._setup.learner(market, rng)
 
 
 def compose(*overrides: str, config_dir: str | Path | None = None) -> ComposedConfig:
