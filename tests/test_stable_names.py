@@ -3,20 +3,21 @@
 import dataclasses
 import doctest
 import inspect
+import json
 import pkgutil
 import re
 
 import pytest
-from support import ROOT
+from support import FIXTURES, ROOT
 
 import contract_bandits
 from contract_bandits import Learner, Market, campaign, v2g
 from contract_bandits.markets.base import KnownMarket
 
+# Those of the first releases, and any later one that the manual lists.
 TARGETS = {
-    target
-    for path in (ROOT / "conf").rglob("*.yaml")
-    for target in re.findall(r"_target_: *(contract_bandits[\w.]+)", path.read_text("utf-8"))
+    *json.loads((FIXTURES / "released-0.2.0.json").read_text("utf-8"))["targets"],
+    *re.findall(r"`_target_: (contract_bandits[\w.]+)`", (ROOT / "docs" / "extending.md").read_text("utf-8")),
 }
 EXPORTED = [getattr(package, name) for package in (contract_bandits, campaign, v2g) for name in package.__all__]
 STABLE = list(dict.fromkeys([*EXPORTED, KnownMarket, *map(pkgutil.resolve_name, sorted(TARGETS))]))
@@ -86,21 +87,3 @@ def test_an_example_prints_what_it_shows(documented, tmp_path, monkeypatch):
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(documented), {}, name_of(documented), None, None)
     results = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(example)
     assert results.attempted and not results.failed
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "checks.checked",
-        "checks.UserError",
-        "mistakes.UserError",
-        "mistakes.UnsuitedMarket",
-        "cli.main.main",
-        "experiment.tables.landscape",
-        "learners.outcome_gp.OutcomeGP",
-        "v2g.prices.read_prices",
-        "v2g.sessions.read_sessions",
-    ],
-)
-def test_a_released_import_path_still_works(name):
-    assert callable(pkgutil.resolve_name(f"contract_bandits.{name}"))
