@@ -1,15 +1,20 @@
-"""Tables written as the readers' containers. A table is a list of rows, with the header first."""
+"""Tables written as the readers' containers, and helpers for what is read back.
+
+A table is a list of rows, with the header first.
+"""
 
 import csv
 import gzip
 import io
 import json
+import random
 import re
 import zipfile
 from datetime import date, datetime
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -61,7 +66,8 @@ def as_xml(rows):
     for record in records(rows):
         row = ElementTree.SubElement(root, "row")
         for name, cell in record.items():
-            ElementTree.SubElement(row, re.sub(r"\W", "_", name)).text = "" if cell is None else str(cell)
+            tag = re.sub(r"\W|^(?=\d)", "_", name)  # No tag may begin with a digit.
+            ElementTree.SubElement(row, tag).text = "" if cell is None else str(cell)
     return ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
 
 
@@ -118,3 +124,13 @@ def saved(content, name="file"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def chooser(seed):
+    """The standard library's generator, which chooses among any objects. It follows --shift-seeds."""
+    return random.Random(int(np.random.default_rng(seed).integers(2**32)))
+
+
+def notes_by_kind(notes):
+    """A frame's notes, or a list of notes, by their kinds."""
+    return {note.kind: note for note in (notes if isinstance(notes, list) else notes.attrs["notes"])}

@@ -8,7 +8,8 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIXTURES, average_utility, market
+from support import FIXTURES, average_utility, market, refused
+from writers import notes_by_kind
 
 from contract_bandits import UserError
 from contract_bandits.charging.example_data import DAY
@@ -44,20 +45,20 @@ def test_hgpucb_beats_no_incentive_in_scenario_1():
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    ("settings", "kind"),
     [
-        ({"threshold": 8000}, "No stay reaches the threshold"),
-        ({"objective": "bill"}, "no plan discharges"),
-        ({"threshold": 0}, "as many stays reach"),
+        ({"threshold": 8000}, "threshold_unreached"),
+        ({"objective": "bill"}, "no_discharge"),
+        ({"threshold": 0}, "same_outcomes"),
     ],
 )
-def test_a_pointless_market_says_why(settings, words):
-    assert words in " ".join(market("v2g", pool_size=10, **settings).describe()["notes"])
+def test_a_pointless_market_says_why(settings, kind):
+    assert kind in notes_by_kind(market("v2g", pool_size=10, **settings).describe()["notes"])
 
 
 def test_a_time_out_in_a_worker_keeps_its_message():
     with pytest.raises(UserError, match="timed out"):
-        market("v2g", time_limit=0).optimum()
+        market("v2g", time_limit=0, pool_size=pool.MIN_PARALLEL_STAYS).optimum()
 
 
 def test_jobs_solve_a_pool_once_and_again_only_if_it_is_damaged_or_differs(cache, capsys):
@@ -99,7 +100,7 @@ def test_a_stay_meets_the_prices_of_its_own_whole_steps(tmp_path):
 
 def test_another_period_is_refused_until_stays_are_laid_by_weekday(tmp_path):
     stays = [("2019-01-03 17:00", "2019-01-03 18:00", 4)]  # A Thursday, in winter and in another zone.
-    with pytest.raises(UserError, match="align='weekday'"):
+    with refused("no_stay_fits", "prices", "align='weekday'"):
         own_market(tmp_path, stays)
     (stay,) = own_market(tmp_path, stays, align="weekday", sessions_timezone="America/Denver").stays
     assert stay["prices"] == pytest.approx([0.253] * 4)
@@ -107,15 +108,15 @@ def test_another_period_is_refused_until_stays_are_laid_by_weekday(tmp_path):
 
 def test_a_file_in_utc_is_not_taken_for_local_time_when_laid_by_weekday(tmp_path):
     stays = [("2019-01-03T16:00Z", "2019-01-03T17:00Z", 4)]
-    with pytest.raises(UserError, match=r"sessions_timezone: sessions\.csv is in UTC"):
+    with refused("ambiguous", "sessions_timezone", "sessions.csv"):
         own_market(tmp_path, stays, align="weekday", sessions_timezone=None)
     assert own_market(tmp_path, stays, align="weekday").stays[0]["prices"] == pytest.approx([0.253] * 4)
 
 
 def test_low_tier_values_are_named_when_they_alone_rule_out_a_bonus():
-    notes = " ".join(market("v2g_market", tier_values=[0, 0]).describe()["notes"])
-    assert "env.tier_values are too low" in notes
-    assert "true profit is highest" in notes
+    env = market("v2g_market", tier_values=[0, 0])
+    assert notes_by_kind(env.findings).keys() >= {"values_too_low", "true_optimum"}
+    assert "env.tier_values" in " ".join(env.describe()["notes"])  # A run's log spells it as an override.
 
 
 def test_every_stay_that_is_left_out_or_cut_is_reported(tmp_path):
@@ -126,19 +127,15 @@ def test_every_stay_that_is_left_out_or_cut_is_reported(tmp_path):
         ("2024-06-05 09:00", "2024-06-08 12:00", 70),
     ]
     env = own_market(tmp_path, stays, missing=[10])
-    for words in (
-        "1 stay has a price gap",
-        "1 stay covers no whole step",
-        "1 stay reaches outside",
-        "first 24 hours",
-        "was cut",
-    ):
-        assert words in " ".join(env.notes)
+    notes = notes_by_kind(env.notes)
+    for kind in ("stays_on_gaps", "stays_too_short", "stays_outside_prices", "stays_shortened", "energy_cut"):
+        assert notes[kind].startswith("1 stay ")
+    assert "24 hours" in notes["stays_shortened"]
     assert [len(stay["prices"]) for stay in env.stays] == [96]
 
 
 def test_a_reader_s_question_names_the_config_key(tmp_path):
-    with pytest.raises(UserError, match="sessions_timezone: the times name no zone"):
+    with refused("ambiguous", "sessions_timezone"):
         own_market(tmp_path, [("2024-06-04 17:20", "2024-06-04 18:40", 4)], sessions_timezone=None)
 
 
@@ -155,20 +152,22 @@ def test_the_market_takes_every_option_of_the_readers_with_its_default_and_passe
 
 
 def test_an_unknown_option_of_a_file_is_refused():
-    with pytest.raises(UserError, match="prices_zone: no such setting"):
+    with refused("unknown_setting", "prices_zone"):
         market("v2g_market", prices_zone="UTC")
 
 
 def test_with_the_built_in_example_a_bonus_pays_and_no_contract_beats_the_optimum():
     env = market("v2g_market")
     best = env.optimum()
-    notes = " ".join(env.describe()["notes"])
     assert best.utility > 1.1 * env.expected_utility(np.zeros(3)) > 0
     assert best.utility >= env.utilities(np.random.default_rng(0).random((2000, 3)) * env.max_payments).max()
-    assert all(
-        words in notes
-        for words in ("Best bonus for discharging 1 to 15 kWh", "With no bonus", "If wear is 0.1", "in truth")
-    )
+    for kind, fact in [
+        ("best_bonus", "1 to 15 kWh"),
+        ("best_bonus_results", "in truth"),
+        ("no_bonus_results", "in truth"),
+        ("variant", "wear is 0.1"),
+    ]:
+        assert any(note.kind == kind and fact in note for note in env.findings)
 
 
 def test_true_profit_matches_drivers_simulated_one_by_one():
@@ -182,12 +181,9 @@ def test_true_profit_matches_drivers_simulated_one_by_one():
 
 
 def test_a_bonus_that_loses_in_truth_is_not_called_best():
-    notes = " ".join(market("v2g_market", tier_values=[20, 20], inconvenience=5).describe()["notes"])
-    assert "but that does not pay" in notes
-    assert "best bonus" not in notes.lower()
+    notes = market("v2g_market", tier_values=[20, 20], inconvenience=5).findings
+    assert "bonus_loses" in notes_by_kind(notes) and "best bonus" not in " ".join(notes).lower()
 
 
 def test_when_drivers_are_too_reluctant_the_answer_says_so():
-    assert "No bonus pays: the drivers' inconvenience" in " ".join(
-        market("v2g_market", inconvenience=50).describe()["notes"]
-    )
+    assert "too_inconvenient" in notes_by_kind(market("v2g_market", inconvenience=50).findings)

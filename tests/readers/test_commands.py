@@ -1,15 +1,17 @@
 """Messages whose overrides can be pasted, `inspect`, and the commands that take the new containers."""
 
+import pickle
 import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import logs, rows
+from support import logs, refused, rows
 from writers import as_text, as_workbook, saved
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
+from contract_bandits.markets.curve import RecordedMarket
+from contract_bandits.messages import Flags, Keywords, Overrides
 from contract_bandits.v2g import prices, read_prices, read_sessions, sessions
 
 RUN = ["run", "env=v2g_market", "algo=grid_ucb", "horizon=3", "seeds.count=1", "out=out"]
@@ -51,10 +53,28 @@ def test_a_file_s_own_text_is_still_text_when_pasted(cli, name):
 
 def test_a_program_is_told_keywords_and_what_else_is_wrong():
     path = saved("time,a\n2024-06-19 10:00,1.5\n2024-06-19 11:00,2.5\n2024-06-19 11:00,9.5\n2024-06-19 12:00,1.5")
-    with pytest.raises(UserError, match=r"(?s)unit='EUR/kWh', timezone='Europe/Amsterdam'.*also.*line 4: another row"):
+    with refused("ambiguous", "unit", ["unit='EUR/kWh', timezone='Europe/Amsterdam'", "line 4"]) as caught:
         read_prices(path)
-    with pytest.raises(UserError, match="timzone: no such setting"):
+    assert [question.key for question in caught.value.questions] == ["unit", "timezone"]
+    assert len(caught.value.problems) == 1
+    with refused("unknown_setting", "timzone"):
         read_prices(path, timzone="UTC")
+
+
+@pytest.mark.parametrize(
+    ("spelling", "answers", "mentioned"),
+    [
+        (Keywords(), "sessions_energy='a', sessions_unit='kWh'", " sessions_meter_start "),
+        (Overrides("env"), "env.sessions_energy=a env.sessions_unit=kWh", " env.sessions_meter_start "),
+        (Flags(), "--sessions-energy a --sessions-unit kWh", " --sessions-meter-start "),
+    ],
+)
+def test_each_front_end_spells_the_questions_its_own_way(spelling, answers, mentioned):
+    with refused("ambiguous", "energy") as caught:
+        read_sessions(saved("Start,End,a,b\n2024-06-19 10:00Z,2024-06-19 12:00Z,5,6"))
+    error = pickle.loads(pickle.dumps(caught.value.spelled(spelling).within("sessions_")))
+    assert (error.kind, error.key) == ("ambiguous", "sessions_energy")
+    assert str(error).splitlines()[-1].strip() == answers and mentioned in str(error)
 
 
 def test_inspect_shows_prices(cli):
@@ -81,7 +101,8 @@ def test_a_run_notices_a_change_in_a_folder(cli, more):
         saved(as_text([["Time (CET)", "EUR/kWh"], *([time, price] for time in times)]), f"year/{number}.csv")
 
     month(5, 0.1)
-    arguments = [*RUN, "env.prices=year", "env.max_stay_hours=1", *more]
+    saved("Start,End,kWh\n2024-05-14 10:00Z,2024-05-14 12:00Z,5", "stays.csv")
+    arguments = [*RUN, "env.prices=year", "env.sessions=stays.csv", *more]
     assert cli(*arguments)[0] == 0 and "0 to run" in cli(*arguments)[1]
     month(6, 0.2)
     assert "1 to run" in cli(*arguments)[1] and len(logs("out")) == 2
@@ -103,6 +124,13 @@ def test_a_campaign_takes_workbooks(cli):
     stored = rows(Campaign(Path("c.db")))
     assert [(row["id"], row["pay_yes"]) for row in stored[:2]] == [("17", "1.25"), ("18", "0.30")]
     assert [row["outcome"] for row in stored] == ["yes", "no", "yes"] and "2026-03-01" in stored[0]["time"]
+
+
+def test_several_sheets_are_a_choice_only_where_there_is_an_option_for_it():
+    table = [["payment", "accepted"], [0, 0], [1, 1]]
+    with refused("ambiguous", naming="'a', 'b'") as caught:
+        RecordedMarket(file=saved(as_workbook({"a": table, "b": table})))
+    assert caught.value.key is None
 
 
 def test_the_released_modules_still_have_the_readers():

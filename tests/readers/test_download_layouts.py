@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import pandas as pd
 import pytest
-from writers import saved
+from support import refused
+from writers import notes_by_kind, saved
 
-from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions
 
 # Around the night on which the clocks went back, so that 02:00 comes twice.
@@ -91,8 +91,7 @@ def test_a_row_that_is_pasted_twice_counts_once_and_one_with_another_price_is_re
     header, line, _ = LAYOUTS["Ember"]
     lines = [header, *map(line, STARTS, PRICES)]
     frame = read_prices(saved("\n".join([*lines, lines[9]])))
-    assert (
-        list(1000 * frame["price"]) == pytest.approx(PRICES) and "1 repeated row was dropped." in frame.attrs["notes"]
-    )
-    with pytest.raises(UserError, match="another price"):
+    assert list(1000 * frame["price"]) == pytest.approx(PRICES)
+    assert "1 repeated row " in notes_by_kind(frame)["repeated_rows"]
+    with refused("ambiguous", "time", ["line 27", "another price"]):
         read_prices(saved("\n".join([*lines, line(STARTS[8], 99.5)])))

@@ -3,13 +3,13 @@
 import gzip
 import io
 import json
-import random
 import zipfile
 from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from writers import CONTAINERS, as_entsoe, as_parquet, as_workbook, as_zip, saved
+from support import refused
+from writers import CONTAINERS, as_entsoe, as_parquet, as_workbook, as_zip, chooser, saved
 
 from contract_bandits import UserError
 from contract_bandits.readers import limits
@@ -53,16 +53,16 @@ OVERSIZED = {
 @pytest.mark.parametrize("kind", OVERSIZED)
 def test_a_file_past_a_limit_is_refused(kind, monkeypatch):
     small = {"BYTES": 100_000, "TOTAL_BYTES": 500_000, "FILES": 50, "CELLS": 5000, "TEXT_CELLS": 10_000}
-    for name, limit in small.items():
-        monkeypatch.setattr(limits, f"MAX_{name}", limit)
-    make, message = OVERSIZED[kind]
-    with pytest.raises(UserError, match=f"past the limit of .*{message}"):
+    for name, value in small.items():
+        monkeypatch.setattr(limits, f"MAX_{name}", value)
+    make, limit = OVERSIZED[kind]
+    with refused("too_large", naming=limit):
         read_prices(saved(make()))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_entities_are_not_expanded(encoding):
-    with pytest.raises(UserError, match="DOCTYPE"):
+    with refused("unsupported_file", naming="DOCTYPE"):
         read_prices(saved(WITH_ENTITIES.encode(encoding)))
 
 
@@ -81,15 +81,16 @@ def test_an_archive_writes_nothing():
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_damage_gives_a_result_or_a_message(container):
-    rng = random.Random(0)
+    rng = chooser(0)
     content = CONTAINERS[container](TABLE)
-    refused = 0
+    refusals = 0
     for _ in range(15 if container == "workbook" else 60):
         damaged = bytearray(content[: rng.choice([None, rng.randrange(len(content))])])
         for at in rng.sample(range(len(damaged)), min(3, len(damaged))):
             damaged[at] = rng.choice([rng.randrange(256), *b'09,;"-:<{'])
         try:
             rng.choice([read_prices, read_sessions])(saved(bytes(damaged)))
-        except UserError:
-            refused += 1
-    assert refused
+        except UserError as error:
+            assert error.kind != UserError.kind, error
+            refusals += 1
+    assert refusals

@@ -4,10 +4,9 @@ import json
 
 import pandas as pd
 import pytest
-from support import reference
-from writers import as_entsoe, as_json, as_text, saved
+from support import reference, refused
+from writers import as_entsoe, as_json, as_text, notes_by_kind, saved
 
-from contract_bandits import UserError
 from contract_bandits.markets.curve import RecordedMarket
 from contract_bandits.v2g import read_prices, read_sessions
 
@@ -16,10 +15,6 @@ PRICE = "Price EUR/MWh"
 
 def utc(frame, column="start"):
     return [f"{time:%d %H:%M}" for time in frame[column]]
-
-
-def notes(frame):
-    return " ".join(frame.attrs["notes"])
 
 
 def test_the_further_publishers_layouts():
@@ -81,7 +76,7 @@ def test_a_charger_is_the_site_and_is_neither_a_date_nor_its_socket(names):
 def test_a_part_of_a_nodal_price_is_not_taken_for_the_price():
     rows = [["time", "loss_price_capped", "price_mwh", "congestion_price"]]
     rows += [[f"2023-05-20 0{hour}:00Z", 1.5, 100.5, 0.2] for hour in range(3)]
-    with pytest.raises(UserError, match="unit='EUR/MWh'"):
+    with refused("ambiguous", "unit", "unit='EUR/MWh'"):
         read_prices(saved(as_text(rows)))
     assert list(read_prices("file", unit="CAD/MWh")["price"]) == pytest.approx([0.1005] * 3)
 
@@ -92,20 +87,27 @@ def titled(title):
 
 
 @pytest.mark.parametrize(
-    ("title", "zone", "first", "note"),
+    ("title", "zone", "first", "kind", "fact"),
     [
-        ("Hours are Eastern Standard Time", None, "19 05:00", "UTC-05"),
-        ("Hours are Eastern Standard Time", "America/New_York", "19 05:00", "force:America/New_York overrules it"),
-        ("Hours are Eastern Standard Time", "force:America/New_York", "19 04:00", "America/New_York"),
-        ("All times in UTC", "Europe/Oslo", "19 00:00", "The title says UTC"),
-        ("All times in UTC", "UTC+03", "18 21:00", "but the zone was set to"),
-        ("Created 12:00 UTC", "Europe/Oslo", "18 22:00", "Europe/Oslo"),
-        ("All times EST", "America/New_York", "19 04:00", "Warning: The file says EST"),
+        ("Hours are Eastern Standard Time", None, "19 05:00", "summary", "UTC-05"),
+        (
+            "Hours are Eastern Standard Time",
+            "America/New_York",
+            "19 05:00",
+            "zone_from_title",
+            "force:America/New_York",
+        ),
+        ("Hours are Eastern Standard Time", "force:America/New_York", "19 04:00", "summary", "America/New_York"),
+        ("All times in UTC", "Europe/Oslo", "19 00:00", "zone_from_title", "UTC"),
+        ("All times in UTC", "UTC+03", "18 21:00", "zone_overruled", "UTC+03"),
+        ("Created 12:00 UTC", "Europe/Oslo", "18 22:00", "summary", "Europe/Oslo"),
+        ("All times EST", "America/New_York", "19 04:00", "doubtful_zone", "EST"),
     ],
 )
-def test_a_zone_in_the_title_is_not_overruled_in_silence(title, zone, first, note):
+def test_a_zone_in_the_title_is_not_overruled_in_silence(title, zone, first, kind, fact):
     frame = read_prices(titled(title), timezone=zone)
-    assert utc(frame)[0] == first and note in notes(frame)
+    assert utc(frame)[0] == first and fact in notes_by_kind(frame)[kind]
+    assert notes_by_kind(frame)[kind].is_warning == (kind == "doubtful_zone")
 
 
 def test_a_faulty_time_column_is_outvoted_by_two_and_one_other_is_offered():
@@ -114,8 +116,9 @@ def test_a_faulty_time_column_is_outvoted_by_two_and_one_other_is_offered():
         sound = [f"2023-10-20T0{hour + ahead}:00+0{ahead}:00" for ahead in (1, 2)]
         rows.append([f"2023-10-20T0{faulty}:00Z", *sound, 10.5 + hour])
     frame = read_prices(saved(as_json(rows)))
-    assert utc(frame) == [f"20 0{hour}:00" for hour in range(4)] and "'datetime_utc' is faulty" in notes(frame)
-    with pytest.raises(UserError, match="time='datetime'"):
+    assert utc(frame) == [f"20 0{hour}:00" for hour in range(4)]
+    assert "'datetime_utc'" in notes_by_kind(frame)["faulty_times"]
+    with refused("ambiguous", "time", "time='datetime'"):
         read_prices(saved(as_json([row[:2] + row[3:] for row in rows])))
 
 
@@ -129,10 +132,11 @@ def test_a_day_with_one_auction_is_neither_dropped_nor_spliced_to_another():
     saved(as_entsoe(auction(2, 1, 11)), "days/2.xml")
     saved(as_entsoe(auction(3, 2, 22)), "days/3.xml")
     first = read_prices("days", series="sequence 1")
-    assert list(1000 * first["price"]) == pytest.approx([10, 10, 11, 11]) and "holds only other" in notes(first)
+    assert list(1000 * first["price"]) == pytest.approx([10, 10, 11, 11])
+    assert "3.xml" in notes_by_kind(first)["skipped_files"]
     assert list(1000 * read_prices("days", series="sequence 2")["price"]) == pytest.approx([20, 20, 22, 22])
     for spliced in (["days/2.xml", "days/3.xml"], saved(as_entsoe(auction(2, 1, 11), auction(3, 2, 22)))):
-        with pytest.raises(UserError, match=r"'sequence 1', 'sequence 2'"):
+        with refused("ambiguous", "series", "'sequence 1', 'sequence 2'"):
             read_prices(spliced)
 
 
@@ -154,22 +158,27 @@ def reserve(*directions_and_prices, minutes=15):
 @pytest.mark.parametrize(("minutes", "per_kw_and_hour"), [(15, 0.01), (30, 0.005)])
 def test_reserve_is_priced_by_the_settlement_period_and_has_directions(minutes, per_kw_and_hour):
     path = reserve(("A01", 2.5), ("A02", 5), minutes=minutes)
-    with pytest.raises(UserError, match="'down', 'up'"):
+    with refused("ambiguous", "series", "'down', 'up'"):
         read_prices(path)
     for direction, factor in (("up", 1), ("down", 2)):
         frame = read_prices(path, series=direction, unit="EUR/MW/ISP")
         assert list(frame["price"].unique()) == pytest.approx([factor * per_kw_and_hour])
-    assert "The file says EUR/MW/ISP" in notes(read_prices(path, series="up", unit="EUR/MW/h"))
+    assert "EUR/MW/ISP" in notes_by_kind(read_prices(path, series="up", unit="EUR/MW/h"))["unit_overruled"]
 
 
 @pytest.mark.parametrize(
-    ("tag", "count", "note"),
-    [("A03", 4, None), ("A01", 3, "are gaps"), ("A05", 3, "are gaps"), ("", 4, "no curve type says so")],
+    ("tag", "count", "kinds"),
+    [
+        ("A03", 4, []),
+        ("A01", 3, ["omitted_are_gaps", "gaps"]),
+        ("A05", 3, ["omitted_are_gaps", "gaps"]),
+        ("", 4, ["omitted_repeat"]),
+    ],
 )
-def test_omitted_positions_are_filled_without_a_note_only_for_variable_blocks(tag, count, note):
+def test_omitted_positions_are_filled_without_a_note_only_for_variable_blocks(tag, count, kinds):
     series = ("2025-11-01T00:00Z", "2025-11-01T04:00Z", 60, {1: 10, 2: 20, 4: 40}, f"<curveType>{tag}</curveType>")
     frame = read_prices(saved(as_entsoe(series)))
-    assert len(frame) == count and (note in notes(frame) if note else "Omitted" not in notes(frame))
+    assert len(frame) == count and list(notes_by_kind(frame)) == ["summary", *kinds]
 
 
 def test_a_row_whose_first_cell_begins_like_a_comment_is_kept():

@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 import pyarrow as pa
 import pytest
-from support import reference
-from writers import as_entsoe, as_parquet, as_text, as_workbook, as_zip, saved
+from support import reference, refused
+from writers import as_entsoe, as_parquet, as_text, as_workbook, as_zip, notes_by_kind, saved
 
 from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions
@@ -226,19 +226,27 @@ def test_a_letter_in_a_stamp_marks_the_repeated_hour():
     assert hours_of(read_prices(saved("\n".join(["Zeit von [CET/CEST];EUR/kWh", *rows])))) == [0, 1, 2, 3, 4]
 
 
+def test_a_file_may_begin_during_the_first_of_two_equal_hours():
+    clocks = ["02:45", "02:00", "02:15", "02:30", "02:45", "03:00", "03:15"]
+    text = "start,EUR/kWh\n" + "".join(f"2024-10-27 {clock},{price}\n" for price, clock in enumerate(clocks))
+    frame = read_prices(saved(text), **ROME)
+    assert list(frame["start"]) == list(pd.date_range("2024-10-27 00:45Z", periods=7, freq="15min"))
+    assert list(frame["price"]) == list(range(7))
+
+
 def test_a_long_day_in_the_wrong_zone_says_so():
-    with pytest.raises(UserError, match="timezone: 2024-04-07 has more hours"):
+    with refused("ambiguous", "timezone", "2024-04-07"):
         read_prices(numbered("2024-04-07", range(1, 51), "Period"), period_minutes=30, **ROME)
 
 
 def test_a_long_day_with_24_hours_has_lost_the_repeated_one():
     frame = read_prices(numbered("2024-10-27", range(1, 25)), **ROME)
-    assert hours_of(frame) == [0, 1, 2, *range(4, 25)] and "is there once" in str(frame.attrs["notes"])
+    assert hours_of(frame) == [0, 1, 2, *range(4, 25)] and "repeated_hour_once" in notes_by_kind(frame)
 
 
 def test_a_short_day_with_24_hours_is_in_another_zone():
     path = numbered("2024-03-31", range(1, 25))
-    with pytest.raises(UserError, match="2024-03-31 has more hours than it had in Europe/Rome"):
+    with refused("ambiguous", "timezone", ["2024-03-31", "Europe/Rome"]):
         read_prices(path, **ROME)
     assert read_prices(path, timezone="UTC+01")["start"][23] == pd.Timestamp("2024-03-31 22:00Z")
 
@@ -280,7 +288,7 @@ def test_periods_may_get_shorter_from_one_day_to_the_next():
 )
 def test_numbers_that_fill_no_day_are_asked_about(labels, header, option, first):
     path = numbered("2024-06-19", labels, header)
-    with pytest.raises(UserError, match=next(iter(option))):
+    with refused("ambiguous", *option):
         read_prices(path, timezone="UTC")
     assert f"{read_prices(path, timezone='UTC', **option)['start'][0]:%H:%M}" == first
 
@@ -294,7 +302,7 @@ def stamped(first, count, step, header="time,EUR/kWh"):
     "text", [stamped("00:05", 6, "5min"), stamped("01:00", 48, "h"), stamped("22:15", 96, "15min")]
 )
 def test_a_hint_that_stamps_close_their_intervals_is_a_question(text):
-    with pytest.raises(UserError, match="times_are_ends: the times run from"):
+    with refused("ambiguous", "times_are_ends"):
         read_prices(saved(text), timezone="UTC")
     starts, ends = (read_prices(saved(text), timezone="UTC", times_are_ends=way) for way in (False, True))
     assert list(ends["end"]) == list(starts["start"])
@@ -303,7 +311,8 @@ def test_a_hint_that_stamps_close_their_intervals_is_a_question(text):
 
 def test_a_day_from_five_past_midnight_to_midnight_is_read_as_ends_and_says_so():
     frame = read_prices(saved(stamped("00:05", 288, "5min")), timezone="UTC")
-    assert frame["start"][0] == pd.Timestamp("2024-06-19 00:00Z") and "00:05 to 00:00" in frame.attrs["notes"][1]
+    assert frame["start"][0] == pd.Timestamp("2024-06-19 00:00Z")
+    assert "00:05 to 00:00" in notes_by_kind(frame)["times_are_ends"]
 
 
 def test_a_market_s_own_clock_wins_over_the_local_one():
@@ -321,7 +330,7 @@ def test_an_omitted_position_repeats_the_price_unless_blocks_are_fixed(curve, pr
 def test_two_auctions_in_one_document_are_a_choice():
     tag = "classificationSequence_AttributeInstanceComponent.position"
     path = saved(as_entsoe(*((ISO[0], ISO[2], step, {1: n}, f"<{tag}>{n}</{tag}>") for n, step in [(1, 60), (2, 15)])))
-    with pytest.raises(UserError, match=r"series: .*'sequence 1', 'sequence 2'"):
+    with refused("ambiguous", "series", "'sequence 1', 'sequence 2'"):
         read_prices(path)
     assert list(read_prices(path, series="sequence 2")["price"]) == [0.002] * 8
 
@@ -336,23 +345,23 @@ def test_files_may_overlap_at_different_steps_if_they_agree():
     quarters = "time,EUR/kWh\n2024-06-19 12:30,2.5\n2024-06-19 12:45,2.5\n2024-06-19 13:00,9"
     frame = read_prices([saved(quarters, "b.csv"), hourly], timezone="UTC")
     assert list(frame["price"]) == [0.5, 1.5, 2.5, 9] and hours_of(frame) == [0, 1, 2, 3]
-    with pytest.raises(UserError, match=r"a\.csv, line 4 and b\.csv, line 3 disagree about 2024-06-19 12:45"):
+    with refused("conflict", naming=["a.csv, line 4", "b.csv, line 3", "2024-06-19 12:45"]):
         read_prices([saved(quarters.replace("45,2.5", "45,2.6"), "b.csv"), hourly], timezone="UTC")
 
 
 @pytest.mark.parametrize(
-    ("other", "message"),
+    ("other", "kind", "key", "facts"),
     [
-        (stamped("14:00", 3, "h", "time,USD/kWh"), "is in EUR, but .* in USD"),
-        ("<html>Too many requests</html>", "b.csv is a web page"),
-        ("", "b.csv is empty"),
-        (stamped("00:05", 288, "5min").replace("-06-", "-07-"), "times_are_ends: the times of b.csv close"),
+        (stamped("14:00", 3, "h", "time,USD/kWh"), "other_currency", None, ["b.csv", "EUR", "USD"]),
+        ("<html>Too many requests</html>", "unrelated_content", None, ["b.csv", "web page"]),
+        ("", "unrelated_content", None, ["b.csv", "empty"]),
+        (stamped("00:05", 288, "5min").replace("-06-", "-07-"), "ambiguous", "times_are_ends", "b.csv"),
     ],
 )
-def test_a_file_that_does_not_go_with_the_others_is_named(other, message):
+def test_a_file_that_does_not_go_with_the_others_is_named(other, kind, key, facts):
     saved(stamped("10:00", 3, "h"), "year/a.csv")
     saved(other, "year/b.csv")
-    with pytest.raises(UserError, match=message):
+    with refused(kind, key, facts):
         read_prices("year", timezone="UTC")
 
 
@@ -362,7 +371,7 @@ def test_files_for_several_places_are_a_choice():
             "time,Price area,EUR/kWh\n" + "".join(f"2024-06-{day} 1{h}:00Z,{area},{day}\n" for h in range(3)),
             f"all/{area}",
         )
-    with pytest.raises(UserError, match=r"series: .*'NO1', 'NO2'"):
+    with refused("ambiguous", "series", "'NO1', 'NO2'"):
         read_prices("all")
     assert list(read_prices("all", series="NO2")["price"]) == [20] * 3
 
@@ -375,7 +384,7 @@ def test_one_file_s_dates_show_the_order_for_the_others():
 
 def test_the_choices_include_a_price_that_is_not_named_like_one():
     text = "\n".join(["time,POS,MW", *(f"{ISO[h]},1,{p}" for h, p in HOURS)])
-    with pytest.raises(UserError, match="choose from 'MW', 'POS'"):
+    with refused("ambiguous", "column", "'MW', 'POS'"):
         read_prices(saved(text), unit="USD/MWh")
 
 

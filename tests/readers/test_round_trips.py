@@ -1,13 +1,12 @@
 """Known series, written in random ways with the standard library's time zones, come back the same or are refused."""
 
-import random
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import groupby
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import pytest
-from writers import CONTAINERS, as_text, saved
+from writers import CONTAINERS, as_text, chooser, saved
 
 from contract_bandits import UserError
 from contract_bandits.v2g import read_prices, read_sessions
@@ -123,7 +122,7 @@ SPELLINGS = ["%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%Y%m%d", "%d %b %Y
 
 def price_trial(seed):
     """Whether the files were read. If so, it was with the right values; and with the true options they always are."""
-    rng = random.Random(seed)
+    rng = chooser(seed)
     zone, days = series(rng)
     layout = rng.choice(list(LAYOUTS))
     spelling = rng.choice(SPELLINGS)
@@ -156,14 +155,14 @@ def price_trial(seed):
     return at_once
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))])
 def test_prices_come_back_the_same_or_are_refused(batch):
-    assert sum(map(price_trial, range(100 * batch, 100 * batch + 100))) > 70
+    assert sum(map(price_trial, range(100 * batch, 100 * batch + 100))) > 70  # About 85, give or take 4.
 
 
 def cut_trial(seed):
     """Whether a file that begins or ends within a day was read. If so, it has no wrong value."""
-    rng = random.Random(seed)
+    rng = chooser(seed)
     zone, days = series(rng)
     slots = [slot for day in days for slot in day]
     layout = rng.choice(NUMBERED)
@@ -183,8 +182,9 @@ def cut_trial(seed):
     return True
 
 
-def test_numbered_days_that_are_cut_short_give_no_other_values():
-    assert sum(map(cut_trial, range(200))) > 120
+@pytest.mark.parametrize("batch", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_numbered_days_that_are_cut_short_give_no_other_values(batch):
+    assert sum(map(cut_trial, range(100 * batch, 100 * batch + 100))) > 52  # About 70, give or take 5.
 
 
 def hms(length):
@@ -214,7 +214,7 @@ ENERGIES = [
 
 @pytest.mark.parametrize("seed", range(120))
 def test_sessions_come_back_the_same(seed):
-    rng = random.Random(seed)
+    rng = chooser(seed)
     name = rng.choice(list(DAYS))
     zone = ZoneInfo(name)
     eve = datetime.combine(date.fromisoformat(rng.choice(DAYS[name])), time(17), zone).astimezone(UTC) - timedelta(1)

@@ -6,9 +6,9 @@ from datetime import time, timedelta
 import numpy as np
 import pandas as pd
 import pytest
-from writers import as_workbook, saved
+from support import refused
+from writers import as_workbook, notes_by_kind, saved
 
-from contract_bandits import UserError
 from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.options import SessionOptions
 from contract_bandits.readers.sessions.reading import load_sessions
@@ -108,7 +108,7 @@ def test_a_tariff_is_no_power():
 
 
 def test_time_charging_is_used_for_want_of_better_and_says_so():
-    assert "plugged in longer" in read_sessions(saved(f"Start,Charging time,kWh\n{IN},2:00,5")).attrs["notes"][1]
+    assert "charging_time" in notes_by_kind(read_sessions(saved(f"Start,Charging time,kWh\n{IN},2:00,5")))
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,7 @@ def test_a_session_in_two_downloads_counts_once_and_twins_in_one_count_twice():
 
 @pytest.mark.parametrize("later", [[(11, 20, 2.5)], [(11, 21, 2)], [(11, 22, 9), (10, 20, 1)]])
 def test_downloads_that_disagree_about_a_session_are_an_error(later):
-    with pytest.raises(UserError, match="a, line 3 and b, line 2 disagree"):
+    with refused("conflict", naming=["a, line 3", "b, line 2"]):
         read_sessions([export("a", (10, 20, 1), (11, 20, 2)), export("b", *later)])
 
 
@@ -176,5 +176,5 @@ def test_two_chargers_files_may_have_cars_that_arrive_together():
 
 
 def test_a_file_without_a_usable_session_shows_its_cells():
-    with pytest.raises(UserError, match="'0001-01-01 10:00'"):
+    with refused("no_data", naming="'0001-01-01 10:00'"):
         read_sessions(saved("Start,End,kWh\n0001-01-01 10:00,2024-06-19 10:00,1"), **OSLO)

@@ -1,11 +1,11 @@
 """Saving a file in another encoding, separator or spelling of dates makes no silent difference."""
 
-import random
 from datetime import datetime, timedelta
 
 import pytest
+from support import refused
 from support import rows as offers_of
-from writers import as_text, saved
+from writers import as_text, chooser, notes_by_kind, saved
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
@@ -31,7 +31,7 @@ class Saving:
     """A random way to save a table."""
 
     def __init__(self, seed):
-        rng = random.Random(seed)
+        rng = chooser(seed)
         code_page = list(NAMES)[seed % len(NAMES)]
         self.names = NAMES[code_page]
         self.encoding = rng.choice([code_page, code_page, code_page, "utf-8", "utf-8-sig", "utf-16"])
@@ -90,11 +90,11 @@ def test_a_campaign_s_files(save):
 def test_the_option_settles_an_encoding_but_does_not_spoil_unicode():
     rows = [["Start", "End", "kWh", "Site"], ["2024-05-13 08:00Z", "2024-05-13 18:00Z", 9, "Győr"]]
     path = saved(as_text(rows, encoding="cp1250"))
-    assert "set the encoding" in " ".join(read_sessions(path).attrs["notes"])
+    assert notes_by_kind(read_sessions(path))["guessed_encoding"].key == "encoding"
     given = read_sessions(path, encoding="windows-1250")
-    assert given["site"][0] == "Győr" and "encoding" not in " ".join(given.attrs["notes"])
-    for name, problem in (("klingon", "is not known"), ("base64", "is not known"), ("ascii", "is not text in ascii")):
-        with pytest.raises(UserError, match=f"encoding: .*{problem}"):
+    assert given["site"][0] == "Győr" and "guessed_encoding" not in notes_by_kind(given)
+    for name, problem in (("klingon", "not known"), ("base64", "not known"), ("ascii", "file")):
+        with refused("bad_value", "encoding", [name, problem]):
             read_sessions(path, encoding=name)
     assert read_sessions(saved(as_text(rows)), encoding="cp1251")["site"][0] == "Győr"
 

@@ -2,9 +2,9 @@
 
 import pandas as pd
 import pytest
-from support import reference
+from support import reference, refused
+from writers import notes_by_kind
 
-from contract_bandits import UserError
 from contract_bandits.readers import limits
 from contract_bandits.v2g import read_prices, read_sessions
 
@@ -140,7 +140,7 @@ def test_the_step_may_change_and_missing_rows_stay_a_gap(file):
         "05:00-05:15",
         "05:15-05:30",
     ]
-    assert any("1 gap;" in note for note in frame.attrs["notes"])
+    assert "1 gap;" in notes_by_kind(frame)["gaps"]
 
 
 def test_a_price_continues_only_through_an_hour_that_is_otherwise_empty(file):
@@ -151,44 +151,52 @@ def test_a_price_continues_only_through_an_hour_that_is_otherwise_empty(file):
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "message"),
+    ("content", "options", "error"),
     [
-        (LAYOUTS["plain"][0], {}, "timezone: the times name no zone"),
-        (LAYOUTS["plain"][0], {"timezone": "Mars"}, "not an IANA zone"),
-        (LAYOUTS["no header"][0], {}, "unit: .* names no unit"),
-        (LAYOUTS["several countries"][0], {}, "series: .*'Italy', 'Spain'"),
-        ("time,NL EUR/MWh,BE EUR/MWh\n2024-05-23T15:00Z,1,2", {}, "column: .*'NL EUR/MWh', 'BE EUR/MWh'"),
-        (day("05/06/2024", "00:00 01:00"), AMS, "day_first: '05/06/2024 00:00'"),
-        ("time;HUF/MWh\n2024-05-23T15:00Z;45.123\n2024-05-23T16:00Z;46.500", {}, "decimal: '45.123'"),
-        (day("2024-03-31", "01:00 02:00 03:00"), AMS, "line 3: the clocks .* skipped"),
-        (day("2024-05-23", "01:00 02:00 03:00", [1, "l.5", 2]), AMS, "line 3: 'l.5' is not a price"),
-        (day("2024-05-23", "01:00 2x:00 03:00"), AMS, "line 3: .* is not a time"),
-        (day("2024-05-23", "01:00 02:00 02:00 03:00 04:00"), AMS, "same time and another price"),
-        (day("2024-05-23", "01:00 02:00", ["1,5", "2,5"]), AMS, "more cells than columns"),
-        (day("2024-05-23", "01:00 02:00 03:00 04:00", [1, '"2', 3, 4]), AMS, "line 3: a quote"),
-        ("day,EUR/MWh\n2024-05-23,1\n2024-05-24,2\n2024-05-25,2", AMS, "steps of 5 to 60 minutes"),
-        ("arrival,departure,kWh\n2024-05-23 10:00,2024-05-23 12:00,5", AMS, "does not look like a table of prices"),
-        (day("24-05-13", "23:00") + "24-05-14 00:00,1", AMS, "may begin with the year"),
+        (LAYOUTS["plain"][0], {}, ("ambiguous", "timezone")),
+        (LAYOUTS["plain"][0], {"timezone": "Mars"}, ("bad_value", "timezone", "Mars")),
+        (LAYOUTS["no header"][0], {}, ("ambiguous", "unit")),
+        (LAYOUTS["several countries"][0], {}, ("ambiguous", "series", "'Italy', 'Spain'")),
+        (
+            "time,NL EUR/MWh,BE EUR/MWh\n2024-05-23T15:00Z,1,2",
+            {},
+            ("ambiguous", "column", "'NL EUR/MWh', 'BE EUR/MWh'"),
+        ),
+        (day("05/06/2024", "00:00 01:00"), AMS, ("ambiguous", "day_first", "'05/06/2024 00:00'")),
+        ("time;HUF/MWh\n2024-05-23T15:00Z;45.123\n2024-05-23T16:00Z;46.500", {}, ("ambiguous", "decimal", "'45.123'")),
+        (day("2024-03-31", "01:00 02:00 03:00"), AMS, ("ambiguous", "timezone", ["line 3", "skipped"])),
+        (day("2024-05-23", "01:00 02:00 03:00", [1, "l.5", 2]), AMS, ("bad_row", None, ["line 3", "'l.5'"])),
+        (day("2024-05-23", "01:00 2x:00 03:00"), AMS, ("bad_row", None, ["line 3", "2x:00"])),
+        (day("2024-05-23", "01:00 02:00 02:00 03:00 04:00"), AMS, ("conflict", None, "line 4")),
+        (day("2024-05-23", "01:00 02:00", ["1,5", "2,5"]), AMS, ("bad_row", None, ["line 2", "cells"])),
+        (
+            day("2024-05-23", "01:00 02:00 03:00 04:00", [1, '"2', 3, 4]),
+            AMS,
+            ("damaged_file", None, ["line 3", "quote"]),
+        ),
+        ("day,EUR/MWh\n2024-05-23,1\n2024-05-24,2\n2024-05-25,2", AMS, ("unrelated_content", None, "5 to 60 minutes")),
+        ("arrival,departure,kWh\n2024-05-23 10:00,2024-05-23 12:00,5", AMS, ("unrelated_content", None, "'arrival'")),
+        (day("24-05-13", "23:00") + "24-05-14 00:00,1", AMS, ("ambiguous", "day_first", ["24-05-13", "year"])),
         (
             day("2024-05-23", "01:00 02:00 03:00") + "May null 23 04:00,1\n2024-05-23 05:00,1",
             AMS,
-            "line 5: .* not a time",
+            ("bad_row", None, ["line 5", "May null"]),
         ),
-        ("", {}, "is empty"),
-        (b"PK\x03\x04rest", {}, "spreadsheet"),
-        (bytes(range(256)), {}, "binary"),
-        ("<?xml version='1.0'?>", {}, "XML"),
-        ("Dear reader,\nno table here.", {}, "no rows with a date"),
+        ("", {}, ("unrelated_content", None, "empty")),
+        (b"PK\x03\x04rest", {}, ("damaged_file", None, "spreadsheet")),
+        (bytes(range(256)), {}, ("unrelated_content", None, "binary")),
+        ("<?xml version='1.0'?>", {}, ("damaged_file", None, "XML")),
+        ("Dear reader,\nno table here.", {}, ("unrelated_content", None, "date")),
     ],
 )
-def test_what_is_ambiguous_or_wrong_is_named(file, content, options, message):
-    with pytest.raises(UserError, match=message):
+def test_what_is_ambiguous_or_wrong_is_named(file, content, options, error):
+    with refused(*error):
         read_prices(file(content), **options)
 
 
 def test_a_file_past_the_size_limit_is_refused(file, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 10)
-    with pytest.raises(UserError, match="past the limit"):
+    with refused("too_large", naming="10 bytes"):
         read_prices(file(LAYOUTS["plain"][0]))
 
 
@@ -213,9 +221,9 @@ def test_unusable_sessions_are_counted_with_reasons(file):
 
 def test_unknown_session_headers_need_a_mapping(file):
     path = file("a,b,c\n2024-05-23T10:00Z,2024-05-23T12:00Z,5500")
-    with pytest.raises(UserError, match=r"arrival: .*choose from 'a', 'b'"):
+    with refused("ambiguous", "arrival", "'a', 'b'"):
         read_sessions(path)
-    with pytest.raises(UserError, match="unit: the column 'c' names no unit"):
+    with refused("ambiguous", "unit", "'c'"):
         read_sessions(path, arrival="a", departure="b", energy=3)
     assert list(read_sessions(path, arrival="a", departure="b", energy=3, unit="Wh")["energy_kwh"]) == [5.5]
 

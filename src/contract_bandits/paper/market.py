@@ -15,6 +15,7 @@ from contract_bandits.charging.programme import NEGLIGIBLE_KWH
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.finite import FiniteMarket
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.paper.pool import Stay, solve_pool
 from contract_bandits.protocol import Floats, Ints, Money, Optimum
 from contract_bandits.support.validation import Count, NonNegative, Positive, Unit, checked
@@ -113,19 +114,31 @@ class PaperV2GMarket(KnownMarket):
                 raise SettingError(key, "should be [lowest, highest]")
         prices = np.repeat(tariff[start_hour:], STEPS_PER_HOUR)
         if len(prices) < steps[1]:
-            hours = f"{len(prices) // STEPS_PER_HOUR} hours from start_hour={start_hour}"
-            raise SettingError(
-                "tariff",
-                f"is shorter than the stay: it has {hours}, and stays last up to {steps[1] / STEPS_PER_HOUR:g}",
+            complaint = Message(
+                "is shorter than the stay: it has {hours} hours from {start}, and stays last up to {longest:g}",
+                hours=len(prices) // STEPS_PER_HOUR,
+                start=Setting("start_hour", start_hour),
+                longest=steps[1] / STEPS_PER_HOUR,
             )
+            raise SettingError("tariff", complaint)
         kwh_per_step = power_kw / STEPS_PER_HOUR
         if not min_kwh <= initial_kwh[0] <= initial_kwh[1] <= min_desired_kwh:
-            raise SettingError("initial_kwh", "makes stays infeasible: it must lie between min_kwh and min_desired_kwh")
+            complaint = Message(
+                "makes stays infeasible: it must lie between {low} and {high}",
+                low=Setting("min_kwh"),
+                high=Setting("min_desired_kwh"),
+            )
+            raise SettingError("initial_kwh", complaint)
         reach = min(steps[0] * kwh_per_step * efficiency[0], max_kwh)
         if min_desired_kwh > reach:
-            raise SettingError(
-                "min_desired_kwh", f"makes stays infeasible: steps, power_kw and max_kwh allow at most {reach:.1f}"
+            complaint = Message(
+                "makes stays infeasible: {steps}, {power} and {capacity} allow at most {reach:.1f}",
+                steps=Setting("steps"),
+                power=Setting("power_kw"),
+                capacity=Setting("max_kwh"),
+                reach=reach,
             )
+            raise SettingError("min_desired_kwh", complaint)
 
         self._values = np.array(outcome_values)
         self.threshold = threshold
@@ -198,38 +211,42 @@ class PaperV2GMarket(KnownMarket):
         high = self.high_probabilities
         errors = np.sqrt(high * (1 - high) / len(self.stays))
         margins = self._solved[:, MARGIN_COLUMNS].mean(axis=0) / CENTS_PER_EURO
-        notes = [
+        probabilities = (
             f"Over {len(self.stays):,} solved stays the high outcome has probability {high[0]:.3f} "
-            f"(standard error {errors[0]:.3f}) without V2G and {high[1]:.3f} ({errors[1]:.3f}) with it.",
+            f"(standard error {errors[0]:.3f}) without V2G and {high[1]:.3f} ({errors[1]:.3f}) with it."
+        )
+        money = (
             f"Euros are nominal: a high outcome counts as {self.euros_per_unit * self._values[1]:.2f}, "
-            f"while a stay's modelled margin is {margins[0]:.2f} EUR without V2G and {margins[1]:.2f} EUR with it.",
-            *self._warnings(),
-        ]
+            f"while a stay's modelled margin is {margins[0]:.2f} EUR without V2G and {margins[1]:.2f} EUR with it."
+        )
         return {
-            "notes": notes,
+            "notes": [Note(probabilities, "summary"), Note(money, "nominal_money"), *self._warnings()],
             "high_probability": dict(zip(ACTIONS, high, strict=True)),
             "standard_error": dict(zip(ACTIONS, errors, strict=True)),
             "no_incentive_utility": self.expected_utility(np.zeros(2)),
         }
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self) -> list[Note]:
         """Explain why there is nothing to learn, if the driver's action cannot change the outcome."""
         high = self.high_probabilities
         notes = []
         if not high.any():
             best = self._solved[:, PROFIT_COLUMNS].max()
-            notes.append(
+            text = (
                 f"No stay reaches the threshold of {self.threshold:g} cents: the best earns {best:.3g}. "
                 "Are the tariff and threshold both in cents?"
             )
+            notes.append(Note(text, "threshold_unreached", key="threshold"))
         if self._solved[:, DISCHARGED_COLUMN].max() < NEGLIGIBLE_KWH:
-            notes.append(
+            text = (
                 "V2G changes nothing: no plan discharges, "
                 "because the tariff's spread does not cover the margins, the losses and alpha."
             )
+            notes.append(Note(text, "no_discharge"))
         elif high.any() and high[0] == high[1]:
-            notes.append(
+            text = (
                 "V2G changes nothing: plans discharge, but as many stays reach the threshold without it. "
                 "Try another threshold."
             )
+            notes.append(Note(text, "same_outcomes", key="threshold"))
         return notes

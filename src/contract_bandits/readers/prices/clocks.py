@@ -146,6 +146,11 @@ def _second_occurrences(wall: Floats, repeated: np.ndarray, flagged: np.ndarray,
         occurs_once = ~readings.duplicated(keep=False).to_numpy()
         follows_second = np.append(False, is_second[:-1])
         is_second |= repeated & occurs_once & follows_second
+    # In a file that begins during the first pass, some readings of the second are there only once.
+    leading = int(np.cumprod(repeated).sum())
+    steps_back = np.flatnonzero(np.diff(wall[:leading]) < 0)
+    if len(steps_back) == 1 and _is_ordered(wall):
+        is_second[steps_back[0] + 1 : leading] = True
     return is_second
 
 
