@@ -11,7 +11,6 @@ import pytest
 from support import FIXTURES, average_utility, market, refused
 from writers import notes_by_kind
 
-from contract_bandits import UserError
 from contract_bandits.charging.example_data import DAY
 from contract_bandits.paper import data_market, pool
 from contract_bandits.readers.options import PriceOptions, SessionOptions
@@ -57,7 +56,7 @@ def test_a_pointless_market_says_why(settings, kind):
 
 
 def test_a_time_out_in_a_worker_keeps_its_message():
-    with pytest.raises(UserError, match="timed out"):
+    with refused("timeout", "time_limit"):
         market("v2g", time_limit=0, pool_size=pool.MIN_PARALLEL_STAYS).optimum()
 
 

@@ -155,9 +155,9 @@ def price_trial(seed):
     return at_once
 
 
-@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))])
+@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, 8))])
 def test_prices_come_back_the_same_or_are_refused(batch):
-    assert sum(map(price_trial, range(100 * batch, 100 * batch + 100))) > 70  # About 85, give or take 4.
+    assert sum(map(price_trial, range(50 * batch, 50 * batch + 50))) > 32  # About 42, give or take 2.6.
 
 
 def cut_trial(seed):
