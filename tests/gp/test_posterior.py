@@ -134,12 +134,12 @@ def test_any_order_of_changes_leaves_the_places_and_the_screening_set_as_the_den
 
 def test_the_noise_tolerance_keeps_the_posterior_within_its_stated_error():
     agents = market("suite", index=2)
-    learner, rounds = start("hgpucb", agents, 300, kernel=Arcsin())
+    learner, rounds = start("hgpucb", agents, 300, beta=3.0)  # So that it tries many contracts.
     rounds = list(rounds)
     contracts = np.array([row.contract for row in rounds])
     counts = np.array([row.outcome_counts for row in rounds])
     assert len(learner.agents) > 80
-    exact_mean, exact_variance, _ = algorithm_1(agents.outcome_values, contracts, counts, contracts, lam=1.0, beta=2.0)
+    exact_mean, exact_variance, _ = algorithm_1(agents.outcome_values, contracts, counts, contracts, lam=1.0, beta=3.0)
     mean, deviation = learner.posterior.predict(contracts)
     assert 0 < np.abs(deviation / np.sqrt(exact_variance) - 1).max() <= 0.0051
     assert (np.abs(mean - exact_mean) <= 0.05 * deviation).all()
@@ -184,12 +184,12 @@ def test_equal_rewards_no_noise_and_heavy_repeats_break_nothing(kind, settings):
 @pytest.fixture
 def told():
     """A learner that has tried 12 contracts, and the dense posterior at those."""
-    rng = np.random.default_rng(0)
     values = np.array([0.1, 0.8])
-    contracts = rng.random((12, 2))
-    counts = rng.multinomial(rng.choice([2, 5, 200], 12), [0.4, 0.6])
-    contracts[0], counts[0] = [0, 0.02], [0, 2]  # It looks the best, on two agents.
-    learner = HeteroscedasticGPUCB(Problem(values, [1, 1]), rng)
+    contracts = np.array([[low, high] for low in (0.3, 0.6, 0.9) for high in (0.1, 0.4, 0.7, 1)])
+    counts = np.array([[80, 120], [1, 1], [2, 3]] * 4)
+    contracts[0], counts[0] = [0, 0.02], [1, 1]  # It looks the best, on two agents.
+    contracts[3] = [0.15, 0.2]
+    learner = HeteroscedasticGPUCB(Problem(values, [1, 1]), np.random.default_rng(0))
     for contract, count in zip(contracts, counts, strict=True):
         learner.tell(contract, count)
     mean, variance, _ = algorithm_1(values, contracts, counts, contracts, lam=1.0, beta=2.0)

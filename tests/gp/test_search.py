@@ -41,8 +41,8 @@ def brute_force(posterior, beta, m, rng):
         ("hgpucb_rbf", None, {}),
         ("hgpucb", 5, {}),
         ("hgpucb", 6, {}),
-        ("hgpucb", 2, {"beta": "theory"}),
-        ("hgpucb", 3, {}),  # Ten outcomes.
+        pytest.param("hgpucb", 2, {"beta": "theory"}, marks=pytest.mark.slow),
+        pytest.param("hgpucb", 3, {}, marks=pytest.mark.slow),  # Ten outcomes.
     ],
 )
 def test_the_posted_contract_is_within_tolerance_of_a_brute_force_maximum(algo, index, settings):

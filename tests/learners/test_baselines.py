@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from support import average_utility, market, start
+from support import average_utility, market, refused, start
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.discover_cover import DiscoverAndCover
 from contract_bandits.learners.grid import GridUCB, grid_contracts
 from contract_bandits.learners.zooming import AgnosticZooming, Anchor, Cell
@@ -70,7 +70,7 @@ def test_with_noisy_costs_it_explores_within_its_bound_and_then_posts_one_contra
 
 def test_theoretical_discover_and_cover_says_how_many_agents_it_needs():
     # The horizon makes ρ = 0.1, for which the analysis needs about 3·10¹³ agents a query.
-    with pytest.raises(UserError, match=r"2\.98e\+13 agents"):
+    with refused("bad_value", "algo.constants", "2.98e+13 agents"):
         start("discover_cover", market("highlow"), 100_000, constants="theory")
 
 
@@ -123,5 +123,5 @@ def test_the_grid_equals_plain_enumeration(monotone):
     ],
 )
 def test_sizes_that_would_exhaust_memory_are_refused(kind, m, settings, size):
-    with pytest.raises(UserError, match=size):
+    with refused("too_large", naming=size):
         kind(Problem(np.linspace(0, 1, m), np.ones(m)), np.random.default_rng(0), **settings)

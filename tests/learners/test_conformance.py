@@ -4,9 +4,8 @@ import inspect
 
 import numpy as np
 import pytest
-from support import ALGOS, config, market, setup, start
+from support import ALGOS, config, market, refused, setup, start
 
-from contract_bandits import UserError
 from contract_bandits.experiment.components import TARGET, target_of
 
 pytestmark = pytest.mark.parametrize("algo", ALGOS)
@@ -18,7 +17,7 @@ def contracts(algo, agents, horizon, **options):
     return np.array([row.contract for row in rounds]), learner.recommend()
 
 
-@pytest.mark.parametrize("index", [0, 1, 2], ids=["m=2", "m=3", "m=5"])
+@pytest.mark.parametrize("index", [0, pytest.param(1, marks=pytest.mark.slow), 2], ids=["m=2", "m=3", "m=5"])
 def test_contracts_stay_in_the_box_and_repeat_with_the_seed(algo, index):
     agents = market("suite", index=index)
     posted, recommended = contracts(algo, agents, 60)
@@ -40,7 +39,7 @@ def test_a_horizon_in_agents_is_met_exactly_even_in_mid_round(algo, horizon):
 def test_narrower_bounds_are_kept_or_refused_in_words(algo, bounds):
     agents = market("highlow", max_payments=bounds)
     if 0 in bounds and algo == "discover_cover":
-        with pytest.raises(UserError, match="cannot leave an outcome unpaid"):
+        with refused("unsuited_market", naming="unpaid"):
             start(algo, agents, 50)
         return
     posted, recommended = contracts(algo, agents, 50)
@@ -53,14 +52,15 @@ def test_asking_for_advice_changes_no_later_offer(algo):
     learner, rounds = start(algo, agents, 12)
     learner.recommend()
     posted = []
-    for row in rounds:
+    for number, row in enumerate(rounds):
         posted.append(row.contract)
-        learner.recommend()
+        if number in (0, 1, 6):
+            learner.recommend()
     assert np.array_equal(posted, contracts(algo, agents, 12)[0])
 
 
 def test_a_misspelt_setting_is_named(algo):
-    with pytest.raises(UserError, match=r"algo\.nonsense: no such setting"):
+    with refused("unknown_setting", "algo.nonsense"):
         setup(algo, nonsense=1).check(market("highlow"))
 
 

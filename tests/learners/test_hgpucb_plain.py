@@ -59,7 +59,7 @@ def test_it_learns_as_the_fast_one_does():
 @pytest.mark.parametrize(("horizon", "unit"), [(2000, "rounds"), (10_000, "agents")])
 def test_too_long_an_episode_is_refused_before_it_starts(horizon, unit):
     setup("hgpucb_plain", horizon, unit).check(market("highlow"))
-    with refused("too_many_rounds", "algo.max_rounds", "2,001"):
+    with refused("too_large", "algo.max_rounds", "2,001"):
         setup("hgpucb_plain", horizon + 1, unit).check(market("highlow"))
 
 
@@ -67,7 +67,7 @@ def test_the_limit_holds_past_the_horizon_too():
     learner = PlainHeteroscedasticGPUCB(Problem([0, 1], [1, 1], horizon=1), np.random.default_rng(0), max_rounds=1)
     learner.tell([0, 0], [0, 0])  # No agents make no round.
     learner.tell([0, 0], [1, 4])
-    with refused("too_many_rounds", "max_rounds"):
+    with refused("too_large", "max_rounds"):
         learner.tell([0, 0], [1, 4])
 
 

@@ -116,6 +116,7 @@ def test_past_a_plateau_the_band_widens_and_holds_a_curve_that_rises_again(outco
     assert np.median((high - low)[:7]) < 0.1 and (high - low)[-1] > max(0.25, 2 * (high - low)[:7].max())
 
 
+@pytest.mark.slow
 def test_the_band_holds_most_of_a_measured_curve_with_a_dip():
     # Bishop and Heberlein, "Measuring Values of Extramarket Goods", 1979: hunters offered cash for a goose permit.
     hunters = CurveMarket(
@@ -127,7 +128,7 @@ def test_the_band_holds_most_of_a_measured_curve_with_a_dip():
     contracts = np.linspace(0, hunters.max_payments, 101)
     truth = hunters.outcome_probabilities(contracts)[:, 1]
     covered = []
-    for seed in range(4):
+    for seed in range(20):  # One seed covers 0.95 ± 0.06.
         learner, rounds = start("outcome_bayes", hunters, 1000, seed)
         list(rounds)
         _, low, high = learner.outcome_band(contracts, 1)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from contract_bandits.learners.outcome_gp import OutcomeGP
 from scipy.optimize import brentq
-from scipy.special import ndtr
-from support import average_utility, config, market, start
+from scipy.special import ndtr, ndtri
+from support import average_utility, config, market, refused, start
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import OutcomeBayes, goodness_of_fit
 from contract_bandits.learners.outcome_bayes.gittins import Future, exploration_bonus
 from contract_bandits.learners.outcome_bayes.hill_mixture import TYPES, HillMixture, Shared
@@ -82,17 +82,22 @@ def test_pooling_keeps_every_agent_and_their_mean_contract():
     assert totals.sum(axis=1) @ sites == pytest.approx(counts.sum(axis=1) @ contracts)
 
 
+@pytest.mark.slow
 def test_regret_on_highlow_is_at_most_10_after_1000_agents():
     agents = market("highlow")
     assert 1000 * (agents.optimum().utility - average_utility("outcome_bayes", agents, 1000, range(30))) <= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["crowd", "effort", "v2g_market"])
 def test_it_finds_a_good_contract_outside_its_own_model(name):
     agents = market(name)
-    learner, rounds = start("outcome_bayes", agents, 3000)
-    list(rounds)
-    assert agents.expected_utility(learner.recommend()) >= agents.optimum().utility - 0.02
+    utilities = []
+    for seed in range(3):
+        learner, rounds = start("outcome_bayes", agents, 3000, seed)
+        list(rounds)
+        utilities.append(agents.expected_utility(learner.recommend()))
+    assert np.median(utilities) >= agents.optimum().utility - 0.02
 
 
 def test_it_learns_from_one_late_batch_of_contracts_that_it_did_not_propose():
@@ -122,7 +127,7 @@ def test_offers_made_without_feedback_are_spread_out():
 
 
 def test_a_malformed_tell_is_refused():
-    with pytest.raises(UserError, match="3 finite payments"):
+    with refused("bad_value", naming="3 finite payments"):
         OutcomeBayes(PROBLEM, np.random.default_rng(0)).tell([0, np.nan, 0], [1, 0, 0])
 
 
@@ -175,7 +180,7 @@ def test_the_particles_and_the_odds_agree_with_importance_sampling_from_the_prio
 
 
 def test_the_bonus_solves_its_equation():
-    deviations = np.random.default_rng(0).normal(0, 0.1, (20_000, 1))
+    deviations = 0.1 * ndtri((np.arange(20_000)[:, None] + 0.5) / 20_000)
     weights = np.full(20_000, 1 / 20_000)
 
     def excess(bonus):

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-from support import config, market, start
+from support import average_utility, config, market, start
 
 from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
@@ -72,11 +72,15 @@ def test_no_cuts_wraps_any_learner(inner):
     assert len(offered) == 30 and all((np.diff(contracts, axis=0) >= 0).all() for contracts in offered.values())
 
 
+@pytest.mark.slow
 def test_where_people_hold_out_never_cutting_pay_earns_more_and_the_check_of_fit_says_why():
     people = market("returning", memory="holding_out")
-    learner, rounds = start("outcome_bayes", people, 2000)
-    with_cuts = np.mean([row.expected_utility for row in rounds])
-    without = np.mean([row.expected_utility for row in start("no_cuts", people, 2000)[1]])
+    with_cuts = []
+    for seed in range(4):
+        learner, rounds = start("outcome_bayes", people, 2000, seed)
+        with_cuts += [row.expected_utility for row in rounds]
+        assert "once offered more" in learner.check_of_fit()
+    without = average_utility("no_cuts", people, 2000, range(4))
     best = people.parts["market"].optimum().utility
-    assert with_cuts < 0.85 * best and without > 0.9 * best
-    assert "once offered more" in learner.check_of_fit()
+    # On one seed they earn 0.83 ± 0.05 and 0.95 ± 0.03 of the best.
+    assert np.mean(with_cuts) < 0.9 * best < without

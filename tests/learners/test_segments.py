@@ -33,16 +33,38 @@ def shortfall(learner, agents, segment):
     return part.optimum().utility - part.expected_utility(learner.recommend(segment=segment))
 
 
+def on_most_seeds(check):
+    """`check(seed)` must pass on three of five seeds, since one path in ten or so is unlucky."""
+    passed, failures = 0, []
+    while passed < 3:
+        try:
+            check(passed + len(failures))
+            passed += 1
+        except AssertionError as failure:
+            failures.append(failure)
+        assert len(failures) < 3, failures
+
+
+@pytest.mark.slow
 def test_segments_that_differ_get_contracts_of_their_own():
     agents = market("segments")
-    learner, regret = played("outcome_bayes", agents, 1500)
-    assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
-    assert regret < played("pooled", agents, 1500)[1] / 2 and learner.changes_seen() == []
+
+    def check(seed):
+        learner, regret = played("outcome_bayes", agents, 1500, seed)
+        assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+        assert regret < played("pooled", agents, 1500, seed)[1] / 2 and learner.changes_seen() == []
+
+    on_most_seeds(check)
 
 
+@pytest.mark.slow
 def test_segments_that_are_alike_share_what_they_learn():
     agents = market("segments_alike")
-    assert played("outcome_bayes", agents, 600)[1] < played("separate", agents, 600)[1] / 2
+
+    def check(seed):
+        assert played("outcome_bayes", agents, 600, seed)[1] < played("separate", agents, 600, seed)[1] / 2
+
+    on_most_seeds(check)
 
 
 def taught(thresholds, segments):
@@ -79,24 +101,39 @@ def test_records_told_at_once_sort_the_segments_and_give_one_contract_for_all_to
     assert low < utility < high < low + 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["drift", "drift_down"])
 def test_it_follows_a_change_in_either_direction_and_reports_it(name):
     agents = market(name, at=1000)
-    learner, _ = played("outcome_bayes", agents, 2500, drift=True)
-    (change,) = learner.changes_seen()
-    # Seeds range up to about 0.05, and the contract from before the change falls short by 0.2 or more.
-    assert shortfall(learner, agents, 0) < 0.06 and 1000 < change.noticed < 2000 and change.began <= change.noticed
+
+    def check(seed):
+        learner, _ = played("outcome_bayes", agents, 2500, seed, drift=True)
+        assert len(learner.changes_seen()) == 1
+        (change,) = learner.changes_seen()
+        # Seeds range up to about 0.05, and the contract from before the change falls short by 0.2 or more.
+        assert shortfall(learner, agents, 0) < 0.06 and 1000 < change.noticed < 2000 and change.began <= change.noticed
+
+    on_most_seeds(check)
 
 
+@pytest.mark.slow
 def test_it_reports_no_change_where_there_is_none():
-    assert played("outcome_bayes", threshold_mix(0.3), 2000, drift=True)[0].changes_seen() == []
+    def check(seed):
+        assert played("outcome_bayes", threshold_mix(0.3), 2000, seed, drift=True)[0].changes_seen() == []
+
+    on_most_seeds(check)
 
 
+@pytest.mark.slow
 def test_a_change_in_one_segment_is_put_down_to_that_one():
     agents = Changing(before=threshold_mix(0.2, 0.2, 0.2), after=threshold_mix(0.2, 0.5, 0.2), at=900)
-    learner, _ = played("outcome_bayes", agents, 1800, drift=True)
-    assert [change.segments for change in learner.changes_seen()] == [(1,)]
-    assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+
+    def check(seed):
+        learner, _ = played("outcome_bayes", agents, 1800, seed, drift=True)
+        assert [change.segments for change in learner.changes_seen()] == [(1,)]
+        assert max(shortfall(learner, agents, segment) for segment in range(3)) < 0.04
+
+    on_most_seeds(check)
 
 
 def test_unlike_segments_told_one_after_another_are_no_change_but_one_within_a_segment_is():

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 from scipy import integrate, optimize, special, stats
-from support import average_utility, market, needing, setup, start
+from support import average_utility, market, needing, refused, setup, start
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.beta_thompson import BetaThompson
 from contract_bandits.learners.grid import GridUCB
 from contract_bandits.learners.kl_ucb import KLUCB, kl_upper_bounds
@@ -116,9 +116,13 @@ def test_nothing_is_paid_where_nothing_can_be_gained(algo):
 
 def test_linear_pays_one_share_of_every_value_and_finds_the_best():
     agents = market("instance", name="three-outcomes")
-    learner, rounds = start("linear", agents, 3000)
-    assert all(np.allclose(row.contract, row.contract[2] * agents.outcome_values) for row in rounds)
-    assert agents.scale * agents.expected_utility(learner.recommend()) > 2.85  # The best share earns 3.
+    earned = []
+    for seed in range(15):
+        learner, rounds = start("linear", agents, 3000, seed)
+        contracts = np.array([row.contract for row in rounds])
+        assert np.allclose(contracts, contracts[:, 2:] * agents.outcome_values)
+        earned.append(agents.scale * agents.expected_utility(learner.recommend()))
+    assert np.median(earned) > 2.85  # The best share earns 3. One seed in five settles on a share just above it.
 
 
 def test_zooming_on_an_unpaid_outcome_pays_it_nothing_and_stays_monotone_in_the_others():
@@ -159,5 +163,5 @@ def test_botorch_leaves_torch_s_generator_alone():
 @pytest.mark.parametrize(("kind", "library"), [(BoTorchNEI, "botorch"), (OptunaSampler, "optuna")])
 def test_a_missing_library_is_named_with_its_extra(kind, library, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(UserError, match=rf"needs {library} .*peers"):
+    with refused("missing_library", naming=[library, "peers"]):
         kind(TWO_ARMS, rng())

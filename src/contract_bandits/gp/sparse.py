@@ -184,7 +184,7 @@ class SparsePosterior(Predictor):
         if not np.isfinite(stored).all():
             raise UserError(
                 "the sparse posterior in this episode's checkpoint.npz has overflowed; delete that file",
-                kind="damaged_checkpoint",
+                kind="damaged_file",
             )
         n = len(self.weights)
         gram = self.cross[:n, self.probe_count : len(self.places)]

@@ -246,7 +246,8 @@ class DiscoverAndCover(Learner):
         horizon = problem.horizon
         if m > MAX_OUTCOMES:
             raise UserError(
-                f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes"
+                f"discover_cover would query 2^{m} = {2**m:,} vertices; its limit is {MAX_OUTCOMES} outcomes",
+                kind="too_large",
             )
         if (problem.max_payments == 0).any():
             raise UnsuitedMarket("discover_cover cannot leave an outcome unpaid; every other learner can")

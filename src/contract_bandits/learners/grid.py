@@ -54,7 +54,7 @@ def grid_contracts(problem: Problem, mesh: float, monotone: bool) -> Floats:
     if size > limit:
         count = f"{size:,.0f}" if size < 1e15 else f"{size:.3g}"
         complaint = f"{mesh} gives {count} contracts for {problem.outcomes} outcomes, past the limit of {limit:,}"
-        raise SettingError("mesh", f"{complaint}; use a coarser mesh or a lower resolution")
+        raise SettingError("mesh", f"{complaint}; use a coarser mesh or a lower resolution", kind="too_large")
 
     steps = _grid_steps(caps, monotone)
     contracts = np.zeros((len(steps), problem.outcomes))

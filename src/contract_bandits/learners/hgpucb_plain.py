@@ -166,7 +166,7 @@ class PlainHeteroscedasticGPUCB(Learner):
                 "max_rounds",
                 f"is {self.max_rounds:,}, too few for {rounds:,} rounds. The dense formulas cost O(t³) "
                 "in round t, so shorten the horizon, use algo=hgpucb, or raise this limit",
-                kind="too_many_rounds",
+                kind="too_large",
             )
 
     @property

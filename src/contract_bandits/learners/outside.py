@@ -29,7 +29,8 @@ def _library(name: str) -> Any:
     except ImportError as error:
         raise UserError(
             f"this learner needs {name} ({error}). Run `pip install '.[peers]'` in the checkout, in an environment "
-            "without Hydra's Optuna sweeper"
+            "without Hydra's Optuna sweeper",
+            kind="missing_library",
         ) from None
 
 

@@ -114,7 +114,8 @@ class AgnosticZooming(Learner):
         m = len(self.order)
         if m > MAX_OUTCOMES:
             raise UserError(
-                f"zooming would split a cell into 2^{m} = {2**m:,} cells; its limit is {MAX_OUTCOMES} outcomes"
+                f"zooming would split a cell into 2^{m} = {2**m:,} cells; its limit is {MAX_OUTCOMES} outcomes",
+                kind="too_large",
             )
         self.problem = problem
         self.rng = rng

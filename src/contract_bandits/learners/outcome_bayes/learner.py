@@ -83,7 +83,9 @@ class OutcomeBayes(Learner):
     ) -> None:
         m = problem.outcomes
         if m > MAX_OUTCOMES:
-            raise UserError(f"outcome_bayes takes at most {MAX_OUTCOMES} outcomes, and this market has {m}")
+            raise UserError(
+                f"outcome_bayes takes at most {MAX_OUTCOMES} outcomes, and this market has {m}", kind="too_large"
+            )
         self.problem = problem
         self.rng = rng
         self.payment_step = payment_step
@@ -161,7 +163,8 @@ class OutcomeBayes(Learner):
             contract.shape == counts.shape == (m,) and min(listed_counts) >= 0 and math.isfinite(sum(contract.tolist()))
         ):
             raise UserError(
-                f"tell needs {m} finite payments and as many counts of 0 or more, not {contract} and {counts}"
+                f"tell needs {m} finite payments and as many counts of 0 or more, not {contract} and {counts}",
+                kind="bad_value",
             )
         answers = int(sum(listed_counts))
         if not answers:
