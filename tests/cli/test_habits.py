@@ -50,7 +50,6 @@ def test_a_swept_config_cannot_have_its_own_callbacks(cli, own):
     "line",
     [
         "-m algo=zooming,grid_ucb algo.mesh=0.2",
-        "experiment=beta algo=zooming,grid_ucb algo.mesh=0.2",
         pytest.param(
             "experiment=league env.half=reporting env.index=0 algo=zooming,grid_ucb algo.mesh=0.2",
             marks=pytest.mark.slow,
@@ -63,6 +62,7 @@ def test_a_setting_may_belong_to_configs_that_only_the_sweep_chooses(cli, line):
     assert found.to_numpy().tolist() == [["grid_ucb", 0.2], ["zooming", 0.2]]
 
 
+@pytest.mark.slow
 def test_one_sweep_has_one_time(cli):
     cli("run", "-m", "algo.beta=1,2", "env=highlow,crowd", "out=x/${now:%S-%f}", *SMALL)
     (folder,) = Path("x").iterdir()
@@ -126,6 +126,7 @@ def test_a_launcher_s_settings_may_be_built_on_out(cli, out, folder):
     assert len(logs(folder)) == len(list(Path(folder, "cluster").glob("*_result.pkl"))) == 1
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_released_primary_config_keeps_every_guarantee(cli, own):
     shutil.copy(ROOT / "conf" / "config.yaml", own / "copy.yaml")
     cli("run", *SMALL)

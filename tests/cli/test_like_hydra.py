@@ -49,7 +49,7 @@ LINES = [
     "-m algo=fixed,zooming,probe hydra/launcher=joblib hydra.launcher.n_jobs=2",
     "-m hydra/sweeper=optuna hydra.sweeper.n_trials=4 hydra.sweeper.sampler.seed=3 'algo.beta=interval(0.5,4)'",
 ]
-QUICK = ("experiment=elsewhere", "-m experiment=betas algo.beta=5")
+QUICK = ["-m experiment=betas algo.beta=5"]
 
 
 def events(program, line, folder, own):

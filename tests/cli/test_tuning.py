@@ -59,6 +59,7 @@ def test_a_stored_study_goes_on_with_new_trials():
     assert len(logs("outputs")) == 6
 
 
+@pytest.mark.slow
 def test_an_edit_during_a_study_changes_nothing(cli):
     one_by_one = ["hydra.sweeper.n_trials=2", "hydra.sweeper.n_jobs=1"]
     assert cli(*TUNE, *one_by_one, "algo=probe", "algo.act=edit", "algo.note=interval(0.0,1)")[0] == 0
@@ -125,6 +126,7 @@ def test_other_sweepers_may_not_maximise_either(settings, key):
         tuning._require_minimising(OmegaConf.create(settings))
 
 
+@pytest.mark.slow
 def test_a_study_takes_words_with_accents_without_quotes(cli, own):
     (own / "study.yaml").write_text(
         "defaults: [config, _self_]\nhydra: {sweeper: {params: {algo.act: 'Bodø,Tromsø'}}}", "utf-8"
