@@ -1,6 +1,7 @@
 """The errors that a user's mistake raises. They need no library, so a command can report one before it loads any."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Self
 
 from contract_bandits.messages import KEYWORDS, Keywords, Message, Setting, spelled
@@ -89,3 +90,13 @@ def require_known(given: Iterable[str], known: Sequence[str]) -> None:
     if unknown:
         choices = ", ".join(known) or "none"
         raise SettingError(unknown[0], f"no such setting; choose from {choices}", kind="unknown_setting")
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Give `key` to a `UserError` that the block raises without one."""
+    try:
+        yield
+    except UserError as error:
+        error.key = error.key or key
+        raise

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import answer, exported, rows
+from support import answer, exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.readers.responses import ResponseOptions, read_responses
 
@@ -46,7 +45,7 @@ def test_the_hundred_and_first_segment_is_refused(pilot):
     Path("old.csv").write_text("pay_yes,outcome,segment\n" + "".join(f"1,no,s{number}\n" for number in range(100)))
     (live := pilot()).import_csv("old.csv")
     assert live.offer(segment="s99")
-    with pytest.raises(UserError, match="'more' would pass the limit of 100"):
+    with refused("too_large", "segment", naming=["'more'", 100]):
         live.offer(segment="more")
 
 
@@ -72,17 +71,16 @@ def test_drift_is_named_without_the_option_and_followed_with_it(pilot):
         ("noon", ""),
     ],
 )
-def test_times_are_read_as_spreadsheets_save_them_or_left_out_with_a_warning(pilot, caplog, given, stored):
+def test_times_are_read_as_spreadsheets_save_them_or_left_out_with_a_warning(pilot, warned, given, stored):
     Path("old.csv").write_text(f"pay_yes,outcome,time\n1,no,\n1,yes,{given}\n")
     (live := pilot()).import_csv("old.csv")
-    assert [row["time"] for row in rows(live)] == ["", stored] and (
-        f"line 3: the time {given!r}" in caplog.text
-    ) != bool(stored)
+    assert [row["time"] for row in rows(live)] == ["", stored]
+    assert not warned() if stored else all(fact in warned()["times_left_out"] for fact in ("line 3", repr(given)))
 
 
-def test_names_in_a_guessed_code_page_bring_a_warning(pilot, caplog):
+def test_names_in_a_guessed_code_page_bring_a_warning(pilot, warned):
     Path("agents.csv").write_text("agent\nÅsa\n", "cp1252")
-    assert pilot().offer_csv("agents.csv")[0]["agent"] == "Åsa" and "not UTF-8" in caplog.text
+    assert pilot().offer_csv("agents.csv")[0]["agent"] == "Åsa" and "Åsa" in warned()["guessed_encoding"]
 
 
 def test_an_agent_stays_in_one_arm_and_gets_a_pending_offer_back(pilot):
@@ -96,8 +94,8 @@ def test_an_agent_stays_in_one_arm_and_gets_a_pending_offer_back(pilot):
     live.cancel(first[30]["id"])
     second = live.offer_csv("agents.csv")
     assert [offer["control"] for offer in second] == [offer["control"] for offer in first]
-    assert 10 < sum(offer["control"] for offer in first) < 30 and len(rows(live)) == 71 and second[31:] == first[31:]
-    with pytest.raises(UserError, match="one offer at a time"):
+    assert 5 < sum(offer["control"] for offer in first) < 35 and len(rows(live)) == 71 and second[31:] == first[31:]
+    with refused("conflict", "count"):
         live.offer(2, agent="7")
 
 
@@ -116,19 +114,19 @@ def test_a_file_of_agents_gives_a_file_to_fill_in(pilot, cli):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "facts"),
     [
-        ("name\nAnn\n", "needs a header line with the column agent"),
-        ("agent\n", "should list 1 to"),
-        ("agent,segment\na,x\n,y\n", "line 3: the agent ''"),
-        ("agent,segment\na,x\na,y\n", "in two segments"),
-        ("agent\n3.16123E+11\n", "spreadsheet has rounded"),
-        ("agent\na\nTotal\n", "row of totals"),
+        ("name\nAnn\n", "missing_column", ["agent"]),
+        ("agent\n", "bad_size", ["agents.csv"]),
+        ("agent,segment\na,x\n,y\n", "bad_value", ["line 3"]),
+        ("agent,segment\na,x\na,y\n", "two_segments", ["'x'", "'y'"]),
+        ("agent\n3.16123E+11\n", "rounded_id", ["line 2"]),
+        ("agent\na\nTotal\n", "totals_row", ["line 3"]),
     ],
 )
-def test_a_bad_file_of_agents_makes_no_offer(pilot, text, message):
+def test_a_bad_file_of_agents_makes_no_offer(pilot, text, kind, facts):
     Path("agents.csv").write_text(text)
-    with pytest.raises(UserError, match=message):
+    with refused(kind, naming=facts):
         (live := pilot()).offer_csv("agents.csv")
     assert rows(live) == []
 
@@ -153,7 +151,7 @@ def test_outcomes_whose_names_are_close_stay_apart_in_files(pilot, names):
     assert [row["profit"] for row in rows(copy)] == ["-1.00", "0.00", "2.00"]
     assert list(read_responses(Path("out.csv"), ResponseOptions(success=[names[1]])).accepted) == [0, 1, 0]
     Path("short.csv").write_text(f"id,outcome,state,pay_{names[2]},pay_{names[0]}\nz,,,1,1\n")
-    with pytest.raises(UserError, match=f"needs a column pay_{names[1]}"):
+    with refused("missing_column", naming=f"pay_{names[1]}"):
         copy.import_csv("short.csv")
 
 

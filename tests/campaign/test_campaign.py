@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIXTURES, exported, market, rows
+from support import FIXTURES, exported, market, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 
 OUTCOMES = {"low": 1, "high": 8}
@@ -51,6 +50,7 @@ def shortfall(path, seed, learner):
 
 
 @pytest.mark.parametrize("learner", ["outcome_bayes", "hgpucb"])
+@pytest.mark.slow
 def test_a_thousand_outcomes_give_a_contract_within_0_02_on_nine_seeds_in_ten(tmp_path, learner):
     assert sum(shortfall(tmp_path / f"{seed}.db", seed, learner) <= 0.02 for seed in range(10)) >= 9
 
@@ -97,15 +97,15 @@ def test_repeats_change_nothing_and_conflicts_are_refused_by_name(live):
     assert live.record(first, "high") and live.cancel(second)
     before = exported(live)
     assert not live.record(first, "high") and not live.cancel(second)
-    for call, message in [
-        (lambda: live.record(first, "low"), f"{first} is already recorded as 'high'"),
-        (lambda: live.cancel(first), "already recorded"),
-        (lambda: live.record(second, "low"), "already cancelled"),
-        (lambda: live.record("x'; DROP TABLE offers", "low"), "unknown offer id"),
-        (lambda: live.record(first, "medium"), "unknown outcome 'medium'; choose from low, high"),
-        (lambda: live.offer(0), "count"),
+    for call, kind, facts in [
+        (lambda: live.record(first, "low"), "conflict", [first, "'high'"]),
+        (lambda: live.cancel(first), "conflict", ["recorded"]),
+        (lambda: live.record(second, "low"), "conflict", ["cancelled"]),
+        (lambda: live.record("x'; DROP TABLE offers", "low"), "unknown_offer", ["DROP TABLE"]),
+        (lambda: live.record(first, "medium"), "unknown_outcome", ["'medium'", "low, high"]),
+        (lambda: live.offer(0), "bad_value", ["count"]),
     ]:
-        with pytest.raises(UserError, match=message):
+        with refused(kind, naming=facts):
             call()
     assert exported(live) == before
     assert live.correct(first, None) and live.status()["pending"] == 1
@@ -115,7 +115,7 @@ def test_a_csv_is_applied_wholly_or_not_at_all(live):
     ids = [offer["id"] for offer in live.offer(3)]
     good = f"Results\r\nID;Outcome\r\n{ids[0]}; High\r\n;\r\n{ids[1]};\r\n"
     Path("r.csv").write_text(good + f"{ids[2]};medium\r\n", encoding="utf-16", newline="")
-    with pytest.raises(UserError, match="line 6: unknown outcome"):
+    with refused("unknown_outcome", naming="line 6"):
         live.record_csv("r.csv")
     assert {row["state"] for row in rows(live)} == {"pending"}
     Path("r.csv").write_text(good, encoding="utf-16", newline="")
@@ -125,7 +125,7 @@ def test_a_csv_is_applied_wholly_or_not_at_all(live):
 @pytest.mark.parametrize("columns", ["pay_low,pay_high", "pay_high,other"])
 def test_results_whose_payments_differ_from_the_offer_are_refused(live, columns):
     Path("r.csv").write_text(f"id,{columns},outcome\n{live.offer()[0]['id']},7.77,7.77,high")
-    with pytest.raises(UserError, match="has other payments"):
+    with refused("other_payments"):
         live.record_csv("r.csv")
 
 
@@ -135,13 +135,13 @@ def test_importing_a_file_twice_adds_it_once(live):
     assert (live.import_csv("old.csv"), live.import_csv("old.csv")) == (3, 0)
     assert live.status()["profit_so_far"] == 12.0
     Path("old.csv").write_text(Path("old.csv").read_text() + "0;1;low\n")
-    with pytest.raises(UserError, match="may repeat its rows"):
+    with refused("repeated_import"):
         live.import_csv("old.csv")
     Path("old.csv").write_text("pay_low,pay_high,outcome\n0,1,high\n0,-1,low\n")
-    with pytest.raises(UserError, match="line 3: '-1' is not a payment"):
+    with refused("bad_value", naming=["line 3", "'-1'"]):
         live.import_csv("old.csv")
     Path("old.csv").write_text("ID,Pay Low,Pay High,Outcome\na,0,1,high\nTotal,0,1,\n")
-    with pytest.raises(UserError, match="row of totals"):
+    with refused("totals_row"):
         live.import_csv("old.csv")
 
 
@@ -159,20 +159,20 @@ def test_exported_text_is_no_formula_and_imports_unchanged(live):
 
 
 @pytest.mark.parametrize(
-    ("path", "outcomes", "most", "message"),
+    ("path", "outcomes", "most", "kind", "key"),
     [
-        ("c.db", OUTCOMES, 10, "never overwrites"),
-        ("d.db", {"only": 1}, 10, "2 to 20 outcomes"),
-        ("d.db", {"a": 1, "A": 2}, 10, "named twice"),
-        ("d.db", {"a": "0.001", "b": 2}, 10, "whole cents"),
-        ("d.db", {"a": "nan", "b": 2}, 10, "not an amount"),
-        ("d.db", OUTCOMES, 0, "above 0"),
-        ("missing/d.db", OUTCOMES, 10, "cannot create"),
+        ("c.db", OUTCOMES, 10, "file_exists", None),
+        ("d.db", {"only": 1}, 10, "bad_value", "outcomes"),
+        ("d.db", {"a": 1, "A": 2}, 10, "duplicate", "outcomes"),
+        ("d.db", {"a": "0.001", "b": 2}, 10, "too_precise", "outcomes"),
+        ("d.db", {"a": "nan", "b": 2}, 10, "bad_value", "outcomes"),
+        ("d.db", OUTCOMES, 0, "bad_value", "max_payment"),
+        ("missing/d.db", OUTCOMES, 10, "unwritable", None),
     ],
 )
-def test_new_refuses_bad_terms_and_leaves_no_trace(live, path, outcomes, most, message):
+def test_new_refuses_bad_terms_and_leaves_no_trace(live, path, outcomes, most, kind, key):
     before = Path("c.db").read_bytes()
-    with pytest.raises(UserError, match=message):
+    with refused(kind, key):
         Campaign.new(path, outcomes, most)
     assert [found.name for found in Path().iterdir()] == ["c.db"] and Path("c.db").read_bytes() == before
 
@@ -187,27 +187,30 @@ def test_hgpucb_s_offers_form_rounds_even_one_at_a_time(tmp_path):
 def test_history_above_the_maximum_is_data_and_never_advice(live, learner):
     campaign = Campaign.new("d.db", OUTCOMES, 2, learner=learner)
     Path("old.csv").write_text("low,high,outcome\n" + "0,2.50,high\n0,2,low\n0,2,high\n0,0,low\n0,0,high\n" * 200)
-    with pytest.warns(UserWarning, match="more than the maximum, the first on line 2"):
+    with pytest.warns(UserWarning, match="line 2") as caught:
         campaign.import_csv("old.csv")
+    assert caught[0].message.args[0].kind == "above_cap"
     assert campaign.status()["recommended"]["high"] < 2
 
 
-def test_eight_processes_count_each_outcome_once(live):
+@pytest.mark.parametrize("processes", [2, pytest.param(8, marks=pytest.mark.slow)])
+def test_several_processes_count_each_outcome_once(live, processes):
     ids = [offer["id"] for offer in live.offer(40)]
     workers = [
         subprocess.Popen(
             [sys.executable, "-c", RECORDER, "c.db", *ids[n:], *ids[:n]], stdout=subprocess.PIPE, text=True
         )
-        for n in range(8)
+        for n in range(processes)
     ]
     acknowledged = "".join(worker.communicate(timeout=200)[0] for worker in workers)
-    assert [worker.returncode for worker in workers] == [0] * 8 and acknowledged.count("True") == 40
-    assert [row["history"].count("recorded") for row in rows(live)] == [1] * 40 + [0] * 24
+    assert [worker.returncode for worker in workers] == [0] * processes and acknowledged.count("True") == 40
+    assert [row["history"].count("recorded") for row in rows(live)] == [1] * 40 + [0] * 3 * processes
 
 
-def test_nothing_acknowledged_is_lost_to_a_kill(live):
+@pytest.mark.parametrize("kills_after", [[25], pytest.param([3, 25, 60], marks=pytest.mark.slow)])
+def test_nothing_acknowledged_is_lost_to_a_kill(live, kills_after):
     ids, acknowledged = [offer["id"] for offer in live.offer(400)], set()
-    for lines in (3, 25, 60):
+    for lines in kills_after:
         with subprocess.Popen(
             [sys.executable, "-c", RECORDER, "c.db", *ids], stdout=subprocess.PIPE, text=True
         ) as worker:
@@ -228,8 +231,8 @@ def test_other_files_and_later_formats_are_refused(live):
     Path("text.db").write_text("id,outcome\n" * 50)
     with closing(sqlite3.connect("c.db")) as database:
         database.execute("PRAGMA user_version = 99")
-    for name, message in (("text.db", "not a database"), ("none.db", "not a file"), ("c.db", "format version 99")):
-        with pytest.raises(UserError, match=message):
+    for name, kind in (("text.db", "unusable_file"), ("none.db", "missing_file"), ("c.db", "newer_format")):
+        with refused(kind, naming=name):
             Campaign(name)
 
 

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import FIXTURES, answer, exported, rows
+from support import FIXTURES, answer, exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.storage import database
 
@@ -32,18 +31,18 @@ def people(pilot):
 
 @pytest.mark.parametrize("method", ["record_csv", "correct_csv", "cancel_csv", "import_csv"])
 @pytest.mark.parametrize(
-    ("cells", "message"),
+    ("cells", "kind", "facts"),
     [
-        ("bob,,", "went to the agent 'ann', not 'bob'"),
-        ("nobody,,", "went to the agent 'ann'"),
-        (",south,", "in the segment 'north', not 'south'"),
-        ("ann,north,Control", "in the arm 'treated', not 'Control'"),
+        ("bob,,", "other_agent", ["'ann'", "'bob'"]),
+        ("nobody,,", "other_agent", ["'ann'"]),
+        (",south,", "other_segment", ["'north'", "'south'"]),
+        ("ann,north,Control", "other_arm", ["'treated'", "'Control'"]),
     ],
 )
-def test_a_row_that_contradicts_its_id_refuses_the_whole_file(people, method, cells, message):
+def test_a_row_that_contradicts_its_id_refuses_the_whole_file(people, method, cells, kind, facts):
     Path("r.csv").write_text(f"id,pay_yes,outcome,Agent ID,segment,arm\nb,0,no,bob,,\na,1,yes,{cells}\n")
     before = exported(people)
-    with pytest.raises(UserError, match=f"line 3: offer a .*{message}"):
+    with refused(kind, naming=["line 3", "offer a ", *facts]):
         getattr(people, method)("r.csv")
     assert exported(people) == before
 
@@ -52,10 +51,10 @@ def test_what_a_spreadsheet_does_to_an_id_is_no_contradiction_unless_it_names_an
     Path("r.csv").write_text("id,outcome,agent,arm\na,yes, Ann,B\nc,no,7,TREATED\nd,no,3.16123E+11,\n")
     assert people.record_csv("r.csv") == 3
     people.offer(agent="7")
-    with pytest.raises(UserError, match="went to the agent '007', not '7'"):
+    with refused("other_agent", naming=["'007'", "'7'"]):
         people.record_csv("r.csv")
     Path("r.csv").write_text("id,outcome,agent\nd,no,3.16124E+11\n")
-    with pytest.raises(UserError, match="went to the agent"):
+    with refused("other_agent"):
         people.record_csv("r.csv")
 
 
@@ -67,7 +66,7 @@ def test_a_restored_copy_issues_no_id_again_and_the_lost_offers_can_be_brought_b
     Path("export.csv").write_text(exported(live))
     shutil.copy("copy.db", "c.db")
     (other,) = live.offer(agent="bob")
-    with pytest.raises(UserError, match=r"unknown offer id .* restored"):
+    with refused("unknown_offer", naming="restored"):
         live.record(lost["id"], "yes")
     assert live.import_csv("export.csv") == 1 and live.record(lost["id"].upper(), "yes") and live.pending()[-1] == other
     assert [(row["agent"], row["outcome"]) for row in rows(live)[3:]] == [("bob", ""), ("ann", "yes")]
@@ -97,13 +96,9 @@ def test_a_backup_overwrites_nothing_and_keeps_an_older_format(cli):
     assert cli("campaign", "backup", "c.db", "copy.db")[1] == "Copied the campaign to copy.db.\n"
     with closing(sqlite3.connect("copy.db")) as copy:
         assert copy.execute("PRAGMA user_version").fetchone() == (2,)
-    for target, message in (
-        ("copy.db", "never overwrites"),
-        ("c.db", "never overwrites"),
-        (".", "never overwrites"),
-        ("no/c.db", "folder exist"),
-    ):
-        assert message in cli("campaign", "backup", "c.db", target)[2]
+    for target in ("copy.db", "c.db", ".", "no/c.db"):
+        with refused("unwritable" if "/" in target else "file_exists"):
+            Campaign("c.db").backup(target)
     assert sorted(path.name for path in Path().iterdir()) == ["c.db", "copy.db"]
 
 
@@ -111,7 +106,7 @@ def test_a_backup_overwrites_nothing_and_keeps_an_older_format(cli):
 def test_a_leftover_journal_is_neither_adopted_nor_destroyed(pilot, suffix):
     Path(f"c.db{suffix}").write_bytes(b"pages of another file")
     for create in (pilot, lambda: pilot("other.db").backup("c.db")):
-        with pytest.raises(UserError, match=f"c.db{suffix} is the journal of an earlier campaign"):
+        with refused("leftover_journal", naming=f"c.db{suffix}"):
             create()
     assert not Path("c.db").exists() and Path(f"c.db{suffix}").read_bytes() == b"pages of another file"
 
@@ -143,7 +138,7 @@ def test_forgetting_leaves_no_byte_of_the_id_and_changes_no_figure(pilot, cli):
     assert name not in exported(live) and len({row["agent"] for row in rows(live)}) == 301
     Path("r.csv").write_text(f"id,outcome,agent\n{waiting['id']},yes,{name}\n", "utf-8")
     assert live.record_csv("r.csv") == 1 and name.encode() not in all_bytes()
-    with pytest.raises(UserError, match="no agent has the id"):
+    with refused("unknown_agent"):
         live.forget(name)
 
 
@@ -157,7 +152,7 @@ def test_forgetting_again_finishes_what_was_cut_short(pilot, monkeypatch):
         live.forget(1)
         live.forget("ann-smith")
     assert b"ann-smith" in all_bytes()
-    with pytest.raises(UserError, match="no agent has the id"):
+    with refused("unknown_agent"):
         live.forget("ann-smith")
     assert b"ann-smith" not in all_bytes() and live.pending()[0]["id"] == offer["id"]
 

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import answer, exported, rows
+from support import answer, exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.sampling import fair_sample
@@ -49,7 +48,7 @@ def test_acceptances_wait_for_the_deadline_and_then_count_as_if_all_was_recorded
     silent = accept(late, offers, np.random.default_rng(0), at=day(0))
     early = late.status(at=day(7) - timedelta(seconds=1))
     assert picked(early, "held_back", "pending", "lift", "cautions") == (400 - len(silent), len(silent), None, [])
-    assert early["recommended"] == unaware["recommended"] and "deadline of 7d" in early["held_back_text"]
+    assert early["recommended"] == unaware["recommended"] and "7d" in early["held_back_text"]
 
     answer(prompt, prompt.offer(400), take_up, np.random.default_rng(0))
     status, expected = late.status(at=day(7)), prompt.status()
@@ -79,19 +78,19 @@ def test_a_look_at_the_future_leaves_no_trace(pilot):
     assert Path("c.db").read_bytes() == before and live.pending() == offers
 
 
-def test_an_expired_offer_frees_its_budget_and_its_agent_and_takes_a_late_yes(pilot, caplog):
+def test_an_expired_offer_frees_its_budget_and_its_agent_and_takes_a_late_yes(pilot, warned):
     live = pilot(**WEEK)
     refusals = "".join(f"{number},0,no,,\n" for number in range(50))
     Path("old.csv").write_text("id,pay_yes,outcome,agent,time\na,3,,ann,2100-01-01\n" + refusals)
     live.import_csv("old.csv")
     live.set(budget=3)
     assert live.offer(agent="ann", at=day(6))[0]["id"] == "a"
-    with pytest.raises(UserError, match="budget"):
+    with refused("over_budget"):
         live.offer(20, at=day(6))
     assert picked(live.status(at=day(7)), "committed", "spent", "remaining") == (0, 0, 3)
     (second,) = live.offer(agent="ann", at=day(7))
-    assert second["id"] != "a" and second["payments"]["yes"] > 0 and not caplog.text
-    assert live.record("a", "yes", at=day(9)) and "over budget" in caplog.text
+    assert second["id"] != "a" and second["payments"]["yes"] > 0 and not warned()
+    assert live.record("a", "yes", at=day(9)) and "over_budget" in warned()
     assert picked(live.status(at=day(9)), "spent", "expired", "over_budget") == (3, 0, True)
     assert rows(live)[0]["history"].endswith("2100-01-10T00:00:00Z recorded yes")
 
@@ -192,6 +191,7 @@ def test_a_batch_that_nobody_has_answered_holds_up_no_other():
 @pytest.mark.parametrize(("unpaid", "paid"), [(0.1, 0.5), (0.34, 0.8), (0.8, 0.99), (0.97, 0.9)])
 @pytest.mark.parametrize("refusals_entered", [0, 0.1])
 @pytest.mark.parametrize("batch", [1, 20])
+@pytest.mark.slow
 def test_without_a_deadline_the_lift_is_withheld_or_right(unpaid, paid, refusals_entered, batch):
     truth, misses = 4 * paid - 5 * unpaid, 0
     for seed in range(20):
@@ -235,17 +235,17 @@ def test_a_time_without_a_zone_is_in_utc(pilot, at):
 
 
 @pytest.mark.parametrize(
-    ("terms", "message"),
+    ("terms", "kind", "key"),
     [
-        ({"deadline": "7d"}, "go together, as in --deadline 7d --default-outcome no"),
-        ({"default_outcome": "no"}, "go together"),
-        (WEEK | {"default_outcome": "silence"}, "unknown outcome 'silence'"),
-        *((WEEK | {"deadline": given}, "write it with a unit") for given in (7, "7", "3m", "-1d", "soon")),
-        *((WEEK | {"deadline": given}, "a second to ten years") for given in ("0d", timedelta(-1), "9999w")),
+        ({"deadline": "7d"}, "missing_setting", "default_outcome"),
+        ({"default_outcome": "no"}, "missing_setting", "deadline"),
+        (WEEK | {"default_outcome": "silence"}, "unknown_outcome", "default_outcome"),
+        *((WEEK | {"deadline": given}, "bad_value", "deadline") for given in (7, "7", "3m", "-1d", "soon")),
+        *((WEEK | {"deadline": given}, "out_of_range", "deadline") for given in ("0d", timedelta(-1), "9999w")),
     ],
 )
-def test_a_bad_deadline_is_refused(pilot, terms, message):
-    with pytest.raises(UserError, match=message):
+def test_a_bad_deadline_is_refused(pilot, terms, kind, key):
+    with refused(kind, key):
         pilot(**terms)
 
 
@@ -253,7 +253,7 @@ def test_a_bad_deadline_is_refused(pilot, terms, message):
 def test_a_bad_time_is_refused(pilot, cli, at):
     live = pilot()
     status, _, errors = cli("campaign", "offer", "c.db", "--at", at)
-    assert status == 2 and "write it like 2026-03-31" in errors and rows(live) == []
+    assert status == 2 and "--at" in errors and at in errors and rows(live) == []
 
 
 def test_flags_may_still_be_shortened_as_before(pilot, cli):
@@ -304,6 +304,7 @@ def test_a_rare_bad_outcome_is_not_taken_for_silence(tmp_path, monkeypatch):
     assert live.lift()["held_back"] == 1 and "--default-outcome no" in live.lift()["held_back_text"]
 
 
-def test_a_gain_over_a_control_group_that_was_never_heard_from_has_a_caution(pilot):
+def test_a_gain_over_a_control_group_that_was_never_heard_from_has_a_caution(pilot, compared):
     import_rows(live := pilot(**WEEK), ARMS, ["1,yes,treated,0.5", "1,,treated,0.5", *["0,,control,0.5"] * 2] * 50)
-    assert live.lift()["verdict"] == "shown" and "All 100 offers in control have" in live.lift()["cautions"][0]
+    (caution,) = compared().cautions
+    assert live.lift()["verdict"] == "shown" and caution.kind == "silent_control" and "100 offers" in caution

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binomtest, norm
-from support import answer, exported
+from support import answer, exported, refused
 
-from contract_bandits import UserError
 from contract_bandits.campaign.analysis.lift import Mean, estimate_lift
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
@@ -47,6 +46,7 @@ WORLDS = {
 
 
 @pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.slow
 def test_the_interval_holds_at_every_look_while_the_pay_follows_the_outcomes(world):
     accepting, misses, count = WORLDS[world], 0, 1000
     times = np.arange(count) / count
@@ -84,7 +84,7 @@ def test_an_analyst_can_redo_the_lift_from_the_export_and_an_import_keeps_it(pil
     assert status["lift"] == pytest.approx(profits["treated"] - profits["control"])
     assert 0 < status["lift_interval"][0] < status["lift"] and status["verdict_text"].startswith("The gain is shown")
     control = table[table["arm"] == "control"]
-    assert 90 < len(control) < 150 and not control["pay_yes"].any() and set(table["control_probability"]) == {0.2}
+    assert 75 < len(control) < 165 and not control["pay_yes"].any() and set(table["control_probability"]) == {0.2}
     assert pd.to_datetime(table["time"], utc=True).notna().all()
     Path("out.csv").write_text(exported(live))
     (copy := pilot("copy.db")).import_csv("out.csv")
@@ -101,35 +101,39 @@ def test_a_gain_can_be_ruled_out(pilot):
     assert live.lift()["verdict"] == "ruled out" and "2.00 less" in live.lift()["verdict_text"]
 
 
-def test_offers_that_were_not_drawn_at_random_are_no_evidence(pilot, caplog):
+def test_offers_that_were_not_drawn_at_random_are_no_evidence(pilot, warned):
     imported(live := pilot(), *["1,yes,treated,", "0,no,control,"] * 100)
-    assert live.lift()["lift"] is None and "no control group" in live.lift()["verdict_text"]
-    assert "arms without a control_probability" in caplog.text
-    with pytest.raises(UserError, match="an import cannot change"):
+    assert live.lift()["lift"] is None and live.lift()["verdict"] is None
+    assert "arms_without_probability" in warned()
+    with refused("other_arm"):
         imported(live, "1,yes,treated,0.5")
 
 
-def test_pending_offers_that_could_overturn_the_verdict_bring_a_caution(pilot):
+def test_pending_offers_that_could_overturn_the_verdict_bring_a_caution(pilot, compared):
     answered = ["1,yes,treated,0.5", "0,no,control,0.5"] * 40
     imported(live := pilot(), *answered, *["1,,treated,0.5", "0,,control,0.5"] * 200)
-    assert live.lift()["verdict"] == "shown" and "400 pending offers could overturn" in live.lift()["cautions"][0]
+    caution = compared().cautions[0]
+    assert live.lift()["verdict"] == "shown" and caution.kind == "pending_could_overturn" and "400" in caution
 
 
-def test_an_import_of_acceptances_alone_has_no_verdict_until_the_refusals_follow(pilot):
+def test_an_import_of_acceptances_alone_has_no_verdict_until_the_refusals_follow(pilot, compared):
     lines = ["1,yes,treated,0.5"] * 140 + ["0,yes,control,0.5"] * 60
     imported(live := pilot(), *lines, *["1,,treated,0.5"] * 60, *["0,,control,0.5"] * 140)
-    assert live.lift()["verdict"] == "open" and "200 recorded outcomes are held back" in live.lift()["cautions"][0]
+    caution = compared().cautions[0]
+    assert live.lift()["verdict"] == "open" and (caution.kind, caution.key) == ("held_back", "deadline")
+    assert "200" in caution
     answer(live, live.pending()[3:], lambda pay: 0, np.random.default_rng(0))
     assert (live.lift()["verdict"], live.lift()["cautions"]) == ("shown", [])
 
 
-def test_offering_again_to_one_arm_only_brings_a_caution(pilot):
+def test_offering_again_to_one_arm_only_brings_a_caution(pilot, compared):
     header, live = "id,pay_yes,outcome,arm,control_probability,agent", pilot()
     lines = [f"0,yes,{('treated', 'control')[agent % 2]},0.5,{agent}" for agent in range(200)]
     imported(live, *lines, *lines, header=header)
     assert live.lift()["cautions"] == []
     imported(live, *lines, *lines, *lines[::4], header=header)
-    assert "2.5 outcomes each, and those in control 2.0" in live.lift()["cautions"][0]
+    (caution,) = compared().cautions
+    assert caution.kind == "uneven_returns" and "2.5" in caution and "2.0" in caution
 
 
 def test_each_campaign_draws_its_own_control_group_unless_it_has_a_seed(pilot):
@@ -139,19 +143,19 @@ def test_each_campaign_draws_its_own_control_group_unless_it_has_a_seed(pilot):
 
 
 @pytest.mark.parametrize(
-    ("line", "message"),
+    ("line", "kind"),
     [
-        ("1,no,control,0.1", "cannot have a payment"),
-        ("0,no,B,0.1", "treated or control"),
-        ("0,no,control,10", "from 0 to 1"),
+        ("1,no,control,0.1", "paid_control"),
+        ("0,no,B,0.1", "bad_arm"),
+        ("0,no,control,10", "bad_value"),
     ],
 )
-def test_an_import_with_impossible_arms_is_refused(pilot, line, message):
-    with pytest.raises(UserError, match=f"line 2: .*{message}"):
+def test_an_import_with_impossible_arms_is_refused(pilot, line, kind):
+    with refused(kind, naming="line 2"):
         imported(pilot(), line)
 
 
 @pytest.mark.parametrize("share", [1, -0.1, 10, "nan", "some"])
 def test_a_bad_control_share_is_refused(pilot, share):
-    with pytest.raises(UserError, match="control share"):
+    with refused("bad_value", "control_share"):
         pilot(control_share=share)

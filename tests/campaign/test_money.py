@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import answer, exported, rows
+from support import answer, exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
+from contract_bandits.campaign.cli.commands import campaign as run_command
+from contract_bandits.campaign.cli.wording import status_text
+from contract_bandits.campaign.reporting import compute_status
 
 THREE = {"no": 0, "low": 0.2, "high": 5}
 FLAGS = ["--outcome", "no=0", "--outcome", "low=0.2", "--outcome", "high=5"]
@@ -118,37 +120,39 @@ def test_each_outcome_has_its_own_cap_which_can_change(cli):
     status = json.loads(cli("campaign", "status", "c.db", "--json")[1])
     assert status["max_payments"] == {"no": 0, "low": 0.1, "high": 1}
     assert "from low=0.10 high=3.00 to low=0.10 high=1.00" in cli("campaign", "status", "c.db")[1]
-    with pytest.raises(UserError, match="'no' is unpaid, which cannot change"):
+    with refused("conflict", "max_payment", naming="'no'"):
         live.set(max_payment={"no": 1})
 
 
-def test_the_status_points_out_a_recommended_payment_above_its_outcome_s_worth(cli):
+def test_the_status_points_out_a_recommended_payment_above_its_outcome_s_worth():
     live = Campaign.new("c.db", THREE, 3, unpaid=["no"])
     # People reach `high` only if `low` insures them.
     lines = ["0,0,no", "0,1,no", "0,2,no", "0,3,no"] * 100 + (["1,1,high"] * 9 + ["1,1,low"]) * 40
     Path("old.csv").write_text("\n".join(["pay_low,pay_high,outcome", *lines]))
     live.import_csv("old.csv")
-    status = live.status()
-    assert status["recommended"]["low"] > 0.2 and "for 'low'" in status["cautions"][0]
-    assert "is above its worth of 0.20" in cli("campaign", "status", "c.db")[1]
+    status = compute_status(Path("c.db"), plot=None, at=None)
+    (caution,) = status.contract_cautions
+    assert status.overall.recommended["low"] > 0.2 and caution.kind == "pay_above_worth"
+    assert "'low'" in caution and "0.20" in caution
+    assert caution in status_text(status, plot=None) and status.as_dict()["cautions"] == [caution]
     live.set(max_payment={"low": 0.2})
     assert live.status()["cautions"] == []
 
 
 @pytest.mark.parametrize(
-    ("cap", "terms", "message"),
+    ("cap", "terms", "kind", "facts"),
     [
-        ({"high": 3}, {}, "'low' needs a maximum payment too"),
-        ({"low": 1, "high": 3, "top": 1}, {}, "unknown outcome 'top'"),
-        ({"low": 1, "high": 3, "HIGH": 2}, {}, "given twice"),
-        ({"low": 1, "high": 3}, {"unpaid": ["low"]}, "'low' is unpaid, but has a maximum"),
-        ({"low": 0.2, "high": 3}, {"payment_unit": 1}, r"for 'low', 0\.20, is below the payment unit of 1\.00"),
-        (10**14, {}, "within the limit of 10,000,000,000,000"),
-        *((3, {"payment_unit": unit}, "payment unit") for unit in (0, -1, 1e-7, "nan", "cent")),
+        ({"high": 3}, {}, "missing_setting", ["'low'"]),
+        ({"low": 1, "high": 3, "top": 1}, {}, "unknown_outcome", ["'top'"]),
+        ({"low": 1, "high": 3, "HIGH": 2}, {}, "duplicate", ["'high'"]),
+        ({"low": 1, "high": 3}, {"unpaid": ["low"]}, "conflict", ["'low'"]),
+        ({"low": 0.2, "high": 3}, {"payment_unit": 1}, "conflict", ["'low'", "0.20", "1.00"]),
+        (10**14, {}, "too_large", ["10,000,000,000,000"]),
+        *((3, {"payment_unit": unit}, "bad_value", [unit]) for unit in (0, -1, 1e-7, "nan", "cent")),
     ],
 )
-def test_bad_terms_of_pay_are_refused(cap, terms, message):
-    with pytest.raises(UserError, match=message):
+def test_bad_terms_of_pay_are_refused(cap, terms, kind, facts):
+    with refused(kind, "max_payment" if cap != 3 else "payment_unit", naming=facts):
         Campaign.new("c.db", THREE, cap, **terms)
 
 
@@ -163,14 +167,17 @@ def test_bad_terms_of_pay_are_refused(cap, terms, message):
         "--payment-unit 0.001 --budget 50.000",
     ],
 )
-def test_an_amount_that_may_be_thousands_is_refused_in_every_flag(cli, flags):
-    status, _, errors = cli("campaign", "new", "c.db", *FLAGS, "--max-payment", "3", *flags.split())
-    assert status == 2 and "50.000 is ambiguous" in errors and "write 50000 or 50" in errors
+def test_an_amount_that_may_be_thousands_is_refused_in_every_flag(flags):
+    with refused("ambiguous", naming=["50.000", "50000 or 50"]):
+        run_command(["new", "c.db", *FLAGS, "--max-payment", "3", *flags.split()])
 
 
-def test_other_commands_and_other_marks_for_thousands_are_refused_too(cli):
-    cli("campaign", "new", "c.db", *FLAGS, "--max-payment", "3", "--control-share", "0.1")
-    assert "ambiguous" in cli("campaign", "set", "c.db", "--budget", "1.500")[2]
-    assert "ambiguous" in cli("campaign", "plan", "c.db", "--take-up", "0=0.1", "--take-up", "1.000=0.5")[2]
+def test_other_commands_and_other_marks_for_thousands_are_refused_too():
+    Campaign.new("c.db", THREE, 3, control_share=0.1)
+    with refused("ambiguous", "budget"):
+        run_command(["set", "c.db", "--budget", "1.500"])
+    with refused("ambiguous", "take_up"):
+        run_command(["plan", "c.db", "--take-up", "0=0.1", "--take-up", "1.000=0.5"])
     for amount in ("50,000", "1.000.000", "50 000"):
-        assert "no mark for thousands" in cli("campaign", "set", "c.db", "--budget", amount)[2]
+        with refused("bad_value", "budget", naming=[amount, "thousands"]):
+            run_command(["set", "c.db", "--budget", amount])

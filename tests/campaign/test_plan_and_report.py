@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import answer
+from support import answer, refused
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.response_curves import profit_curves, take_up_curves
 from contract_bandits.campaign.analysis.status import CampaignData
-from contract_bandits.campaign.cli.flags import EXPERIMENT_OPTIONS, build_parser
+from contract_bandits.campaign.cli.commands import campaign as run_command
+from contract_bandits.campaign.cli.flags import build_parser
+from contract_bandits.readers.responses import ResponseOptions
 
 TERMS = ["--outcome", "no=0", "--outcome", "yes=5", "--unpaid", "no", "--max-payment", "3"]
 
@@ -40,32 +41,32 @@ def test_where_all_accept_anyway_the_worst_loss_is_the_spend_and_the_budget_boun
 def test_a_plan_reads_an_experiment_and_asks_for_what_it_lacks(cli):
     Path("past.csv").write_text("bonus,offered,a,b\n0.5,200,150,1\n2,200,170,1\n")
     plan = ["campaign", "plan", *TERMS, "--experiment", "past.csv", "--pilots", "2"]
-    assert cli(*plan)[2].startswith("error: --outcome-column: name the column")
+    assert cli(*plan)[2].startswith("error: --outcome-column: ")
     assert "no arm without pay" in cli(*plan, "--outcome-column", "a", "--max-offers", "100")[1]
     assert "100 % showed a gain" in cli(*plan, "--outcome-column", "a", "--take-up", "0=0.1")[1]
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"),
+    ("flags", "kind", "key"),
     [
-        (["--take-up", "1=40"], "from 0 to 1"),
-        (["--take-up", "0.5"], "PAYMENT=SHARE"),
-        (["--take-up=-1=0.5"], "0 or more"),
-        (["--take-up", "0.0=0.3"], "guessed twice"),
-        (["--pilots", "0"], "number of pilots"),
-        (["--control-share", "0"], "without a control group"),
-        (["c.db"], "either a campaign's FILE"),
+        (["--take-up", "1=40"], "bad_value", "take_up"),
+        (["--take-up", "0.5"], "bad_value", "take_up"),
+        (["--take-up=-1=0.5"], "bad_value", "take_up"),
+        (["--take-up", "0.0=0.3"], "duplicate", "take_up"),
+        (["--pilots", "0"], "bad_value", "pilots"),
+        (["--control-share", "0"], "missing_setting", "control_share"),
+        (["c.db"], "usage", None),
     ],
 )
-def test_a_bad_plan_is_refused(cli, flags, message):
-    status, _, errors = cli("campaign", "plan", *TERMS, "--take-up", "0=0.2", *flags)
-    assert status == 2 and message in errors
+def test_a_bad_plan_is_refused(flags, kind, key):
+    with refused(kind, key):
+        run_command(["plan", *TERMS, "--take-up", "0=0.2", *flags])
 
 
 def test_the_plan_command_and_method_have_the_same_defaults():
     flags = build_parser().parse_args(["plan"])
     parameters = inspect.signature(Campaign.plan).parameters
-    for name in ("batch", "max_offers", "pilots", *EXPERIMENT_OPTIONS):
+    for name in ("batch", "max_offers", "pilots", *ResponseOptions.model_fields):
         assert getattr(flags, name) == parameters[name].default
 
 
@@ -73,7 +74,7 @@ def test_the_plan_method_passes_on_the_experiment_s_options_and_refuses_unknown_
     Path("past.csv").write_text("bonus,offered,a,b\n0,200,20,1\n2,200,170,1\n")
     live = pilot(control_share=0.3)
     assert live.plan(experiment="past.csv", outcome_column="a", pilots=2)["endings"]["shown"] == 1
-    with pytest.raises(UserError, match="outcome_colum: no such setting"):
+    with refused("unknown_setting", "outcome_colum"):
         live.plan(experiment="past.csv", outcome_colum="a")
 
 
@@ -117,7 +118,7 @@ def test_the_report_opens_with_the_verdict_stands_alone_and_keeps_names_as_text(
 def test_an_empty_campaign_has_a_report_and_a_plot(pilot, learner):
     live = Campaign.new("c.db", {"a": -1, "b": 2, "c": 4}, 3, learner=learner)
     assert "nothing is recorded yet" in Page(live.report("out/page.html")).text and live.status("p.svg")
-    with pytest.raises(UserError, match=r"should end in \.html"):
+    with refused("unsupported_file", naming=".html"):
         live.report("c.db")
 
 

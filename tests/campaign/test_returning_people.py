@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import ndtr
+from support import refused
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.planning.population import Behaviour, Population, take_up_curves
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.cli.main import main
+from contract_bandits.readers.responses import ResponseOptions
 
 TIERS = Terms.parse({"no": 0, "low": 2, "high": 5}, 3, unpaid=["no"])
 
@@ -47,9 +48,9 @@ def test_no_cuts_keeps_imported_pay_and_refuses_a_lower_cap(pilot):
     campaign = pilot(no_cuts=True, control_share=0.99, payment_unit=0.5)
     import_rows(campaign, ["ann,2.83,yes", "ann,1,yes", "bob,3.5,no"])
     assert [campaign.offer(agent=name)[0]["payments"]["yes"] for name in ("ann", "bob")] == [2.83, 3.5]
-    with pytest.raises(UserError, match=r"cannot go below the 3\.50 that somebody has been offered"):
+    with refused("pay_cut", "max_payment", naming="3.50"):
         campaign.set(max_payment=2)
-    with pytest.raises(UserError, match="no_cuts must know what each person was offered"):
+    with refused("missing_setting", "agent", naming="no_cuts"):
         campaign.offer()
     assert campaign.set(max_payment=4) and campaign.status()["no_cuts"] is True
 
@@ -73,7 +74,7 @@ def test_no_cuts_holds_for_each_outcome_and_when_a_person_changes_segment(tmp_pa
     assert (np.diff(offered, axis=0) >= 0).all()
 
 
-@pytest.mark.parametrize("terms", [{}, {"drift": True}, {"learner": "hgpucb"}])
+@pytest.mark.parametrize("terms", [{}, pytest.param({"drift": True}, marks=pytest.mark.slow), {"learner": "hgpucb"}])
 def test_twenty_people_who_never_vary_tell_as_little_as_twenty(pilot, terms):
     widths = {}
     for name, repeats, agent in [("once", 1, "{0}"), ("again", 30, "{0}"), ("strangers", 30, "{0}-{1}")]:
@@ -104,7 +105,7 @@ def test_the_check_of_fit_says_when_people_remember_their_pay(pilot, remember):
 @pytest.mark.parametrize("memory", ["none", "anchoring", "holding_out"])
 def test_simulated_people_average_to_their_curves_and_remember(memory):
     guesses = {"low": {0: 0.1, 1: 0.3}, "high": {0: 0.05, 2: 0.45}}
-    curves, _ = take_up_curves(TIERS, guesses, None, {}, pilots=1)
+    curves, _ = take_up_curves(TIERS, guesses, None, ResponseOptions(), pilots=1)
     rng = np.random.default_rng(0)
     people = np.arange(40_000)
     population = Population(Behaviour(curves, 0.5, memory), TIERS, 0, len(people), rng)
@@ -131,26 +132,26 @@ def test_a_plan_for_few_people_recommends_a_rollout(capsys):
 
 
 def test_an_experiment_without_a_zero_arm_leaves_that_take_up_open(ultimatum_panel):
-    curves, notes = take_up_curves(TIERS, {}, ultimatum_panel, {}, pilots=400)
+    curves, notes = take_up_curves(TIERS, {}, ultimatum_panel, ResponseOptions(), pilots=400)
     (curve,) = curves.values()
     assert curve.bonuses[0] == 0 and (curve.shares[:, 0] <= curve.shares[:, 1]).all()
     assert curve.shares[:, 1].std() > 0.03  # Of 1,500 different people it would be 0.01.
-    assert any("no arm without pay" in note for note in notes)
+    assert "no_unpaid_arm" in [getattr(note, "kind", None) for note in notes]
 
 
 @pytest.mark.parametrize(
-    ("terms", "options", "message"),
+    ("terms", "options", "kind", "key"),
     [
-        ({"rollout": "12w"}, {}, "a rollout is for people who come back"),
-        ({}, {"weeks": 5}, "--weeks is for people who come back"),
-        ({}, {"people": 0}, "number of people should be 1 to 10,000"),
-        ({}, {"people": 20, "weeks": 1000}, "number of weeks should be 1 to 156"),
-        ({}, {"people": 20, "batch": 5}, "leave out --batch"),
-        ({}, {"people": 20, "memory": "long"}, "unknown memory 'long'"),
-        ({}, {"people": 20, "persistence": 2}, "persistence should be from 0 to 1"),
-        ({}, {"take_up": {"no": {0: 0.1, 1: 0.2}}}, "has no take-up of its own"),
+        ({"rollout": "12w"}, {}, "missing_setting", "people"),
+        ({}, {"weeks": 5}, "missing_setting", "people"),
+        ({}, {"people": 0}, "bad_value", "people"),
+        ({}, {"people": 20, "weeks": 1000}, "bad_value", "weeks"),
+        ({}, {"people": 20, "batch": 5}, "conflict", "batch"),
+        ({}, {"people": 20, "memory": "long"}, "bad_value", "memory"),
+        ({}, {"people": 20, "persistence": 2}, "bad_value", "persistence"),
+        ({}, {"take_up": {"no": {0: 0.1, 1: 0.2}}}, "bad_value", "take_up"),
     ],
 )
-def test_a_plan_that_makes_no_sense_is_refused(pilot, terms, options, message):
-    with pytest.raises(UserError, match=message):
+def test_a_plan_that_makes_no_sense_is_refused(pilot, terms, options, kind, key):
+    with refused(kind, key):
         pilot(control_share=0.1, **terms).plan(**{"take_up": {0: 0.3, 1: 0.6}} | options)

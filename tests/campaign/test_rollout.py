@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import exported, rows
+from support import exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis import imputation
 from contract_bandits.campaign.analysis.health import check_health
@@ -86,12 +85,12 @@ def test_starts_are_the_same_one_at_a_time_as_from_a_file(pilot, fixed_pay):
 
 def test_a_rollout_needs_ids_and_never_goes_back_to_before_a_start(pilot, fixed_pay):
     campaign = pilot(rollout="2w")
-    with pytest.raises(UserError, match="every offer needs an agent's id, since a rollout"):
+    with refused("missing_setting", "agent", naming="rollout"):
         campaign.offer(3)
     assert play_week(campaign, 0, [1]) + play_week(campaign, 2, [1]) == [True, False]
-    with pytest.raises(UserError, match="nobody returns to control"):
+    with refused("too_early", "at"):
         campaign.offer(agent="p1", at=START)
-    with pytest.raises(UserError, match="the rollout: '12' is not a duration"):
+    with refused("bad_value", "rollout", naming="'12'"):
         pilot("other.db", rollout="12")
 
 
@@ -113,11 +112,11 @@ def test_a_mistaken_time_leaves_the_schedule_as_it_would_have_been(pilot, fixed_
     assert all(check["passed"] for check in campaign.lift()["health_checks"])
 
 
-def test_a_rollout_that_ended_before_anyone_was_compared_says_so(pilot, fixed_pay):
+def test_a_rollout_that_ended_before_anyone_was_compared_says_so(pilot, fixed_pay, compared):
     campaign = pilot(rollout="4w")
     for week in (0, 5):
         play_week(campaign, week, range(20))
-    assert "Only new people can add to the lift" in campaign.lift()["outlook"]
+    assert compared().outlook.kind == "rollout_ended"
 
 
 @pytest.mark.parametrize("control_share", [0.1, None])
@@ -133,31 +132,32 @@ def test_an_export_restores_a_rollout_which_then_goes_on(pilot, fixed_pay, contr
     assert sum(play_week(copy, 12, range(40))) <= (8 if control_share else 0)
     Path("export.csv").write_text(exported(copy))
     assert pilot("again.db", rollout="12w").import_csv("export.csv") == 240
-    with pytest.raises(UserError, match="comes from a rollout"):
+    with refused("needs_rollout"):
         pilot("plain.db").import_csv("export.csv")
 
 
 @pytest.mark.parametrize(
-    ("second_row", "message"),
+    ("second_row", "kind"),
     [
-        ("b,no,0,2030-01-15,ann,control,0.5", "would return to control"),
-        ("b,no,0,2030-01-15,,control,0.5", "needs an agent and a time"),
-        ("b,no,1,2030-01-15,bob,treated,1", "should be a probability between 0 and 1"),
+        ("b,no,0,2030-01-15,ann,control,0.5", "back_to_control"),
+        ("b,no,0,2030-01-15,,control,0.5", "incomplete_row"),
+        ("b,no,1,2030-01-15,bob,treated,1", "bad_arm"),
     ],
 )
-def test_an_import_that_no_rollout_could_have_made_is_refused(pilot, second_row, message):
+def test_an_import_that_no_rollout_could_have_made_is_refused(pilot, second_row, kind):
     header = "id,outcome,pay_yes,time,agent,arm,control_probability"
     Path("in.csv").write_text(f"{header}\na,no,1,2030-01-08,ann,treated,0.9\n{second_row}")
-    with pytest.raises(UserError, match=message):
+    with refused(kind, naming="line 3"):
         pilot(**ROLLOUT).import_csv("in.csv")
 
 
-def test_people_who_were_paid_before_the_trial_stay_paid_and_out_of_the_lift(pilot, fixed_pay):
+def test_people_who_were_paid_before_the_trial_stay_paid_and_out_of_the_lift(pilot, fixed_pay, compared):
     campaign = pilot(**ROLLOUT)
     Path("in.csv").write_text("outcome,pay_yes,agent\nyes,1,p0\nno,0,p1")
     campaign.import_csv("in.csv")
     assert play_week(campaign, 0, [0, 1]) == [False, True]
-    assert "1 person was paid before the trial" in campaign.lift()["cautions"][0]
+    (caution,) = compared().cautions
+    assert caution.kind == "paid_before_trial" and "1 person" in caution
     assert campaign.lift()["arms"]["treated"]["recorded"] == 0
 
 
@@ -255,7 +255,7 @@ def test_the_outlook_names_the_weeks_that_a_rollout_then_takes():
     lift = estimate_lift(early, TERMS)
     margin = lift.high - lift.value
     text = outlook(early, TERMS, lift._replace(value=margin / 1.5, low=margin / 1.5 - margin))
-    assert "few have started yet" in text
+    assert text.kind == "needs_time" and "few have started yet" in text
     weeks = int(text.split("needs about ")[1].split(" week")[0])
     later = estimate_lift(records.take(records.times < (4 + weeks) * WEEK), TERMS)
     assert 1.3 < margin / (later.high - later.value) < 2.2
@@ -274,9 +274,10 @@ def test_the_page_of_an_open_verdict_says_why_and_claims_no_contract(pilot, fixe
     assert "The contract to use" in campaign.report().read_text()
 
 
-def test_a_fixed_control_group_is_told_its_risks_and_what_it_needs(pilot, fixed_pay):
+def test_a_fixed_control_group_is_told_its_risks_and_what_it_needs(pilot, fixed_pay, compared):
     anonymous = pilot("anonymous.db", control_share=0.3)
     anonymous.offer(3)
+    assert compared("anonymous.db").design_risk.kind == "anonymous_offers"
     assert "can show a gain where there is none" in anonymous.lift()["design_risk"]
     campaign = pilot(control_share=0.3)
 
@@ -286,7 +287,7 @@ def test_a_fixed_control_group_is_told_its_risks_and_what_it_needs(pilot, fixed_
     play_week(campaign, 0, range(30), accepts)
     play_week(campaign, 1, range(30, 60), accepts)
     assert campaign.lift()["design_risk"] is None
-    assert "more offers, which is about" in campaign.lift()["outlook"]
+    assert compared().outlook.kind == "needs_offers" and "at the rate so far" in campaign.lift()["outlook"]
     for week in (2, 3):
         play_week(campaign, week, range(60), accepts)
-    assert "--rollout 12w" in campaign.lift()["design_risk"] and "more people" in campaign.lift()["outlook"]
+    assert (compared().design_risk.key, compared().outlook.kind) == ("rollout", "needs_people")

@@ -7,14 +7,13 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, FIXTURES, exported, rows
+from support import COMMAND, FIXTURES, exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.assignment.offers import OfferBatch
 from contract_bandits.campaign.storage import database
@@ -29,7 +28,7 @@ for turn in range(1000):
     try:
         offers = campaign.offer(4) + campaign.offer(agent=f"shared {turn}")
     except UserError as error:
-        sys.exit("budget" not in str(error))
+        sys.exit(error.kind != "over_budget")
     print(json.dumps({"offered": [offer["id"] for offer in offers]}), flush=True)
     for offer in offers[:3]:
         campaign.record(offer["id"], "yes" if offer["payments"]["yes"] > 1 else "no")
@@ -49,6 +48,7 @@ Campaign("old.db").set(budget=1000)
 """
 
 
+@pytest.mark.slow
 def test_eight_writers_and_random_kills_lose_nothing_double_nothing_and_keep_the_budget(pilot):
     live, rng = pilot(budget=250, control_share=0.2), np.random.default_rng(0)
     writers = [subprocess.Popen([sys.executable, "-c", WRITER], stdout=subprocess.PIPE, text=True) for _ in range(8)]
@@ -67,7 +67,7 @@ def test_eight_writers_and_random_kills_lose_nothing_double_nothing_and_keep_the
     )
     agents = [row["agent"] for row in stored.values() if row["agent"]]
     assert len(agents) == len(set(agents))
-    assert 210 < sum(float(row["pay_yes"]) for row in stored.values() if row["outcome"] != "no") <= 250 + 1e-9
+    assert 250 - 4 * 3 < sum(float(row["pay_yes"]) for row in stored.values() if row["outcome"] != "no") <= 250 + 1e-9
 
 
 def test_offers_made_at_once_are_those_made_one_after_another(pilot, monkeypatch):
@@ -89,15 +89,18 @@ def test_offers_made_at_once_are_those_made_one_after_another(pilot, monkeypatch
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
-def test_a_command_that_cannot_print_says_what_it_stored(pilot):
+def test_a_command_that_cannot_print_says_what_it_stored(pilot, cli):
     live = pilot()
 
     def unprinted(*arguments):
-        with Path("/dev/full").open("w") as full:
-            done = subprocess.run([COMMAND, "campaign", *arguments], stdout=full, stderr=subprocess.PIPE, text=True)
-        return done.returncode, done.stderr
+        with Path("/dev/full").open("w") as full, redirect_stdout(full):
+            status, _, errors = cli("campaign", *arguments)
+        return status, errors
 
-    status, errors = unprinted("offer", "c.db", "--count", "3")
+    with Path("/dev/full").open("w") as full:  # In a process of its own, which flushes again as it ends.
+        words = [COMMAND, "campaign", "offer", "c.db", "--count", "3"]
+        done = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True)
+    status, errors = done.returncode, done.stderr
     assert status == 3 and "The offers are stored" in errors and len(live.pending()) == 3
     status, errors = unprinted("record", "c.db", live.pending()[0]["id"], "yes")
     assert status == 3 and errors.endswith("Recorded.\n") and len(live.pending()) == 2
@@ -124,7 +127,7 @@ def test_what_ctrl_c_prints_matches_what_is_stored(pilot, cli, monkeypatch, mome
     assert len(live.pending()) == (moment != "COMMIT")
 
 
-@pytest.mark.parametrize("lock", ["BEGIN EXCLUSIVE", "BEGIN IMMEDIATE"])
+@pytest.mark.parametrize("lock", ["BEGIN EXCLUSIVE", pytest.param("BEGIN IMMEDIATE", marks=pytest.mark.slow)])
 def test_a_command_that_waits_says_so_and_heeds_ctrl_c(pilot, lock):
     live = pilot()
     with closing(sqlite3.connect("c.db")) as holder:
@@ -144,7 +147,7 @@ def test_a_command_that_waits_says_so_and_heeds_ctrl_c(pilot, lock):
 def test_waiting_has_an_end(pilot, monkeypatch):
     live = pilot()
     monkeypatch.setattr(database, "WAIT_SECONDS", 0.1)
-    with closing(sqlite3.connect("c.db")) as holder, pytest.raises(UserError, match="another program has held"):
+    with closing(sqlite3.connect("c.db")) as holder, refused("locked"):
         holder.execute("BEGIN EXCLUSIVE")
         live.pending()
 
@@ -155,7 +158,7 @@ def test_reading_format_1_leaves_it_as_it_is_and_gives_no_lift(pilot, cli):
     assert (status["lift"], status["lift_interval"], status["budget"], status["segments"]) == (None, None, None, {})
     assert "No lift can be given" in cli("campaign", "status", "old.db")[1] and old.report().exists()
     assert [row["time"] for row in rows(old)] == ["", "", "2026-12-18T02:04:19Z", "2026-12-18T02:04:19Z"]
-    with pytest.raises(UserError, match="unknown offer"):
+    with refused("unknown_offer"):
         old.cancel("none")
     assert not old.set(drift=False) and not old.record("a", "high")
     assert Path("old.db").read_bytes() == (FIXTURES / "campaign-1.db").read_bytes()
@@ -167,8 +170,13 @@ def test_reading_format_1_leaves_it_as_it_is_and_gives_no_lift(pilot, cli):
 @pytest.mark.parametrize(
     ("version", "step"),
     [
-        *((1, step) for step in (2, 7, len(MIGRATIONS[2]) + 3, len(MIGRATIONS[2]) + len(MIGRATIONS[3]) + 3)),
-        *((2, step) for step in (2, len(MIGRATIONS[3]), len(MIGRATIONS[3]) + 6)),
+        (1, 7),
+        (2, len(MIGRATIONS[3]) + 6),
+        pytest.param(1, 2, marks=pytest.mark.slow),
+        pytest.param(1, len(MIGRATIONS[2]) + 3, marks=pytest.mark.slow),
+        pytest.param(1, len(MIGRATIONS[2]) + len(MIGRATIONS[3]) + 3, marks=pytest.mark.slow),
+        pytest.param(2, 2, marks=pytest.mark.slow),
+        pytest.param(2, len(MIGRATIONS[3]), marks=pytest.mark.slow),
     ],
 )
 def test_a_kill_during_the_migration_leaves_the_older_format_whole(pilot, version, step):

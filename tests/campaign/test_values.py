@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import command, exported, rows
+from support import exported, refused, rows
 
-from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.imputation import variance_within_agents
 from contract_bandits.campaign.analysis.lift import bounded_lift, estimate_lift
 from contract_bandits.campaign.planning.simulation import assigned_offers
+from contract_bandits.campaign.reporting import compute_status
 from contract_bandits.campaign.storage.records import PENDING
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import WEEK
@@ -61,10 +61,11 @@ def test_a_campaign_without_values_has_no_table_and_exports_as_ever(pilot):
 
 
 def test_the_status_says_if_forecasts_run_high(pilot):
-    status = with_history(pilot(), realised_share=0.7).status()
-    forecasts = status["forecasts"]
+    with_history(pilot(), realised_share=0.7)
+    status = compute_status(Path("c.db"), plot=None, at=None)
+    forecasts = status.as_dict()["forecasts"]
     assert forecasts["realised"] / forecasts["expected"] == pytest.approx(0.7, abs=0.05) and forecasts["run_high"]
-    assert "forecasts run high" in status["cautions"][0]
+    assert [caution.kind for caution in status.contract_cautions] == ["forecasts_run_high"]
 
 
 def test_profit_uses_the_realised_value_and_else_the_expected_one(pilot):
@@ -89,7 +90,7 @@ def test_a_value_may_come_later_and_only_a_correction_replaces_it(pilot):
     live.record(offer_id, "yes")
     assert live.record(offer_id, "yes", values={"yes": 3}) and not live.record(offer_id, "yes", values={"yes": 3})
     assert not live.record(offer_id, "yes")
-    with pytest.raises(UserError, match="already recorded as worth 3, which conflicts with 4"):
+    with refused("conflict", "values", naming=["worth 3", "with 4"]):
         live.record(offer_id, "yes", values={"yes": 4})
     assert live.correct_csv(write(f"id,outcome,value_yes\n{offer_id},yes,4\n")) == 1
     (row,) = rows(live)
@@ -107,64 +108,63 @@ def test_an_export_brings_its_values_to_another_campaign_and_can_be_recorded_aga
     copy.import_csv(write(exported(live)))
     assert [row | {"history": ""} for row in rows(copy)] == [row | {"history": ""} for row in rows(live)]
     assert live.record_csv("table.csv") == 0 and copy.pending() == live.pending()
-    with pytest.raises(UserError, match="other expected values"):
+    with refused("other_values"):
         copy.import_csv(write(exported(live).replace("1.2340", "2")))
 
 
-def test_values_are_read_as_spreadsheets_save_them(pilot, caplog):
+def test_values_are_read_as_spreadsheets_save_them(pilot, warned):
     table = write("Agent;Value Yes;value_yse\nann;1.234,5;1\nbob;;1\ncy;-0,25 €;1\ndee; -   € ;1\n")
     offers = pilot().offer_csv(table, values={"yes": 9})
     assert [offer["values"]["yes"] for offer in offers] == [1234.5, 9, -0.25, 0]
-    assert "'value yse' is left out" in caplog.text
+    assert "'value yse'" in warned()["column_left_out"]
 
 
 @pytest.mark.parametrize(
-    ("table", "message"),
+    ("table", "kind", "facts"),
     [
-        ("agent,value_yes\nann,1\nbob,n/a\n", "line 3: the value of 'yes', 'n/a', is not an amount"),
-        ("agent;value_yes\nann;1,250\n", "line 2: the value 1,250 may be thousands"),
-        ("agent,value_yes\nann,1\nann,2\n", "listed twice with different values"),
+        ("agent,value_yes\nann,1\nbob,n/a\n", "bad_value", ["line 3", "'yes'", "'n/a'"]),
+        ("agent;value_yes\nann;1,250\n", "ambiguous", ["line 2", "1,250"]),
+        ("agent,value_yes\nann,1\nann,2\n", "two_values", ["'ann'"]),
     ],
 )
-def test_a_doubtful_table_of_values_makes_no_offer(pilot, table, message):
+def test_a_doubtful_table_of_values_makes_no_offer(pilot, table, kind, facts):
     live = pilot()
-    with pytest.raises(UserError, match=message):
+    with refused(kind, naming=facts):
         live.offer_csv(write(table))
     assert not live.pending()
 
 
 @pytest.mark.parametrize(
-    ("terms", "values", "message"),
+    ("terms", "values", "kind"),
     [
-        ({"no_cuts": True}, {"yes": 2}, "with no_cuts .* which is a cut"),
-        ({"learner": "hgpucb"}, {"yes": 2}, "only the learner outcome_bayes"),
-        ({}, {"maybe": 2}, "unknown outcome 'maybe'"),
-        ({}, {"yes": float("nan")}, "not an amount"),
-        ({}, {"yes": 1, "Yes": 2}, "given twice"),
-        ({}, 2.4, "should map outcomes' names"),
+        ({"no_cuts": True}, {"yes": 2}, "pay_cut"),
+        ({"learner": "hgpucb"}, {"yes": 2}, "unsupported"),
+        ({}, {"maybe": 2}, "unknown_outcome"),
+        ({}, {"yes": float("nan")}, "bad_value"),
+        ({}, {"yes": 1, "Yes": 2}, "duplicate"),
+        ({}, 2.4, "bad_value"),
     ],
 )
-def test_values_that_cannot_be_followed_are_refused(pilot, terms, values, message):
-    with pytest.raises(UserError, match=message):
+def test_values_that_cannot_be_followed_are_refused(pilot, terms, values, kind):
+    with refused(kind, "values"):
         pilot(**terms).offer(agent="ann", values=values)
 
 
-def test_a_pending_offer_for_other_values_comes_back_with_a_warning(pilot, caplog):
+def test_a_pending_offer_for_other_values_comes_back_with_a_warning(pilot, warned):
     live = pilot()
     first = live.offer(agent="ann", values={"yes": 1})
-    assert live.offer(agent="ann", values={"yes": 1}) == first and not caplog.text
-    assert live.offer(agent="ann", values={"yes": 8}) == first and "made for other values" in caplog.text
+    assert live.offer(agent="ann", values={"yes": 1}) == first and not warned()
+    assert live.offer(agent="ann", values={"yes": 8}) == first and "'ann'" in warned()["other_values"]
 
 
-def test_the_commands_take_values_with_several_outcomes_segments_and_a_rollout(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_commands_take_values_with_several_outcomes_segments_and_a_rollout(cli):
     live = Campaign.new("c.db", {"no": 0, "short": 1, "long": 2}, 3, unpaid=["no"], rollout="2w", drift=True, seed=0)
     live.offer_csv(write("agent,segment,value_long\nann,home,0\nbob,work,6\n"))
-    done = command("campaign", "offer", "c.db", "--agent", "cy", "--segment", "home", "--value", "short=4", "--json")
-    (offer,) = json.loads(done.stdout)
+    done = cli("campaign", "offer", "c.db", "--agent", "cy", "--segment", "home", "--value", "short=4", "--json")
+    (offer,) = json.loads(done[1])
     assert offer["values"] == {"no": 0, "short": 4, "long": 2}
-    assert command("campaign", "record", "c.db", offer["id"], "short", "--value", "short=3.5").returncode == 0
-    text = command("campaign", "status", "c.db").stdout
+    assert cli("campaign", "record", "c.db", offer["id"], "short", "--value", "short=3.5")[0] == 0
+    text = cli("campaign", "status", "c.db")[1]
     assert "Worth of short  Worth of long  Pay for short" in text and "turned out to be worth 3.50, where 4.00" in text
 
 
@@ -247,7 +247,7 @@ def test_three_decimals_are_in_doubt_only_where_the_campaign_s_own_values_are_la
     small, large = (Campaign.new(tmp_path / f"{value}.db", {"no": 0, "yes": value}, 1) for value in (2, 900))
     small.offer_csv(table)
     assert [float(row["expected_yes"]) for row in rows(small)] == [1.571]
-    with pytest.raises(UserError, match="may be thousands"):
+    with refused("ambiguous"):
         large.offer_csv(table)
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from support import refused
 
 from contract_bandits import UserError
 from contract_bandits.campaign import Campaign
@@ -25,11 +26,11 @@ def new(path, **terms):
     return Campaign.new(path, {"no": 0, "yes": 5}, 3, unpaid=["no"], seed=1, **terms)
 
 
-def course(campaign, kind, between):
+def course(campaign, kind, steps, between):
     """The offers of a random course of events. `between` is called before each step."""
     rng = np.random.default_rng(0)
     made, waiting = [], []
-    for step in range(45):
+    for step in range(steps):
         between()
         at = START + timedelta(days=step / 2 - 3 * (rng.random() < 0.1 and kind != "no_cuts"))
         lot = rng.random()
@@ -51,10 +52,12 @@ def course(campaign, kind, between):
 
 
 @pytest.mark.parametrize("kind", TERMS)
-def test_a_warm_process_makes_the_offers_of_a_new_one(kind, tmp_path):
+@pytest.mark.parametrize("steps", [14, pytest.param(45, marks=pytest.mark.slow)])
+def test_a_warm_process_makes_the_offers_of_a_new_one(kind, steps, tmp_path):
     warm_campaign = new(tmp_path / "warm.db", **TERMS[kind])
     cold_campaign = Campaign(shutil.copy(tmp_path / "warm.db", tmp_path / "cold.db"))
-    assert course(warm_campaign, kind, lambda: None) == course(cold_campaign, kind, fitting._readings.clear)
+    expected = course(cold_campaign, kind, steps, fitting._readings.clear)
+    assert course(warm_campaign, kind, steps, lambda: None) == expected
 
 
 def test_it_fits_again_only_when_an_outcome_comes_in(tmp_path, monkeypatch):
@@ -83,10 +86,10 @@ def test_a_restored_copy_that_has_gone_on_differently_is_read_again(tmp_path):
 
 
 def test_the_budget_holds_against_offers_that_another_process_has_made(tmp_path):
-    campaign = new(tmp_path / "c.db", budget=20)
+    campaign = new(tmp_path / "c.db", budget=8)
     campaign.offer()
     stale = dict(fitting._readings)
-    with pytest.raises(UserError, match="of the budget remains"):
+    with refused("over_budget"):
         for _ in range(1000):
             fitting._readings.update(stale)
             campaign.offer()

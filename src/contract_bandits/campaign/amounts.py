@@ -36,7 +36,9 @@ class Precision:
         if not unit.is_finite() or unit <= 0 or decimals_for(unit) > MAX_DECIMALS:
             raise UserError(
                 f"the payment unit should be above 0 with at most {MAX_DECIMALS} decimals, such as 1, 0.05 or 0.001, "
-                f"not {payment_unit}"
+                f"not {payment_unit}",
+                kind="bad_value",
+                key="payment_unit",
             )
         return cls(decimals_for(unit))
 
@@ -50,7 +52,10 @@ class Precision:
         ticks = round(exact * self.ticks_per_unit)
         if abs(exact * self.ticks_per_unit - ticks) > TICK_TOLERANCE:
             fault = "is not in whole cents" if self.decimals == 2 else f"has more than {self.decimals} decimals"
-            raise UserError(f"{what}: {amount} {fault}; only a campaign with a smaller payment unit could take it")
+            raise UserError(
+                f"{what}: {amount} {fault}; only a campaign with a smaller payment unit could take it",
+                kind="too_precise",
+            )
         return ticks
 
     def parse_value(self, amount: Amount, what: str) -> float:
@@ -63,7 +68,8 @@ class Precision:
         exact = _as_decimal(amount, what)
         most = limit // self.ticks_per_unit
         if not exact.is_finite() or abs(exact) > most:
-            raise UserError(f"{what}: {amount} is not an amount within the limit of {most:,}")
+            kind = "too_large" if exact.is_finite() else "bad_value"
+            raise UserError(f"{what}: {amount} is not an amount within the limit of {most:,}", kind=kind)
         return exact
 
     def _refuse_if_ambiguous(self, text: str, what: str) -> None:
@@ -73,7 +79,8 @@ class Precision:
             as_thousands = text.replace(".", "")
             as_fraction = f"{Decimal(text).normalize():f}" if text.endswith("0") else f"{text}0"
             raise UserError(
-                f"{what}: {text} is ambiguous, since a point can mark thousands; write {as_thousands} or {as_fraction}"
+                f"{what}: {text} is ambiguous, since a point can mark thousands; write {as_thousands} or {as_fraction}",
+                kind="ambiguous",
             )
 
     @overload
@@ -96,7 +103,8 @@ def _as_decimal(amount: Amount, what: str) -> Decimal:
         return Decimal(str(amount).strip())
     except InvalidOperation:
         raise UserError(
-            f"{what}: {amount!r} is not an amount; write it like 9, 9.50 or 50000, with no mark for thousands"
+            f"{what}: {amount!r} is not an amount; write it like 9, 9.50 or 50000, with no mark for thousands",
+            kind="bad_value",
         ) from None
 
 
@@ -109,4 +117,4 @@ def parse_share(given: Amount, what: str) -> float:
             share /= 100
         if 0 <= share <= 1:
             return share
-    raise UserError(f"{what} should be from 0 to 1, such as 0.1 or 10%, not {given}")
+    raise UserError(f"{what} should be from 0 to 1, such as 0.1 or 10%, not {given}", kind="bad_value")

@@ -1,14 +1,14 @@
 """`Campaign`, the public interface to a live campaign. The work is done by the other parts of this package."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from types import EllipsisType
-from typing import Any, TextIO
+from typing import Any, TextIO, TypeVar
 
 from contract_bandits.campaign import reporting
 from contract_bandits.campaign.amounts import Amount
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.offers import make_offers, parse_requests, requests_for_agents
+from contract_bandits.campaign.planning.settings import PlanSettings
 from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.spreadsheets import export, importing, reading
 from contract_bandits.campaign.storage import database
@@ -16,10 +16,20 @@ from contract_bandits.campaign.storage.erasure import forget_agent
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
 from contract_bandits.campaign.storage.models import StoredOffer, parse_label, parse_segment
 from contract_bandits.campaign.storage.records import read_snapshot
-from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, Caps, Terms
-from contract_bandits.campaign.times import Duration, Moment
+from contract_bandits.campaign.terms import IN_STATUS, NEW_KEYWORDS, SET_KEYWORDS, Caps, GivenTerms, Terms
+from contract_bandits.campaign.times import Moment
 from contract_bandits.campaign.values import expected_values, parse_values, realised_value
-from contract_bandits.support.validation import known_keywords
+from contract_bandits.readers.responses import ResponseOptions
+from contract_bandits.support.settings import keywords_of
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _listing_terms(method: Method) -> Method:
+    """Fill in the keys of the terms that a status has, where its docstring says {terms}."""
+    if method.__doc__:  # Python may have been started with -OO.
+        method.__doc__ = method.__doc__.replace("{terms}", ", ".join(f'"{key}"' for key in IN_STATUS))
+    return method
 
 
 class Campaign:
@@ -65,47 +75,18 @@ class Campaign:
         self._terms_at_opening = database.read_terms(self._path)
 
     @classmethod
+    @keywords_of(terms=NEW_KEYWORDS)
     def new(
-        cls,
-        path: str | Path,
-        outcomes: Mapping[str, Amount],
-        max_payment: Caps,
-        *,
-        unpaid: Iterable[str] = (),
-        learner: str = DEFAULT_LEARNER,
-        shift_invariant: bool = True,
-        seed: int | None = None,
-        control_share: float | None = None,
-        budget: Amount | None = None,
-        drift: bool = False,
-        payment_unit: Amount = DEFAULT_PAYMENT_UNIT,
-        deadline: Duration | None = None,
-        default_outcome: str | None = None,
-        rollout: Duration | None = None,
-        no_cuts: bool = False,
+        cls, path: str | Path, outcomes: Mapping[str, Amount], max_payment: Caps, *, terms: GivenTerms
     ) -> "Campaign":
-        """Start a campaign in a new file.
+        """Start a campaign in a new file. A duration may also be a `timedelta`.
 
         Args:
             path: The file to create. Its folder must exist.
             outcomes: What each of 2 to 20 outcomes is worth to you, by its name.
             max_payment: The most that may be offered for any outcome, or for each by its name. In the second form
                 the least valuable outcome may be left out, and is then unpaid.
-            unpaid: The names of outcomes for which nothing is ever offered, such as declining.
-            learner: "outcome_bayes" or "hgpucb". The second shares nothing between segments, and cannot follow drift.
-            shift_invariant: Whether agents act the same when all payments rise equally. "hgpucb" ignores it.
-            seed: Makes all random draws repeatable. Without one, each campaign draws a control group of its own.
-            control_share: The share of offers, drawn at random, that carry no pay. Without a control group no gain
-                can be shown, and one cannot be added later. In a rollout it is the share of agents who never start.
-            budget: The most that all payments together may come to, or None for no limit.
-            drift: Whether agents may change over time, so that the learner should follow them.
-            payment_unit: Every payment is a multiple of it, such as 1 for whole yen, 5, or 0.001.
-            deadline: How long an offer waits for a record, as a `timedelta` or as text such as "36h", "7d" or "12w".
-                Set one if some outcomes are known sooner than others.
-            default_outcome: The outcome of an offer with no record by its deadline. The two go together.
-            rollout: For people who come back: everyone begins unpaid, and starts for good at a random time within
-                this long of their first offer, such as "12w". Every offer then needs an agent's id.
-            no_cuts: Never offer an agent less for an outcome than before. Every offer then needs an agent's id.
+            terms: The other terms.
 
         Returns:
             The new campaign.
@@ -114,43 +95,18 @@ class Campaign:
             UserError: A term is invalid, the file exists already or cannot be created, or an earlier file of that
                 name has left its journal.
         """
-        terms = Terms.parse(
-            outcomes,
-            max_payment,
-            unpaid=unpaid,
-            learner=learner,
-            shift_invariant=shift_invariant,
-            seed=seed,
-            control_share=control_share,
-            budget=budget,
-            drift=drift,
-            payment_unit=payment_unit,
-            deadline=deadline,
-            default_outcome=default_outcome,
-            rollout=rollout,
-            no_cuts=no_cuts,
-        )
-        database.create(Path(path), terms)
+        database.create(Path(path), Terms.parse(outcomes, max_payment, **dict(terms)))
         return cls(path)
 
-    def set(
-        self,
-        *,
-        budget: Amount | EllipsisType | None = ...,
-        max_payment: Caps | None = None,
-        drift: bool | None = None,
-        deadline: Duration | EllipsisType | None = ...,
-        default_outcome: str | None = None,
-    ) -> bool:
+    @keywords_of(changes=SET_KEYWORDS)
+    def set(self, *, changes: GivenTerms) -> bool:
         """Change the terms. A term that is left out stays as it is, and `status` lists each change.
 
+        A new cap holds for later offers, and unpaid outcomes stay unpaid. A new deadline holds for earlier offers
+        without a record too.
+
         Args:
-            budget: The new budget, or None to remove it.
-            max_payment: The cap on each later payment, or on those for some outcomes by their names. Unpaid outcomes
-                stay unpaid.
-            drift: Whether the learner should follow changes over time.
-            deadline: The new deadline, or None to remove it. It holds for earlier offers without a record too.
-            default_outcome: The outcome of an offer with no record by its deadline.
+            changes: The terms that can change.
 
         Returns:
             False if the terms were so already.
@@ -160,10 +116,7 @@ class Campaign:
                 `no_cuts` a cap below what somebody has been offered.
         """
         with open_ledger_allowing_overrun(self._path) as ledger:  # A longer deadline commits expired offers again.
-            terms = ledger.terms.amended(
-                budget=budget, max_payment=max_payment, drift=drift, deadline=deadline, default_outcome=default_outcome
-            )
-            return ledger.replace_terms(terms)
+            return ledger.replace_terms(ledger.terms.amended(**dict(changes)))
 
     # Making offers
 
@@ -505,6 +458,7 @@ class Campaign:
             snapshot = read_snapshot(ledger)
         return compare_arms(snapshot, fair_sample(snapshot)).as_dict()
 
+    @_listing_terms
     def status(self, plot: str | Path | None = None, *, at: Moment | None = None) -> dict[str, Any]:
         """Fit the learner, and summarise the counts, the lift, the spend and the recommended contracts.
 
@@ -540,7 +494,7 @@ class Campaign:
             - "check_of_fit": A sentence on what contradicts the learner's model, or None.
             - "changes_seen": With drift, a dict for each change in the agents. It has "after_outcomes", "time" (or
               None) and the "segments" that changed, among which None stands for the offers without one.
-            - "learner", "control_share", "drift", "payment_unit", "deadline", "default_outcome", "rollout", "no_cuts":
+            - {terms}:
               The current terms. A duration is text such as "7d", or None.
             - "values", "max_payments": Each outcome's worth and the cap on its payment, by its name.
             - "terms_history": A dict for each change by `set`, with "time", "setting", "old" and "new".
@@ -568,26 +522,14 @@ class Campaign:
         reporting.write_report(self._path, page, at)
         return page
 
-    @known_keywords
+    @keywords_of(settings=PlanSettings, options=ResponseOptions)
     def plan(
         self,
         take_up: Mapping[Amount, Amount] | Mapping[str, Mapping[Amount, Amount]] | None = None,
         experiment: str | Path | None = None,
         *,
-        batch: int | None = None,
-        max_offers: int | None = None,
-        pilots: int = 100,
-        people: int | None = None,
-        weeks: int | None = None,
-        persistence: float | None = None,
-        memory: str | None = None,
-        payment_column: str | None = None,
-        outcome_column: str | None = None,
-        offered_column: str | None = None,
-        person_column: str | None = None,
-        success: str | int | list[str | int] | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
+        settings: PlanSettings,
+        options: ResponseOptions,
         currency: str | None = None,
         draw: int | None = None,
     ) -> dict[str, Any]:
@@ -603,21 +545,8 @@ class Campaign:
                 their own by name, as in {"low": {0: 0.2, 1: 0.3}, "high": {0: 0.1, 2: 0.5}}.
             experiment: A table of payments and outcomes from an earlier experiment. Each pilot meets another of the
                 curves that fit it.
-            batch: The offers between two looks at the verdict: 50, or with `people` a week's.
-            max_offers: The offers after which a pilot gives up: 5,000, or with `people` those of `weeks`.
-            pilots: How many pilots to simulate, of each design.
-            people: The number of people who come back for an offer each week. A fixed control group and a rollout
-                are then compared. None means that nobody comes twice.
-            weeks: With `people`, the weeks after which a pilot gives up; 26 by default.
-            persistence: With `people`, the share of the variance in keenness that is a person's own; 0.5 by default.
-            memory: With `people`, how they remember earlier pay: "none", "anchoring" or "holding_out".
-            payment_column: The experiment's column of payments.
-            outcome_column: Its column of outcomes, or of the numbers who accepted.
-            offered_column: Its column of the numbers who were offered each payment, if its rows are counts.
-            person_column: Its column that says who answered, if people answered many times; "none" if there is none.
-            success: The outcome in it that counts as accepting, or a list of them.
-            decimal: Its decimal mark, "." or ",".
-            encoding: Its code page, if it is text that is not in Unicode and the one that is detected is wrong.
+            settings: The size of the simulation, and its people.
+            options: How to read the experiment.
             currency: Accepted as for `env=recorded`. It has no effect on a plan.
             draw: Accepted as for `env=recorded`. It has no effect, since each pilot draws a curve of its own.
 
@@ -645,27 +574,6 @@ class Campaign:
         """
         from contract_bandits.campaign.planning.plans import plan_pilot  # SciPy is slow to import.
 
-        plan = plan_pilot(
-            database.read_terms(self._path),
-            guesses=take_up or {},
-            experiment=None if experiment is None else Path(experiment),
-            experiment_options={
-                "payment_column": payment_column,
-                "outcome_column": outcome_column,
-                "offered_column": offered_column,
-                "person_column": person_column,
-                "success": success,
-                "decimal": decimal,
-                "encoding": encoding,
-                "currency": currency,
-                "draw": draw,
-            },
-            batch=batch,
-            max_offers=max_offers,
-            pilots=pilots,
-            people=people,
-            weeks=weeks,
-            persistence=persistence,
-            memory=memory,
-        )
-        return plan.as_dict()
+        terms = database.read_terms(self._path)
+        file = None if experiment is None else Path(experiment)
+        return plan_pilot(terms, take_up or {}, file, options, settings).as_dict()

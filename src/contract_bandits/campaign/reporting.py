@@ -59,7 +59,7 @@ def write_report(campaign_file: Path, page: Path, at: Moment | None) -> None:
 def _prepare_output(path: Path, suffixes: tuple[str, ...], campaign_file: Path) -> None:
     """Check an output's name, so that it cannot overwrite the campaign, and make its folder."""
     if path.suffix.lower() not in suffixes:
-        raise UserError(f"the name {path} should end in {' or '.join(suffixes)}")
+        raise UserError(f"the name {path} should end in {' or '.join(suffixes)}", kind="unsupported_file")
     if path.is_dir() or (path.exists() and path.samefile(campaign_file)):
-        raise UserError(f"{path} is a folder, or the campaign itself; choose another name")
+        raise UserError(f"{path} is a folder, or the campaign itself; choose another name", kind="unwritable")
     path.parent.mkdir(parents=True, exist_ok=True)

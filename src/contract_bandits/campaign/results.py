@@ -1,12 +1,14 @@
 """The results of a campaign's analysis. Amounts are in the user's own money, not in ticks.
 
 `as_dict` gives the form that `Campaign` returns and `--json` prints. Its keys are stable, and `Campaign`'s methods
-document them.
+document them. Its notes are plain strings, since libraries such as PyYAML refuse a subclass.
 """
 
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from contract_bandits.campaign.terms import IN_STATUS, Terms, TermValue
+from contract_bandits.messages import Note
 from contract_bandits.support.intervals import Interval
 
 if TYPE_CHECKING:  # pandas is slow to import, and only the figures need it.
@@ -14,7 +16,10 @@ if TYPE_CHECKING:  # pandas is slow to import, and only the figures need it.
 
 Verdict = Literal["shown", "ruled out", "open"]
 Ending = Verdict | Literal["budget"]  # Of a simulated pilot, whose budget may run out before it has a verdict.
-TermValue = float | bool | str | dict[str, float] | None  # The value of a term that can change.
+
+
+def _text(note: str | None) -> str | None:
+    return None if note is None else str(note)
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,10 @@ class HealthCheck:
     """One test of whether the arms are still comparable."""
 
     name: str
-    problem: str | None  # What is wrong and what to look at, if it failed.
+    problem: Note | None  # What is wrong and what to look at, if it failed.
 
     def as_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "passed": self.problem is None, "problem": self.problem}
+        return {"name": self.name, "passed": self.problem is None, "problem": _text(self.problem)}
 
 
 @dataclass(frozen=True)
@@ -43,13 +48,13 @@ class Comparison:
     lift: Interval | None  # None until each arm has enough agents.
     verdict: Verdict | None  # None without a control group.
     verdict_text: str
-    outlook: str | None  # What holds an open verdict open, and about how much longer it needs.
-    design_risk: str | None  # What the design risks if the same people come back.
-    cautions: list[str]
+    outlook: Note | None  # What holds an open verdict open, and about how much longer it needs.
+    design_risk: Note | None  # What the design risks if the same people come back.
+    cautions: list[Note]
     arms: dict[str, ArmSize]  # "treated" and "control".
     health_checks: list[HealthCheck]
     held_back: int  # Known outcomes that are not used, since they are no fair sample.
-    held_back_text: str | None
+    held_back_text: Note | None
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -57,13 +62,13 @@ class Comparison:
             "lift_interval": None if self.lift is None else [self.lift.low, self.lift.high],
             "verdict": self.verdict,
             "verdict_text": self.verdict_text,
-            "outlook": self.outlook,
-            "design_risk": self.design_risk,
-            "cautions": self.cautions,
+            "outlook": _text(self.outlook),
+            "design_risk": _text(self.design_risk),
+            "cautions": list(map(str, self.cautions)),
             "arms": {name: asdict(size) for name, size in self.arms.items()},
             "health_checks": [check.as_dict() for check in self.health_checks],
             "held_back": self.held_back,
-            "held_back_text": self.held_back_text,
+            "held_back_text": _text(self.held_back_text),
         }
 
 
@@ -163,7 +168,7 @@ class CampaignStatus:
 
     overall: GroupSummary
     comparison: Comparison
-    contract_cautions: list[str]  # On the recommended contracts.
+    contract_cautions: list[Note]  # On the recommended contracts.
     forecasts: Forecasts | None
     expired: int  # Offers that have the default outcome.
     recorded_late: int
@@ -172,18 +177,21 @@ class CampaignStatus:
     without_segment: GroupSummary | None  # The offers that named no segment, if others did.
     check_of_fit: str | None  # What contradicts the learner's model, if anything does.
     changes_seen: list[ChangePoint]
-    learner: str
-    values: dict[str, float]
-    max_payments: dict[str, float]
-    control_share: float
-    drift: bool
-    payment_unit: float
-    deadline: str | None
-    default_outcome: str | None
-    rollout: str | None
-    no_cuts: bool
+    terms: Terms
     terms_history: list[TermsChange]
     versions: list[str]  # Of the program, which have changed the file.
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.terms.money_by_outcome(self.terms.values)
+
+    @property
+    def max_payments(self) -> dict[str, float]:
+        return self.terms.money_by_outcome(self.terms.max_payments)
+
+    @property
+    def payment_unit(self) -> float:
+        return self.terms.stated("payment_unit")
 
     @property
     def rests_on_outcomes(self) -> bool:
@@ -194,25 +202,18 @@ class CampaignStatus:
         return {
             **self.overall.as_dict(),
             **self.comparison.as_dict(),
-            "cautions": self.comparison.cautions + self.contract_cautions,
+            "cautions": list(map(str, self.comparison.cautions + self.contract_cautions)),
             "forecasts": None if self.forecasts is None else asdict(self.forecasts),
             "expired": self.expired,
             "recorded_late": self.recorded_late,
             **self.budget_use.as_dict(),
             "segments": {name: summary.as_dict() for name, summary in self.segments.items()},
             "without_segment": None if self.without_segment is None else self.without_segment.as_dict(),
-            "check_of_fit": self.check_of_fit,
+            "check_of_fit": _text(self.check_of_fit),
             "changes_seen": [asdict(change) for change in self.changes_seen],
-            "learner": self.learner,
             "values": self.values,
             "max_payments": self.max_payments,
-            "control_share": self.control_share,
-            "drift": self.drift,
-            "payment_unit": self.payment_unit,
-            "deadline": self.deadline,
-            "default_outcome": self.default_outcome,
-            "rollout": self.rollout,
-            "no_cuts": self.no_cuts,
+            **{key: self.terms.stated(key) for key in IN_STATUS},
             "terms_history": [asdict(change) for change in self.terms_history],
             "versions": self.versions,
         }
@@ -277,4 +278,4 @@ class PilotPlan:
     notes: list[str]
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self.designs[0]) | asdict(self)
+        return asdict(self.designs[0]) | asdict(self) | {"notes": list(map(str, self.notes))}

@@ -5,7 +5,7 @@ import re
 import time
 from datetime import UTC, date, datetime, timedelta
 
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import SettingError, UserError
 
 Moment = datetime | str
 Duration = timedelta | str
@@ -33,9 +33,10 @@ def parse_moment(at: Moment | None) -> int:
     elif type(at) is date:
         moment = datetime(at.year, at.month, at.day)
     if not isinstance(moment, datetime) or moment.year not in YEARS:
-        raise UserError(
-            f"at: {at!r} is not a time from {YEARS[0]} to {YEARS[-1]}; "
-            "write it like 2026-03-31, 2026-03-31T14:30 (in UTC) or 2026-03-31T14:30+02:00"
+        raise SettingError(
+            "at",
+            f"{at!r} is not a time from {YEARS[0]} to {YEARS[-1]}; "
+            "write it like 2026-03-31, 2026-03-31T14:30 (in UTC) or 2026-03-31T14:30+02:00",
         )
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=UTC)
@@ -50,9 +51,11 @@ def parse_duration(given: Duration, what: str) -> int:
         number, unit = filter(None, match.groups())
         seconds = float(number) * UNIT_SECONDS[unit]
     else:
-        raise UserError(f"{what}: {given!r} is not a duration; write it with a unit, like 90min, 36h, 7d or 12w")
+        raise UserError(
+            f"{what}: {given!r} is not a duration; write it with a unit, like 90min, 36h, 7d or 12w", kind="bad_value"
+        )
     if not 1 <= seconds <= MAX_DURATION:
-        raise UserError(f"{what} should be from a second to ten years, not {given}")
+        raise UserError(f"{what} should be from a second to ten years, not {given}", kind="out_of_range")
     return round(seconds)
 
 

@@ -5,20 +5,24 @@ from decimal import Decimal
 
 from contract_bandits.campaign.amounts import Amount
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import UserError, blaming
+from contract_bandits.messages import Message, Setting
 
 Stated = dict[int, float]  # By the outcome's position, for those outcomes that have a value.
 
 
+@blaming("values")
 def parse_values(given: Mapping[str, Amount] | None, terms: Terms) -> Stated:
     """Check values by the outcomes' names."""
     if not isinstance(given, Mapping | None):
-        raise UserError(f"values should map outcomes' names to amounts, such as {{{terms.names[-1]!r}: 2.4}}")
+        raise UserError(
+            f"values should map outcomes' names to amounts, such as {{{terms.names[-1]!r}: 2.4}}", kind="bad_value"
+        )
     stated = {}
     for name, amount in (given or {}).items():
         outcome = terms.outcome_index(str(name))
         if outcome in stated:
-            raise UserError(f"the value of {terms.names[outcome]!r} is given twice")
+            raise UserError(f"the value of {terms.names[outcome]!r} is given twice", kind="duplicate")
         stated[outcome] = terms.precision.parse_value(amount, f"the value of {name!r}")
     return stated
 
@@ -38,12 +42,16 @@ def realised_value(stated: Stated, outcome_name: str, terms: Terms) -> float | N
 def require_pay_by_worth(terms: Terms) -> None:
     """Raise `UserError` if the terms cannot make an offer's pay follow its values."""
     if terms.no_cuts:
-        raise UserError(
-            "with no_cuts an offer cannot have values of its own: pay that follows worth falls whenever worth does, "
-            "which is a cut. What outcomes turned out to be worth can still be recorded"
+        problem = Message(
+            "with {term} an offer cannot have values of its own: pay that follows worth falls whenever worth does, "
+            "which is a cut. What outcomes turned out to be worth can still be recorded",
+            term=Setting("no_cuts"),
         )
+        raise UserError(problem, kind="pay_cut", key="values")
     if terms.learner == "hgpucb":
-        raise UserError("only the learner outcome_bayes can pay each offer by its values")
+        raise UserError(
+            "only the learner outcome_bayes can pay each offer by its values", kind="unsupported", key="values"
+        )
 
 
 def value_text(ticks: float, terms: Terms) -> str:

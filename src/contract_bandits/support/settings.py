@@ -116,7 +116,7 @@ def _expanded(parameter: inspect.Parameter, groups: Mapping[str, type[Settings]]
     return [
         parameter.replace(
             name=key,
-            default=parameter.empty if field.is_required() else field.default,
+            default=parameter.empty if field.is_required() else field.get_default(call_default_factory=True),
             annotation=Annotated[(field.annotation, *field.metadata)] if field.metadata else field.annotation,
         )
         for key, field in groups[parameter.name].model_fields.items()

@@ -13,6 +13,7 @@ import numpy as np
 from contract_bandits.campaign.results import HealthCheck
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.messages import Note
 from contract_bandits.support.formatting import counted
 
 ALPHA = 0.003  # For each check, so that all together stay below 1 %.
@@ -41,10 +42,12 @@ def _check_sizes(records: Records) -> HealthCheck:
     problem = None
     if np.logaddexp(by_agents, by_offers) - math.log(2) > -math.log(ALPHA):
         split = _split(agents, "agent") if by_agents > by_offers else _split(kept, "offer")
-        problem = (
+        problem = Note(
             "The arms' sizes do not fit the control share, which is a sample-ratio mismatch: "
             f"{split}. Look for offers of one arm that were cancelled, lost before an import or never made, and for "
-            "a wrong control_probability."
+            "a wrong control_probability.",
+            kind="uneven_arms",
+            is_warning=True,
         )
     return HealthCheck("arm sizes", problem)
 
@@ -53,9 +56,11 @@ def _check_cancellations(records: Records) -> HealthCheck:
     cancelled = records.take(records.outcomes == CANCELLED)
     problem = None
     if _log_likelihood_ratio(cancelled) > -math.log(ALPHA):
-        problem = (
+        problem = Note(
             f"Cancellations differ by arm: {_split(cancelled, 'cancelled offer')}. Look at why they were cancelled. "
-            "An offer that was ignored has an outcome, and so has one in control: enter those with `correct`."
+            "An offer that was ignored has an outcome, and so has one in control: enter those with `correct`.",
+            kind="uneven_cancellations",
+            is_warning=True,
         )
     return HealthCheck("cancellations", problem)
 
@@ -73,9 +78,11 @@ def _check_pending(records: Records, terms: Terms) -> HealthCheck:
     problem = None
     # Unlike the other sets, this one loses members, so each new offer can bring a fresh test. α is shared among them.
     if _log_likelihood_ratio(overdue) > math.log(count / ALPHA):
-        problem = (
+        problem = Note(
             f"Pending offers differ by arm: {_split(overdue, 'overdue offer')}. "
-            "Record what came of them, in control too."
+            "Record what came of them, in control too.",
+            kind="uneven_pending",
+            is_warning=True,
         )
     return HealthCheck("pending offers", problem)
 

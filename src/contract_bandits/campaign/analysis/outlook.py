@@ -15,6 +15,7 @@ from contract_bandits.campaign.assignment.arms import share_waiting
 from contract_bandits.campaign.storage.records import Records
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import DAY, UNDATED, WEEK
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import counted, rounded_up
 
@@ -24,34 +25,40 @@ NEGLIGIBLE_SHARE = 0.05  # A lift below this share of its margin of error gives 
 RETURNING_OFFERS_PER_AGENT = 1.5  # Past this, it is the number of people that limits a fixed control group.
 
 
-def outlook_without_lift(records: Records, terms: Terms, short_arms: list[str]) -> str:
+def outlook_without_lift(records: Records, terms: Terms, short_arms: list[str]) -> Note:
     """Say what a lift is waiting for. `records` are all offers, and `short_arms` the names of those with too few."""
     if terms.rollout is None:
         arms = "both arms" if len(short_arms) > 1 else f"the {short_arms[0]} arm"
-        return f"It is waiting for outcomes from more people in {arms}."
+        return Note(f"It is waiting for outcomes from more people in {arms}.", kind="too_few_agents")
     in_trial = np.isin(records.agents, records.randomised().agents)
     if (in_trial & (records.control_probabilities == 0)).any():
-        return (
+        return Note(
             "The rollout has ended for some people, and without a control share their later offers have nobody to be "
             "compared with. Only new people can add to the lift, with offers more often than every "
-            f"{terms.rollout_text()}."
+            f"{terms.stated('rollout')}.",
+            kind="rollout_ended",
         )
-    return (
+    return Note(
         "Everyone begins unpaid, and too few have started and answered so far. They start within "
-        f"{terms.rollout_text()} of their first offer, so keep making offers to all of them."
+        f"{terms.stated('rollout')} of their first offer, so keep making offers to all of them.",
+        kind="too_few_started",
     )
 
 
-def outlook(records: Records, terms: Terms, lift: Lift, has_stragglers: bool = False) -> str:
+def outlook(records: Records, terms: Terms, lift: Lift, has_stragglers: bool = False) -> Note:
     """Explain an open verdict. `records` are the recorded offers that have an arm."""
     without_stragglers = estimate_lift(records, terms) if has_stragglers else None
     if without_stragglers is not None and without_stragglers.verdict != "open":
-        return "What holds it open is the pending offers, whose outcomes could be anything. Record them."
+        return Note(
+            "What holds it open is the pending offers, whose outcomes could be anything. Record them.",
+            kind="pending_offers",
+        )
     if lift.value <= NEGLIGIBLE_SHARE * (lift.value - lift.low):
-        return (
+        return Note(
             "So far pay has earned little or nothing more than no pay, so there is no gain to wait for yet. Where pay "
             "changes little, the verdict can stay open for good, and the interval's upper end says how much you could "
-            "be missing."
+            "be missing.",
+            kind="no_gain_yet",
         )
     shortfall = ((lift.value - lift.low) / lift.value) ** 2  # The factor by which the evidence must grow.
     if terms.rollout is not None:
@@ -59,10 +66,11 @@ def outlook(records: Records, terms: Terms, lift: Lift, has_stragglers: bool = F
     people = len(np.unique(records.agents))
     in_control = counted(len(np.unique(records.agents[records.control])), "person", "people")
     if len(records.agents) > RETURNING_OFFERS_PER_AGENT * people:
-        return (
+        return Note(
             f"What holds it open is the number of people, with {in_control} in control. More weeks with the same "
             "people add little. If the lift stays as estimated, it needs about "
-            f"{_roughly(people * (shortfall - 1))} more people."
+            f"{_roughly(people * (shortfall - 1))} more people.",
+            kind="needs_people",
         )
     offers = len(records.agents) * (shortfall - 1)
     text = (
@@ -75,10 +83,10 @@ def outlook(records: Records, terms: Terms, lift: Lift, has_stragglers: bool = F
         # Each batch stands for the time until the next, and so does the last.
         seconds_per_offer = np.ptp(times) * dates / (dates - 1) / len(times)
         text += f", which is about {_duration(offers * seconds_per_offer)} at the rate so far"
-    return f"{text}."
+    return Note(f"{text}.", kind="needs_offers")
 
 
-def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
+def _for_rollout(records: Records, terms: Terms, shortfall: float) -> Note:
     counts = tally_by_period(np.ones(len(records.agents)), records, terms)
     started = counts.treated.any(axis=1)
     waiting = int((~started & counts.unpaid[:, -RECENT_PERIODS:].any(axis=1)).sum())
@@ -92,21 +100,24 @@ def _for_rollout(records: Records, terms: Terms, shortfall: float) -> str:
     for periods, future in _futures(counts, records, terms, period):
         most = max(most, _evidence(future))
         if most >= shortfall * now:
-            return (
+            return Note(
                 f"What holds it open is that {reason}: {sizes}. If the lift stays as estimated, it needs about "
-                f"{_duration(periods * period)} more."
+                f"{_duration(periods * period)} more.",
+                kind="needs_time",
             )
     if is_early:  # The estimate is still too rough to give up on.
         assert terms.rollout is not None
         remaining = max(terms.rollout - np.ptp(records.times), period)
-        return (
+        return Note(
             f"What holds it open is that {reason}: {sizes}. Most of the evidence comes while the others start, so it "
-            f"needs at least about {_duration(remaining)} more, and then perhaps more people."
+            f"needs at least about {_duration(remaining)} more, and then perhaps more people.",
+            kind="needs_starts",
         )
     more_people = started.size * (shortfall * now / most - 1)
-    return (
+    return Note(
         f"What holds it open is the number of people: {sizes}. More time alone is unlikely to settle it. If the lift "
-        f"stays as estimated, it needs about {_roughly(more_people)} more people, for a rollout of their own."
+        f"stays as estimated, it needs about {_roughly(more_people)} more people, for a rollout of their own.",
+        kind="needs_people",
     )
 
 

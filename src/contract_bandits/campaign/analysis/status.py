@@ -28,6 +28,7 @@ from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Record
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.learners.outcome_bayes.repeats import check_memory
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.support.formatting import counted, payment
 from contract_bandits.support.intervals import Interval
@@ -96,16 +97,7 @@ def summarise(data: CampaignData) -> CampaignStatus:
         without_segment=without_segment,
         check_of_fit=_check_of_fit(data),
         changes_seen=_change_points(data),
-        learner=terms.learner,
-        values=terms.money_by_outcome(terms.values),
-        max_payments=terms.money_by_outcome(terms.max_payments),
-        control_share=terms.control_share,
-        drift=terms.drift,
-        payment_unit=terms.precision.to_money(terms.payment_unit),
-        deadline=terms.deadline_text(),
-        default_outcome=terms.default_outcome_name(),
-        rollout=terms.rollout_text(),
-        no_cuts=terms.no_cuts,
+        terms=terms,
         terms_history=data.terms_history,
         versions=data.versions,
     )
@@ -171,7 +163,7 @@ def _budget_use(terms: Terms, spending: Spending) -> BudgetUse:
     return BudgetUse(
         spent=terms.precision.to_money(spending.spent),
         committed=terms.precision.to_money(spending.committed),
-        budget=terms.precision.to_money(terms.budget),
+        budget=terms.stated("budget"),
         remaining=terms.precision.to_money(remaining),
     )
 
@@ -251,22 +243,23 @@ def compare_forecasts(records: Records, terms: Terms) -> Forecasts | None:
     )
 
 
-def check_payments_against_worth(recommended: list[dict[str, float]], terms: Terms) -> list[str]:
+def check_payments_against_worth(recommended: list[dict[str, float]], terms: Terms) -> list[Note]:
     """A caution for each outcome that one of the `recommended` contracts pays more for than it is worth."""
     found = []
-    unit = terms.precision.to_money(terms.payment_unit)
+    unit = terms.stated("payment_unit")
     for name, worth in terms.money_by_outcome(terms.values).items():
         highest = max(contract[name] for contract in recommended)
         if highest > max(worth, 0):
-            found.append(
+            text = (
                 f"The recommended payment for {name!r}, {payment(highest, unit, ',')}, is above its worth of "
                 f"{payment(worth, unit, ',')}, so each such outcome loses money. The learner may have seen too few of "
                 "them; `campaign set FILE --max-payment NAME=AMOUNT` caps one outcome's payment."
             )
+            found.append(Note(text, kind="pay_above_worth", key="max_payment", is_warning=True))
     return found
 
 
-def check_forecasts(forecasts: Forecasts | None) -> list[str]:
+def check_forecasts(forecasts: Forecasts | None) -> list[Note]:
     """A caution if outcomes are worth less than was expected."""
     if forecasts is None or not forecasts.run_high:
         return []
@@ -277,4 +270,4 @@ def check_forecasts(forecasts: Forecasts | None) -> list[str]:
     if forecasts.unconfirmed:
         others = counted(forecasts.unconfirmed, "outcome still counts", "outcomes still count")
         text += f" In the profit and the lift, {others} at the forecast."
-    return [text]
+    return [Note(text, kind="forecasts_run_high", key="values", is_warning=True)]

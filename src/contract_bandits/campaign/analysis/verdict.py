@@ -10,6 +10,7 @@ from contract_bandits.campaign.sampling import FairSample
 from contract_bandits.campaign.storage.models import ARM_NAMES
 from contract_bandits.campaign.storage.records import CANCELLED, PENDING, Records, Snapshot
 from contract_bandits.campaign.terms import Terms
+from contract_bandits.messages import Flags, Note
 from contract_bandits.protocol import Ints
 from contract_bandits.support.formatting import counted
 
@@ -33,13 +34,14 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
     held_back_text = explain_held_back(snapshot, held_back)
 
     verdict: Verdict | None = "open"
-    prospects = None
+    prospects: Note | None = None
     if problems:
         text = (
             f"{HEADLINES['open']}: a health check has failed. Until that is mended, neither the lift nor the "
             "recommendation can be trusted."
         )
-        prospects = "What holds it open is the failed health check. More offers will not mend that."
+        reason = "What holds it open is the failed health check. More offers will not mend that."
+        prospects = Note(reason, kind="failed_check")
     elif lift is not None:
         verdict = lift.verdict
         text = _describe(lift, terms.decimals)
@@ -59,7 +61,7 @@ def compare_arms(snapshot: Snapshot, sample: FairSample) -> Comparison:
         verdict = None
         text = "No lift can be given, because this campaign has no control group."
 
-    findings: list[str | None] = [*problems]
+    findings: list[Note | None] = [*problems]
     if terms.deadline is None:  # With one, holding back is the normal course, and pending offers are only new ones.
         findings.append(held_back_text)
         if lift is not None and not problems:
@@ -108,26 +110,29 @@ def _decimals_to_show(lift: Lift, fewest: int) -> int:
     return fewest + 2
 
 
-def explain_held_back(snapshot: Snapshot, count: int) -> str | None:
+def explain_held_back(snapshot: Snapshot, count: int) -> Note | None:
     """Say why `count` known outcomes are not used, and what would help."""
     if not count:
         return None
     terms = snapshot.terms
     outcomes_are = counted(count, "recorded outcome is", "recorded outcomes are")
     if terms.deadline is not None:
-        return (
-            f"{outcomes_are} held back from the learner and the lift until the deadline of {terms.deadline_text()} "
-            "has passed, since outcomes that come early are no fair sample."
+        return Note(
+            f"{outcomes_are} held back from the learner and the lift until the deadline of {terms.stated('deadline')} "
+            "has passed, since outcomes that come early are no fair sample.",
+            kind="held_until_deadline",
         )
     pending = counted(int((snapshot.records.outcomes == PENDING).sum()), "offer is", "offers are")
-    return (
+    return Note(
         f"{outcomes_are} held back from the learner and the lift, because {pending} still pending. Outcomes that come "
         "first are no fair sample, since a yes tends to come before a no. Record the rest or, if silence is an "
-        f"outcome, set a deadline with `campaign set FILE {terms.suggested_deadline()}`."
+        f"outcome, set a deadline with `campaign set FILE {Flags()(*terms.example_deadline())}`.",
+        kind="held_back",
+        key="deadline",
     )
 
 
-def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | None:
+def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> Note | None:
     """Check whether the verdict would change if all pending offers had the worst outcome, or all the best.
 
     Late outcomes are often all of one kind, such as those of people who ignored the offer.
@@ -139,36 +144,43 @@ def check_pending_offers(records: Records, terms: Terms, lift: Lift) -> str | No
         imputed_lift = estimate_lift(records.with_outcome(pending, outcome), terms)
         if imputed_lift is not None and imputed_lift.verdict != lift.verdict:
             offers = counted(int(pending.sum()), "pending offer")
-            return (
+            return Note(
                 f"The {offers} could overturn this verdict. "
-                "If some outcomes come later than others, as refusals often do, wait for them."
+                "If some outcomes come later than others, as refusals often do, wait for them.",
+                kind="pending_could_overturn",
+                is_warning=True,
             )
     return None
 
 
-def check_silent_control(control: Records, terms: Terms) -> str | None:
+def check_silent_control(control: Records, terms: Terms) -> Note | None:
     """Under a deadline, a control group that nobody hears from looks like one in which everybody declines."""
     if len(control.outcomes) < MIN_SILENT_CONTROLS or (control.outcomes != terms.default_outcome).any():
         return None
-    return (
-        f"All {len(control.outcomes):,} offers in control have the default outcome {terms.default_outcome_name()!r}. "
-        "The lift is right only if you would have heard of any other outcome of theirs, although they are not paid."
+    default = terms.stated("default_outcome")
+    return Note(
+        f"All {len(control.outcomes):,} offers in control have the default outcome {default!r}. "
+        "The lift is right only if you would have heard of any other outcome of theirs, although they are not paid.",
+        kind="silent_control",
+        is_warning=True,
     )
 
 
-def check_outcomes_per_agent(treated: Ints, control: Ints) -> str | None:
+def check_outcomes_per_agent(treated: Ints, control: Ints) -> Note | None:
     """Check that agents come back equally often in both arms. The arrays hold each agent's number of outcomes."""
     smaller, larger = sorted([treated.mean(), control.mean()])
     standard_error = np.concatenate([treated, control]).std() * (1 / len(treated) + 1 / len(control)) ** 0.5
     if larger < IMBALANCE_RATIO * smaller or larger - smaller < IMBALANCE_STANDARD_ERRORS * standard_error:
         return None
-    return (
+    return Note(
         f"Treated agents have {treated.mean():.1f} outcomes each, and those in control {control.mean():.1f}. "
-        "The lift is biased if who gets another offer depends on their arm or on their earlier outcomes."
+        "The lift is biased if who gets another offer depends on their arm or on their earlier outcomes.",
+        kind="uneven_returns",
+        is_warning=True,
     )
 
 
-def check_paid_outside_trial(records: Records, terms: Terms) -> str | None:
+def check_paid_outside_trial(records: Records, terms: Terms) -> Note | None:
     """Under a rollout or no_cuts, whoever was paid before gets no arm, which may be most people."""
     if not (terms.needs_agents and terms.has_control):
         return None
@@ -176,13 +188,15 @@ def check_paid_outside_trial(records: Records, terms: Terms) -> str | None:
     outside = np.setdiff1d(named.agents[named.payments.any(axis=1)], named.agents[named.control_probabilities > 0])
     if not len(outside):
         return None
-    return (
+    return Note(
         f"{counted(len(outside), 'person was', 'people were')} paid before the trial, by the imported offers. They go "
-        "on being paid, and do not count towards the lift, since nobody can see how they would act had they never been."
+        "on being paid, and do not count towards the lift, since nobody can see how they would act had they never "
+        "been.",
+        kind="paid_before_trial",
     )
 
 
-def describe_design_risk(records: Records, terms: Terms) -> str | None:
+def describe_design_risk(records: Records, terms: Terms) -> Note | None:
     """Say what the campaign's design risks if the same people come back."""
     if terms.rollout is not None or not len(records.agents):
         return None
@@ -196,11 +210,17 @@ def describe_design_risk(records: Records, terms: Terms) -> str | None:
                 "which can show a gain where there is none"
             )
         which = "No offer has an" if anonymous == len(records.agents) else "Most offers have no"
-        return f"{which} agent's id. If the same people come back, {risk}. Give ids with --agent or --csv."
+        return Note(
+            f"{which} agent's id. If the same people come back, {risk}. Give ids with --agent or --csv.",
+            kind="anonymous_offers",
+            key="agent",
+        )
     if records.randomised().agents_return():
-        return (
+        return Note(
             "The same people come back, and each stays in one arm. That is sound, but each counts only once, so with a "
             f"few hundred people or fewer the verdict may never come. {remedy}; `campaign plan --people N` compares "
-            "the two designs."
+            "the two designs.",
+            kind="fixed_arms",
+            key="rollout",
         )
     return None

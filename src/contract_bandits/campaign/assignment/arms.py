@@ -14,6 +14,7 @@ from contract_bandits.campaign.storage.models import NO_ARM, AgentHistory, Arm
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import format_moment
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Message, Setting
 from contract_bandits.protocol import Floats, Ints
 
 ARMS_STREAM = 1  # Sets the arms' random numbers apart from the learner's.
@@ -40,10 +41,7 @@ def assign_arms(ledger: Ledger, agents: list[str | None], *, stream: int) -> lis
     assignments = []
     for agent, lot in zip(agents, lots, strict=True):
         if agent is None:
-            reason = "a rollout starts each person at a time of their own"
-            if terms.rollout is None:
-                reason = "no_cuts must know what each person was offered before"
-            raise UserError(f"every offer needs an agent's id, since {reason}; give --agent ID or --csv AGENTS")
+            raise _missing_agent(terms)
         position = ledger.position_of(agent)
         if position is None:
             position = next_position
@@ -57,6 +55,15 @@ def assign_arms(ledger: Ledger, agents: list[str | None], *, stream: int) -> lis
             arm = _staggered_arm(ledger, agent, history, position)
         assignments.append(Assignment(arm, history.floor))
     return assignments
+
+
+def _missing_agent(terms: Terms) -> UserError:
+    reason = "a rollout starts each person at a time of their own"
+    if terms.rollout is None:
+        reason = Message("{term} must know what each person was offered before", term=Setting("no_cuts"))
+    template = "every offer needs an agent's id, since {reason}; give {agent}, or a CSV file of agents"
+    problem = Message(template, reason=reason, agent=Setting("agent", "ID"))
+    return UserError(problem, kind="missing_setting", key="agent")
 
 
 def _fixed_arm(ledger: Ledger, agent: str | None, lot: float) -> Arm:
@@ -86,7 +93,9 @@ def _staggered_arm(ledger: Ledger, agent: str, history: AgentHistory, position: 
     if started is not None and lot < probability:
         raise UserError(
             f"the agent {agent!r} has a paid offer from {format_moment(started)}, and nobody returns to control, so "
-            f"an offer at {format_moment(now)} is too early. If the later time is a mistake, cancel those offers"
+            f"an offer at {format_moment(now)} is too early. If the later time is a mistake, cancel those offers",
+            kind="too_early",
+            key="at",
         )
     return Arm(control=lot < probability, control_probability=probability)
 

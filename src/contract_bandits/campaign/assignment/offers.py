@@ -23,6 +23,7 @@ from contract_bandits.campaign.times import Moment
 from contract_bandits.campaign.values import require_pay_by_worth
 from contract_bandits.exceptions import UserError
 from contract_bandits.learners.no_cuts import PayReview, explores
+from contract_bandits.messages import Note
 from contract_bandits.support.formatting import counted
 
 MAX_OFFERS_AT_ONCE = 100_000
@@ -84,9 +85,13 @@ def parse_requests(
 ) -> list[OfferRequest]:
     """Check the arguments of `Campaign.offer`, and turn them into requests."""
     if not 1 <= count <= MAX_OFFERS_AT_ONCE:
-        raise UserError(f"the count should be 1 to {MAX_OFFERS_AT_ONCE:,}, not {count}")
+        raise UserError(f"the count should be 1 to {MAX_OFFERS_AT_ONCE:,}, not {count}", kind="bad_value", key="count")
     if agent is not None and count != 1:
-        raise UserError("an agent has one offer at a time; leave out the count, or give a CSV file of agents")
+        raise UserError(
+            "an agent has one offer at a time; leave out the count, or give a CSV file of agents",
+            kind="conflict",
+            key="count",
+        )
     request = OfferRequest(parse_segment(segment), None if agent is None else parse_label(agent, "agent"), values)
     return [request] * count
 
@@ -94,7 +99,9 @@ def parse_requests(
 def requests_for_agents(agents: dict[str, tuple[str, list[float] | None]], source: str | Path) -> list[OfferRequest]:
     """Turn the agents of the file `source`, each with a segment and values, into requests."""
     if not 1 <= len(agents) <= MAX_OFFERS_AT_ONCE:
-        raise UserError(f"{source} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(agents):,}")
+        raise UserError(
+            f"{source} should list 1 to {MAX_OFFERS_AT_ONCE:,} agents, not {len(agents):,}", kind="bad_size"
+        )
     return [OfferRequest(segment, agent, values) for agent, (segment, values) in agents.items()]
 
 
@@ -131,11 +138,11 @@ def _warn_of_other_values(requests: list[OfferRequest], offers: list[StoredOffer
     pairs = zip(requests, offers, strict=True)
     agents = [request.agent for request, offer in pairs if request.values not in (None, offer.values(terms.values))]
     if agents:
-        _log.warning(
-            "%s, first %r, got back a pending offer that was made for other values. Record or cancel it first.",
-            counted(len(agents), "agent"),
-            agents[0],
+        text = (
+            f"{counted(len(agents), 'agent')}, first {agents[0]!r}, got back a pending offer that was made for other "
+            "values. Record or cancel it first."
         )
+        _log.warning(Note(text, kind="other_values", key="values", is_warning=True))
 
 
 def _store(
@@ -222,5 +229,7 @@ def require_affordable(ledger: Ledger, contracts: list[list[int]], used: int) ->
     raise UserError(
         f"{counted(len(contracts), 'offer')} could pay up to {money(cost)}, but {balance} "
         f"({money(spent)} spent, {money(committed)} committed to pending offers). "
-        f"No offer was made; {advice}"
+        f"No offer was made; {advice}",
+        kind="over_budget",
+        key="budget",
     )

@@ -8,42 +8,45 @@ import threading
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from contract_bandits.campaign import Campaign, reporting
-from contract_bandits.campaign.amounts import parse_share
 from contract_bandits.campaign.cli import wording
-from contract_bandits.campaign.cli.flags import EXPERIMENT_OPTIONS, build_parser
+from contract_bandits.campaign.cli.flags import build_parser
+from contract_bandits.campaign.planning.settings import PlanSettings
 from contract_bandits.campaign.storage import database
-from contract_bandits.campaign.terms import DEFAULT_PAYMENT_UNIT, SUGGESTED_CONTROL_SHARE, Caps, Terms
-from contract_bandits.campaign.times import parse_duration
+from contract_bandits.campaign.terms import CHANGEABLE, SUGGESTED_CONTROL_SHARE, TERMS, Caps, Terms
 from contract_bandits.exceptions import UserError
-from contract_bandits.messages import Flags
+from contract_bandits.messages import Flags, flag_name, spelled
 from contract_bandits.readers.cells import folded
+from contract_bandits.readers.responses import ResponseOptions
 from contract_bandits.support.formatting import counted
 from contract_bandits.support.interrupts import interruptible, stop_if_interrupted
 from contract_bandits.support.streams import discard_output, print_utf8
 
 EXIT_STORED_BUT_UNPRINTED = 3
 EXIT_INTERRUPTED = 130
+# A plan for a campaign's file takes no flag for these. Flags override its other terms.
+FIXED_BY_FILE = {"max_payment", "payment_unit", "unpaid", "deadline", "default_outcome", "drift", "shift_invariant"}
 
 
-def _parse_pairs(flag: str, texts: list[str], example: str) -> dict[Any, str]:
+def _parse_pairs(key: str, texts: list[str], example: str) -> dict[Any, str]:
     """Turn the values of a repeated flag, each like KEY=VALUE, into a dict."""
     pairs: dict[str, str] = {}
     for text in texts:
         name, equals, value = text.rpartition("=")
         if not equals:
-            raise UserError(f"{flag} {text}: write {example}")
+            raise UserError(f"{flag_name(key)} {text}: write {example}", kind="bad_value", key=key)
         if name in pairs:
-            raise UserError(f"{flag} {text}: {name!r} is named twice")
+            raise UserError(f"{flag_name(key)} {text}: {name!r} is named twice", kind="duplicate", key=key)
         pairs[name] = value
     return pairs
 
 
 def _parse_caps(texts: list[str], paid_outcomes: Iterable[str]) -> Caps:
     """Turn the values of --max-payment into one cap, or into a cap for each outcome. A bare amount serves the rest."""
-    named = _parse_pairs("--max-payment", [text for text in texts if "=" in text], "NAME=AMOUNT")
+    named = _parse_pairs("max_payment", [text for text in texts if "=" in text], "NAME=AMOUNT")
     bare = [text for text in texts if "=" not in text]
     if not named:
         return bare[-1]
@@ -55,94 +58,64 @@ def _parse_caps(texts: list[str], paid_outcomes: Iterable[str]) -> Caps:
 def _parse_take_up(texts: list[str]) -> dict[str, Any]:
     """Turn the values of --take-up into shares by payment, under the outcome's name where they have one."""
     guesses: dict[str, Any] = {}
-    for key, share in _parse_pairs("--take-up", texts, "PAYMENT=SHARE, such as 2=0.6").items():
+    for key, share in _parse_pairs("take_up", texts, "PAYMENT=SHARE, such as 2=0.6").items():
         name, colon, payment = key.rpartition(":")
         shares = guesses.setdefault(name, {}) if colon else guesses
         if not isinstance(shares, dict) or payment in shares:
-            raise UserError(f"--take-up {key}: an outcome is named like a payment, so give every guess its outcome")
+            raise UserError(
+                f"--take-up {key}: an outcome is named like a payment, so give every guess its outcome",
+                kind="ambiguous",
+                key="take_up",
+            )
         shares[payment] = share
     return guesses
 
 
 def _values(flags: Namespace) -> dict[str, str]:
-    return _parse_pairs("--value", flags.value, "NAME=AMOUNT, such as yes=2.40")
+    return _parse_pairs("value", flags.value, "NAME=AMOUNT, such as yes=2.40")
 
 
-def _or_none(text: str) -> str | None:
-    return None if text.strip().lower() == "none" else text
+def _payment_unit(file: Path) -> float:
+    return database.read_terms(file).stated("payment_unit")
 
 
-def _payment_unit(terms: Terms) -> float:
-    return terms.precision.to_money(terms.payment_unit)
+def _given(flags: Namespace, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: getattr(flags, key) for key in keys if key in flags}
 
 
-def _terms_arguments(flags: Namespace) -> dict[str, Any]:
+def _arguments_of_new(flags: Namespace) -> dict[str, Any]:
     """Translate the flags that `new` and `plan` share into arguments of `Campaign.new`."""
-    outcomes = _parse_pairs("--outcome", flags.outcome, "NAME=VALUE, such as high=9")
-    paid_outcomes = [name for name in outcomes if folded(name) not in map(folded, flags.unpaid)]
-    return {
-        "outcomes": outcomes,
-        "max_payment": _parse_caps(flags.max_payment, paid_outcomes),
-        "payment_unit": DEFAULT_PAYMENT_UNIT if flags.payment_unit is None else flags.payment_unit,
-        "deadline": flags.deadline,
-        "default_outcome": flags.default_outcome,
-        "unpaid": flags.unpaid,
-        "shift_invariant": not flags.level_matters,
-        "seed": flags.seed,
-        "control_share": flags.control_share,
-        "budget": flags.budget,
-        "drift": flags.drift,
-        "rollout": flags.rollout,
-        "no_cuts": flags.no_cuts,
-    }
+    given = _given(flags, TERMS)
+    outcomes = _parse_pairs("outcome", flags.outcome, "NAME=VALUE, such as high=9")
+    unpaid = [folded(name) for name in given.get("unpaid", ())]
+    paid_outcomes = [name for name in outcomes if folded(name) not in unpaid]
+    return given | {"outcomes": outcomes, "max_payment": _parse_caps(flags.max_payment, paid_outcomes)}
 
 
 def _new(flags: Namespace) -> str:
-    Campaign.new(flags.file, learner=flags.learner, **_terms_arguments(flags))
+    terms = Terms.parse(**_arguments_of_new(flags))
+    database.create(flags.file, terms)
     sentences = [f"Created {flags.file}."]
-    if parse_share(flags.control_share or 0, "the control share") == 0:
-        if flags.rollout is None:
-            sentences.append("It has no control group, so it cannot show a gain; --control-share 0.1 makes one.")
-        else:
-            sentences.append(
-                "Everyone will start, so offers after the rollout add no evidence; with --control-share 0.1, a tenth "
-                "would stay to compare with."
-            )
-    if flags.no_cuts and flags.rollout is None:
+    if not terms.has_control:
+        sentences.append("It has no control group, so it cannot show a gain; --control-share 0.1 makes one.")
+    elif terms.control_share == 0:
+        sentences.append(
+            "Everyone will start, so offers after the rollout add no evidence; with --control-share 0.1, a tenth "
+            "would stay to compare with."
+        )
+    if terms.no_cuts and terms.rollout is None:
         sentences.append("First offers are guesses that cannot be taken back, so let people start over some weeks.")
     return " ".join(sentences)
 
 
 def _terms_to_plan(flags: Namespace) -> Terms:
-    """Take the terms from the flags or from a campaign. Flags override a campaign's design, budget and seed."""
-    fixed_by_file = (
-        "outcome",
-        "max_payment",
-        "payment_unit",
-        "unpaid",
-        "deadline",
-        "default_outcome",
-        "drift",
-        "level_matters",
-    )
-    has_terms_flags = any(getattr(flags, name) for name in fixed_by_file)
-    if flags.file is None and flags.outcome and flags.max_payment:
-        arguments = _terms_arguments(flags) | {"control_share": SUGGESTED_CONTROL_SHARE}
-        terms = Terms.parse(**arguments)
-    elif flags.file is not None and not has_terms_flags:
-        terms = database.read_terms(flags.file)
-    else:
-        raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment")
-    if flags.budget is not None:
-        terms = terms.amended(budget=flags.budget)
-    if flags.rollout is not None:
-        terms = replace(terms, rollout=parse_duration(flags.rollout, "the rollout"))
-    return replace(
-        terms,
-        no_cuts=terms.no_cuts or flags.no_cuts,
-        control_share=parse_share(flags.control_share or terms.control_share, "the control share"),
-        seed=terms.seed if flags.seed is None else flags.seed,
-    )
+    """Take the terms from the flags, or from a campaign with those that the flags override."""
+    given = _given(flags, TERMS)
+    if flags.file is None and flags.outcome and "max_payment" in given:
+        return Terms.parse(**{"control_share": SUGGESTED_CONTROL_SHARE} | _arguments_of_new(flags))
+    if flags.file is None or flags.outcome or given.keys() & FIXED_BY_FILE:
+        raise UserError("give either a campaign's FILE, or its terms with --outcome and --max-payment", kind="usage")
+    return database.read_terms(flags.file).amended(**given)
 
 
 def _plan(flags: Namespace) -> str:
@@ -150,41 +123,21 @@ def _plan(flags: Namespace) -> str:
 
     guesses = _parse_take_up(flags.take_up)
     terms = _terms_to_plan(flags)
-    try:
-        plan = plan_pilot(
-            terms,
-            guesses=guesses,
-            experiment=flags.experiment,
-            experiment_options={option: getattr(flags, option) for option in EXPERIMENT_OPTIONS},
-            batch=flags.batch,
-            max_offers=flags.max_offers,
-            pilots=flags.pilots,
-            people=flags.people,
-            weeks=flags.weeks,
-            persistence=flags.persistence,
-            memory=flags.memory,
-        )
-    except UserError as error:
-        raise error.spelled(Flags()) from None
-    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan, _payment_unit(terms))
+    options = ResponseOptions.of(_given(flags, ResponseOptions.model_fields))
+    settings = PlanSettings.of(_given(flags, PlanSettings.model_fields))
+    plan = plan_pilot(terms, guesses, flags.experiment, options, settings)
+    plan = replace(plan, notes=[spelled(note, Flags()) for note in plan.notes])
+    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan, terms.stated("payment_unit"))
 
 
 def _set(flags: Namespace) -> str:
-    changes: dict[str, Any] = {}
-    if flags.budget is not None:
-        changes["budget"] = _or_none(flags.budget)
-    if flags.max_payment is not None:
+    changes = _given(flags, CHANGEABLE)
+    if not changes:
+        raise UserError(f"give one or more of {', '.join(map(flag_name, CHANGEABLE))}", kind="usage")
+    if "max_payment" in changes:
         terms = database.read_terms(flags.file)
         paid_outcomes = [name for name, cap in zip(terms.names, terms.max_payments, strict=True) if cap]
         changes["max_payment"] = _parse_caps(flags.max_payment, paid_outcomes)
-    if flags.drift is not None:
-        changes["drift"] = flags.drift
-    if flags.deadline is not None:
-        changes["deadline"] = _or_none(flags.deadline)
-    if flags.default_outcome is not None:
-        changes["default_outcome"] = flags.default_outcome
-    if not changes:
-        raise UserError("give --budget, --max-payment, --deadline, --default-outcome, --drift or --no-drift")
     if not Campaign(flags.file).set(**changes):
         return "It is so already; nothing changed."
     if changes.keys() & {"deadline", "default_outcome"}:
@@ -200,12 +153,12 @@ def _format_offers(offers: list[dict[str, Any]], flags: Namespace, unit: float) 
 
 def _offer(flags: Namespace) -> str:
     campaign = Campaign(flags.file)
-    unit = _payment_unit(database.read_terms(flags.file))
+    unit = _payment_unit(flags.file)
     if flags.csv is None:
         offers = campaign.offer(flags.count, flags.segment, flags.agent, values=_values(flags), at=flags.at)
         return _format_offers(offers, flags, unit)
     if flags.count != 1 or flags.agent is not None:
-        raise UserError("--csv makes one offer for each agent; leave out --count and --agent")
+        raise UserError("--csv makes one offer for each agent; leave out --count and --agent", kind="usage")
     offers = campaign.offer_csv(flags.csv, flags.segment, values=_values(flags), encoding=flags.encoding, at=flags.at)
     if flags.json:
         return json.dumps(offers)
@@ -214,13 +167,13 @@ def _offer(flags: Namespace) -> str:
 
 
 def _pending(flags: Namespace) -> str:
-    unit = _payment_unit(database.read_terms(flags.file))
+    unit = _payment_unit(flags.file)
     return _format_offers(Campaign(flags.file).pending(at=flags.at), flags, unit)
 
 
 def _refuse_value_with_csv(flags: Namespace) -> None:
     if flags.csv is not None and flags.value:
-        raise UserError("--value goes with one ID; in a file, put values in a column such as value_NAME")
+        raise UserError("--value goes with one ID; in a file, put values in a column such as value_NAME", kind="usage")
 
 
 def _record(flags: Namespace) -> str:
@@ -230,7 +183,7 @@ def _record(flags: Namespace) -> str:
         count = campaign.record_csv(flags.csv, flags.sheet, encoding=flags.encoding, at=flags.at)
         return f"Recorded {counted(count, 'new outcome')}."
     if flags.csv is not None or flags.outcome is None:
-        raise UserError("give either ID and OUTCOME, or --csv RESULTS")
+        raise UserError("give either ID and OUTCOME, or --csv RESULTS", kind="usage")
     changed = campaign.record(flags.id, flags.outcome, values=_values(flags), at=flags.at)
     return "Recorded." if changed else "Already recorded; nothing changed."
 
@@ -244,7 +197,7 @@ def _correct(flags: Namespace) -> str:
     has_outcome = flags.outcome is not None
     both_or_neither = has_outcome == flags.pending
     if flags.csv is not None or flags.id is None or both_or_neither:
-        raise UserError("give ID and OUTCOME, or ID and --pending, or --csv RESULTS")
+        raise UserError("give ID and OUTCOME, or ID and --pending, or --csv RESULTS", kind="usage")
     changed = campaign.correct(flags.id, flags.outcome, values=_values(flags))
     return "Corrected." if changed else "It is so already; nothing changed."
 
@@ -256,7 +209,7 @@ def _cancel(flags: Namespace) -> str:
     elif flags.csv is not None and not flags.ids:
         count = campaign.cancel_csv(flags.csv, encoding=flags.encoding)
     else:
-        raise UserError("give either one or more ids, or --csv OFFERS")
+        raise UserError("give either one or more ids, or --csv OFFERS", kind="usage")
     if count == 0:
         return "Already cancelled; nothing changed."
     if len(flags.ids) == 1:
@@ -332,6 +285,8 @@ def campaign(arguments: list[str]) -> int:
     try:
         with interruptible():
             text = COMMANDS[flags.command](flags)
+    except UserError as error:
+        raise error.spelled(Flags()) from None
     except KeyboardInterrupt:
         print("\nStopped. Nothing was changed.", file=sys.stderr)
         return EXIT_INTERRUPTED

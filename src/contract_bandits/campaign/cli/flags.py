@@ -1,22 +1,14 @@
 """The flags of each `campaign` command."""
 
 from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from contract_bandits.campaign.terms import DEFAULT_LEARNER, DEFAULT_PAYMENT_UNIT, LEARNERS
+from contract_bandits.campaign.planning.settings import PlanSettings
+from contract_bandits.campaign.terms import CHANGEABLE, SWITCH, TERMS
 from contract_bandits.messages import flag_name
-
-ENCODING_HELP = "the code page of a file that is not in Unicode, such as cp1251"
-# The settings of `env=recorded` that `plan` takes as flags.
-EXPERIMENT_OPTIONS = {
-    "payment_column": "the column of payments",
-    "outcome_column": "the column of outcomes, or of how many accepted",
-    "offered_column": "the column of how many people were offered each payment",
-    "person_column": "the column of who answered, or none",
-    "success": "the outcome that you pay for",
-    "decimal": "the decimal mark, a point or a comma",
-    "encoding": ENCODING_HELP,
-}
+from contract_bandits.readers.responses import ResponseOptions
+from contract_bandits.support.settings import Settings
 
 
 def build_parser() -> ArgumentParser:
@@ -64,30 +56,15 @@ def _add_at(command: ArgumentParser) -> None:
     )
 
 
-def _add_max_payment(command: ArgumentParser, *, required: bool) -> None:
-    command.add_argument(
-        "--max-payment",
-        metavar="[NAME=]AMOUNT",
-        action="append",
-        required=required,
-        help="the cap on the payment for one outcome, or without a name for all others",
-    )
-
-
-def _add_deadline(command: ArgumentParser) -> None:
-    add = command.add_argument
-    add("--deadline", metavar="DURATION", help="how long an offer waits for a record, such as 36h, 7d or 12w")
-    add("--default-outcome", metavar="NAME", help="the outcome of an offer with no record by its deadline")
-    add("--d", dest="drift", action="store_true", default=SUPPRESS, help=SUPPRESS)  # Scripts may shorten --drift so.
-
-
 def _keep_abbreviations(command: ArgumentParser, dest: str, *abbreviations: str, convert: type = str) -> None:
     """Scripts may shorten a flag to one of these, which a later flag would otherwise make ambiguous."""
     command.add_argument(*abbreviations, dest=dest, type=convert, default=SUPPRESS, help=SUPPRESS)
 
 
 def _add_encoding(command: ArgumentParser) -> None:
-    command.add_argument("--encoding", metavar="NAME", help=ENCODING_HELP)
+    command.add_argument(
+        "--encoding", metavar="NAME", help="the code page of a file that is not in Unicode, such as cp1251"
+    )
 
 
 def _add_sheet(command: ArgumentParser) -> None:
@@ -101,22 +78,55 @@ def _add_results(command: ArgumentParser) -> None:
     command.add_argument("--csv", metavar="RESULTS", type=Path, help="CSV or a workbook, with id and outcome")
 
 
-def _add_terms(command: ArgumentParser, *, required: bool) -> None:
-    add = command.add_argument
-    add("--outcome", metavar="NAME=VALUE", action="append", required=required, help="what an outcome is worth to you")
-    _add_max_payment(command, required=required)
-    add("--payment-unit", metavar="AMOUNT", help=f"every payment is a multiple of it ({DEFAULT_PAYMENT_UNIT})")
-    add(
-        "--unpaid", metavar="NAME", action="append", default=[], help="an outcome that is never paid, such as declining"
-    )
-    add("--control-share", metavar="SHARE", help="the share of offers, drawn at random, that carry no pay; such as 0.1")
-    add("--rollout", metavar="DURATION", help="people begin unpaid, and start at random within this time, such as 12w")
-    add("--no-cuts", action="store_true", help="nobody is ever offered less than before")
-    add("--budget", metavar="AMOUNT", help="the most that all payments together may come to")
-    _add_deadline(command)
-    add("--drift", action="store_true", help="agents may change over time; follow that")
-    add("--level-matters", action="store_true", help="agents may act differently when all payments rise equally")
-    add("--seed", type=int, help="makes all draws repeatable, the control group's too")
+def _as_help(explanation: str, default: object = None) -> str:
+    """A keyword's explanation in the style of a flag's."""
+    text = explanation[0].lower() + explanation[1:].removesuffix(".").replace("%", "%%")
+    return f"{text} ({default})" if default else text
+
+
+def _or_none(convert: type) -> Callable[[str], object]:
+    def value(text: str) -> object:
+        return None if text.strip().lower() == "none" else convert(text)
+
+    value.__name__ = convert.__name__  # For argparse's error.
+    return value
+
+
+def _add_outcomes(command: ArgumentParser, *, required: bool) -> None:
+    meaning = "what an outcome is worth to you"
+    command.add_argument("--outcome", metavar="NAME=VALUE", action="append", required=required, help=meaning)
+
+
+def _add_terms(command: ArgumentParser, keys: Iterable[str], *, changing: bool = False, required: str = "") -> None:
+    """Add a flag for each of these terms. One that is not given is left out of the parsed flags."""
+    for key in keys:
+        term = TERMS[key]
+        options = term.form.flag | {
+            "help": _as_help(term.help, None if changing or term.form is SWITCH else term.default)
+        }
+        if term.form is SWITCH:
+            turns_over = "store_false" if term.default else "store_true"
+            options["action"] = BooleanOptionalAction if changing else turns_over
+        if changing and term.removable:
+            options["type"] = _or_none(options.get("type", str))
+            options["help"] += "; none removes it"
+        names = term.flags or [flag_name(key)]
+        command.add_argument(*names, dest=key, default=SUPPRESS, required=key == required, **options)
+    # Scripts may shorten --drift so.
+    command.add_argument("--d", dest="drift", action="store_true", default=SUPPRESS, help=SUPPRESS)
+
+
+def _add_settings(command: ArgumentParser, title: str, settings: type[Settings], remark: str | None = None) -> None:
+    group = command.add_argument_group(title, remark)
+    for key, field in settings.model_fields.items():
+        is_count = field.annotation in (int, int | None)
+        group.add_argument(
+            flag_name(key),
+            metavar="N" if is_count else "TEXT",
+            type=int if is_count else str,
+            default=field.default,
+            help=_as_help(field.description or "", field.default),
+        )
 
 
 # Each command's flags
@@ -126,8 +136,9 @@ def _add_plan_flags(command: ArgumentParser) -> None:
     command.add_argument(
         "file", metavar="FILE", type=Path, nargs="?", help="a campaign, in place of --outcome and --max-payment"
     )
-    _add_terms(command, required=False)
-    add = command.add_argument_group("the simulation").add_argument
+    _add_outcomes(command, required=False)
+    _add_terms(command, [key for key in TERMS if key != "learner"])  # A plan simulates only the default learner.
+    add = command.add_argument_group("the take-up").add_argument
     add(
         "--take-up",
         metavar="[NAME:]PAYMENT=SHARE",
@@ -136,17 +147,9 @@ def _add_plan_flags(command: ArgumentParser) -> None:
         help="a guess for the best outcome, or the one named; give 0 and at least one more",
     )
     add("--experiment", metavar="CSV", type=Path, help="payments and outcomes from an earlier experiment")
-    add("--batch", metavar="N", type=int, help="offers between two looks (50)")
-    add("--max-offers", metavar="N", type=int, help="where a pilot gives up (5000)")
-    add("--pilots", metavar="N", type=int, default=100, help="how many to simulate (%(default)s)")
-    add = command.add_argument_group("if the same people come back").add_argument
-    add("--people", metavar="N", type=int, help="each gets an offer a week; compares a control group with a rollout")
-    add("--weeks", metavar="N", type=int, help="where a pilot gives up (26)")
-    add("--persistence", metavar="SHARE", help="the share of the variance in keenness that is a person's own (0.5)")
-    add("--memory", metavar="KIND", help="what people remember of earlier pay: none, anchoring or holding_out (none)")
-    reading = command.add_argument_group("reading the experiment, if a message asks for one of these")
-    for option, meaning in EXPERIMENT_OPTIONS.items():
-        reading.add_argument(flag_name(option), metavar="TEXT", help=meaning)
+    _add_settings(command, "the simulation", PlanSettings)
+    remark = "Give one of these if a message asks for it. For None, leave it out."
+    _add_settings(command, "reading the experiment", ResponseOptions, remark)
     _keep_abbreviations(command, "decimal", "--de")
     _keep_abbreviations(command, "experiment", "--e", convert=Path)
     _keep_abbreviations(
@@ -157,22 +160,13 @@ def _add_plan_flags(command: ArgumentParser) -> None:
 
 def _add_new_flags(command: ArgumentParser) -> None:
     _add_file(command)
-    _add_terms(command, required=True)
-    command.add_argument(
-        "--learner",
-        "--algo",
-        choices=LEARNERS,
-        default=DEFAULT_LEARNER,
-        help="what chooses the contracts (%(default)s)",
-    )
+    _add_outcomes(command, required=True)
+    _add_terms(command, TERMS, required="max_payment")
 
 
 def _add_set_flags(command: ArgumentParser) -> None:
     _add_file(command)
-    command.add_argument("--budget", metavar="AMOUNT", help="the most that all payments together may come to, or none")
-    _add_max_payment(command, required=False)
-    _add_deadline(command)
-    command.add_argument("--drift", action=BooleanOptionalAction, help="whether agents may change over time")
+    _add_terms(command, CHANGEABLE, changing=True)
 
 
 def _add_offer_flags(command: ArgumentParser) -> None:

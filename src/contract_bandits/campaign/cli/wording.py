@@ -96,7 +96,7 @@ def status_text(status: CampaignStatus, plot: Path | None) -> str:
         add("health checks", describe_health(status.comparison.health_checks))
     if design := describe_design(status):
         add("design", design)
-    if status.deadline is not None:
+    if status.terms.deadline is not None:
         add("deadline", describe_deadline(status))
         if status.comparison.held_back_text:  # Without a deadline it is among the cautions.
             add("held back", status.comparison.held_back_text)

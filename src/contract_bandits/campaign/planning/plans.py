@@ -1,12 +1,12 @@
 """Power analysis by simulation: the offers and the money that a pilot will need, before any is spent."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,20 +14,25 @@ from threadpoolctl import threadpool_limits
 from contract_bandits.campaign.amounts import Amount, parse_share
 from contract_bandits.campaign.assignment.offers import MAX_OFFERS_AT_ONCE
 from contract_bandits.campaign.planning.population import Behaviour, Guesses, Population, take_up_curves
+from contract_bandits.campaign.planning.settings import (
+    DEFAULT_BATCH,
+    DEFAULT_MAX_OFFERS,
+    DEFAULT_PERSISTENCE,
+    DEFAULT_WEEKS,
+    PlanSettings,
+)
 from contract_bandits.campaign.planning.simulation import SimulatedOperator, assigned_offers, play_pilot
 from contract_bandits.campaign.results import DesignPlan, Ending, Percentiles, PilotPlan
 from contract_bandits.campaign.terms import SUGGESTED_CONTROL_SHARE, SUGGESTED_ROLLOUT, Terms
 from contract_bandits.campaign.times import WEEK
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import UserError, blaming
 from contract_bandits.markets.memory import Memory
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Ints
+from contract_bandits.readers.responses import ResponseOptions
 from contract_bandits.support.progress import progress
 from contract_bandits.support.workers import available_cores, in_parallel
 
-DEFAULT_BATCH = 50
-DEFAULT_MAX_OFFERS = 5000
-DEFAULT_WEEKS = 26
-DEFAULT_PERSISTENCE = 0.5
 MAX_PERSISTENCE = 0.999
 MAX_PILOTS = 10_000
 MAX_BATCHES = 5000  # In one pilot.
@@ -61,34 +66,22 @@ class SimulatedPilot(NamedTuple):
 
 
 def plan_pilot(
-    terms: Terms,
-    *,
-    guesses: Guesses,
-    experiment: Path | None,
-    experiment_options: Mapping[str, Any],
-    batch: int | None,
-    max_offers: int | None,
-    pilots: int,
-    people: int | None,
-    weeks: int | None,
-    persistence: Amount | None,
-    memory: str | None,
+    terms: Terms, guesses: Guesses, experiment: Path | None, options: ResponseOptions, settings: PlanSettings
 ) -> PilotPlan:
-    """Simulate pilots and summarise them, as `Campaign.plan` describes. The options go to `RecordedMarket`."""
-    if people is None:
-        _refuse_options_for_people(terms, weeks=weeks, persistence=persistence, memory=memory)
-        pace = _pace_for_strangers(batch, max_offers)
-    else:
-        pace = _pace_for_people(people, weeks, batch, max_offers)
-    _require_in_range("number of pilots", pilots, MAX_PILOTS)
+    """Simulate pilots and summarise them, as `Campaign.plan` describes. The `options` are for the experiment."""
+    people = settings.people
+    pilots = settings.pilots
+    pace = _pace_for_strangers(terms, settings) if people is None else _pace_for_people(people, settings)
+    _require_in_range("pilots", "number of pilots", pilots, MAX_PILOTS)
     if not terms.has_control:
-        raise UserError("a pilot without a control group cannot show a gain; give it a control share, such as 0.1")
+        problem = "a pilot without a control group cannot show a gain; give it a control share, such as 0.1"
+        raise UserError(problem, kind="missing_setting", key="control_share")
 
-    take_up, notes = take_up_curves(terms, guesses, experiment, experiment_options, pilots)
+    take_up, notes = take_up_curves(terms, guesses, experiment, options, pilots)
     behaviour = Behaviour(take_up)
     designs = [terms]
     if people is not None:
-        behaviour = Behaviour(take_up, _parse_persistence(persistence), _parse_memory(memory))
+        behaviour = Behaviour(take_up, _parse_persistence(settings.persistence), _parse_memory(settings.memory))
         designs.append(_other_design(terms))
     with progress("Pilots", pilots * len(designs), "pilot") as advance:
         workers = min(available_cores(), 1 + pilots // PILOTS_PER_EXTRA_WORKER)
@@ -104,8 +97,8 @@ def plan_pilot(
         people=people,
         designs=plans,
         recommended_design=None if people is None else _recommend(plans),
-        budget=terms.precision.to_money(terms.budget),
-        notes=notes + _assumptions(terms, behaviour, pace),
+        budget=terms.stated("budget"),
+        notes=[*notes, *_assumptions(terms, behaviour, pace)],
     )
 
 
@@ -140,50 +133,61 @@ def simulate_pilot(number: int, *, terms: Terms, behaviour: Behaviour, pace: Pac
     return SimulatedPilot(ending, made, spend=to_money(spent), worst_loss=to_money(abs(min(expected_gains))))
 
 
-def _require_in_range(name: str, size: int, limit: int) -> None:
-    if not isinstance(size, int | np.integer) or not 1 <= size <= limit:
-        raise UserError(f"the {name} should be 1 to {limit:,}, not {size}")
+def _require_in_range(key: str, name: str, size: int, limit: int) -> None:
+    if not 1 <= size <= limit:
+        raise UserError(f"the {name} should be 1 to {limit:,}, not {size}", kind="bad_value", key=key)
 
 
-def _refuse_options_for_people(terms: Terms, **options: object) -> None:
-    if terms.rollout is not None:
-        raise UserError("a rollout is for people who come back; say how many with --people N")
-    for name, given in options.items():
-        if given is not None:
-            raise UserError(f"--{name} is for people who come back; say how many with --people N")
-
-
-def _pace_for_strangers(batch: int | None, max_offers: int | None) -> Pace:
-    batch = DEFAULT_BATCH if batch is None else batch
-    max_offers = DEFAULT_MAX_OFFERS if max_offers is None else max_offers
-    _require_in_range("batch", batch, MAX_OFFERS_AT_ONCE)
-    _require_in_range("most offers", max_offers, min(MAX_OFFERS_AT_ONCE, MAX_BATCHES * batch))
+def _pace_for_strangers(terms: Terms, settings: PlanSettings) -> Pace:
+    for_people = [Setting(key) for key in ("weeks", "persistence", "memory") if getattr(settings, key) is not None]
+    if terms.rollout is not None or for_people:
+        problem = Message(
+            "{what} is for people who come back; say how many, as in {people}",
+            what=for_people[0] if terms.rollout is None else "a rollout",
+            people=Setting("people", 50),
+        )
+        raise UserError(problem, kind="missing_setting", key="people")
+    batch = DEFAULT_BATCH if settings.batch is None else settings.batch
+    max_offers = DEFAULT_MAX_OFFERS if settings.max_offers is None else settings.max_offers
+    _require_in_range("batch", "batch", batch, MAX_OFFERS_AT_ONCE)
+    _require_in_range("max_offers", "most offers", max_offers, min(MAX_OFFERS_AT_ONCE, MAX_BATCHES * batch))
     return Pace(batch, max_offers, people_return=False)
 
 
-def _pace_for_people(people: int, weeks: int | None, batch: int | None, max_offers: int | None) -> Pace:
-    _require_in_range("number of people", people, MAX_PEOPLE)
-    if batch not in (None, people):
-        raise UserError("with --people, a batch is a week's offers, one to each of them; leave out --batch")
-    if weeks is not None and max_offers is not None:
-        raise UserError("give either --weeks or --max-offers")
+def _pace_for_people(people: int, settings: PlanSettings) -> Pace:
+    _require_in_range("people", "number of people", people, MAX_PEOPLE)
+    if settings.batch not in (None, people):
+        problem = Message(
+            "with {people}, a batch is a week's offers, one to each of them; leave out {batch}",
+            people=Setting("people", people),
+            batch=Setting("batch"),
+        )
+        raise UserError(problem, kind="conflict", key="batch")
+    max_offers = settings.max_offers
     if max_offers is None:
-        weeks = DEFAULT_WEEKS if weeks is None else weeks
-        _require_in_range("number of weeks", weeks, MAX_WEEKS)
+        weeks = DEFAULT_WEEKS if settings.weeks is None else settings.weeks
+        _require_in_range("weeks", "number of weeks", weeks, MAX_WEEKS)
         max_offers = weeks * people
-    _require_in_range("most offers", max_offers, MAX_WEEKS * people)
+    elif settings.weeks is not None:
+        problem = Message("give either {weeks} or {offers}", weeks=Setting("weeks"), offers=Setting("max_offers"))
+        raise UserError(problem, kind="conflict", key="weeks")
+    _require_in_range("max_offers", "most offers", max_offers, MAX_WEEKS * people)
     return Pace(people, max_offers, people_return=True)
 
 
 def _parse_persistence(given: Amount | None) -> float:
-    return DEFAULT_PERSISTENCE if given is None else min(parse_share(given, "the persistence"), MAX_PERSISTENCE)
+    if given is None:
+        return DEFAULT_PERSISTENCE
+    with blaming("persistence"):
+        return min(parse_share(given, "the persistence"), MAX_PERSISTENCE)
 
 
 def _parse_memory(given: str | None) -> Memory:
     for memory in get_args(Memory):
         if memory == (given or "none").replace("-", "_"):
             return memory
-    raise UserError(f"unknown memory {given!r}; choose from {', '.join(get_args(Memory))}")
+    problem = f"unknown memory {given!r}; choose from {', '.join(get_args(Memory))}"
+    raise UserError(problem, kind="bad_value", key="memory")
 
 
 def _other_design(terms: Terms) -> Terms:
@@ -196,7 +200,7 @@ def _summarise(results: list[SimulatedPilot], terms: Terms, pace: Pace) -> Desig
     weeks_needed = np.ceil(offers_needed / pace.batch)
     return DesignPlan(
         design="control group" if terms.rollout is None else "rollout",
-        rollout=terms.rollout_text(),
+        rollout=terms.stated("rollout"),
         control_share=terms.control_share,
         endings={ending: sum(pilot.ending == ending for pilot in results) / len(results) for ending in ENDINGS},
         offers_to_show_gain=_percentiles(offers_needed.tolist(), decimals=None),
@@ -220,30 +224,34 @@ def _recommend(plans: list[DesignPlan]) -> str | None:
     return min(close, key=lambda plan: (plan.offers_to_show_gain.median or math.inf, plan.rollout is not None)).design
 
 
-def _assumptions(terms: Terms, behaviour: Behaviour, pace: Pace) -> list[str]:
+def _assumptions(terms: Terms, behaviour: Behaviour, pace: Pace) -> Iterator[Note]:
     """Write the notes that say what the simulation assumes, apart from the take-up."""
-    notes = []
     if pace.people_return:
-        notes.append(
+        text = (
             f"Each of {pace.batch:,} people gets one offer a week, and answers before the next. Of the variance in "
             f"their keenness, {100 * behaviour.persistence:.0f} % is their own and lasts (--persistence). "
             f"{MEMORY_NOTES[behaviour.memory]}"
         )
+        yield Note(text, kind="people_return", key="persistence")
     else:
-        notes.append("Nobody comes twice. If the same people come back, this plan is far too hopeful; use --people N.")
+        text = "Nobody comes twice. If the same people come back, this plan is far too hopeful; use --people N."
+        yield Note(text, kind="nobody_returns", key="people")
+    deadline = terms.stated("deadline")
     if terms.deadline is not None and not pace.people_return:
-        notes.append(
+        text = (
             "Each simulated batch has its outcomes before the next is made. If outcomes wait for the deadline of "
-            f"{terms.deadline_text()}, set --batch to the offers that you make in that time."
+            f"{deadline}, set --batch to the offers that you make in that time."
         )
+        yield Note(text, kind="prompt_outcomes", key="batch")
     elif terms.deadline is not None and terms.deadline > WEEK:
-        notes.append(
-            f"The deadline of {terms.deadline_text()} is longer than a week. If outcomes wait for it, people can get "
-            "an offer only that often, and the pilot takes longer than this plan says."
+        text = (
+            f"The deadline of {deadline} is longer than a week. If outcomes wait for it, people can get an offer only "
+            "that often, and the pilot takes longer than this plan says."
         )
+        yield Note(text, kind="long_deadline", key="deadline")
     if terms.learner == "hgpucb":
-        notes.append("The simulated pilots use the learner outcome_bayes, not hgpucb.")
-    return notes
+        text = "The simulated pilots use the learner outcome_bayes, not hgpucb."
+        yield Note(text, kind="other_learner", key="learner")
 
 
 def _percentiles(values: list[float], decimals: int | None) -> Percentiles:

@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 
 from contract_bandits.campaign.amounts import MAX_TICKS, Amount, parse_share
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.exceptions import UserError
+from contract_bandits.exceptions import UserError, blaming
 from contract_bandits.markets.curve import RecordedMarket
 from contract_bandits.markets.memory import Memory, willingness
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats, Ints
+from contract_bandits.readers.responses import ResponseOptions
 
 # Shares by payment for the best outcome, or such a mapping for each outcome by its name.
 Guesses = Mapping[Any, Any]
@@ -80,25 +82,27 @@ class Population:
 
 
 def take_up_curves(
-    terms: Terms, guesses: Guesses, experiment: Path | None, options: Mapping[str, Any], pilots: int
+    terms: Terms, guesses: Guesses, experiment: Path | None, options: ResponseOptions, pilots: int
 ) -> tuple[dict[int, TakeUpCurve], list[str]]:
-    """Return a curve for each outcome that has one, and notes on them. The `options` go to `RecordedMarket`."""
-    by_outcome = {
-        outcome: _guessed_shares(own_guesses, terms, pilots)
-        for outcome, own_guesses in _by_outcome(guesses, terms).items()
-    }
-    notes = []
+    """Return a curve for each outcome that has one, and notes on them. The `options` are the experiment's."""
+    with blaming("take_up"):
+        by_outcome = {
+            outcome: _guessed_shares(own_guesses, terms, pilots)
+            for outcome, own_guesses in _by_outcome(guesses, terms).items()
+        }
+    notes: list[str] = []
     if experiment is not None:
         # Only the market's curve is used. Giving it a value keeps it from asking for one.
-        market = RecordedMarket(file=experiment, value=terms.precision.to_money(MAX_TICKS), **options)
+        market = RecordedMarket(file=experiment, value=terms.precision.to_money(MAX_TICKS), **dict(options))
         shares = _posterior_shares(market, terms, pilots) | by_outcome.get(terms.best_outcome, {})
         notes += market.notes
         if 0 not in shares:
             shares[0] = shares[min(shares)] * np.random.default_rng([terms.seed, NO_PAY_STREAM]).random(pilots)
-            notes.append(
+            text = (
                 "The experiment has no arm without pay, so each pilot draws the take-up there between none and that "
                 "at the smallest payment. A guess such as --take-up 0=0.1 replaces that."
             )
+            notes.append(Note(text, kind="no_unpaid_arm", key="take_up"))
         by_outcome[terms.best_outcome] = shares
     curves = {outcome: _curve(shares) for outcome, shares in (by_outcome or {terms.best_outcome: {}}).items()}
     return curves, [*notes, _describe(curves, terms)]
@@ -112,9 +116,12 @@ def _by_outcome(guesses: Guesses, terms: Terms) -> dict[int, Mapping[Amount, Amo
             continue
         outcome = terms.outcome_index(str(name))
         if outcome == terms.worst_outcome:
-            raise UserError(f"{name!r} is the outcome of whoever reaches no other, so it has no take-up of its own")
+            raise UserError(
+                f"{name!r} is the outcome of whoever reaches no other, so it has no take-up of its own",
+                kind="bad_value",
+            )
         if outcome in by_outcome:
-            raise UserError(f"the take-up of {name!r} is guessed twice")
+            raise UserError(f"the take-up of {name!r} is guessed twice", kind="duplicate")
         by_outcome[outcome] = shares
     return by_outcome
 
@@ -129,11 +136,11 @@ def _guessed_shares(guesses: Mapping[Amount, Amount], terms: Terms, pilots: int)
     """Parse the user's guesses into the same take-up for every pilot."""
     bonuses = [terms.precision.parse(payment, "the payment of a take-up") for payment in guesses]
     if len(set(bonuses)) < len(bonuses):
-        raise UserError("the take-up at one payment is guessed twice")
+        raise UserError("the take-up at one payment is guessed twice", kind="duplicate")
     shares: SharesByBonus = {}
     for bonus, (payment, guess) in zip(bonuses, guesses.items(), strict=True):
         if bonus < 0:
-            raise UserError(f"the payment of a take-up should be 0 or more, not {payment}")
+            raise UserError(f"the payment of a take-up should be 0 or more, not {payment}", kind="bad_value")
         shares[bonus] = np.full(pilots, parse_share(guess, f"the take-up at {payment}"))
     return shares
 
@@ -142,13 +149,15 @@ def _curve(shares: SharesByBonus) -> TakeUpCurve:
     if 0 not in shares or len(shares) < 2:
         raise UserError(
             "a plan needs the take-up with no pay and with some pay, from an experiment or from guesses "
-            "such as --take-up 0=0.3 --take-up 2=0.6"
+            "such as --take-up 0=0.3 --take-up 2=0.6",
+            kind="missing_setting",
+            key="take_up",
         )
     bonuses = sorted(shares)
     return TakeUpCurve(np.array(bonuses), np.column_stack([shares[bonus] for bonus in bonuses]))
 
 
-def _describe(curves: dict[int, TakeUpCurve], terms: Terms) -> str:
+def _describe(curves: dict[int, TakeUpCurve], terms: Terms) -> Note:
     names = " or ".join(repr(terms.names[outcome]) for outcome in curves)
     last_bonus = terms.precision.format(round(max(curve.bonuses[-1] for curve in curves.values())))
     text = (
@@ -161,4 +170,4 @@ def _describe(curves: dict[int, TakeUpCurve], terms: Terms) -> str:
         )
     if len(curves) < len(terms.names) - 1:
         text += " Nobody reaches the other outcomes; --take-up NAME:PAYMENT=SHARE gives one a curve."
-    return text
+    return Note(text, kind="take_up_curve", key="take_up")

@@ -10,18 +10,11 @@ from contract_bandits.campaign.results import (
     HealthCheck,
     PaymentAtWorth,
     TermsChange,
-    TermValue,
 )
+from contract_bandits.campaign.terms import TERMS, TermValue
 from contract_bandits.support.formatting import counted, decimals_for, payment
 from contract_bandits.support.intervals import Interval
 
-SETTING_NAMES = {
-    "budget": "the budget",
-    "max_payment": "the maximum payment",
-    "drift": "following drift",
-    "deadline": "the deadline",
-    "default_outcome": "the default outcome",
-}
 NO_SEGMENT_LABEL = "(no segment)"
 
 
@@ -65,7 +58,9 @@ def describe_health(checks: list[HealthCheck]) -> str:
 
 
 def describe_deadline(status: CampaignStatus) -> str:
-    text = f"An offer with no record after {status.deadline} counts as {status.default_outcome!r}"
+    deadline = status.terms.stated("deadline")
+    default = status.terms.stated("default_outcome")
+    text = f"An offer with no record after {deadline} counts as {default!r}"
     text += f", as {counted(status.expired, 'offer does', 'offers do')}." if status.expired else "."
     if status.recorded_late:
         text += (
@@ -78,11 +73,11 @@ def describe_deadline(status: CampaignStatus) -> str:
 def describe_design(status: CampaignStatus) -> str:
     """Say how the campaign deals with people who come back, or what it risks. It may be empty."""
     sentences = []
-    if status.rollout is not None:
-        sentences.append(f"Everyone begins unpaid, and starts for good at a random time within {status.rollout}.")
-        if status.control_share:
-            sentences.append(f"Of all people, {100 * status.control_share:g} % never start.")
-    if status.no_cuts:
+    if rollout := status.terms.stated("rollout"):
+        sentences.append(f"Everyone begins unpaid, and starts for good at a random time within {rollout}.")
+        if status.terms.control_share:
+            sentences.append(f"Of all people, {100 * status.terms.control_share:g} % never start.")
+    if status.terms.no_cuts:
         sentences.append("Nobody's pay is ever cut, so some keep more than is recommended.")
     if status.comparison.design_risk:
         sentences.append(status.comparison.design_risk)
@@ -113,7 +108,7 @@ def describe_change_point(change: ChangePoint, segment_count: int) -> str:
 def describe_terms_change(change: TermsChange, unit: float) -> str:
     old = _format_setting(change.old, unit)
     new = _format_setting(change.new, unit)
-    return f"{change.time}: {SETTING_NAMES[change.setting]} from {old} to {new}"
+    return f"{change.time}: {TERMS[change.setting].label} from {old} to {new}"
 
 
 def _format_setting(value: TermValue, unit: float) -> str:
@@ -121,8 +116,8 @@ def _format_setting(value: TermValue, unit: float) -> str:
         return "none"
     if isinstance(value, bool):
         return "on" if value else "off"
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | int):  # Money is never an int.
+        return str(value)
     if isinstance(value, dict):
         return " ".join(f"{name}={payment(cap, unit)}" for name, cap in value.items())
     return payment(value, unit, ",")

@@ -10,6 +10,7 @@ from pathlib import Path
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.messages import Message, Note
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, column_key, guessed_encoding_of, is_total
 from contract_bandits.readers.values.numbers import parse_numbers
@@ -30,22 +31,25 @@ def at_line(path: Path, line: int) -> Iterator[None]:
     try:
         yield
     except UserError as error:
-        raise UserError(f"{path}, line {line}: {error}. Nothing from the file was applied") from None
+        template = "{path}, line {line}: {problem}. Nothing from the file was applied"
+        located = Message(template, path=path, line=line, problem=error.message)
+        raise UserError(located, kind=error.kind, key=error.key) from None
 
 
 def refuse_totals_row(path: Path, lines: list[int], ids: list[str]) -> None:
     """Raise `UserError` if the last id is a word such as "Total"."""
     if len(lines) > 1 and is_total(ids[-1]):
-        raise UserError(f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it")
+        raise UserError(
+            f"{path}, line {lines[-1]}: {ids[-1]!r} looks like a row of totals; remove it", kind="totals_row"
+        )
 
 
 def warn_if_encoding_guessed(path: Path, encoding: str | None, names: Iterable[str | None]) -> None:
     """Warn if a name depends on a guessed encoding, since a misread name would make a second segment or agent."""
     name = next((name for name in names if name and not name.isascii()), None)
     if name is not None and (guess := guessed_encoding_of(path, encoding)):
-        _log.warning(
-            "%s is not UTF-8, so a name was read as %s: %r. If that is wrong, give the encoding.", path, guess, name
-        )
+        text = f"{path} is not UTF-8, so a name was read as {guess}: {name!r}. If that is wrong, give the encoding."
+        _log.warning(Note(text, kind="guessed_encoding", key="encoding", is_warning=True))
 
 
 def read_values(
@@ -75,7 +79,8 @@ def read_values(
         row, _, text = next((cell for cell in cells if MARK_AND_THREE_DIGITS.search(cell[2])), cells[0])
         raise UserError(
             f"{path}, line {lines[row]}: the value {text} may be thousands, and no other value settles that; write "
-            "values with no mark for thousands, or with four decimals"
+            "values with no mark for thousands, or with four decimals",
+            kind="ambiguous",
         ) from None
 
     stated: list[Stated] = [{} for _ in lines]
@@ -85,7 +90,8 @@ def read_values(
             if math.isnan(amount):
                 raise UserError(
                     f"{what}, {text!r}, is not an amount; write a plain number, 0 if it is worth nothing, or leave "
-                    "the cell empty if it is unknown"
+                    "the cell empty if it is unknown",
+                    kind="bad_value",
                 )
             stated[row][outcome] = terms.precision.parse_value(amount, what)
     return stated
@@ -110,4 +116,5 @@ def _warn_of_near_misses(path: Path, columns: Columns, terms: Terms) -> None:
     example = f"{VALUE}_{terms.names[terms.best_outcome]}"
     for key in columns:
         if key not in known and VALUE_WORDS.intersection(key.split()):
-            _log.warning("%s: the column %r is left out. Values go under a header such as %s.", path, key, example)
+            text = f"{path}: the column {key!r} is left out. Values go under a header such as {example}."
+            _log.warning(Note(text, kind="column_left_out", is_warning=True))

@@ -22,6 +22,7 @@ from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.campaign.values import realised_value
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 from contract_bandits.readers.cells import folded
 from contract_bandits.support.formatting import counted
 
@@ -78,7 +79,8 @@ def import_offers(campaign_file: Path, path: Path, *, terms: Terms, sheet: str |
     if lines_above_cap:
         offers = counted(len(lines_above_cap), "offer")
         message = f"{offers} paid more than the maximum, the first on line {lines_above_cap[0]}"
-        warnings.warn(message, stacklevel=3)  # Points at the caller of `Campaign.import_csv`.
+        note = Note(message, kind="above_cap", key="max_payment", is_warning=True)
+        warnings.warn(note, stacklevel=3)  # Points at the caller of `Campaign.import_csv`.
     return added
 
 
@@ -87,7 +89,8 @@ def _refuse_second_file_without_ids(ledger: Ledger, path: Path, first_id: str) -
     if not imported_before and ledger.has_id_starting_with(reading.GENERATED_ID_PREFIX):
         raise UserError(
             f"another file without ids was imported before, and {path} may repeat its rows; "
-            "keep only the new rows and give them a column id"
+            "keep only the new rows and give them a column id",
+            kind="repeated_import",
         )
 
 
@@ -98,11 +101,16 @@ def _import_row(ledger: Ledger, row: reading.OfferRow) -> bool:
         ledger.add(row.payments, row.context, imported_id=row.id)
     else:
         if row.context.arm.control not in (None, stored.context.arm.control):
-            raise UserError(f"offer {stored.id} is stored with another arm or none, which an import cannot change")
+            raise UserError(
+                f"offer {stored.id} is stored with another arm or none, which an import cannot change", kind="other_arm"
+            )
         require_same_recipient(ledger, stored, row.recipient)
         require_same_payments(ledger, stored, row.payments)
         if row.context.expected_values not in (None, stored.values(ledger.terms.values)):
-            raise UserError(f"offer {stored.id} is stored with other expected values, which an import cannot change")
+            raise UserError(
+                f"offer {stored.id} is stored with other expected values, which an import cannot change",
+                kind="other_values",
+            )
     if row.cancelled:
         ledger.cancel(row.id)
     if row.outcome:
@@ -115,7 +123,8 @@ def require_same_payments(ledger: Ledger, offer: StoredOffer, payments: list[int
     if any(stated not in (UNSTATED, offered) for stated, offered in zip(payments, offer.payments, strict=True)):
         raise UserError(
             f"offer {offer.id} has other payments, {ledger.terms.money_by_outcome(offer.payments)}. If those are "
-            "wrong, cancel it and import the right ones under a new id"
+            "wrong, cancel it and import the right ones under a new id",
+            kind="other_payments",
         )
 
 
@@ -123,15 +132,22 @@ def require_same_recipient(ledger: Ledger, offer: StoredOffer, stated: Recipient
     """Raise `UserError` if a row names another agent, segment or arm than the stored offer has."""
     context = offer.context
     if stated.agent and context.agent and not _is_same_agent(ledger, parse_label(stated.agent, "agent"), context.agent):
-        raise UserError(f"offer {offer.id} went to the agent {context.agent!r}, not {stated.agent!r}. {MIX_UP}")
+        raise UserError(
+            f"offer {offer.id} went to the agent {context.agent!r}, not {stated.agent!r}. {MIX_UP}", kind="other_agent"
+        )
     both_name_one = stated.segment and context.segment != NO_SEGMENT
     if both_name_one and not _may_stand_for(parse_label(stated.segment, "segment"), context.segment):
-        raise UserError(f"offer {offer.id} is in the segment {context.segment!r}, not {stated.segment!r}. {MIX_UP}")
+        raise UserError(
+            f"offer {offer.id} is in the segment {context.segment!r}, not {stated.segment!r}. {MIX_UP}",
+            kind="other_segment",
+        )
     # An imported offer without an arm contradicts none, and a column `arm` with other words is the user's own.
     stored_arm = arm_name(bool(context.arm.control))
     has_arm = context.arm.control is not None or any(offer.payments)
     if has_arm and folded(stated.arm) in ARM_NAMES and folded(stated.arm) != stored_arm:
-        raise UserError(f"offer {offer.id} is in the arm {stored_arm!r}, not {stated.arm!r}. {MIX_UP}")
+        raise UserError(
+            f"offer {offer.id} is in the arm {stored_arm!r}, not {stated.arm!r}. {MIX_UP}", kind="other_arm"
+        )
 
 
 def _is_same_agent(ledger: Ledger, stated: str, stored: str) -> bool:

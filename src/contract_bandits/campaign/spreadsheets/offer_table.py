@@ -19,6 +19,7 @@ from contract_bandits.campaign.storage.models import ARM_NAMES, NO_ARM, NO_SEGME
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import SettingError, UserError
+from contract_bandits.messages import Note
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import column_key, read_columns
@@ -82,7 +83,10 @@ class OfferTable:
         """Parse each row's payments into ticks. Only an unpaid outcome's column may be missing."""
         for name, key, cap in zip(self.terms.names, self._payment_keys, self.terms.max_payments, strict=True):
             if cap and key not in self.columns:
-                raise UserError(f"{self.path} needs a column pay_{name} with the payment offered for that outcome")
+                raise UserError(
+                    f"{self.path} needs a column pay_{name} with the payment offered for that outcome",
+                    kind="missing_column",
+                )
         columns = [self.columns.get(key, ["0"] * len(self.lines)) for key in self._payment_keys]
         return self._parse_payments(columns, allow_empty=False)
 
@@ -101,7 +105,8 @@ class OfferTable:
             numbers = parse_numbers(cells, decimal=None, context=(), below_thousand=in_thousandths)
         except SettingError:
             raise UserError(
-                f"{self.path} has amounts such as 1.250, which may be thousands; write them like 1250 or 1.2500"
+                f"{self.path} has amounts such as 1.250, which may be thousands; write them like 1250 or 1.2500",
+                kind="ambiguous",
             ) from None
         amounts_by_row = numbers.reshape(len(columns), -1).T.tolist()
         payments = []
@@ -110,7 +115,7 @@ class OfferTable:
                 for column, amount in zip(columns, amounts, strict=True):
                     left_out = allow_empty and not column[row]
                     if not (amount >= 0 or left_out):  # A cell that is no number gives NaN.
-                        raise UserError(f"{column[row]!r} is not a payment of 0 or more")
+                        raise UserError(f"{column[row]!r} is not a payment of 0 or more", kind="bad_value")
                 ticks = [precision.parse(amount, "payment") if amount >= 0 else UNSTATED for amount in amounts]
             payments.append(ticks)
         return payments
@@ -129,7 +134,7 @@ class OfferTable:
 
         Recording that would stand in the way of an answer that comes late.
         """
-        default = folded(self.terms.default_outcome_name() or "")
+        default = folded(self.terms.stated("default_outcome") or "")
         return [
             "" if folded(state) == "expired" and folded(outcome) == default else outcome
             for outcome, state in zip(self.columns["outcome"], self.optional_column("state"), strict=True)
@@ -151,9 +156,8 @@ class OfferTable:
                 arm = _parse_arm(arms[row], probabilities[row], payments[row], self.terms)
             contexts.append(OfferContext(times[row], segment, agent, arm, expected_values(values[row], self.terms)))
         if any(arm and not probability for arm, probability in zip(arms, probabilities, strict=True)):
-            _log.warning(
-                "%s has arms without a control_probability. Those offers do not count towards the lift.", self.path
-            )
+            text = f"{self.path} has arms without a control_probability. Those offers do not count towards the lift."
+            _log.warning(Note(text, kind="arms_without_probability", is_warning=True))
         names = (name for context in contexts for name in (context.segment, context.agent))
         warn_if_encoding_guessed(self.path, self.encoding, names)
         return contexts
@@ -166,13 +170,11 @@ class OfferTable:
         times: list[int | None] = []
         for line, cell, seconds in zip(self.lines, cells, _parse_times(cells).tolist(), strict=True):
             if cell and math.isnan(seconds):
-                _log.warning(
-                    "%s, line %s: the time %r is unreadable or ambiguous, so the file's times are left out and its "
-                    "order stands in for them. Write them like 2026-03-31 14:30.",
-                    self.path,
-                    line,
-                    cell,
+                text = (
+                    f"{self.path}, line {line}: the time {cell!r} is unreadable or ambiguous, so the file's times are "
+                    "left out and its order stands in for them. Write them like 2026-03-31 14:30."
                 )
+                _log.warning(Note(text, kind="times_left_out", is_warning=True))
                 return [None] * len(cells)
             times.append(int(seconds) if cell else None)
         return times
@@ -212,13 +214,18 @@ def _parse_arm(arm_cell: str, probability_cell: str, payments: list[int], terms:
     # A rollout begins with everyone in control, and may end with nobody.
     is_certain = probability == (1 if control else 0)
     if is_certain and terms.rollout is None and control:
-        raise UserError("a control_probability of 1 comes from a rollout, and only a campaign with one can take it")
+        raise UserError(
+            "a control_probability of 1 comes from a rollout, and only a campaign with one can take it",
+            kind="needs_rollout",
+            key="rollout",
+        )
     is_possible = 0 < probability < 1 or (is_certain and terms.rollout is not None)
     if not is_possible or folded(arm_cell) not in ARM_NAMES:
         raise UserError(
             f"{probability_cell!r} and {arm_cell!r} should be a probability between 0 and 1, "
-            f"and {' or '.join(ARM_NAMES)}"
+            f"and {' or '.join(ARM_NAMES)}",
+            kind="bad_arm",
         )
     if control and any(payments):
-        raise UserError("an offer in the control arm cannot have a payment")
+        raise UserError("an offer in the control arm cannot have a payment", kind="paid_control")
     return Arm(control, probability)

@@ -19,6 +19,7 @@ from contract_bandits.campaign.storage.models import OfferContext, parse_label
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.campaign.values import Stated, expected_values
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 from contract_bandits.readers.cells import folded
 from contract_bandits.readers.tables.by_header import Columns, read_columns
 from contract_bandits.support.formatting import counted
@@ -130,7 +131,7 @@ def _require_unique(path: Path, lines: list[int], ids: list[str]) -> None:
         first_line = first_lines.setdefault(offer_id, line)
         if not offer_id or first_line != line:
             with at_line(path, line):
-                raise UserError(f"the id {offer_id!r} is empty or used twice")
+                raise UserError(f"the id {offer_id!r} is empty or used twice", kind="duplicate")
 
 
 def read_id_list(path: Path, encoding: str | None, keys: tuple[str, ...] = ("id",)) -> IdList:
@@ -161,17 +162,23 @@ def read_agents(
             segment = parse_label(segment_cell, "segment") if segment_cell else default_segment
             agent = parse_label(agent_cell, "agent")
             if SCIENTIFIC_NOTATION.fullmatch(agent):
-                raise UserError(f"the agent {agent!r} looks like a long number that a spreadsheet has rounded")
+                raise UserError(
+                    f"the agent {agent!r} looks like a long number that a spreadsheet has rounded", kind="rounded_id"
+                )
             values = expected_values(default_values | own, terms)
             first_segment, first_values = agents.setdefault(agent, (segment, values))
             if folded(first_segment) != folded(segment):
-                raise UserError(f"the agent {agent!r} is in two segments, {first_segment!r} and {segment!r}")
+                raise UserError(
+                    f"the agent {agent!r} is in two segments, {first_segment!r} and {segment!r}", kind="two_segments"
+                )
             if first_values != values:
                 raise UserError(
-                    f"the agent {agent!r} is listed twice with different values, but gets one offer at a time"
+                    f"the agent {agent!r} is listed twice with different values, but gets one offer at a time",
+                    kind="two_values",
                 )
     warn_if_encoding_guessed(path, encoding, [*agents, *segment_cells])
     if repeats := len(table.ids) - len(agents):
         rows_repeat = counted(repeats, "row repeats", "rows repeat")
-        _log.warning("%s: %s an agent, who gets one offer.", path, rows_repeat)
+        text = f"{path}: {rows_repeat} an agent, who gets one offer."
+        _log.warning(Note(text, kind="repeated_agents", is_warning=True))
     return agents

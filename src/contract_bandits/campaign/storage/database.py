@@ -1,6 +1,5 @@
 """Creating and opening the campaign file. Each change is one SQLite transaction, on disk before it is acknowledged."""
 
-import json
 import logging
 import os
 import sqlite3
@@ -9,13 +8,13 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict
 from pathlib import Path
 
 from contract_bandits import __version__
 from contract_bandits.campaign.storage.schema import APPLICATION_ID, FORMAT_VERSION, upgrade
 from contract_bandits.campaign.terms import Terms
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Note
 
 WAIT_SECONDS = 120  # For another program to release the file.
 WARN_AFTER_SECONDS = 1.0
@@ -33,7 +32,7 @@ def create(path: Path, terms: Terms) -> None:
     with _new_file(path, command="new") as connection:
         connection.execute("BEGIN")
         upgrade(connection, 0)
-        connection.execute("INSERT INTO terms VALUES (?)", [json.dumps(asdict(terms))])
+        connection.execute("INSERT INTO terms VALUES (?)", [terms.to_json()])
         _record_version(connection)
 
 
@@ -67,9 +66,9 @@ def _new_file(path: Path, command: str) -> Iterator[sqlite3.Connection]:
         before_commit.get()()
         _publish(scratch, path)
     except FileExistsError:
-        raise UserError(f"{path} already exists, and `{command}` never overwrites a file") from None
+        raise UserError(f"{path} already exists, and `{command}` never overwrites a file", kind="file_exists") from None
     except sqlite3.Error as error:
-        raise UserError(f"cannot create {path}: {error}; does its folder exist?") from None
+        raise UserError(f"cannot create {path}: {error}; does its folder exist?", kind="unwritable") from None
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -81,7 +80,8 @@ def _refuse_leftover_journal(path: Path) -> None:
         if journal.exists() and not path.exists():
             raise UserError(
                 f"{journal} is the journal of an earlier campaign of that name. If you moved that campaign, move this "
-                "along under its new name; if you deleted it, delete this too"
+                "along under its new name; if you deleted it, delete this too",
+                kind="leftover_journal",
             )
 
 
@@ -116,19 +116,22 @@ def _begin(connection: sqlite3.Connection, path: Path, *, write: bool) -> None:
         connection.rollback()
         waited = time.monotonic() - started
         if waited > WAIT_SECONDS:
-            raise UserError(f"another program has held {path} for {WAIT_SECONDS} seconds; nothing was changed")
+            raise UserError(
+                f"another program has held {path} for {WAIT_SECONDS} seconds; nothing was changed", kind="locked"
+            )
         if waited > WARN_AFTER_SECONDS and not warned:
             warned = True
-            _log.warning(
-                "Waiting up to %s seconds for another program to release %s. Ctrl-C gives up.", WAIT_SECONDS, path
-            )
+            text = f"Waiting up to {WAIT_SECONDS} seconds for another program to release {path}. Ctrl-C gives up."
+            _log.warning(Note(text, kind="locked", is_warning=True))
 
 
 @contextmanager
 def _connect(path: Path, *, write: bool) -> Iterator[tuple[sqlite3.Connection, int]]:
     """Yield a connection inside a transaction, and the file's format version. SQLite's errors become `UserError`."""
     if not path.is_file():
-        raise UserError(f"{path} is not a file; start a campaign with `contract-bandits campaign new`")
+        raise UserError(
+            f"{path} is not a file; start a campaign with `contract-bandits campaign new`", kind="missing_file"
+        )
     uri = f"{path.resolve().as_uri()}?mode=rw"
     try:
         with closing(sqlite3.connect(uri, timeout=ATTEMPT_SECONDS, uri=True, isolation_level=None)) as connection:
@@ -136,14 +139,14 @@ def _connect(path: Path, *, write: bool) -> Iterator[tuple[sqlite3.Connection, i
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             (application_id,) = connection.execute("PRAGMA application_id").fetchone()
             if application_id != APPLICATION_ID or version < 1:
-                raise UserError(f"{path} is not a campaign file")
+                raise UserError(f"{path} is not a campaign file", kind="unsupported_file")
             if version > FORMAT_VERSION:
-                raise UserError(f"{path} has format version {version}; upgrade contract-bandits")
+                raise UserError(f"{path} has format version {version}; upgrade contract-bandits", kind="newer_format")
             yield connection, version
     except sqlite3.Error as error:
-        raise UserError(f"cannot use {path} as a campaign: {error}") from None
+        raise UserError(f"cannot use {path} as a campaign: {error}", kind="unusable_file") from None
     except UnicodeEncodeError as error:
-        raise UserError(f"{error.object!r} is not valid text; check the terminal's encoding") from None
+        raise UserError(f"{error.object!r} is not valid text; check the terminal's encoding", kind="bad_text") from None
 
 
 @contextmanager
@@ -173,9 +176,7 @@ def transaction(path: Path, *, write: bool) -> Iterator[sqlite3.Connection]:
 
 def select_terms(connection: sqlite3.Connection) -> Terms:
     (text,) = connection.execute("SELECT json FROM terms").fetchone()
-    fields = json.loads(text)
-    fields.pop("id_prefix", None)  # Before format 3, all of a campaign's ids began alike.
-    return Terms(**fields)
+    return Terms.from_json(text)
 
 
 def read_terms(path: Path) -> Terms:

@@ -25,9 +25,15 @@ def forget_agent(path: Path, agent: str) -> None:
         try:
             database.vacuum(path)
         except UserError as error:
-            raise UserError(f"unused pages of {path} may still hold the id, so run this again ({error})") from None
+            raise UserError(
+                f"unused pages of {path} may still hold the id, so run this again ({error})", kind="unfinished_erasure"
+            ) from None
     if not found:
-        raise UserError(f"no agent has the id {agent!r}. Letter case counts, and a forgotten id leaves no trace")
+        raise UserError(
+            f"no agent has the id {agent!r}. Letter case counts, and a forgotten id leaves no trace",
+            kind="unknown_agent",
+            key="agent",
+        )
 
 
 def _replace_id(ledger: Ledger, agent: str) -> bool:

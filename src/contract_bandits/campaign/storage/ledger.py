@@ -8,10 +8,9 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
-from contract_bandits.campaign.results import TermsChange, TermValue
+from contract_bandits.campaign.results import TermsChange
 from contract_bandits.campaign.storage import database
 from contract_bandits.campaign.storage.models import (
     AgentHistory,
@@ -22,10 +21,11 @@ from contract_bandits.campaign.storage.models import (
     Spending,
     StoredOffer,
 )
-from contract_bandits.campaign.terms import Terms
+from contract_bandits.campaign.terms import CHANGEABLE, Terms
 from contract_bandits.campaign.times import UNDATED, Moment, format_moment, parse_moment
 from contract_bandits.campaign.values import value_text
 from contract_bandits.exceptions import UserError
+from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import MAX_SEGMENTS
 from contract_bandits.readers.cells import folded
 
@@ -112,7 +112,7 @@ class Ledger:
         if offer is None and OWN_ID.fullmatch(offer_id):
             offer = self.find(offer_id.lower())
         if offer is None:
-            raise UserError(f"unknown offer id {offer_id!r}{self._hint_on_unknown_id(offer_id)}")
+            raise UserError(f"unknown offer id {offer_id!r}{self._hint_on_unknown_id(offer_id)}", kind="unknown_offer")
         return offer
 
     def _hint_on_unknown_id(self, offer_id: str) -> str:
@@ -218,7 +218,9 @@ class Ledger:
             if len(self.segments) == MAX_SEGMENTS:
                 raise UserError(
                     f"the segment {name!r} would pass the limit of {MAX_SEGMENTS}, in which offers without one "
-                    "count as one. In a file, rename a column `segment` that means something else"
+                    "count as one. In a file, rename a column `segment` that means something else",
+                    kind="too_large",
+                    key="segment",
                 )
             self._segment_numbers[key] = len(self.segments)
             self.segments.append(name)
@@ -251,15 +253,17 @@ class Ledger:
         if self.terms.rollout is None:
             earlier_arm = self.arm_of(context.agent)
             if earlier_arm is not None and earlier_arm.control != context.arm.control:
-                raise UserError(f"the agent {context.agent!r} is in the other arm already")
+                raise UserError(f"the agent {context.agent!r} is in the other arm already", kind="other_arm")
             return
         if context.agent is None or context.time is None:
-            raise UserError("in a rollout, an offer with an arm needs an agent and a time")
+            raise UserError("in a rollout, an offer with an arm needs an agent and a time", kind="incomplete_row")
         history = self.history_of(context.agent)
         last_control = context.time if context.arm.control else history.last_control_time
         first_treated = history.first_treated_time if context.arm.control else context.time
         if last_control is not None and first_treated is not None and first_treated <= last_control:
-            raise UserError(f"the agent {context.agent!r} would return to control after their start")
+            raise UserError(
+                f"the agent {context.agent!r} would return to control after their start", kind="back_to_control"
+            )
 
     def _next_id(self) -> str:
         number = self.offer_count() + 1
@@ -281,7 +285,9 @@ class Ledger:
         if value is not None and offer.realised_value is not None and offer.realised_value != value:
             raise UserError(
                 f"offer {offer.id} is already recorded as worth {value_text(offer.realised_value, self.terms)}, which "
-                f"conflicts with {value_text(value, self.terms)}; use `correct` if that was wrong"
+                f"conflicts with {value_text(value, self.terms)}; use `correct` if that was wrong",
+                kind="conflict",
+                key="values",
             )
         changed = self._update(offer, state="recorded", outcome=outcome, action="recorded")
         return self._set_value(offer_id, value) or changed
@@ -333,7 +339,8 @@ class Ledger:
     def _conflict(self, offer: StoredOffer, wanted: str) -> UserError:
         state = "cancelled" if offer.outcome is None else f"recorded as {self.terms.names[offer.outcome]!r}"
         return UserError(
-            f"offer {offer.id} is already {state}, which conflicts with {wanted}; use `correct` if that was wrong"
+            f"offer {offer.id} is already {state}, which conflicts with {wanted}; use `correct` if that was wrong",
+            kind="conflict",
         )
 
     # The budget and the terms
@@ -362,14 +369,12 @@ class Ledger:
         """Store amended terms, and add each setting that differs to their history."""
         self._check_new_budget(terms.budget)
         self._check_new_caps(terms.max_payments)
-        old = _amendable_settings(self.terms)
-        new = _amendable_settings(terms)
-        changed = [setting for setting in old if old[setting] != new[setting]]
+        changed = [key for key in CHANGEABLE if self.terms.stated(key) != terms.stated(key)]
         if not changed:
             return False
-        rows = [(setting, json.dumps(old[setting]), json.dumps(new[setting])) for setting in changed]
+        rows = [(key, json.dumps(self.terms.stated(key)), json.dumps(terms.stated(key))) for key in changed]
         self.connection.executemany("INSERT INTO terms_history (setting, old, new) VALUES (?, ?, ?)", rows)
-        self.connection.execute("UPDATE terms SET json = ?", [json.dumps(asdict(terms))])
+        self.connection.execute("UPDATE terms SET json = ?", [terms.to_json()])
         self.may_cost_more |= "deadline" in changed or "default_outcome" in changed
         self.terms = terms
         return True
@@ -383,7 +388,11 @@ class Ledger:
         used = self.spending().total
         if budget < used:
             amount = self.terms.precision.format(used)
-            raise UserError(f"the budget cannot go below the {amount} that is spent or committed already")
+            raise UserError(
+                f"the budget cannot go below the {amount} that is spent or committed already",
+                kind="below_spending",
+                key="budget",
+            )
 
     def _check_new_caps(self, caps: list[int]) -> None:
         """With no_cuts, refuse to lower a cap below what somebody has been offered."""
@@ -396,10 +405,14 @@ class Ledger:
                 [f"$[{outcome}]"],
             ).fetchone()
             if cap < highest:
-                raise UserError(
-                    f"with no_cuts, the maximum payment for {self.terms.names[outcome]!r} cannot go below the "
-                    f"{self.terms.precision.format(highest)} that somebody has been offered"
+                problem = Message(
+                    "with {term}, the maximum payment for {name!r} cannot go below the {highest} that somebody has "
+                    "been offered",
+                    term=Setting("no_cuts"),
+                    name=self.terms.names[outcome],
+                    highest=self.terms.precision.format(highest),
                 )
+                raise UserError(problem, kind="pay_cut", key="max_payment")
 
     def terms_history(self) -> list[TermsChange]:
         rows = self.connection.execute("SELECT time, setting, old, new FROM terms_history ORDER BY number")
@@ -408,18 +421,6 @@ class Ledger:
     def versions(self) -> list[str]:
         """The versions of the program that have changed the file, in order."""
         return [version for (version,) in self.connection.execute("SELECT version FROM versions ORDER BY number")]
-
-
-def _amendable_settings(terms: Terms) -> dict[str, TermValue]:
-    """The settings that can change, under the names and in the units of the terms' history."""
-    caps = {name: cap for name, cap in terms.money_by_outcome(terms.max_payments).items() if cap}
-    return {
-        "budget": terms.precision.to_money(terms.budget),
-        "max_payment": caps if len(set(caps.values())) > 1 else max(caps.values()),
-        "drift": terms.drift,
-        "deadline": terms.deadline_text(),
-        "default_outcome": terms.default_outcome_name(),
-    }
 
 
 @contextmanager
@@ -436,7 +437,6 @@ def open_ledger_allowing_overrun(path: Path, at: Moment | None = None) -> Iterat
         yield ledger
         remaining = ledger.remaining_budget() if ledger.may_cost_more else None
     if remaining is not None and remaining < 0:
-        _log.warning(
-            "The campaign is over budget by %s. That is stored, and no offer is made while it lasts.",
-            ledger.terms.precision.format(-remaining),
-        )
+        overrun = ledger.terms.precision.format(-remaining)
+        text = f"The campaign is over budget by {overrun}. That is stored, and no offer is made while it lasts."
+        _log.warning(Note(text, kind="over_budget", key="budget", is_warning=True))

@@ -20,7 +20,7 @@ def parse_label(given: object, what: str) -> str:
     """Normalise a name or an id, so that it survives a round trip through CSV. `what` names it in an error message."""
     if isinstance(given, float):  # pandas gives floats for a column of whole numbers in which one is missing.
         if not given.is_integer():
-            raise UserError(f"the {what} should be text or a whole number, not {given}")
+            raise UserError(f"the {what} should be text or a whole number, not {given}", kind="bad_value")
         given = int(given)
     text = unicodedata.normalize("NFC", str(given))
     text = text.replace(ZERO_WIDTH_SPACE, "").replace(BYTE_ORDER_MARK, "")
@@ -28,7 +28,9 @@ def parse_label(given: object, what: str) -> str:
     unprintable = any(unicodedata.category(letter) in UNPRINTABLE_CATEGORIES for letter in text)
     if unprintable or not 0 < len(text) <= MAX_LABEL_LENGTH:
         shown = str(given)[:MAX_LABEL_LENGTH]
-        raise UserError(f"the {what} {shown!r} should be 1 to {MAX_LABEL_LENGTH} printable characters")
+        raise UserError(
+            f"the {what} {shown!r} should be 1 to {MAX_LABEL_LENGTH} printable characters", kind="bad_value"
+        )
     return text
 
 
