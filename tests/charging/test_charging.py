@@ -104,9 +104,10 @@ def test_every_plan_keeps_every_constraint_and_its_accounts(objective, battery):
 
 
 @pytest.mark.parametrize(("objective", "battery"), OBJECTIVES_AND_BATTERIES)
-def test_branch_and_bound_equals_the_plain_scip_model(objective, battery):
+@pytest.mark.parametrize("stays", [3, pytest.param(40, marks=pytest.mark.slow)])
+def test_branch_and_bound_equals_the_plain_scip_model(objective, battery, stays):
     rng = np.random.default_rng(1)
-    for _ in range(40):
+    for _ in range(stays):
         stay = random_stay(rng, objective, battery, 4)
         plain = plan_charging(**stay, solver="scip").objective_value
         assert plan_charging(**stay).objective_value == pytest.approx(plain, rel=1e-5, abs=2e-4)

@@ -13,9 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import FIXTURES, ROOT, reference
+from support import FIXTURES, ROOT, reference, refused
 
 from contract_bandits.cli.main import main
+from contract_bandits.fleet.commands import build_parser, fleet
+from contract_bandits.fleet.flags import read_settings, settings_from
+from contract_bandits.fleet.forecast import forecast_offers
+from contract_bandits.fleet.settings import CommandSettings
 from contract_bandits.v2g import read_prices, read_sessions, value_stays
 
 EXAMPLE = ROOT / "docs" / "example"
@@ -55,6 +59,23 @@ def write_prices(prices):
     table.to_csv("prices.csv", index=False)
 
 
+def keep_sessions(rows, **columns):
+    pd.read_csv("sessions.csv")[:rows].assign(**columns).to_csv("sessions.csv", index=False)
+
+
+def value(cli, *words):
+    status, output, errors = cli(*words, "--json")
+    assert status == 0, errors
+    return json.loads(output)
+
+
+def forecast_notes():
+    """The notes of a forecast with the saved settings, by their kind."""
+    texts, fitted = read_settings(Path("fleet.yaml"))
+    offers = forecast_offers(Path("arrivals.csv"), settings_from(texts, prices=Path("prices.csv")), fitted)
+    return {note.kind: note for note in offers.notes}
+
+
 def forecast(cli, *flags):
     status, output, errors = cli(*FORECAST, *flags)
     assert status == 0, errors
@@ -80,18 +101,58 @@ def test_each_assumption_s_effect_is_what_its_flag_does(answer, cli):
 
 
 def test_saved_settings_give_the_same_answer_from_another_folder(answer, cli):
+    keep_sessions(15)
     Path("fee.csv").write_text("from,fee\n00:00,0.02\n17:00,0.05\n")
     assert cli(*VALUE, *FLAGS, "--import-fee", "fee.csv", "--save", "kept/fleet.yaml")[0] == 0
     with contextlib.chdir("kept"):
-        again = cli("fleet", "value", "../prices.csv", "../sessions.csv", "--settings", "fleet.yaml", "--json")[1]
-    assert json.loads(again)["steps"] == answer["steps"]
+        again = value(cli, "fleet", "value", "../prices.csv", "../sessions.csv", "--settings", "fleet.yaml")
+    assert again["steps"] == value(cli, *VALUE, *FLAGS)["steps"]
 
 
 def test_a_file_written_by_hand_keeps_its_times_as_times(answer, cli):
+    keep_sessions(15)
     Path("own.yaml").write_text(
         f"prices-timezone: {ZONE}\nstep_minutes: 60\nimport_fee:\n  00:00: 0.02\n  17:00: 0.05\n"
     )
-    assert json.loads(cli(*VALUE, "--settings", "own.yaml", "--json")[1])["steps"] == answer["steps"]
+    assert value(cli, *VALUE, "--settings", "own.yaml")["steps"] == value(cli, *VALUE, *FLAGS)["steps"]
+
+
+def test_each_setting_has_a_flag_with_its_help(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")
+    with pytest.raises(SystemExit):
+        build_parser().parse_args(["value", "--help"])
+    printed = capsys.readouterr().out
+    for key, field in CommandSettings.model_fields.items():
+        if key not in ("prices", "sessions"):
+            assert re.search(rf"--{key.replace('_', '-')} .*\s+{re.escape(field.description)}", printed), key
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "expected"),
+    [
+        ("step_minutes", "30", 30),
+        ("step_minutes", "null", 15),
+        ("power_from_sessions", "True", True),
+        ("sessions_site", "false", False),
+        ("prices_column", "2", 2),
+        ("prices_column", "NO", "NO"),
+        ("prices_sheet", "[1, May]", [1, "May"]),
+        ("tiers_hours", ["6,12", "24"], (6, 12, 24)),
+        ("tiers_hours", "auto", ()),
+        ("site_limit_kw", "home=5, a=b=7.5", {"home": 5, "a=b": 7.5}),
+        ("reserve_price", "0.01", 0.01),
+        ("reserve_price", "[fcr].csv", Path("[fcr].csv")),
+    ],
+)
+def test_a_flag_s_text_is_converted_as_its_type_asks(key, text, expected):
+    assert getattr(settings_from({key: text}), key) == expected
+
+
+def test_json_has_nulls_for_a_missing_interval_and_names_settings_as_flags(answer, cli):
+    keep_sessions(5)
+    found = value(cli, *VALUE, *FLAGS, "--import-fee", "11")
+    assert found["steps"][0]["total"][1:] == [None, None] and "--import-fee" in found["cautions"][-1]
+    assert found["cautions"][-1] in re.sub("<.*?>", "", Path("fleet.html").read_text("utf-8"))
 
 
 def test_the_printed_pilot_takes_the_forecast(answer, cli):
@@ -120,7 +181,7 @@ def test_a_forecast_uses_nothing_from_after_the_plug_in(answer, cli, days_known,
     write_arrivals(ann=9.5, bob=12.99, cy=18.25)
     write_prices(PRICES[~later])
     assert forecast(cli, *flags).loc[unchanged].equals(before[1].loc[unchanged])
-    assert ("not in the file" in cli(*FORECAST)[2]) == (days_known == 1)
+    assert ("stale_prices" in forecast_notes()) == (days_known == 1)
 
 
 def test_the_forecasts_add_up_to_what_the_stays_were_worth(answer, cli):
@@ -137,7 +198,7 @@ def test_the_forecasts_add_up_to_what_the_stays_were_worth(answer, cli):
 def test_settings_of_format_1_give_a_forecast(answer, cli):
     shutil.copy(FIXTURES / "fleet-settings-1.yaml", "fleet.yaml")
     found = forecast(cli)
-    assert "No power is known for 2 drivers" in cli(*FORECAST)[2]
+    assert "2 drivers" in forecast_notes()["unknown_powers"]
     # Without a fit, a tier is worth the nominal stay at its edge. The file weighs those of 12, 16 and 36 hours.
     nominal = forecast(cli, "--tiers-hours", "12,16,36")
     assert list(found) == ["value_from_6h", "value_from_12h"]
@@ -145,17 +206,18 @@ def test_settings_of_format_1_give_a_forecast(answer, cli):
 
 
 def test_a_forecast_knows_the_power_that_the_sessions_gave_each_driver(answer, cli):
-    sessions = pd.read_csv("sessions.csv")
+    sessions = pd.read_csv("sessions.csv")[:100]
     sessions.assign(**{"Max power (kW)": np.where(sessions["Driver"] < "d2", 5.5, 22)}).to_csv(
         "sessions.csv", index=False
     )
     assert cli(*VALUE, *FLAGS, "--save", "fleet.yaml")[0] == 0
-    write_arrivals(d10=18, D30=18, stranger=18)
+    write_arrivals(d10=18, D31=18, stranger=18)
     values = forecast(cli).iloc[:, -1]
     assert (values / values["stranger"]).tolist() == pytest.approx([0.5, 2, 1], abs=1e-3)
 
 
 def test_tiers_that_no_stay_reaches_are_saved_as_one_that_can_be_used(answer, cli):
+    keep_sessions(15)
     assert cli(*VALUE, *FLAGS, "--tiers-hours", "100,200", "--save", "fleet.yaml")[0] == 0
     assert list(forecast(cli)) == ["value_from_0.25h"]
 
@@ -169,7 +231,7 @@ def test_one_name_for_all_cars_is_not_one_driver(answer, cli):
 def test_users_text_stays_text(answer, cli):
     write_arrivals(**{"=1+1": 18, "Zoë, Jr": 19})
     assert forecast(cli).index.tolist() == ["'=1+1", "Zoë, Jr"]
-    pd.read_csv("sessions.csv").assign(Site="<b>\x1b[2JDepot").to_csv("sessions.csv", index=False)
+    keep_sessions(100, Site="<b>\x1b[2JDepot")
     status, output, _ = cli(*VALUE, *FLAGS, "--sessions-site", "Site", "--peak-fee", "4", "--site-limit-kw", "60")
     page = Path("fleet.html").read_text("utf-8")
     assert status == 0 and "\x1b" not in output and "<b>" not in page and "&lt;b&gt;" in page
@@ -180,64 +242,77 @@ def test_users_text_stays_text(answer, cli):
 
 
 @pytest.mark.parametrize(
-    ("rows", "flags", "says"), [(5, [], "too few stays"), (600, ["--wear", "1"], "Offer no bonus")]
+    ("rows", "flags", "says"), [(5, [], "too few stays"), (100, ["--wear", "1"], "Offer no bonus")]
 )
 def test_where_nothing_can_be_advised_the_answer_says_so(answer, cli, rows, flags, says):
-    pd.read_csv("sessions.csv")[:rows].to_csv("sessions.csv", index=False)
+    keep_sessions(rows)
     status, output, _ = cli(*VALUE, *FLAGS, *flags)
     assert status == 0 and says in output and says in Path("fleet.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("flags", "kind", "key", "fact"),
     [
-        (VALUE, "--prices-timezone Europe/Amsterdam"),
-        ([*VALUE, *FLAGS, "--efficiency", "95"], "--efficiency: should be"),
-        ([*VALUE, *FLAGS, "--dispatch", "perfect"], "--dispatch: should be"),
-        ([*VALUE, *FLAGS, "--tiers-hours", "12", "6"], "--tiers-hours: should rise"),
-        ([*VALUE, *FLAGS, "--import-fee", "00:00-06:00=0.1"], "--import-fee: the schedule has no fee from 06:00"),
-        ([*VALUE, *FLAGS, "--site-limit-kw", "1"], "--site-limit-kw: under 1 kW"),
-        ([*VALUE, *FLAGS, "--out", "prices.csv"], "--out: prices.csv is one of the command's other files"),
-        ([*VALUE, *FLAGS, "--save", "arrivals.csv"], "--save: arrivals.csv exists, and holds no settings"),
-        ([*VALUE, *FLAGS, "--import-fee", "0,02"], "write a decimal point"),
-        ([*VALUE, *FLAGS, "--site-limit-kw", "home=5,home=50"], "names a site twice"),
-        ([*VALUE, "--settings", "prices.csv"], "should have a line for each setting"),
-        ([*FORECAST[:-2], *FLAGS], "give --settings"),
-        ([*FORECAST[:3], "prices.csv", *FORECAST[4:]], "needs a header line with the columns driver and arrival"),
+        ("--prices-timezone null", "ambiguous", "prices_timezone", "--prices-timezone Europe/Amsterdam"),
+        ("--efficiency 95", "bad_value", "efficiency", "95"),
+        ("--dispatch perfect", "bad_value", "dispatch", "'published'"),
+        ("--tiers-hours 12 6", "bad_value", "tiers_hours", "rise"),
+        ("--import-fee 00:00-06:00=0.1", "schedule_gap", "import_fee", "06:00"),
+        ("--site-limit-kw 1", "infeasible", "site_limit_kw", "1 kW"),
+        ("--out prices.csv", "would_overwrite", "out", "prices.csv"),
+        ("--save arrivals.csv", "would_overwrite", "save", "arrivals.csv"),
+        ("--import-fee 0,02", "ambiguous", "import_fee", "0,02"),
+        ("--site-limit-kw home=5,home=50", "ambiguous", "site_limit_kw", "twice"),
+        ("--power-from-sessions --sessions-driver false", "missing_column", "power_from_sessions", "--sessions-driver"),
     ],
 )
-def test_a_mistake_names_its_flag(answer, cli, words, message):
-    status, _, errors = cli(*words)
-    assert status == 2 and message in errors
+def test_a_mistake_names_its_flag(answer, flags, kind, key, fact):
+    keep_sessions(15)
+    with refused(kind, key, naming=[f"--{key.replace('_', '-')}: ", fact]):
+        fleet([*VALUE[1:], *FLAGS, *flags.split()])
+
+
+def test_a_forecast_needs_tiers_and_a_list_of_arrivals(answer, cli):
+    with refused("missing_setting", "tiers_hours", naming=["--settings", "--tiers-hours"]):
+        fleet([*FORECAST[1:-2], *FLAGS])
+    shutil.copy("prices.csv", "arrivals.csv")
+    with refused("missing_column", naming=["arrivals.csv", "driver", "arrival"]) as caught:
+        fleet(FORECAST[1:])
+    assert cli(*FORECAST) == (2, "", f"error: {caught.value}\n")
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "facts"),
     [
-        ("waer: 1", "waer is no setting"),
-        ("wear: 1\nwear: 2", "line 2: 'wear' is given twice"),
-        ("wear: &a 1\npower_kw: *a", "line 2: write the value out"),
-        ("format_version: 2", "needs a later release"),
-        ("forecast: {tiers_hours: [6], weights: [[1]]}", "is damaged"),
+        ("waer: 1", "unknown_setting", ["waer"]),
+        ("wear: 1\nwear: 2", "damaged_file", ["line 2", "'wear'"]),
+        ("wear: &a 1\npower_kw: *a", "damaged_file", ["line 2"]),
+        ("start;price", "damaged_file", []),
+        ("format_version: 2", "newer_format", ["'2'"]),
+        ("forecast: {tiers_hours: [6], weights: [[1]]}", "damaged_file", ["'forecast'"]),
     ],
 )
-def test_a_wrong_file_of_settings_is_refused(answer, cli, text, message):
+def test_a_wrong_file_of_settings_is_refused(answer, text, kind, facts):
     Path("fleet.yaml").write_text(text)
-    status, _, errors = cli(*FORECAST)
-    assert status == 2 and message in errors
+    with refused(kind, naming=["fleet.yaml", *facts]):
+        fleet(FORECAST[1:])
 
 
 def test_an_arrival_needs_a_price_and_a_driver_gets_one_offer(answer, cli):
     write_arrivals(ann=18, ANN=9)
     status, output, errors = cli(*FORECAST)
-    assert status == 0 and output.count("\n") == 2 and "ANN" in output and "1 later arrival" in errors
+    assert (
+        status == 0 and output.count("\n") == 2 and "ANN" in output and forecast_notes()["repeated_drivers"] in errors
+    )
     write_arrivals()
     assert forecast(cli).empty
     write_arrivals(ann=24 * 400)
-    assert "there is no price for the arrival" in cli(*FORECAST)[2]
+    with refused("no_price", naming="2026-02-21 23:00"):
+        fleet(FORECAST[1:])
 
 
 def test_neither_hydra_nor_a_learner_s_episode_is_needed(answer):
+    keep_sessions(5)
     code = "import sys; from contract_bandits.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, *VALUE, *FLAGS], capture_output=True, text=True, check=True)
     assert "Budget on" in done.stdout and not {"hydra", "omegaconf"} & set(done.stdout.split())
@@ -252,6 +327,7 @@ def test_where_a_few_days_carry_the_worth_a_bonus_by_forecast_earns_far_more_tha
     assert found["forecast_bonus_profit"] > max(0.07, 1.8 * found["fixed_bonus_profit"])
 
 
+@pytest.mark.slow
 def test_on_a_real_year_a_bonus_by_forecast_earns_about_twice_a_fixed_one(cli):
     files = [reference(f"data/year/{name}.csv") for name in ("smard_hourly_2024", "norway_sessions")]
     flags = "--prices-column Niederlande --sessions-timezone Europe/Oslo --sessions-unit kWh --import-fee 0.02"

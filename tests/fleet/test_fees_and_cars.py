@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import market
+from support import market, refused
 
-from contract_bandits import UserError
 from contract_bandits.v2g import value_stays
 
 ZONE = "Europe/Oslo"
@@ -61,30 +60,30 @@ def test_a_file_of_fees_is_a_schedule_or_has_dates(tmp_path, text, expected):
 
 
 @pytest.mark.parametrize(
-    ("fee", "message"),
+    ("fee", "kind", "facts"),
     [
-        ({"00:00-18:00": 0.1, "17:00-24:00": 0.3}, "'00:00-18:00' and '17:00-24:00' overlap from 17:00 to 18:00$"),
-        ({"7:00": 0.1, "07:00": 0.3, "00:00": 0}, "overlap from 07:00"),
-        ({"00:00": 0.1, "Sat": 0.3}, "overlap from 00:00 to 24:00 on Saturdays"),
-        ({"00:00-06:00": 0.1, "07:00-24:00": 0.3}, "no fee from 06:00 to 07:00;"),
-        ({"17:00": 0.3}, "no fee from 00:00 to 17:00"),
-        ({"Mon-Sat": 0.1}, "no fee from 00:00 to 24:00 on Sundays;"),
-        ({"Jan-Nov": 0.1}, "in December"),
-        ({"25:00": 0.1}, "not between 00:00 and 24:00"),
-        ({"evening": 0.1}, "'evening' is not a time"),
-        ({1020: 0.1}, "in quotes"),
-        ({"00:00": -0.1}, "should be from 0"),
-        ({"00:00": "cheap"}, "should be a number"),
-        ({}, "should have 1 to"),
-        (np.nan, "should be a number"),
-        (pd.Series(EVENING, TIMES).drop(TIMES[30]), "has no fee at 2024-03-30 06:00"),
-        (pd.Series(EVENING, TIMES)[:48], "has no fee at 2024-03-31 00:00"),
-        (pd.Series(0.1, TIMES.tz_localize(None)), "with a zone"),
-        ("missing.csv", "missing.csv"),
+        ({"00:00-18:00": 0.1, "17:00-24:00": 0.3}, "conflict", ["'00:00-18:00'", "'17:00-24:00'", "17:00 to 18:00"]),
+        ({"7:00": 0.1, "07:00": 0.3, "00:00": 0}, "conflict", ["from 07:00"]),
+        ({"00:00": 0.1, "Sat": 0.3}, "conflict", ["00:00 to 24:00", "Saturdays"]),
+        ({"00:00-06:00": 0.1, "07:00-24:00": 0.3}, "schedule_gap", ["06:00 to 07:00;"]),
+        ({"17:00": 0.3}, "schedule_gap", ["00:00 to 17:00"]),
+        ({"Mon-Sat": 0.1}, "schedule_gap", ["00:00 to 24:00", "Sundays;"]),
+        ({"Jan-Nov": 0.1}, "schedule_gap", ["December"]),
+        ({"25:00": 0.1}, "bad_schedule", ["'25:00'"]),
+        ({"evening": 0.1}, "bad_schedule", ["'evening'"]),
+        ({1020: 0.1}, "bad_value", [1020, "quotes"]),
+        ({"00:00": -0.1}, "bad_value", [-0.1]),
+        ({"00:00": "cheap"}, "bad_value", ["'cheap'"]),
+        ({}, "bad_schedule", []),
+        (np.nan, "bad_value", ["nan"]),
+        (pd.Series(EVENING, TIMES).drop(TIMES[30]), "no_price", ["2024-03-30 06:00"]),
+        (pd.Series(EVENING, TIMES)[:48], "no_price", ["2024-03-31 00:00"]),
+        (pd.Series(0.1, TIMES.tz_localize(None)), "bad_value", ["zone"]),
+        ("missing.csv", "missing_file", ["missing.csv"]),
     ],
 )
-def test_a_wrong_fee_is_refused_by_its_time(fee, message):
-    with pytest.raises(UserError, match=f"^import_fee: .*{message}"):
+def test_a_wrong_fee_is_refused_by_its_time(fee, kind, facts):
+    with refused(kind, "import_fee", naming=facts):
         fees_by_hour(fee)
 
 
@@ -96,31 +95,32 @@ def test_a_schedule_in_cents_is_converted(tmp_path, header):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "facts"),
     [
-        ("from,fee (NOK/kWh)\n00:00,0.3\n", "is in NOK, but the prices are in EUR"),
-        ("season,from,fee\nwinter,00:00,0.3\nsummer,06:00,0.1\n", "has the column 'season'"),
-        ("hour,fee\n1,0.1\n24,0.3\n", "numbers its hours up to 24"),
+        ("from,fee (NOK/kWh)\n00:00,0.3\n", "other_currency", ["NOK", "EUR"]),
+        ("season,from,fee\nwinter,00:00,0.3\nsummer,06:00,0.1\n", "unknown_column", ["'season'"]),
+        ("hour,fee\n1,0.1\n24,0.3\n", "bad_schedule", ["up to 24"]),
     ],
 )
-def test_a_schedule_that_could_be_misread_is_refused(tmp_path, text, message):
+def test_a_schedule_that_could_be_misread_is_refused(tmp_path, text, kind, facts):
     (tmp_path / "fee.csv").write_text(text)
-    with pytest.raises(UserError, match=message):
+    with refused(kind, "import_fee", naming=facts):
         fees_by_hour(tmp_path / "fee.csv")
 
 
 def test_a_fee_in_cents_gets_a_caution():
-    assert "Divide cents by 100" in str(value_stays(FREE, EACH_HOUR, import_fee=11).attrs["notes"])
+    (note,) = value_stays(FREE, EACH_HOUR, import_fee=11).attrs["notes"]
+    assert (note.kind, note.key) == ("implausible_fee", "import_fee")
 
 
 def test_a_refund_may_not_exceed_the_import_fee_at_any_time():
-    with pytest.raises(UserError, match=r"export_fee: .*2024-03-29 21:00"):
+    with refused("bad_value", "export_fee", naming="2024-03-29 21:00"):
         fees_by_hour({"00:00": 0.3, "21:00": 0.1}, export_fee=-0.2)
 
 
 def test_prices_in_utc_are_asked_for_the_clock_of_the_fees():
     in_utc = FREE.assign(start=TIMES.tz_convert("UTC"), end=HOURS[1:].tz_convert("UTC"))
-    with pytest.raises(UserError, match="prices_timezone: is needed for fees"):
+    with refused("missing_setting", "prices_timezone"):
         fees_by_hour({"17:00": 0.3, "21:00": 0.1}, in_utc)
     assert fees_by_hour({"17:00": 0.3, "21:00": 0.1}, in_utc, prices_timezone=ZONE) == pytest.approx(EVENING)
 
@@ -132,7 +132,7 @@ def test_exports_do_not_earn_the_import_fee():
 
 
 def test_the_market_takes_a_schedule_and_a_peak_fee():
-    flat, timed = (market("v2g_fleet", import_fee=fee) for fee in (0.02, "00:00=0.02,12:00=0.02"))
+    flat, timed = (market("v2g_fleet", import_fee=fee, step_minutes=60) for fee in (0.02, "00:00=0.02,12:00=0.02"))
     assert timed.tier_values == pytest.approx(flat.tier_values)
     assert market("v2g_fleet", import_fee=0.02, peak_fee=5, step_minutes=60).scale < 0.9 * flat.scale
 
@@ -150,22 +150,24 @@ def test_a_table_gives_each_driver_their_car(tmp_path, header):
     for cars in (tmp_path / "cars.csv", stated[:2]):
         found = value_stays(SWINGING, NIGHTS, cars=cars)
         assert found["v2g_cost"].tolist() == value_stays(SWINGING, stated)["v2g_cost"].tolist()
-        assert found["v2g_cost"].nunique() == 3 and "lacks 1 driver, such as 'cy'" in str(found.attrs["notes"])
+        assert found["v2g_cost"].nunique() == 3
+        note = found.attrs["notes"][-1]
+        assert note.kind == "unlisted_drivers" and "1 driver" in note and "'cy'" in note
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "facts"),
     [
-        ("driver,power_kw\nAnn,3\nAnn,7\n", "two different cars for the driver 'ann'"),
-        ("driver,power_kw\nAnn,3\nBo,7\nCy,fast\n", "line 4: power_kw should be a number"),
-        ("driver,power_kw\nAnn,3700\n", "line 2: power_kw should be a number up to"),
-        ("driver,power_kw\nDi,3\n", "none of the sessions' drivers"),
-        ("name,colour\nAnn,red\n", "needs a header line with the column driver"),
+        ("driver,power_kw\nAnn,3\nAnn,7\n", "conflict", ["'ann'"]),
+        ("driver,power_kw\nAnn,3\nBo,7\nCy,fast\n", "bad_row", ["line 4", "power_kw"]),
+        ("driver,power_kw\nAnn,3700\n", "bad_row", ["line 2", "power_kw"]),
+        ("driver,power_kw\nDi,3\n", "bad_value", ["'ann'"]),
+        ("name,colour\nAnn,red\n", "missing_column", ["driver"]),
     ],
 )
-def test_a_wrong_table_of_cars_is_refused(tmp_path, text, message):
+def test_a_wrong_table_of_cars_is_refused(tmp_path, text, kind, facts):
     (tmp_path / "cars.csv").write_text(text)
-    with pytest.raises(UserError, match=f"cars: .*{message}"):
+    with refused(kind, "cars", naming=facts):
         value_stays(SWINGING, NIGHTS, cars=tmp_path / "cars.csv")
 
 

@@ -92,7 +92,10 @@ def by_scip(prices, sessions, plan, *, limit, peak_fee, wear, reserve):
     return model.getVal(quicksum(costs)) + peak_fee * kw.groupby(prices["start"].dt.month).max().clip(lower=0).sum()
 
 
-@pytest.mark.parametrize("seed", range(18))
+QUICK = (0, 4, 8, 9, 13, 17)  # Each limit and fee once, and each start twice.
+
+
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in range(18)])
 def test_the_costs_of_each_site_agree_with_scip(seed):
     rng, prices, sessions = case(seed)
     limit, peak_fee = [(6, 0), (None, 0.3), (8, 0.1), (None, 0), (5, 2), (1000, 0)][seed // 3]

@@ -65,7 +65,7 @@ def by_scip(prices, reserve, hours, kwh, car, fees, discharges):
     return model.getObjVal()
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 25))])
 def test_the_three_costs_agree_with_scip(seed):
     rng = np.random.default_rng(seed)
     prices = np.repeat(rng.normal(rng.choice([0.1, -0.05, -0.5]), 0.12, 40), rng.choice([1, 4]))[:40].round(3)
