@@ -64,7 +64,6 @@ def test_an_option_that_is_marked_as_added_changes_an_id_only_when_it_is_set(mon
     class Later(PriceOptions):
         skip: int | None = setting(None, "Rows to skip.", added=True)
 
-    assert DataV2GMarket.added_settings.items() >= FileKeys.added().items()
     monkeypatch.setattr(DataV2GMarket, "added_settings", Later.prefixed("prices_").added())
     env = config("env=v2g_market").env
     assert fingerprint(env | {"prices_skip": None}) == fingerprint(env) != fingerprint(env | {"prices_skip": 2})

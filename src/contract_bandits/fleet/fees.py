@@ -16,7 +16,7 @@ from contract_bandits.fleet.price_grid import PriceGrid
 from contract_bandits.fleet.settings import MAX_AMOUNT, Fee
 from contract_bandits.protocol import Floats
 from contract_bandits.readers.cells import UnrelatedContent
-from contract_bandits.readers.fees import Schedule, read_schedule
+from contract_bandits.readers.fees import FeeSchedule, read_schedule
 from contract_bandits.readers.multi_file import Files
 from contract_bandits.readers.options import PriceOptions
 from contract_bandits.readers.prices.reading import Prices, load_prices
@@ -64,7 +64,7 @@ def _by_step(given: Any, grid: PriceGrid, prices: Prices, timezone: str | None) 
         if given.currency != prices.currency:
             raise UserError(f"is in {given.currency}, but the prices are in {prices.currency}", kind="other_currency")
         return grid.step_means(given)
-    schedule = Schedule((_as_time(time), _amount(fee)) for time, fee in given)
+    schedule = FeeSchedule((_as_time(time), _amount(fee)) for time, fee in given)
     if np.isnan(prices.wall).any() or (prices.in_utc and timezone is None):
         raise zone_needed("prices_timezone", "for fees by time of day")
     minutes = np.arange(0, grid.step_seconds, 60)

@@ -45,6 +45,7 @@ class FleetMarket(TieredMarket):
 
     __doc__ = with_settings_explained(__doc__, settings=FleetSettings)
     folder_settings = ("prices", "sessions", "reserve_price")
+    added_settings = FleetSettings.added()
     fleet: Fleet
     selected: np.ndarray | None  # A mask of a segment's stays, or None for all.
 

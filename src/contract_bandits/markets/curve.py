@@ -13,7 +13,7 @@ from pydantic import Field
 from contract_bandits.exceptions import SettingError, UserError
 from contract_bandits.markets.base import SampledMarket
 from contract_bandits.markets.panel import PanelCounts
-from contract_bandits.messages import Message, Overrides, Setting, spelled
+from contract_bandits.messages import Message, Note, Overrides, Setting, spelled
 from contract_bandits.protocol import Floats, Money, Optimum
 from contract_bandits.readers.provenance import warning
 from contract_bandits.readers.responses import ResponseOptions, read_responses
@@ -239,9 +239,11 @@ class RecordedMarket(CurveMarket):
                     "that column names no people, set the person column to none."
                 )
         if value is None and not responses.value:
-            notes.append(
-                "The file does not say what an acceptance is worth: set env.value. Twice the largest payment stands in."
+            text = Message(
+                "The file does not say what an acceptance is worth: set {key}. Twice the largest payment stands in.",
+                key=Setting("value"),
             )
+            notes.append(Note(text, "assumed_value", key="value"))
         super().__init__(
             # Clipping and rounding undo the floating-point error of the means.
             payments=np.clip(mean_payments, amounts[0], amounts[-1]).round(9).tolist(),

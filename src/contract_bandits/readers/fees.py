@@ -43,7 +43,7 @@ class _Entry(NamedTuple):
     end: int | None  # None: until the next entry for the same months and days.
 
 
-class Schedule:
+class FeeSchedule:
     """A fee for every minute of every weekday of every month."""
 
     def __init__(self, fees: Iterable[tuple[str, float]]) -> None:
@@ -146,7 +146,7 @@ def _first_stretch(marked: np.ndarray) -> str:
 
 
 def read_schedule(path: Path, currency: str) -> list[tuple[str, float]]:
-    """Read a table with a fee and any of the columns months, days, from and to, as the pairs that `Schedule` takes."""
+    """Read a table with a fee and any of the columns months, days, from and to, as pairs for `FeeSchedule`."""
 
     def roles(keys: Iterable[str]) -> dict[str, list[str]]:
         found = {role: [key for key in keys if re.fullmatch(pattern, key)] for role, pattern in HEADERS.items()}

@@ -33,10 +33,6 @@ class FileKeys(SessionsKeys, PricesKeys):
     """The keys of a market that reads prices and sessions. The last base's fields come first."""
 
 
-class _AllKeys(ReserveKeys, FileKeys):
-    """For callers that give the keys as a mapping."""
-
-
 class Inputs(NamedTuple):
     """What was read. Each is None if no file was given for it."""
 
@@ -45,31 +41,25 @@ class Inputs(NamedTuple):
     reserve: Prices | None = None
 
 
-FILE_PREFIXES = tuple(f"{name}_" for name in Inputs._fields)
-
-
 def require_few_enough(stays: int) -> None:
     """Refuse more than `MAX_STAYS` sessions."""
     if stays > MAX_STAYS:
         raise SettingError("sessions", f"{stays:,} stays are past the limit of {MAX_STAYS:,}", kind="too_large")
 
 
-def read_inputs(
-    files: Mapping[str, Paths | None], keys: Settings | Mapping[str, Any], needs_local_clock: bool
-) -> Inputs:
+def read_inputs(files: Mapping[str, Paths | None], keys: Settings, needs_local_clock: bool) -> Inputs:
     """Read the `files`, which are named as the fields of `Inputs`.
 
     `keys` has the options of each, by inheriting from `PricesKeys`, `SessionsKeys` or `ReserveKeys`.
     With `needs_local_clock`, prices or sessions in UTC must be given a time zone.
     """
-    options = keys if isinstance(keys, Settings) else _AllKeys.of(keys)
     read: dict[str, Any] = {}
     errors: list[UserError] = []
     for name, paths in files.items():
         if paths is None:
             continue
         try:
-            result = _read(name, paths, options, needs_local_clock)
+            result = _read(name, paths, keys, needs_local_clock)
         except UserError as error:
             errors.append(error.within(f"{name}_"))
         else:
