@@ -2,7 +2,7 @@
 
 import ast
 import graphlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from support import ROOT
 
@@ -21,16 +21,17 @@ DOCUMENTED_HYDRA = (
 )
 
 
-def imported_by(path):
+def imported_by(tree):
     """The dotted names that a file imports anywhere, also inside functions."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-IMPORTS = {path.relative_to(SOURCE): set(imported_by(path)) for path in SOURCE.rglob("*.py")}
+TREES = {path.relative_to(SOURCE): ast.parse(path.read_text("utf-8")) for path in SOURCE.rglob("*.py")}
+IMPORTS = {path: set(imported_by(tree)) for path, tree in TREES.items()}
 
 
 def package_graph():
@@ -41,17 +42,51 @@ def package_graph():
     return graph
 
 
-def test_the_packages_have_no_import_cycle():
-    order = list(graphlib.TopologicalSorter(package_graph()).static_order())
-    assert order.index("protocol") < order.index("learners") < order.index("campaign") < order.index("cli")
+BASE = {"adapter", "exceptions", "messages", "protocol", "released", "support", "theory"}
+CORE = BASE | {"gp", "learners", "readers", "markets", "experiment", "runner", "report"}
+RUNNING = BASE | {"experiment", "runner", "report", "markets"}
+MAY_IMPORT = dict.fromkeys(BASE | {"gp", "readers"}, BASE) | {
+    "learners": BASE | {"gp"},  # So no learner can reach a market's truth.
+    "markets": BASE | {"readers"},
+    "experiment": BASE | {"markets"},
+    "runner": RUNNING,
+    "report": RUNNING,
+    "charging": BASE | {"readers"},
+    "paper": CORE | {"charging"},
+    "campaign": CORE,
+    "fleet": CORE | {"charging", "campaign"},
+    "v2g": BASE | {"readers", "charging", "fleet"},
+    "cli": CORE | {"paper", "campaign", "fleet"},
+    "__init__": CORE,
+}
 
 
-def test_no_learner_can_reach_a_market():
+def test_each_package_imports_only_those_below_it():
     graph = package_graph()
-    reached = {"learners"}
-    while further := {other for package in reached for other in graph[package]} - reached:
-        reached |= further
-    assert "theory" in reached and not reached & {"markets", "v2g", "experiment"}
+    assert graph.keys() == MAY_IMPORT.keys()
+    beyond = {package: used - MAY_IMPORT[package] - {"__version__"} for package, used in graph.items()}
+    assert not {package: used for package, used in beyond.items() if used}
+    graphlib.TopologicalSorter(graph).prepare()  # It raises on a cycle.
+
+
+def test_what_runs_and_reports_episodes_knows_no_particular_market():
+    names = {name for path in IMPORTS if path.parts[0] in ("experiment", "runner", "report") for name in IMPORTS[path]}
+    assert {name.split(".")[2] for name in names if name.startswith("contract_bandits.markets.")} == {"base"}
+
+
+def test_no_modules_import_each_other():
+    modules = {".".join(("contract_bandits", *path.with_suffix("").parts)): names for path, names in IMPORTS.items()}
+    graph = {
+        module: {used for name in names for used in (name, name.rpartition(".")[0]) if used in modules}
+        for module, names in modules.items()
+    }
+    assert "contract_bandits.markets.segmented" in graph["contract_bandits.markets.varying"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert names["Context"] == 1 and not [name for name, count in names.items() if count > 1]
 
 
 def test_only_the_runner_imports_hydra():

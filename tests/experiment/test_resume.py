@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import ALGOS, FIXTURES, setup
+from support import ALGOS, FIXTURES, refused, setup
 
 from contract_bandits import Learner, Offer, Problem, UserError
 from contract_bandits.experiment import checkpoint, episode, log
@@ -17,6 +17,9 @@ from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.runs import load_groups
 
 QUICKER = {"botorch": {"random_rounds": 106}}
+# These run the class of another config, or are wrappers that the tests of segments and of returning people resume.
+REPEATS = ("outcome_gp", "pooled", "restarted", "separate", "no_cuts", "hgpucb_rbf", "hgpucb_suite")
+LEARNERS = [pytest.param(*algo.values, marks=pytest.mark.slow) if algo.values[0] in REPEATS else algo for algo in ALGOS]
 
 
 class Stop(Exception):
@@ -45,17 +48,27 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
 
 
-@pytest.mark.parametrize("algo", ALGOS)
+@pytest.fixture(scope="module", params=LEARNERS)
+def interrupted(request, tmp_path_factory):
+    """A setup, the folder of an episode of it that stopped after 80 of 110 rounds, and the log of a whole one."""
+    chosen = setup(request.param, 110, **QUICKER.get(request.param, {}))
+    stopped, whole = tmp_path_factory.mktemp("stopped"), tmp_path_factory.mktemp("whole")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
+        with pytest.raises(Stop):
+            run(chosen, stopped, stop_after=80)
+        return chosen, stopped, run(chosen, whole)[0]
+
+
 @pytest.mark.parametrize("damage", ["none", "checkpoint", "piece"])
-def test_a_resumed_episode_equals_an_uninterrupted_one(algo, damage, tmp_path):
-    chosen, folder = setup(algo, 110, **QUICKER.get(algo, {})), tmp_path / "resumed"
-    with pytest.raises(Stop):
-        run(chosen, folder, stop_after=80)
+def test_a_resumed_episode_equals_an_uninterrupted_one(interrupted, damage, tmp_path):
+    chosen, stopped, whole = interrupted
+    folder = shutil.copytree(stopped, tmp_path / "resumed")
     if damage != "none":
         (folder / "partial" / ("checkpoint.npz" if damage == "checkpoint" else "piece-000001")).write_bytes(b"torn")
     resumed, simulated = run(chosen, folder)
     assert simulated == (85 if damage == "piece" else 35)
-    assert resumed == run(chosen, tmp_path / "whole")[0]
+    assert resumed == whole
     assert [path.name for path in folder.iterdir()] == [log.LOG_NAME]
 
 
@@ -66,7 +79,7 @@ def test_a_checkpoint_spares_the_replay(algo, tmp_path, monkeypatch):
         run(chosen, tmp_path, stop_after=55)
     resumed, asked = episode.Episode(chosen, chosen.market(), 0, tmp_path), []
     ask = type(resumed.learner).ask
-    monkeypatch.setattr(type(resumed.learner), "ask", lambda self: asked.append(1) or ask(self))
+    monkeypatch.setattr(type(resumed.learner), "ask", lambda self, **told: asked.append(1) or ask(self, **told))
     resumed.run(1e9, lambda _: None)
     table, _ = log.read(tmp_path / log.LOG_NAME)
     assert len(asked) == len(table) - 50 and sum(table["agents"].to_pylist()) == 303
@@ -205,6 +218,7 @@ def test_log_format_1_opens(tmp_path):
     assert group.final("regret") == pytest.approx(frame["regret"] @ frame["agents"])
 
 
+@pytest.mark.fixed_seeds
 def test_unfinished_work_of_format_1_goes_on(tmp_path):
     shutil.copytree(FIXTURES / "partial-1", tmp_path / "partial")
     learner = setup("fixed").learner_for(Problem([0, 1], [1, 1]), episode.generators(0)[0])
@@ -216,5 +230,5 @@ def test_unfinished_work_of_format_1_goes_on(tmp_path):
 def test_a_log_from_a_later_release_is_refused_by_version(tmp_path):
     table = pq.read_table(FIXTURES / "log-1.parquet")
     log.write(tmp_path / "log", [table.schema], [table], {"format_version": 99})
-    with pytest.raises(UserError, match="format version 99"):
+    with refused("newer_format", naming=[99]):
         log.read(tmp_path / "log")

@@ -1,5 +1,6 @@
 """Segments and drift through the runner: the log, resuming, the summary and the plots."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,24 +11,25 @@ from support import ROOT, config, run_episode, setup
 from contract_bandits import load_results, load_summary
 from contract_bandits.experiment import episode, log
 
-BOTH = ("env=change", "+env@env.before=segments", "+env@env.after=threshold", "env.after.threshold=0.7", "env.at=200")
+BOTH = ("env=change", "+env@env.before=segments", "+env@env.after=threshold", "env.after.threshold=0.7")
 
 
 @pytest.mark.parametrize(
     ("algo", "settings"), [("outcome_bayes", {"drift": True}), ("hgpucb", {}), ("separate", {}), ("restarted", {})]
 )
-@pytest.mark.parametrize("checkpoint", ["kept", "lost"])
-def test_a_resumed_episode_equals_an_uninterrupted_one(algo, settings, checkpoint, tmp_path, monkeypatch):
-    monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 25)
-    chosen = replace(setup(algo, 400, "agents", **settings), env=config(*BOTH).env)
+@pytest.mark.parametrize("agents", [80, pytest.param(400, marks=pytest.mark.slow)])
+def test_a_resumed_episode_equals_an_uninterrupted_one(algo, settings, agents, tmp_path, monkeypatch):
+    monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", agents // 16)
+    chosen = replace(setup(algo, agents, "agents", **settings), env=config(*BOTH, f"env.at={agents // 2}").env)
+    whole, _ = run_episode(chosen, tmp_path / "whole")
     with pytest.raises(InterruptedError):
-        run_episode(chosen, tmp_path / "resumed", stop_after=330)
-    saved = tmp_path / "resumed" / "partial" / "checkpoint.npz"
-    assert saved.exists() == (algo in ("outcome_bayes", "hgpucb"))
-    if checkpoint == "lost":
-        saved.unlink(missing_ok=True)
-    resumed, from_agents = run_episode(chosen, tmp_path / "resumed")
-    assert resumed == run_episode(chosen, tmp_path / "whole")[0] and from_agents >= 250
+        run_episode(chosen, tmp_path / "kept", stop_after=0.825 * agents)
+    assert (tmp_path / "kept/partial/checkpoint.npz").exists() == (algo in ("outcome_bayes", "hgpucb"))
+    assert (tmp_path / "kept/partial/market.npz").exists()
+    shutil.copytree(tmp_path / "kept", tmp_path / "lost", ignore=shutil.ignore_patterns("*.npz"))
+    for checkpoints in ("kept", "lost"):
+        resumed, from_agents = run_episode(chosen, tmp_path / checkpoints)
+        assert resumed == whole and from_agents >= 0.625 * agents
 
 
 def test_the_log_the_summary_and_the_plots_go_by_segment(cli):
@@ -64,7 +66,7 @@ def test_any_markets_can_be_mixed_from_the_command_line(cli):
     status, output, _ = cli("run", "algo=separate", "algo@algo.learner=grid_ucb", "env=mix", *parts, "horizon=20")
     assert status == 0 and "Thornton" in output and set(load_results("outputs")["segment"]) == {0, 1}
     status, _, errors = cli("run", "env=mix", *parts, "env.shares=[0.5,0.6]")
-    assert status == 2 and "env.shares: should add up to 1" in errors
+    assert status == 2 and "env.shares: " in errors and "1.1" in errors
 
 
 @pytest.mark.parametrize(

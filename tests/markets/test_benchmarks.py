@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from support import market, reference
+from support import market, reference, refused
 
-from contract_bandits import UserError, load_summary
+from contract_bandits import load_summary
 from contract_bandits.markets.finite import FiniteMarket
 from contract_bandits.markets.published import STUDIES
 from contract_bandits.theory.optimum import best_linear_contract
@@ -82,7 +82,7 @@ def test_linear_contracts_lose_a_factor_of_up_to_n_on_the_equal_revenue_family(a
 
 
 def test_an_instance_past_the_precision_of_a_tie_is_refused():
-    with pytest.raises(UserError, match="past the limit"):
+    with refused("too_large", "epsilon"):
         market("instance", actions=20, epsilon=0.1)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import market, start
+from support import market, refused, start
 
-from contract_bandits import Learner, Market, Offer, UserError
+from contract_bandits import Learner, Market, Offer
 from contract_bandits.experiment.components import build
 from contract_bandits.experiment.fingerprint import fingerprint
 from contract_bandits.experiment.loop import play
@@ -125,25 +125,25 @@ def test_a_part_that_knows_no_truth_leaves_only_its_own_regret_unknown():
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "kind", "key", "facts"),
     [
-        ({"shares": [0.5, 0.4]}, "add up to 0.9"),
-        ({"shares": [1]}, "one number for each"),
-        ({"shares": [1.5, -0.5]}, "greater than or equal to 0"),
-        ({"shares": {"a": 0.5, "c": 0.5}}, "should name the markets a, b"),
-        ({"shares": [0.7, 0.3], "order": "in_turn"}, "needs equal shares"),
-        ({"copies": 51}, "102 segments, and the limit is 100"),
-        ({"markets": {}}, "is empty"),
-        ({"markets": {"a": LOW, "b": CrowdMarket()}}, "markets.b.*same outcome_values"),
+        ({"shares": [0.5, 0.4]}, "wrong_sum", "shares", [0.9]),
+        ({"shares": [1]}, "wrong_length", "shares", ["a, b"]),
+        ({"shares": [1.5, -0.5]}, "bad_value", "shares[1]", [-0.5]),
+        ({"shares": {"a": 0.5, "c": 0.5}}, "bad_value", "shares", ["a, b", "a, c"]),
+        ({"shares": [0.7, 0.3], "order": "in_turn"}, "bad_value", "order", ["random"]),
+        ({"copies": 51}, "too_large", "markets", [102, 100]),
+        ({"markets": {}}, "missing_setting", "markets", []),
+        ({"markets": {"a": LOW, "b": CrowdMarket()}}, "unlike_parts", "markets.b", ["outcome_values"]),
     ],
 )
-def test_a_bad_mix_is_refused(settings, message):
-    with pytest.raises(UserError, match=message):
+def test_a_bad_mix_is_refused(settings, kind, key, facts):
+    with refused(kind, key, facts):
         Mix(**{"markets": {"a": LOW, "b": HIGH}} | settings)
 
 
 def test_a_change_cannot_alter_the_number_of_segments():
-    with pytest.raises(UserError, match="has 3 segments, and `before` has 2"):
+    with refused("unlike_parts", "after", [3, 2]):
         Changing(before=Mix(markets=[LOW, HIGH]), after=Mix(markets=[LOW], copies=3), at=1)
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
-from support import market
+from support import market, refused
 
-from contract_bandits import UserError
 from contract_bandits.markets.finite import FiniteMarket
 
 TWO_TYPES = {"costs": [[0, 0.1, 0.2], [0, 0.3, 0.35]], "type_shares": [0.3, 0.7]}
@@ -133,17 +132,17 @@ def test_the_suite_s_halves_differ_and_cover_the_promised_range():
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("settings", "kind", "key", "facts"),
     [
-        ({"production": [[0.5, 0.4], [0, 1], [0, 1]]}, r"production\[0\]: probabilities sum to 0.9"),
-        ({"production": [[1, 0], [1], [0, 1]]}, "rows differ"),
-        ({"costs": [0, float("nan"), 0]}, r"costs\[1\]: should be a finite number"),
-        ({"outcome_values": [0, 0.5, 1]}, "outcome_values: has 3 entries"),
-        ({"outcome_values": [0, -9]}, r"outcome_values\[1\]: should be greater than or equal to 0"),
-        ({"type_shares": [0.5, 0.5]}, "type_shares: has 2 entries for 1"),
-        ({"production": [[1, 0]] * 501, "costs": [0] * 501}, "501 actions are past the limit"),
+        ({"production": [[0.5, 0.4], [0, 1], [0, 1]]}, "wrong_sum", "production[0]", [0.9]),
+        ({"production": [[1, 0], [1], [0, 1]]}, "wrong_length", "production", []),
+        ({"costs": [0, float("nan"), 0]}, "bad_value", "costs[1]", ["finite"]),
+        ({"outcome_values": [0, 0.5, 1]}, "wrong_length", "outcome_values", [3]),
+        ({"outcome_values": [0, -9]}, "bad_value", "outcome_values[1]", [-9]),
+        ({"type_shares": [0.5, 0.5]}, "wrong_length", "type_shares", [2, 1]),
+        ({"production": [[1, 0]] * 501, "costs": [0] * 501}, "too_large", "production", ["501 actions"]),
     ],
 )
-def test_bad_tables_are_named(settings, message):
-    with pytest.raises(UserError, match=message):
+def test_bad_tables_are_named(settings, kind, key, facts):
+    with refused(kind, key, facts):
         market("highlow", **settings)

@@ -32,11 +32,12 @@ def errors_under(group: str) -> Iterator[None]:
 def target_of(config: Config) -> Callable[..., Any]:
     """Import the class or function that the config names."""
     if not isinstance(config.get(TARGET), str):
-        raise SettingError(TARGET, "is required: the dotted name of a class, such as my_module.MyClass")
+        complaint = "is required: the dotted name of a class, such as my_module.MyClass"
+        raise SettingError(TARGET, complaint, kind="missing_setting")
     try:
         return pkgutil.resolve_name(config[TARGET])
     except (ImportError, AttributeError) as error:
-        raise SettingError(TARGET, f"cannot import {config[TARGET]}: {error}") from None
+        raise SettingError(TARGET, f"cannot import {config[TARGET]}: {error}", kind="bad_target") from None
 
 
 def part_settings(target: Any) -> tuple[str, ...]:

@@ -68,7 +68,7 @@ class Job:
                     if isinstance(from_scheduler, SystemExit):  # The job has been requeued.
                         raise from_scheduler from None
                     if from_scheduler is not None:  # It has timed out for the last time.
-                        return self._fail_unfinished(UserError(OUT_OF_TIME)) | failures
+                        return self._fail_unfinished(UserError(OUT_OF_TIME, kind="out_of_time")) | failures
                     failures[folder] = record_failure(folder, error)
         return failures
 
@@ -77,7 +77,8 @@ class Job:
         try:
             # A copy has no cached id, so it hashes the files as they are now.
             if dataclasses.replace(self.setup).settings_id != self.setup.settings_id:
-                raise UserError("an input file or your code changed after the launch; run the command again")
+                message = "an input file or your code changed after the launch; run the command again"
+                raise UserError(message, kind="changed_input")
             market = self.setup.market()
             with threadpool_limits(1):
                 if not has_arrivals(market):  # Then there is none until somebody has arrived.

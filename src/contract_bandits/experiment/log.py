@@ -29,7 +29,7 @@ def joint_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
     try:
         return pa.unify_schemas(schemas, promote_options="permissive")
     except pa.ArrowException as error:
-        raise UserError(f"a diagnostic must keep one type in all rounds ({error})") from None
+        raise UserError(f"a diagnostic must keep one type in all rounds ({error})", kind="bad_diagnostic") from None
 
 
 def _as_json(value: Any) -> Any:
@@ -37,7 +37,8 @@ def _as_json(value: Any) -> Any:
     if not hasattr(value, "tolist"):
         raise UserError(
             f"the log's metadata cannot hold the {type(value).__name__} {value!r:.80}; "
-            "describe() and check_of_fit() may give only numbers, text, arrays, lists and dicts"
+            "describe() and check_of_fit() may give only numbers, text, arrays, lists and dicts",
+            kind="bad_metadata",
         )
     return value.tolist()
 
@@ -75,8 +76,10 @@ def read(path: Path, columns: list[str] | None = None) -> tuple[pa.Table, dict[s
                 return file.read(columns, use_threads=False), metadata
     except (OSError, KeyError, ValueError, TypeError, pa.ArrowException) as error:
         cause = "it has no contract-bandits metadata" if isinstance(error, KeyError) else str(error).partition("\n")[0]
-        raise UserError(f"{path} is damaged ({cause}); delete it and run its command again") from None
-    raise UserError(f"{path} has format version {metadata['format_version']}; upgrade contract-bandits")
+        message = f"{path} is damaged ({cause}); delete it and run its command again"
+        raise UserError(message, kind="damaged_file") from None
+    message = f"{path} has format version {metadata['format_version']}; upgrade contract-bandits"
+    raise UserError(message, kind="newer_format")
 
 
 def _check_whole(file: pq.ParquetFile, document: bytes) -> None:

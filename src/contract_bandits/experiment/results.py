@@ -25,7 +25,8 @@ def find_logs(root: Path) -> list[Path]:
     require_folder(root)
     paths = sorted(folder / log.LOG_NAME for folder, files in walk(root) if log.LOG_NAME in files)
     if not paths:
-        raise UserError(f"{root} holds no finished episode ({log.LOG_NAME}); give the folder that a run named")
+        message = f"{root} holds no finished episode ({log.LOG_NAME}); give the folder that a run named"
+        raise UserError(message, kind="no_episodes")
     return paths
 
 

@@ -53,9 +53,8 @@ def rounds_table(rounds: Sequence[Round], first_round: int, labels: dict[str, An
     extras = [_extra_columns(row) for row in rounds]
     for name in dict.fromkeys(itertools.chain.from_iterable(extras)):
         if name in columns:
-            raise UserError(
-                f"the diagnostic {name!r} would replace a fixed log column; rename it", kind="bad_diagnostic"
-            )
+            message = f"the diagnostic {name!r} would replace a fixed log column; rename it"
+            raise UserError(message, kind="bad_diagnostic")
         columns[name] = _diagnostic_column(name, [row.get(name) for row in extras])
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 

@@ -86,5 +86,6 @@ def _subclass(config: Config, base: type) -> Any:
     """The config's target, which must be a subclass of `base`."""
     target = target_of(config)
     if not (inspect.isclass(target) and issubclass(target, base)):
-        raise SettingError("_target_", f"{config['_target_']} must subclass contract_bandits.{base.__name__}")
+        complaint = f"{config['_target_']} must subclass contract_bandits.{base.__name__}"
+        raise SettingError("_target_", complaint, kind="bad_target")
     return target

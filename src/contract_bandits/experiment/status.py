@@ -40,5 +40,5 @@ def survey(root: Path) -> list[EpisodeStatus]:
     require_folder(root)
     folders = [folder for folder, files in walk(root) if folder.name.startswith("seed-") or log.LOG_NAME in files]
     if not folders:
-        raise UserError(f"{root} holds no episodes")
+        raise UserError(f"{root} holds no episodes", kind="no_episodes")
     return [episode_status(folder) for folder in sorted(folders)]

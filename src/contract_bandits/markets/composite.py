@@ -10,6 +10,7 @@ from pydantic import Field
 from contract_bandits.exceptions import SettingError
 from contract_bandits.markets.blend import Blend
 from contract_bandits.markets.segmented import CompositeMarket, InnerMarket, Phase, as_composite
+from contract_bandits.messages import Message, Setting
 from contract_bandits.protocol import MAX_SEGMENTS, Floats, Market
 from contract_bandits.support.validation import Count, NonNegative, checked
 
@@ -56,17 +57,20 @@ class Mix(CompositeMarket):
         entries = markets.items() if isinstance(markets, dict) else enumerate(markets)
         named = {str(key): market for key, market in entries}
         if not named:
-            raise SettingError("markets", "is empty; add each one as in +env@env.markets.home=highlow")
+            complaint = "is empty; add each one as in +env@env.markets.home=highlow"
+            raise SettingError("markets", complaint, kind="missing_setting")
         weights = _checked_shares(shares, list(named))
         composites = {name: as_composite(market, f"markets.{name}") for name, market in named.items()}
         segment_count = copies * sum(len(part.names) for part in composites.values())
         if segment_count > MAX_SEGMENTS:
-            raise SettingError("markets", f"make {segment_count} segments, and the limit is {MAX_SEGMENTS}")
+            complaint = f"make {segment_count} segments, and the limit is {MAX_SEGMENTS}"
+            raise SettingError("markets", complaint, kind="too_large")
 
         phases = _mixed_phases(list(composites.values()), weights, copies)
         in_turn = order == "in_turn"
         if in_turn and any(np.ptp(phase.shares) > SHARE_TOLERANCE for phase in phases):
-            raise SettingError("order", "in_turn needs equal shares; use order=random")
+            complaint = Message("in_turn needs equal shares; use {mend}", mend=Setting("order", "random"))
+            raise SettingError("order", complaint)
         parts = {f"markets.{name}": market for name, market in named.items()}
         super().__init__(parts, _segment_names(composites, copies), phases, in_turn)
 
@@ -81,9 +85,10 @@ def _checked_shares(given: dict[Any, float] | list[float] | None, names: list[st
             raise SettingError("shares", f"should name the markets {', '.join(names)} (got {', '.join(by_name)})")
         given = [by_name[name] for name in names]
     if len(given) != len(names):
-        raise SettingError("shares", f"should be one number for each of {', '.join(names)} (got {len(given)})")
+        complaint = f"should be one number for each of {', '.join(names)} (got {len(given)})"
+        raise SettingError("shares", complaint, kind="wrong_length")
     if abs(sum(given) - 1) > SHARE_TOLERANCE:
-        raise SettingError("shares", f"should add up to 1, but {given} add up to {sum(given):.6g}")
+        raise SettingError("shares", f"should add up to 1, but {given} add up to {sum(given):.6g}", kind="wrong_sum")
     return np.array(given) / sum(given)
 
 
@@ -139,7 +144,8 @@ class Changing(CompositeMarket):
         new = as_composite(after, "after")
         names = max(old.names, new.names, key=len)
         if len(old.names) not in (1, len(names)) or len(new.names) not in (1, len(names)):
-            raise SettingError("after", f"has {len(new.names)} segments, and `before` has {len(old.names)}")
+            complaint = f"has {len(new.names)} segments, and `before` has {len(old.names)}"
+            raise SettingError("after", complaint, kind="unlike_parts")
         phases = _changing_phases(old, new, _ramp_edges(at, over))
         in_turn = all(part.in_turn for part in (old, new) if len(part.names) == len(names))
         super().__init__({"before": before, "after": after}, names, phases, in_turn)

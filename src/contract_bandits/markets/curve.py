@@ -205,13 +205,14 @@ class RecordedMarket(CurveMarket):
         options: ResponseOptions,
     ) -> None:
         if file is None:
-            raise SettingError("file", "is required: a table of payments and outcomes, or a campaign's export")
+            complaint = "is required: a table of payments and outcomes, or a campaign's export"
+            raise SettingError("file", complaint, kind="missing_setting")
         responses = read_responses(Path(file).expanduser(), options)
         notes: list[str] = [*responses.notes]
         used = responses.offered > 0
         amounts, point_of_row = np.unique(responses.payments[used], return_inverse=True)
         if len(amounts) < 2:
-            raise UserError(f"{file} needs outcomes at two or more payments to give a curve")
+            raise UserError(f"{file} needs outcomes at two or more payments to give a curve", kind="too_few_payments")
         if len(amounts) > MAX_POINTS:
             people_by_amount = np.bincount(point_of_row, responses.offered[used])
             point_of_row = _pool_neighbours(people_by_amount)[point_of_row]

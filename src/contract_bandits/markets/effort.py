@@ -45,7 +45,11 @@ class EffortMarket(KnownMarket):
     ) -> None:
         for key, row in (("idle", idle), ("diligent", diligent)):
             if len(row) != len(outcome_values):
-                raise SettingError(key, f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values")
+                raise SettingError(
+                    key,
+                    f"has {len(row)} entries, but there are {len(outcome_values)} outcome_values",
+                    kind="wrong_length",
+                )
         if (1 + noise_sd) / curvature > MAX_UNCLIPPED_EFFORT:
             raise SettingError(
                 "curvature", f"should be at least (1 + noise_sd) / {MAX_UNCLIPPED_EFFORT:g}, or no digit is left"

@@ -87,7 +87,8 @@ class FiniteMarket(KnownMarket):
         m = self.production.shape[2]
         for key, row in (("outcome_values", self._values), ("max_payments", self._max_payments)):
             if len(row) != m:
-                raise SettingError(key, f"has {len(row)} entries, but production has {m} outcomes in a row")
+                complaint = f"has {len(row)} entries, but production has {m} outcomes in a row"
+                raise SettingError(key, complaint, kind="wrong_length")
         # Normal quantiles let one array of normal draws decide an agent's type, costs and outcome.
         self._type_quantiles = ndtri(np.minimum(self.type_shares.cumsum()[:-1], 1.0))
         self._outcome_quantiles = ndtri(np.minimum(self.production.cumsum(axis=2)[:, :, :-1], 1.0))
@@ -195,7 +196,7 @@ def _rectangular(key: str, rows: list) -> Floats:
     try:
         table = np.array(rows, dtype=float)
     except ValueError:
-        raise SettingError(key, "its rows differ in length") from None
+        raise SettingError(key, "its rows differ in length", kind="wrong_length") from None
     if table.size == 0:
         raise SettingError(key, "is empty")
     return table
@@ -208,7 +209,8 @@ def normalised(key: str, probabilities: Floats) -> Floats:
     if len(wrong_rows):
         index = tuple(wrong_rows[0])
         subscripts = "".join(f"[{position}]" for position in index)
-        raise SettingError(key + subscripts, f"probabilities sum to {sums[index][0]:.8g}; they must sum to 1")
+        complaint = f"probabilities sum to {sums[index][0]:.8g}; they must sum to 1"
+        raise SettingError(key + subscripts, complaint, kind="wrong_sum")
     return probabilities / sums
 
 
@@ -226,11 +228,13 @@ def _agent_tables(production: list, costs: list, shares: list[float] | None) -> 
     _require_at_most(MAX_ACTIONS, n, "actions")
     _require_at_most(MAX_TYPES, types, "types")
     if cost_table.shape[1] != n:
-        raise SettingError("costs", f"has {cost_table.shape[1]} entries, but production has {n} actions (rows)")
+        complaint = f"has {cost_table.shape[1]} entries, but production has {n} actions (rows)"
+        raise SettingError("costs", complaint, kind="wrong_length")
     if len(probabilities) not in (1, types) or len(cost_table) not in (1, types):
-        raise SettingError("costs", f"has {len(cost_table)} agent types, but production has {len(probabilities)}")
+        complaint = f"has {len(cost_table)} agent types, but production has {len(probabilities)}"
+        raise SettingError("costs", complaint, kind="wrong_length")
     if shares is not None and len(shares) != types:
-        raise SettingError("type_shares", f"has {len(shares)} entries for {types} agent types")
+        raise SettingError("type_shares", f"has {len(shares)} entries for {types} agent types", kind="wrong_length")
 
     type_shares = np.full(types, 1 / types) if shares is None else normalised("type_shares", np.array(shares))
     return np.broadcast_to(probabilities, (types, n, m)), np.broadcast_to(cost_table, (types, n)), type_shares
@@ -238,4 +242,4 @@ def _agent_tables(production: list, costs: list, shares: list[float] | None) -> 
 
 def _require_at_most(limit: int, count: int, noun: str) -> None:
     if count > limit:
-        raise SettingError("production", f"{count} {noun} are past the limit of {limit}")
+        raise SettingError("production", f"{count} {noun} are past the limit of {limit}", kind="too_large")

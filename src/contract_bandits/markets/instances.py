@@ -41,7 +41,8 @@ NOT_MONOTONE = Instance(
 def equal_revenue(actions: int, epsilon: float) -> Instance:
     """Action i has one sure outcome, worth ε^-i, and costs so much that no linear contract earns more than 1."""
     if (actions - 1) * np.log(1 / epsilon) > np.log(MAX_VALUE_RATIO):
-        raise SettingError("epsilon", f"to the power of 1 - actions is past the limit of {MAX_VALUE_RATIO:,.0f}")
+        complaint = f"to the power of 1 - actions is past the limit of {MAX_VALUE_RATIO:,.0f}"
+        raise SettingError("epsilon", complaint, kind="too_large")
     ranks = np.arange(actions)
     values = epsilon ** -ranks.astype(float)
     return Instance(

@@ -78,7 +78,7 @@ class Draws(Generic[T]):
         return self._current
 
 
-class Worths:
+class OfferWorths:
     """What offers are worth, and what the best contract for them earns. Here all are worth the market's own values.
 
     In its methods, `first` is the number of agents before a round, and `market` is one of a phase's.
@@ -143,7 +143,7 @@ class CompositeMarket(Market):
         self.phases = phases
         self.in_turn = in_turn
         self.starts = [phase.start for phase in phases]
-        self.worths = Worths()
+        self.worths = OfferWorths()
         self.rounds_played = 0
         self.agents_played = 0
         self._told: frozenset[str] | None = None  # None until an episode starts.
@@ -310,9 +310,8 @@ def _require_same(what: str, by_key: dict[str, Any]) -> None:
     for key, value in others:
         same = value == first or (isinstance(value, list) and np.allclose(value, first, rtol=0, atol=1e-9))
         if not same:
-            raise SettingError(
-                key, f"must have the same {what} as {first_key}, but has {value} against {first}", kind="unlike_parts"
-            )
+            complaint = f"must have the same {what} as {first_key}, but has {value} against {first}"
+            raise SettingError(key, complaint, kind="unlike_parts")
 
 
 def _has_costly_values(market: Market) -> bool:

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from contract_bandits.markets.base import KnownMarket
 from contract_bandits.markets.blend import Blend
-from contract_bandits.markets.segmented import Cohort, CompositeMarket, Draws, InnerMarket, Worths, as_composite
+from contract_bandits.markets.segmented import Cohort, CompositeMarket, Draws, InnerMarket, OfferWorths, as_composite
 from contract_bandits.protocol import Floats, Market, Optimum
 from contract_bandits.support.validation import Count, checked
 from contract_bandits.theory.optimum import search_optimum
@@ -76,7 +76,7 @@ class VaryingValues(CompositeMarket):
         return description | {"notes": [*description["notes"], note]}
 
 
-class VaryingWorths(Worths):
+class VaryingWorths(OfferWorths):
     """Stretches a `market`'s values by a random factor for each offer. `VaryingValues` explains the settings."""
 
     vary = True
