@@ -12,6 +12,9 @@ LOCK := scripts/locks/main.txt
 BENCH_LOCK := scripts/locks/bench.txt
 NEXT_LOCK := scripts/locks/hydra-next.txt
 OLDEST_LOCK := scripts/locks/oldest.txt
+# Pytest leaves out the tests that are marked slow, unless it is given SLOW_TOO.
+PARALLEL := -q -n auto --maxprocesses 4 --dist worksteal
+SLOW_TOO := -m ''
 
 .PHONY: run figures docs test test-all test-quick lint coverage test-oldest test-slurm test-hydra-next test-peers bench bench-release lock
 
@@ -25,10 +28,10 @@ docs: $(VENV)/.ready-dev
 	$(BIN)/python scripts/manual/build.py site
 
 test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 test-all: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m '' $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(SLOW_TOO) $(ARGS)
 
 # For use between edits: the files of tests that run no long episode and start few processes.
 QUICK := tests/test_layout.py tests/test_stable_names.py tests/gp/test_posterior.py tests/markets/test_truth.py \
@@ -38,7 +41,7 @@ QUICK := tests/test_layout.py tests/test_stable_names.py tests/gp/test_posterior
 	tests/report/test_frames.py tests/charging/test_charging.py tests/cli/test_compose.py
 test-quick: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
-	$(BIN)/pytest -q -n auto --maxprocesses 4 $(QUICK) $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(QUICK) $(ARGS)
 
 lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
@@ -47,24 +50,24 @@ lint: $(VENV)/.ready-dev
 
 coverage: $(VENV)/.ready-dev
 	$(BIN)/coverage erase
-	$(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/coverage run -m pytest $(PARALLEL) $(SLOW_TOO) $(ARGS)
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage report
 
 # The tests on the oldest libraries that pyproject.toml allows. Those need the oldest Python too.
 test-oldest: $(OLDEST)/.ready
-	$(OLDEST)/bin/pytest -q -n auto --maxprocesses 4 $(ARGS)
+	$(OLDEST)/bin/pytest $(PARALLEL) $(SLOW_TOO) $(ARGS)
 
 test-slurm: $(VENV)/.ready
 	bash scripts/throwaway_slurm.sh $(BIN)/python scripts/check_slurm.py
 
 # The runner's tests on Hydra 1.4's release candidate, which pyproject.toml does not allow yet.
 test-hydra-next: $(NEXT)/.ready
-	$(NEXT)/bin/pytest -q -n auto --maxprocesses 4 tests/cli $(ARGS)
+	$(NEXT)/bin/pytest $(PARALLEL) $(SLOW_TOO) tests/cli $(ARGS)
 
 # The learners that wrap BoTorch and a current Optuna.
 test-peers: $(BENCH)/.ready
-	$(BENCH)/bin/pytest -q tests/learners tests/experiment -k 'botorch or optuna' $(ARGS)
+	$(BENCH)/bin/pytest -q $(SLOW_TOO) tests/learners tests/experiment -k 'botorch or optuna' $(ARGS)
 
 bench: $(BENCH)/.ready
 	$(BENCH)/bin/python scripts/bench/learners.py $(ARGS)

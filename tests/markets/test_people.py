@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import market, reference
+from support import market, reference, refused
 
-from contract_bandits import UserError, load_results
+from contract_bandits import load_results
 from contract_bandits.campaign import Campaign
 from contract_bandits.markets.curve import RecordedMarket
 from contract_bandits.markets.people import SHAPES
@@ -112,19 +112,19 @@ def test_a_campaign_s_export_gives_its_counts_and_its_value(recorded, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "kind", "key", "facts"),
     [
-        ("a,b\n1,0", "payment_column"),
-        ("payment,accepted\n1,0\n1,1", "two or more payments"),
-        ("payment,accepted\n0,0\n-1,1", "line 3: '-1' under 'payment' is not a payment"),
-        ("payment,accepted\n0,20\n1,30", "offered_column"),
-        ("payment,outcome\n0,red\n1,blue", "success: .* choose from blue, red"),
-        ("payment,bonus,outcome\n0,0,1\n1,1,0", "payment_column: .* choose from payment, bonus"),
-        ("payment,n\n0,20\n1,30", "no column of outcomes"),
+        ("a,b\n1,0", "missing_column", None, ["payment_column"]),
+        ("payment,accepted\n1,0\n1,1", "too_few_payments", None, []),
+        ("payment,accepted\n0,0\n-1,1", "bad_row", None, ["line 3", "'-1'", "'payment'"]),
+        ("payment,accepted\n0,20\n1,30", "bad_row", None, ["offered_column"]),
+        ("payment,outcome\n0,red\n1,blue", "ambiguous", "success", ["blue, red"]),
+        ("payment,bonus,outcome\n0,0,1\n1,1,0", "ambiguous", "payment_column", ["payment, bonus"]),
+        ("payment,n\n0,20\n1,30", "missing_column", None, ["outcomes"]),
     ],
 )
-def test_what_a_file_leaves_open_is_named(recorded, text, message):
-    with pytest.raises(UserError, match=message):
+def test_what_a_file_leaves_open_is_named(recorded, text, kind, key, facts):
+    with refused(kind, key, facts):
         recorded(text)
 
 
@@ -155,7 +155,7 @@ def test_a_column_of_those_who_declined_is_not_the_number_offered(recorded, head
 
 
 def test_an_n_beside_yes_may_be_either_so_it_is_asked(recorded):
-    with pytest.raises(UserError, match="offered_column: set it to n if"):
+    with refused("ambiguous", "offered_column"):
         recorded("payment,yes,N\n0,10,90\n1,40,60")
     assert recorded("payment,yes,N\n0,10,90\n1,40,60", offered_column="N").offered.tolist() == [90, 60]
 
@@ -178,5 +178,5 @@ def test_several_outcomes_may_count_as_success(recorded, success):
 
 
 def test_more_people_than_there_are_is_refused(recorded):
-    with pytest.raises(UserError, match="line 2: '99999999999999999999' under 'n' is not a number of people"):
+    with refused("bad_row", naming=["line 2", "'99999999999999999999'", "'n'"]):
         recorded("payment,Y,N\n0,11,99999999999999999999\n1,5,5")

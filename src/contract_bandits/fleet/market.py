@@ -118,6 +118,8 @@ class SegmentedFleet(CompositeMarket):
     The tiers have the same values in every segment, as a learner must be told one list of them.
     """
 
+    state_fields = CompositeMarket.state_fields
+
     def __init__(self, fleet: Fleet, parts: dict[str, Market]) -> None:
         shares = np.array([np.mean(selected) for selected in fleet.segments.values()])
         only_phase = Phase(0, shares, tuple(parts.values()))
