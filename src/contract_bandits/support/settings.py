@@ -22,6 +22,7 @@ from contract_bandits.exceptions import require_known
 from contract_bandits.support.validation import explain
 
 T = TypeVar("T")
+ADDED: dict[str, Any] = {"added": True}
 
 
 def setting(default: Any, explanation: str, *, added: bool = False) -> Any:
@@ -29,7 +30,7 @@ def setting(default: Any, explanation: str, *, added: bool = False) -> Any:
 
     Mark as `added` a setting that a released learner or market gains, if its default leaves their results as they were.
     """
-    return Field(default, description=explanation, json_schema_extra={"added": True} if added else None)
+    return Field(default, description=explanation, json_schema_extra=ADDED if added else None)
 
 
 class Settings(BaseModel):
@@ -55,7 +56,8 @@ class Settings(BaseModel):
     @classmethod
     def added(cls) -> dict[str, Any]:
         """The default of each `added` setting. As a class's `added_settings`, it keeps finished episodes' ids."""
-        return {key: field.default for key, field in cls.model_fields.items() if field.json_schema_extra}
+        fields = cls.model_fields.items()
+        return {key: field.default for key, field in fields if field.json_schema_extra == ADDED}
 
     @classmethod
     def among(cls, settings: "Settings", prefix: str = "") -> Self:
