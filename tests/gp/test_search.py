@@ -112,5 +112,6 @@ def test_a_checkpoint_with_many_contracts_goes_on_to_the_last_bit(tmp_path):
             twin.tell(row.contract, row.outcome_counts)
 
 
+@pytest.mark.slow
 def test_the_main_job_averages_at_least_0_435():
     assert average_utility("hgpucb", market("highlow"), 1000, range(30)) >= 0.435

@@ -78,6 +78,7 @@ def test_zooming_averages_0_30_on_highlow():
     assert average_utility("zooming", market("highlow"), 1000, range(10)) >= 0.30
 
 
+@pytest.mark.slow
 def test_zooming_beats_grid_ucb_on_a_fine_mesh():
     zooming, grid = (
         average_utility(algo, market("crowd"), 5000, range(5), mesh=0.02) for algo in ("zooming", "grid_ucb")

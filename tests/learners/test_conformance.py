@@ -8,7 +8,16 @@ from support import ALGOS, config, market, refused, setup, start
 
 from contract_bandits.experiment.components import TARGET, target_of
 
-pytestmark = pytest.mark.parametrize("algo", ALGOS)
+every_learner = pytest.mark.parametrize("algo", ALGOS)
+AROUND_OUTCOME_BAYES = ("outcome_gp", "pooled", "separate", "restarted", "no_cuts")
+
+
+def sized(case, index, outcomes):
+    """A learner with a market of the suite. Sizes that add little to the others are slow tests."""
+    (algo,) = case.values
+    is_slow = outcomes == 3 or (outcomes == 5 and algo in AROUND_OUTCOME_BAYES)
+    marks = [*case.marks, pytest.mark.slow] if is_slow else case.marks
+    return pytest.param(algo, index, marks=marks, id=f"m={outcomes}-{algo}")
 
 
 def contracts(algo, agents, horizon, **options):
@@ -17,7 +26,7 @@ def contracts(algo, agents, horizon, **options):
     return np.array([row.contract for row in rounds]), learner.recommend()
 
 
-@pytest.mark.parametrize("index", [0, pytest.param(1, marks=pytest.mark.slow), 2], ids=["m=2", "m=3", "m=5"])
+@pytest.mark.parametrize(("algo", "index"), [sized(case, *size) for case in ALGOS for size in enumerate([2, 3, 5])])
 def test_contracts_stay_in_the_box_and_repeat_with_the_seed(algo, index):
     agents = market("suite", index=index)
     posted, recommended = contracts(algo, agents, 60)
@@ -29,6 +38,7 @@ def test_contracts_stay_in_the_box_and_repeat_with_the_seed(algo, index):
 
 
 @pytest.mark.parametrize("horizon", [1, 6, 23])
+@every_learner
 def test_a_horizon_in_agents_is_met_exactly_even_in_mid_round(algo, horizon):
     learner, rounds = start(algo, market("highlow"), horizon, unit="agents")
     assert sum(row.outcome_counts.sum() for row in rounds) == horizon
@@ -36,6 +46,7 @@ def test_a_horizon_in_agents_is_met_exactly_even_in_mid_round(algo, horizon):
 
 
 @pytest.mark.parametrize("bounds", [[0, 1], [0.5, 0.3]])
+@every_learner
 def test_narrower_bounds_are_kept_or_refused_in_words(algo, bounds):
     agents = market("highlow", max_payments=bounds)
     if 0 in bounds and algo == "discover_cover":
@@ -47,6 +58,7 @@ def test_narrower_bounds_are_kept_or_refused_in_words(algo, bounds):
     assert (posted <= bounds).all() or (algo.startswith("zooming") and 0 not in bounds)
 
 
+@every_learner
 def test_asking_for_advice_changes_no_later_offer(algo):
     agents = market("highlow")
     learner, rounds = start(algo, agents, 12)
@@ -59,11 +71,13 @@ def test_asking_for_advice_changes_no_later_offer(algo):
     assert np.array_equal(posted, contracts(algo, agents, 12)[0])
 
 
+@every_learner
 def test_a_misspelt_setting_is_named(algo):
     with refused("unknown_setting", "algo.nonsense"):
         setup(algo, nonsense=1).check(market("highlow"))
 
 
+@every_learner
 def test_the_yaml_lists_every_setting_of_the_constructor(algo):
     settings = config(f"algo={algo}").algo
     parameters = inspect.signature(target_of(settings)).parameters

@@ -232,7 +232,7 @@ def test_other_outcomes_at_the_same_pay_look_like_drift(accepting):
     assert told(accepting, [[0, 0.2], [0, 0.3]] * 10, agents=50).check_of_fit() == goodness_of_fit.DRIFT
 
 
-@pytest.mark.parametrize("name", ["highlow", "thornton"])
+@pytest.mark.parametrize("name", [pytest.param("highlow", marks=pytest.mark.slow), "thornton"])
 def test_a_stationary_market_passes_the_check_of_fit(name):
     for seed in range(3):
         learner, rounds = start("outcome_bayes", market(name), 600, seed)

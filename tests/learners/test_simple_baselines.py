@@ -114,6 +114,7 @@ def test_nothing_is_paid_where_nothing_can_be_gained(algo):
         assert not learner.recommend().any()
 
 
+@pytest.mark.slow
 def test_linear_pays_one_share_of_every_value_and_finds_the_best():
     agents = market("instance", name="three-outcomes")
     earned = []
