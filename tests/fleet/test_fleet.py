@@ -21,7 +21,7 @@ from contract_bandits.fleet.bootstrap import DayBootstrap
 from contract_bandits.fleet.findings import findings, value_of_foresight
 from contract_bandits.fleet.market import FleetMarket
 from contract_bandits.fleet.results import MarketAnalysis, as_json
-from contract_bandits.fleet.settings import FleetSettings, PlanSettings
+from contract_bandits.fleet.settings import ChargingSettings, FleetSettings
 from contract_bandits.fleet.wording import sentences
 from contract_bandits.readers.options import PriceOptions, SessionOptions
 from contract_bandits.support.docstrings import explained_arguments
@@ -82,7 +82,7 @@ def gain(**settings):
 def test_outcomes_and_true_profit_match_drivers_simulated_one_by_one(own, bonus):
     agents = own()
     rng = np.random.default_rng(1)
-    count = 400_000
+    count = 1_000_000  # Each bound below is then over four standard errors.
     sessions = read_sessions("s.csv", timezone="UTC")
     plain = values_of()
     hours = plain["hours"].to_numpy()
@@ -247,7 +247,7 @@ def test_a_warning_in_a_log_is_shown_before_the_answer(own, cli):
 
 
 def test_help_explains_every_keyword():
-    for documented, settings in ((FleetMarket, FleetSettings), (value_stays, PlanSettings)):
+    for documented, settings in ((FleetMarket, FleetSettings), (value_stays, ChargingSettings)):
         explained = explained_arguments(documented)
         assert defaults_of(documented).keys() <= explained.keys()
         assert all(explained[key] == field.description for key, field in settings.model_fields.items())

@@ -17,7 +17,7 @@ from contract_bandits.fleet.inputs import PriceInputs, prices_from_frame, sessio
 from contract_bandits.fleet.plans import FleetPlans
 from contract_bandits.fleet.replanning import DepartureForecast, UnknownDepartures
 from contract_bandits.fleet.results import DriverCosts
-from contract_bandits.fleet.settings import Knowledge, PlanSettings
+from contract_bandits.fleet.settings import ChargingSettings, Knowledge
 from contract_bandits.fleet.tiers import extra_hours
 from contract_bandits.v2g import value_stays
 
@@ -34,7 +34,7 @@ def random_prices(start, seed, days=14):
 
 def hindsight(prices, sessions, shortfall_cost=0.1, reserve=None):
     inputs = PriceInputs(prices_from_frame(prices, "prices", None), reserve, ZONE)
-    plans = FleetPlans(inputs, sessions_from_frame(sessions, None), PlanSettings.of(SETTINGS))
+    plans = FleetPlans(inputs, sessions_from_frame(sessions, None), ChargingSettings.of(SETTINGS))
     return Hindsight(plans, Knowledge(dispatch="published", shortfall_cost=shortfall_cost))
 
 

@@ -122,8 +122,16 @@ def test_the_costs_of_each_site_agree_with_scip(seed):
         assert pd.DataFrame(found.attrs["peaks"])[["uncontrolled", "smart", "v2g"]].max(axis=None) <= limit + 1e-6
 
 
+def with_a_car_overnight(prices, sessions):
+    """One more car, at a site of its own, from 14:00 on the month's last day until 06:00."""
+    car = {"arrival": prices["start"][8], "departure": prices["start"][40], "energy_kwh": 1.0, "site": "c"}
+    return pd.concat([sessions, pd.DataFrame([car])], ignore_index=True)
+
+
 def test_a_site_planned_month_by_month_keeps_its_limit_and_loses_little(monkeypatch):
     _, prices, sessions = case(2, count=10)
+    sessions = with_a_car_overnight(prices, sessions)
+    prices.loc[8:39, "price"] = np.repeat([0.1, 0.5, 0.0], [12, 8, 12])  # So it pays to be empty as the month turns.
     settings = {"site_limit_kw": 9, "peak_fee": 0.1, "capacity_kwh": 20}
     whole = value_stays(prices, sessions, **settings)
     monkeypatch.setattr(site, "STEPS_IN_A_PIECE", 1)
@@ -135,6 +143,7 @@ def test_a_site_planned_month_by_month_keeps_its_limit_and_loses_little(monkeypa
 
 def test_a_site_too_large_for_integers_feeds_nothing_back_while_wasting_pays(monkeypatch):
     _, prices, sessions = case(2)
+    sessions = with_a_car_overnight(prices, sessions)
     prices["price"] = np.where(prices.index // 4 == 6, -0.5, 0.1)
     settings = {"peak_fee": 0.01, "wear": 0, "capacity_kwh": 20, "arrival_charge": 0.9, "min_charge": 0.8}
     exact = value_stays(prices, sessions, **settings, step_minutes=30).sum(numeric_only=True)

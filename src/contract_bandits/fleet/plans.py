@@ -12,7 +12,7 @@ from contract_bandits.fleet.fees import with_fees
 from contract_bandits.fleet.inputs import PriceInputs, prices_from_frame, reserve_of, sessions_from_frame, zone_needed
 from contract_bandits.fleet.planner import Planner, StayCosts
 from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.settings import PlanSettings, Tariff, euro_size, with_money_defaults
+from contract_bandits.fleet.settings import ChargingSettings, Tariff, euro_size, with_money_defaults
 from contract_bandits.fleet.sites import SitePlans, partial_month_notes, plan_sites, sites_of
 from contract_bandits.fleet.stays import aligns_by_weekday, stays_from_sessions
 from contract_bandits.messages import Message, Note, Setting
@@ -49,7 +49,7 @@ class FleetPlans:
     """Places the stays at once, and solves plans when they are first needed. `settings` have their money defaults."""
 
     def __init__(
-        self, inputs: PriceInputs, sessions: Sessions, settings: PlanSettings, cores: int | None = None
+        self, inputs: PriceInputs, sessions: Sessions, settings: ChargingSettings, cores: int | None = None
     ) -> None:
         self.prices = inputs.prices
         self.settings = settings
@@ -99,12 +99,12 @@ def _with_local_clock(grid: PriceGrid, prices: Prices, sessions: Sessions) -> Pr
     return replace(grid, clock=grid.clock + (sessions.wall - sessions.arrivals)[nearest].round())
 
 
-@keywords_of(settings=PlanSettings)
+@keywords_of(settings=ChargingSettings)
 def value_stays(
     prices: pd.DataFrame,
     sessions: pd.DataFrame,
     *,
-    settings: PlanSettings,
+    settings: ChargingSettings,
     prices_timezone: str | None = None,
     sessions_timezone: str | None = None,
     n_jobs: int | None = None,

@@ -96,7 +96,7 @@ class Car(FleetSettingGroup):
     )
 
 
-class PlanSettings(Car, Tariff):
+class ChargingSettings(Car, Tariff):
     """All that decides the charging plans."""
 
     cars: SkipValidation[CarTable | None] = setting(
@@ -164,7 +164,7 @@ class FleetFiles(FleetSettingGroup):
     sessions: Paths | None = setting(None, "The charging sessions, likewise. None for made-up sessions.")
 
 
-class FleetSettings(ReserveKeys, FileKeys, BonusSettings, PlanSettings, FleetFiles):
+class FleetSettings(ReserveKeys, FileKeys, BonusSettings, ChargingSettings, FleetFiles):
     """The settings of `FleetMarket`."""
 
 
@@ -186,7 +186,7 @@ class Knowledge(FleetSettingGroup):
 class CommandSettings(Knowledge, FleetSettings):
     """The settings of `fleet value` and `fleet forecast`. Three differ from the market's."""
 
-    align: Alignment = setting("auto", str(PlanSettings.model_fields["align"].description))
+    align: Alignment = setting("auto", str(ChargingSettings.model_fields["align"].description))
     tiers_hours: TierEdges = setting(
         (),
         "The hours at which the tiers begin, such as 12,24,48. By default the data choose them.",

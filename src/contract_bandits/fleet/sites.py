@@ -11,7 +11,7 @@ from contract_bandits.charging import dispatch, site
 from contract_bandits.charging.linear_programme import Connection, Flows, Infeasible, Steps, cheapest
 from contract_bandits.exceptions import SettingError
 from contract_bandits.fleet.planner import Planner, StayCosts
-from contract_bandits.fleet.settings import PlanSettings
+from contract_bandits.fleet.settings import ChargingSettings
 from contract_bandits.fleet.stays import Stays
 from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats, Ints
@@ -53,7 +53,7 @@ class SitePlans(NamedTuple):
     peaks: pd.DataFrame  # A row for each site and month: site, month, stays, and the kW under each of `PLAN_NAMES`.
 
 
-def sites_of(sessions: Sessions, stays: Stays, settings: PlanSettings) -> list[Site]:
+def sites_of(sessions: Sessions, stays: Stays, settings: ChargingSettings) -> list[Site]:
     """Split the stays by site, the busiest first. Sessions that name none are at one site."""
     named = pd.Series(sessions.details.get("site"), index=range(len(sessions.arrivals)), dtype=object)
     names = named.fillna(UNNAMED).astype(str)

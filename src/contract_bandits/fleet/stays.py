@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_bandits.charging.alignment import by_weekday, no_stay_fits, utc_offsets
 from contract_bandits.fleet.price_grid import PriceGrid
-from contract_bandits.fleet.settings import Car, PlanSettings
+from contract_bandits.fleet.settings import Car, ChargingSettings
 from contract_bandits.messages import Message, Note, Setting
 from contract_bandits.protocol import Floats, Ints
 from contract_bandits.readers.prices.reading import Prices
@@ -62,7 +62,7 @@ class _Cars(NamedTuple):
     needs_full_power: np.ndarray
 
 
-def aligns_by_weekday(prices: Prices, sessions: Sessions, settings: PlanSettings) -> bool:
+def aligns_by_weekday(prices: Prices, sessions: Sessions, settings: ChargingSettings) -> bool:
     """Whether the stays meet the prices by weekday and time of day, and not by date."""
     if settings.align != "auto":
         return settings.align == "weekday"
@@ -71,7 +71,7 @@ def aligns_by_weekday(prices: Prices, sessions: Sessions, settings: PlanSettings
 
 
 def stays_from_sessions(
-    prices: Prices, grid: PriceGrid, sessions: Sessions, settings: PlanSettings, together: bool
+    prices: Prices, grid: PriceGrid, sessions: Sessions, settings: ChargingSettings, together: bool
 ) -> tuple[Stays, list[Note]]:
     """The sessions that can be planned, and notes on those left out or changed. `together` is as in `by_weekday`."""
     recorded_seconds = sessions.departures - sessions.arrivals
