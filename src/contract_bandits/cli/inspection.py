@@ -35,9 +35,9 @@ def inspect(arguments: list[str]) -> int:
     flags = build_parser().parse_intermixed_args(arguments)
     paths, settings = _split_words(flags.words)
     if flags.rows < 0:
-        raise UserError(f"--rows should be 0 or more, not {flags.rows}")
+        raise UserError(f"--rows should be 0 or more, not {flags.rows}", kind="bad_value", key="rows")
     if not paths:
-        raise UserError("name a file, as in: contract-bandits inspect prices.csv")
+        raise UserError("name a file, as in: contract-bandits inspect prices.csv", kind="missing_file")
     files = Files(paths, _encoding(settings))
     named_kinds = {setting["kind"] for setting in settings} - {None}
     kind = flags.kind or (named_kinds.pop() if len(named_kinds) == 1 else detect_kind(files))
