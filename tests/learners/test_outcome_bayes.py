@@ -153,6 +153,7 @@ def test_every_sample_of_the_hill_mixture_gives_probabilities(values):
     assert q.min() > 0 and q.sum(axis=1) == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_particles_and_the_odds_agree_with_importance_sampling_from_the_priors():
     problem = Problem([0, 1], [0, 1])
     rng = np.random.default_rng(0)

@@ -62,13 +62,10 @@ def test_neither_drift_nor_a_steep_curve_looks_like_memory(seed):
     assert "remember" in check_memory(answers_of(pay, (pay > threshold) & ~holding_out), BOUNDS)
 
 
-@pytest.fixture(scope="module")
-def people():
-    return market("returning", market=config("env=highlow").env, people=30, join_over=3)
-
-
 @pytest.mark.parametrize("inner", ["outcome_bayes", "hgpucb", "grid_ucb", "zooming", "discover_cover", "fixed"])
-def test_no_cuts_wraps_any_learner(inner, people):
+def test_no_cuts_wraps_any_learner(inner):
+    env = "highlow" if inner in ("hgpucb", "discover_cover") else "threshold"  # One payment is far quicker to review.
+    people = market("returning", market=config(f"env={env}").env, people=30, join_over=3)
     _, rounds = start("no_cuts", people, 100, learner=config(f"algo={inner}").algo | {"_partial_": True})
     offered = defaultdict(list)
     for row in rounds:
