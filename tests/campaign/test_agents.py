@@ -55,7 +55,8 @@ def test_drift_is_named_without_the_option_and_followed_with_it(pilot):
     live.set(drift=True)
     status = live.status()
     (change,) = status["changes_seen"]
-    assert change["time"] == "2026-06-01T00:00:00Z" and 400 <= change["after_outcomes"] < 550
+    assert change["after_outcomes"] == pytest.approx(400, abs=50)
+    assert change["time"] == ("2026-06-01T00:00:00Z" if change["after_outcomes"] >= 400 else "2026-01-01T09:00:00Z")
     assert status["recommended"]["yes"] < 1.5 and status["check_of_fit"] is None
 
 

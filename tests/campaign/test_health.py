@@ -50,7 +50,8 @@ def test_sound_pilots_raise_no_alarm_at_any_look(share, people, pilots):
 def test_treated_refusals_that_were_cancelled_stop_the_verdict_until_they_are_corrected(pilot, cli):
     live, rng = pilot(control_share=0.5), np.random.default_rng(0)
     offers = live.offer(1000)
-    refused = {offer["id"] for offer in offers if rng.random() < 0.7}
+    by_arm = sorted(offers, key=lambda offer: offer["control"])
+    refused = {offer["id"] for position, offer in enumerate(by_arm) if position % 10 < 7}
     lost = [offer["id"] for offer in offers if offer["id"] in refused and not offer["control"] and rng.random() < 0.8]
     live.cancel_all(lost)
     Path("all.csv").write_text(

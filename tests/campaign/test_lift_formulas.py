@@ -16,11 +16,11 @@ ROLLOUT = Terms.parse({"no": 1, "yes": 5}, 3, rollout="12w")
 VALUES = np.array([100, 500])
 
 
-def offers(agents, control, rng, chance=0.4):
+def offers(agents, control, rng):
     count = len(agents)
     return Records.blank(agents, outcome_count=2)._replace(
         payments=rng.integers(0, [30, 200], (count, 2)) * ~control[:, None],
-        outcomes=(rng.random(count) < chance + 0.2 * ~control).astype(int),
+        outcomes=(rng.random(count) < 0.4 + 0.2 * ~control).astype(int),
         control=control,
         control_probabilities=np.full(count, 0.25),
     )
@@ -82,7 +82,7 @@ def test_with_a_control_group(seed):
 def test_where_offers_differ_in_worth(control_worth):
     records = trial()
     unpaid = records.control
-    stakes = 400 * np.random.default_rng(1).lognormal(size=300) * np.where(unpaid, control_worth, 1)
+    stakes = 400 * np.random.default_rng(1).lognormal(sigma=0.5, size=300) * np.where(unpaid, control_worth, 1)
     values = np.column_stack([np.full(300, 100), 100 + stakes])
     share = np.average(records.outcomes[unpaid], weights=stakes[unpaid])
     excess = values - (100 + share * stakes)[:, None]
@@ -112,13 +112,15 @@ def test_a_realised_value_far_above_the_expected_one_is_within_the_offer_s_range
     assert adjusted.stakes == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("keen_share", "jackknife_wins"), [(0, False), (0.5, True)])
-def test_in_a_rollout(keen_share, jackknife_wins):
+@pytest.mark.parametrize("jackknife_wins", [False, True])
+def test_in_a_rollout(jackknife_wins):
     weeks, agents = (index.ravel() for index in np.indices((14, 20)))
-    control = (weeks <= agents % 8) | (agents > 16)
-    # Some people accept only in the later weeks and the others only in the earlier ones, which the jackknife sees.
-    chance = np.where((agents % 2 == 0) == (weeks > 6), 0.1 + 2 * keen_share, 0.1 - keen_share)
-    records = offers(agents, control, np.random.default_rng(0), chance)._replace(times=weeks * WEEK)
+    control = (weeks < 2 * (1 + agents % 4)) | (agents > 16)
+    # Half accept only in the later weeks and half only in the earlier ones, which the jackknife sees. Or each accepts
+    # every other week, so that all are alike and it sees less than independent answers would vary.
+    accepts = (agents % 2 == 0) == (weeks > 6 if jackknife_wins else weeks % 2 == 0)
+    records = offers(agents, control, np.random.default_rng(0))
+    records = records._replace(times=weeks * WEEK, outcomes=accepts.astype(int))
     profits = profits_of(records)
     counts = tally_by_period(np.ones(280), records, ROLLOUT)
     assert np.array_equal(counts.unpaid, control.reshape(14, 20).T)

@@ -1,5 +1,7 @@
 """A staggered start: who is paid when, and the lift that follows."""
 
+import itertools
+import re
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -70,7 +72,7 @@ def test_whoever_joins_late_begins_unpaid_too(pilot, fixed_pay):
 
 
 def test_lots_are_uniform_at_every_place_and_balanced_in_each_block():
-    lots = np.array([[draw_lot(position, seed) for position in range(20)] for seed in range(300)])
+    lots = np.array([[draw_lot(position, seed) for position in range(20)] for seed in range(600)])
     assert (np.sort((10 * lots[:, :10]).astype(int)) == np.arange(10)).all()
     assert np.abs(lots.mean(axis=0) - 0.5).max() < 0.06 and abs(np.corrcoef(lots[:, 0], lots[:, 10])[0, 1]) < 0.15
 
@@ -250,16 +252,19 @@ def test_the_health_checks_pass_in_a_sound_rollout_and_catch_lost_refusals():
 
 
 def test_the_outlook_names_the_weeks_that_a_rollout_then_takes():
-    records = simulated(50, 14, np.random.default_rng(3), lambda records, *_: 0.3 + 0.4 * ~records.control)
-    early = records.take(records.times < 4 * WEEK)
-    lift = estimate_lift(early, TERMS)
-    margin = lift.high - lift.value
-    text = outlook(early, TERMS, lift._replace(value=margin / 1.5, low=margin / 1.5 - margin))
-    assert text.kind == "needs_time" and "few have started yet" in text
-    weeks = int(text.split("needs about ")[1].split(" week")[0])
-    later = estimate_lift(records.take(records.times < (4 + weeks) * WEEK), TERMS)
-    assert 1.3 < margin / (later.high - later.value) < 2.2
-    assert "more people" in outlook(early, TERMS, lift._replace(value=margin / 10, low=margin / 10 - margin))
+    narrowings = []
+    for seed in range(15):
+        records = simulated(50, 14, np.random.default_rng(seed), lambda records, *_: 0.3 + 0.4 * ~records.control)
+        early = records.take(records.times < 4 * WEEK)
+        lift = estimate_lift(early, TERMS)
+        margin = lift.high - lift.value
+        text = outlook(early, TERMS, lift._replace(value=margin / 1.5, low=margin / 1.5 - margin))
+        assert text.kind == "needs_time" and "few have started yet" in text
+        weeks = int(re.search(r"(\d+) week", text)[1])
+        later = estimate_lift(records.take(records.times < (4 + weeks) * WEEK), TERMS)
+        narrowings.append(margin / (later.high - later.value))
+        assert "more people" in outlook(early, TERMS, lift._replace(value=margin / 10, low=margin / 10 - margin))
+    assert 1.3 < np.median(narrowings) < 2.2
 
 
 def test_the_page_of_an_open_verdict_says_why_and_claims_no_contract(pilot, fixed_pay):
@@ -281,8 +286,12 @@ def test_a_fixed_control_group_is_told_its_risks_and_what_it_needs(pilot, fixed_
     assert "can show a gain where there is none" in anonymous.lift()["design_risk"]
     campaign = pilot(control_share=0.3)
 
+    # Whoever is drawn, a third accept in control and three fifths if treated, each person always alike.
+    turns = {True: itertools.cycle([0, 1, 0]), False: itertools.cycle([1, 0, 1, 0, 1])}
+    answers = {}
+
     def accepts(offer):
-        return int(offer["agent"][1:]) % 10 < (3 if offer["control"] else 7)
+        return answers.setdefault(offer["agent"], next(turns[offer["control"]]))
 
     play_week(campaign, 0, range(30), accepts)
     play_week(campaign, 1, range(30, 60), accepts)

@@ -27,7 +27,8 @@ def with_history(campaign, realised_share=1.0, count=600):
     """Import offers of random pay and worth, to agents who want about 1."""
     rng = np.random.default_rng(0)
     lines = ["id,outcome,pay_yes,expected_yes,value_yes"]
-    for number, (pay, worth) in enumerate(zip(rng.uniform(0, 3, count), rng.lognormal(0, 1, count), strict=True)):
+    pays, worths = rng.uniform(0, 3, count), np.minimum(rng.lognormal(0, 1, count), 30)
+    for number, (pay, worth) in enumerate(zip(pays, worths, strict=True)):
         outcome = "yes" if rng.random() < ndtr((pay - 1) / 0.3) else "no"
         lines.append(f"h{number},{outcome},{pay:.2f},{worth:.4f},{realised_share * worth * rng.uniform(0.5, 1.5):.4f}")
     campaign.import_csv(write("\n".join(lines)))
