@@ -467,7 +467,7 @@ class Market(ABC):
 
 def has_arrivals(market: Market) -> bool:
     """Whether the market has an `arrive` of its own, and so may keep state."""
-    return type(market).arrive is not Market.arrive
+    return getattr(type(market), "arrive", Market.arrive) is not Market.arrive
 
 
 def true_utility(market: Market, contract: Floats) -> float:
