@@ -5,6 +5,7 @@ Each part imports only from those above it in this list.
 - `amounts`: money and shares, as users write them.
 - `times`: moments and durations, as users write them.
 - `terms`: each term of a campaign, declared once.
+- `keywords`: the terms as arguments.
 - `values`: what one offer's outcomes are worth.
 - `results`: the types in which an analysis reaches its JSON, its text and its page.
 - `storage`: the file, and the rules by which its offers change.

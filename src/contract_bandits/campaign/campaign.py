@@ -1,13 +1,14 @@
 """`Campaign`, the public interface to a live campaign. The work is done by the other parts of this package."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TextIO, TypeVar
+from typing import Any, TextIO
 
 from contract_bandits.campaign import reporting
 from contract_bandits.campaign.amounts import Amount
 from contract_bandits.campaign.analysis.verdict import compare_arms
 from contract_bandits.campaign.assignment.offers import make_offers, parse_requests, requests_for_agents
+from contract_bandits.campaign.keywords import NEW_KEYWORDS, SET_KEYWORDS, GivenTerms, listing_terms
 from contract_bandits.campaign.planning.settings import PlanSettings
 from contract_bandits.campaign.sampling import fair_sample
 from contract_bandits.campaign.spreadsheets import export, importing, reading
@@ -16,20 +17,11 @@ from contract_bandits.campaign.storage.erasure import forget_agent
 from contract_bandits.campaign.storage.ledger import Ledger, open_ledger, open_ledger_allowing_overrun
 from contract_bandits.campaign.storage.models import StoredOffer, parse_label, parse_segment
 from contract_bandits.campaign.storage.records import read_snapshot
-from contract_bandits.campaign.terms import IN_STATUS, NEW_KEYWORDS, SET_KEYWORDS, Caps, GivenTerms, Terms
+from contract_bandits.campaign.terms import Caps, Terms
 from contract_bandits.campaign.times import Moment
 from contract_bandits.campaign.values import expected_values, parse_values, realised_value
 from contract_bandits.readers.responses import ResponseOptions
 from contract_bandits.support.settings import keywords_of
-
-Method = TypeVar("Method", bound=Callable[..., Any])
-
-
-def _listing_terms(method: Method) -> Method:
-    """Fill in the keys of the terms that a status has, where its docstring says {terms}."""
-    if method.__doc__:  # Python may have been started with -OO.
-        method.__doc__ = method.__doc__.replace("{terms}", ", ".join(f'"{key}"' for key in IN_STATUS))
-    return method
 
 
 class Campaign:
@@ -458,7 +450,7 @@ class Campaign:
             snapshot = read_snapshot(ledger)
         return compare_arms(snapshot, fair_sample(snapshot)).as_dict()
 
-    @_listing_terms
+    @listing_terms
     def status(self, plot: str | Path | None = None, *, at: Moment | None = None) -> dict[str, Any]:
         """Fit the learner, and summarise the counts, the lift, the spend and the recommended contracts.
 

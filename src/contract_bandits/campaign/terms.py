@@ -7,20 +7,15 @@ Each term is declared once, as a field of `Terms` that `term` makes. From that f
 import json
 import numbers
 import secrets
-import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
-from types import EllipsisType
-from typing import Any, NamedTuple, Self
-
-from pydantic import Field, create_model
+from typing import Any, NamedTuple
 
 from contract_bandits.campaign.amounts import MAX_BUDGET_TICKS, MAX_TICKS, Amount, Precision, parse_share
 from contract_bandits.campaign.times import WEEK, Duration, format_duration, parse_duration
 from contract_bandits.exceptions import UserError, blaming, require_known
-from contract_bandits.messages import Flags, Message, Setting
+from contract_bandits.messages import Message, Setting
 from contract_bandits.readers.cells import folded
-from contract_bandits.support.settings import Settings, setting
 
 LEARNERS = ("outcome_bayes", "outcome_gp", "hgpucb")  # outcome_gp is another name for outcome_bayes.
 SUGGESTED_CONTROL_SHARE = 0.1
@@ -33,11 +28,18 @@ TermValue = float | bool | str | dict[str, float] | None  # As a status and the 
 
 
 class Form(NamedTuple):
-    """How users write a sort of term, and how that differs from what is stored."""
+    """How users write a sort of term, and how that differs from what is stored.
 
-    type: Any  # Of the keyword.
-    flag: dict[str, Any]  # For argparse. A switch needs nothing.
-    parse: Callable[[Any, str, "Terms"], Any]  # Checks and converts what is given. The text names it in an error.
+    Attributes:
+        type: That of the keyword.
+        flag: Arguments for argparse. A switch needs none.
+        parse: Checks what is given, and converts it. It also gets the term's label for errors, and the other terms.
+        state: Converts back, for the status and the history.
+    """
+
+    type: Any
+    flag: dict[str, Any]
+    parse: Callable[[Any, str, "Terms"], Any]
     state: Callable[[Any, "Terms"], TermValue] = lambda stored, terms: stored
 
 
@@ -91,7 +93,12 @@ def money(limit: int = MAX_TICKS) -> Form:
             raise UserError(f"{what} should be 0 or more", kind="bad_value")
         return ticks
 
-    return Form(Amount, {"metavar": "AMOUNT"}, parse, lambda ticks, terms: terms.precision.to_money(ticks))
+    return Form(
+        Amount,
+        {"metavar": "AMOUNT"},
+        parse,
+        lambda ticks, terms: terms.precision.to_money(ticks),
+    )
 
 
 def duration(largest_unit: str) -> Form:
@@ -112,7 +119,11 @@ OUTCOME = Form(
     parse=lambda name, what, terms: terms.outcome_index(name),
     state=lambda position, terms: terms.names[position],
 )
-NAMES = Form(Iterable[str], {"metavar": "NAME", "action": "append"}, lambda given, what, terms: list(given))
+NAMES = Form(
+    Iterable[str],
+    {"metavar": "NAME", "action": "append"},
+    lambda given, what, terms: list(given),
+)
 CAPS = Form(
     Caps,
     {"metavar": "[NAME=]AMOUNT", "action": "append"},
@@ -229,7 +240,8 @@ class Terms:
             values = [precision.parse(value, f"the outcome {name!r}") for name, value in outcomes.items()]
         with blaming("max_payment"):
             caps = _first_caps(names, values, max_payment, given.pop("unpaid", ()), precision)
-        terms = cls(names=names, values=values, decimals=precision.decimals, max_payments=caps).amended(**given)
+        terms = cls(names=names, values=values, decimals=precision.decimals, max_payments=caps)
+        terms = terms.amended(**given)
         return replace(terms, arms_seed=terms.seed if "seed" in given else secrets.randbits(63))
 
     def amended(self, **given: Any) -> "Terms":
@@ -282,7 +294,8 @@ class Terms:
             problem = Message(
                 "a deadline and a default outcome go together, as in {both}", both=self.example_deadline()
             )
-            raise UserError(problem, kind="missing_setting", key="default_outcome" if self.deadline else "deadline")
+            missing = "deadline" if self.deadline is None else "default_outcome"
+            raise UserError(problem, kind="missing_setting", key=missing)
 
     def _check_outcomes(self) -> None:
         if not 2 <= len(self.names) <= MAX_OUTCOMES:
@@ -366,50 +379,6 @@ def _declared_terms() -> Iterator[Term]:
 TERMS = {declared.key: declared for declared in _declared_terms()}
 CHANGEABLE = [key for key, declared in TERMS.items() if declared.changeable]
 IN_STATUS = [key for key, declared in TERMS.items() if declared.in_status]
-
-
-class GivenTerms(Settings):
-    """Keywords as a user gave them. What a term's value means depends on the others, so `Terms` checks them."""
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Self:
-        return cls.model_construct(**given)
-
-
-def _keyword_of_new(declared: Term) -> tuple[Any, Any]:
-    annotation = declared.form.type | None if declared.default is None else declared.form.type
-    return annotation, setting(declared.default, declared.help)
-
-
-def _keyword_of_set(declared: Term) -> tuple[Any, Any]:
-    if not declared.removable:
-        return declared.form.type | None, setting(None, declared.help)
-    # To pydantic, a plain default of `...` would mean that there is none.
-    keeps = Field(default_factory=lambda: ..., description=f"{declared.help} None removes it.")
-    return declared.form.type | EllipsisType | None, keeps
-
-
-def _keywords(name: str, keys: Iterable[str], keyword: Callable[[Term], tuple[Any, Any]]) -> Any:
-    keywords: dict[str, Any] = {key: keyword(TERMS[key]) for key in keys}
-    return create_model(name, __base__=GivenTerms, **keywords)
-
-
-NEW_KEYWORDS = _keywords("NewTerms", [key for key in TERMS if key != "max_payment"], _keyword_of_new)
-SET_KEYWORDS = _keywords("ChangedTerms", CHANGEABLE, _keyword_of_set)
-
-
-def command_for_new(
-    file: str, outcomes: Mapping[str, float], unpaid: list[str], max_payment: float | dict[str, float], **terms: object
-) -> str:
-    """The command line that starts a campaign, with amounts in cents. Each of the `terms` is a flag with a value."""
-    settings = [Setting("outcome", f"{name}={value:.2f}") for name, value in outcomes.items()]
-    settings += [Setting("unpaid", name) for name in unpaid]
-    if isinstance(max_payment, dict):
-        settings += [Setting("max_payment", f"{name}={cap:.2f}") for name, cap in max_payment.items()]
-    else:
-        settings.append(Setting("max_payment", f"{max_payment:.2f}"))
-    settings += [Setting(key, value) for key, value in terms.items()]
-    return f"contract-bandits campaign new {shlex.quote(file)} {Flags()(*settings)}"
 
 
 def _outcome_index(names: list[str], name: str) -> int:

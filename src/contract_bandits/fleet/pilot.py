@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from contract_bandits.campaign.keywords import command_for_new
 from contract_bandits.campaign.planning.simulation import offers_without_luck
-from contract_bandits.campaign.terms import command_for_new
 from contract_bandits.fleet.bonus import best_bonus
 from contract_bandits.fleet.fleet import Fleet
 from contract_bandits.fleet.results import PilotDesign

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from contract_bandits.campaign.keywords import command_for_new
 from contract_bandits.campaign.planning.simulation import assigned_offers, play_pilot
-from contract_bandits.campaign.terms import Terms, command_for_new
+from contract_bandits.campaign.terms import Terms
 from contract_bandits.fleet import tiers
 from contract_bandits.fleet.findings import single_cars
 from contract_bandits.fleet.fleet import Fleet

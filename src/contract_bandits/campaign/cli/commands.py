@@ -89,7 +89,8 @@ def _arguments_of_new(flags: Namespace) -> dict[str, Any]:
     outcomes = _parse_pairs("outcome", flags.outcome, "NAME=VALUE, such as high=9")
     unpaid = [folded(name) for name in given.get("unpaid", ())]
     paid_outcomes = [name for name in outcomes if folded(name) not in unpaid]
-    return given | {"outcomes": outcomes, "max_payment": _parse_caps(flags.max_payment, paid_outcomes)}
+    caps = _parse_caps(flags.max_payment, paid_outcomes)
+    return given | {"outcomes": outcomes, "max_payment": caps}
 
 
 def _new(flags: Namespace) -> str:
@@ -127,7 +128,9 @@ def _plan(flags: Namespace) -> str:
     settings = PlanSettings.of(_given(flags, PlanSettings.model_fields))
     plan = plan_pilot(terms, guesses, flags.experiment, options, settings)
     plan = replace(plan, notes=[spelled(note, Flags()) for note in plan.notes])
-    return json.dumps(plan.as_dict()) if flags.json else wording.plan_text(plan, terms.stated("payment_unit"))
+    if flags.json:
+        return json.dumps(plan.as_dict())
+    return wording.plan_text(plan, terms.stated("payment_unit"))
 
 
 def _set(flags: Namespace) -> str:

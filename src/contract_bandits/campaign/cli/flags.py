@@ -97,13 +97,18 @@ def _add_outcomes(command: ArgumentParser, *, required: bool) -> None:
     command.add_argument("--outcome", metavar="NAME=VALUE", action="append", required=required, help=meaning)
 
 
-def _add_terms(command: ArgumentParser, keys: Iterable[str], *, changing: bool = False, required: str = "") -> None:
+def _add_terms(
+    command: ArgumentParser,
+    keys: Iterable[str],
+    *,
+    changing: bool = False,
+    required: str = "",
+) -> None:
     """Add a flag for each of these terms. One that is not given is left out of the parsed flags."""
     for key in keys:
         term = TERMS[key]
-        options = term.form.flag | {
-            "help": _as_help(term.help, None if changing or term.form is SWITCH else term.default)
-        }
+        shown_default = None if changing or term.form is SWITCH else term.default
+        options = term.form.flag | {"help": _as_help(term.help, shown_default)}
         if term.form is SWITCH:
             turns_over = "store_false" if term.default else "store_true"
             options["action"] = BooleanOptionalAction if changing else turns_over
@@ -116,7 +121,12 @@ def _add_terms(command: ArgumentParser, keys: Iterable[str], *, changing: bool =
     command.add_argument("--d", dest="drift", action="store_true", default=SUPPRESS, help=SUPPRESS)
 
 
-def _add_settings(command: ArgumentParser, title: str, settings: type[Settings], remark: str | None = None) -> None:
+def _add_settings(
+    command: ArgumentParser,
+    title: str,
+    settings: type[Settings],
+    remark: str | None = None,
+) -> None:
     group = command.add_argument_group(title, remark)
     for key, field in settings.model_fields.items():
         is_count = field.annotation in (int, int | None)
@@ -137,7 +147,8 @@ def _add_plan_flags(command: ArgumentParser) -> None:
         "file", metavar="FILE", type=Path, nargs="?", help="a campaign, in place of --outcome and --max-payment"
     )
     _add_outcomes(command, required=False)
-    _add_terms(command, [key for key in TERMS if key != "learner"])  # A plan simulates only the default learner.
+    # A plan simulates only the default learner.
+    _add_terms(command, [key for key in TERMS if key != "learner"])
     add = command.add_argument_group("the take-up").add_argument
     add(
         "--take-up",

@@ -66,7 +66,11 @@ class SimulatedPilot(NamedTuple):
 
 
 def plan_pilot(
-    terms: Terms, guesses: Guesses, experiment: Path | None, options: ResponseOptions, settings: PlanSettings
+    terms: Terms,
+    guesses: Guesses,
+    experiment: Path | None,
+    options: ResponseOptions,
+    settings: PlanSettings,
 ) -> PilotPlan:
     """Simulate pilots and summarise them, as `Campaign.plan` describes. The `options` are for the experiment."""
     people = settings.people
@@ -81,7 +85,8 @@ def plan_pilot(
     behaviour = Behaviour(take_up)
     designs = [terms]
     if people is not None:
-        behaviour = Behaviour(take_up, _parse_persistence(settings.persistence), _parse_memory(settings.memory))
+        persistence = _parse_persistence(settings.persistence)
+        behaviour = Behaviour(take_up, persistence, _parse_memory(settings.memory))
         designs.append(_other_design(terms))
     with progress("Pilots", pilots * len(designs), "pilot") as advance:
         workers = min(available_cores(), 1 + pilots // PILOTS_PER_EXTRA_WORKER)
@@ -130,7 +135,8 @@ def simulate_pilot(number: int, *, terms: Terms, behaviour: Behaviour, pace: Pac
     if ending == "open" and made < pace.max_offers:
         ending = "budget"
     to_money = terms.precision.to_money
-    return SimulatedPilot(ending, made, spend=to_money(spent), worst_loss=to_money(abs(min(expected_gains))))
+    worst_loss = abs(min(expected_gains))
+    return SimulatedPilot(ending, made, spend=to_money(spent), worst_loss=to_money(worst_loss))
 
 
 def _require_in_range(key: str, name: str, size: int, limit: int) -> None:
@@ -139,7 +145,8 @@ def _require_in_range(key: str, name: str, size: int, limit: int) -> None:
 
 
 def _pace_for_strangers(terms: Terms, settings: PlanSettings) -> Pace:
-    for_people = [Setting(key) for key in ("weeks", "persistence", "memory") if getattr(settings, key) is not None]
+    keys = ("weeks", "persistence", "memory")
+    for_people = [Setting(key) for key in keys if getattr(settings, key) is not None]
     if terms.rollout is not None or for_people:
         problem = Message(
             "{what} is for people who come back; say how many, as in {people}",

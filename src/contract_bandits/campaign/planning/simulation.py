@@ -70,10 +70,15 @@ def play_pilot(
         yield Look(so_far, spent, estimate_lift(so_far, terms))
 
 
-def offers_without_luck(values: Floats, contract: Floats, probabilities: Floats, control_share: float) -> float | None:
+def offers_without_luck(
+    values: Floats,
+    contract: Floats,
+    probabilities: Floats,
+    control_share: float,
+) -> float | None:
     """The offers after which one contract shows its gain, if each arm has exactly its true mean and variance.
 
-    It is what a pilot with a fixed control group and no learner needs on average, and takes no random draws.
+    This is about what a pilot with a fixed control group and no learner needs, and it takes no random draws.
 
     Args:
         values: What each outcome is worth, (m,), from 0 up.
