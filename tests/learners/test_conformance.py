@@ -15,9 +15,14 @@ AROUND_OUTCOME_BAYES = ("outcome_gp", "pooled", "separate", "restarted", "no_cut
 def sized(case, index, outcomes):
     """A learner with a market of the suite. Sizes that add little to the others are slow tests."""
     (algo,) = case.values
-    is_slow = outcomes == 3 or (outcomes == 5 and algo in AROUND_OUTCOME_BAYES)
+    is_slow = outcomes == 3 or algo == "outcome_gp" or (outcomes == 5 and algo in AROUND_OUTCOME_BAYES)
     marks = [*case.marks, pytest.mark.slow] if is_slow else case.marks
     return pytest.param(algo, index, marks=marks, id=f"m={outcomes}-{algo}")
+
+
+def quick_market(algo):
+    """With one payment outcome_bayes is far quicker, and its own cases cover two."""
+    return market("threshold" if algo in AROUND_OUTCOME_BAYES else "highlow")
 
 
 def contracts(algo, agents, horizon, **options):
@@ -40,7 +45,7 @@ def test_contracts_stay_in_the_box_and_repeat_with_the_seed(algo, index):
 @pytest.mark.parametrize("horizon", [1, 6, 23])
 @every_learner
 def test_a_horizon_in_agents_is_met_exactly_even_in_mid_round(algo, horizon):
-    learner, rounds = start(algo, market("highlow"), horizon, unit="agents")
+    learner, rounds = start(algo, quick_market(algo), horizon, unit="agents")
     assert sum(row.outcome_counts.sum() for row in rounds) == horizon
     assert np.isfinite(learner.recommend()).all()
 
@@ -60,7 +65,7 @@ def test_narrower_bounds_are_kept_or_refused_in_words(algo, bounds):
 
 @every_learner
 def test_asking_for_advice_changes_no_later_offer(algo):
-    agents = market("highlow")
+    agents = quick_market(algo)
     learner, rounds = start(algo, agents, 12)
     learner.recommend()
     posted = []
