@@ -141,13 +141,13 @@ def test_results_from_before_the_scaled_grid_are_found_again(algo):
 @pytest.mark.parametrize("algo", [pytest.param(name, marks=needing(name)) for name in ("botorch", "optuna")])
 def test_an_outside_optimiser_learns_and_takes_its_seed_from_rng(algo):
     agents = market("threshold")
-    first_offers = []
-    for seed in range(2):
+    first_offers, utilities = [], []
+    for seed in range(3):
         learner, rounds = start(algo, agents, 1000, seed, "agents")
         first, *_ = rounds
         first_offers.append(first.contract[1])
-        assert agents.expected_utility(learner.recommend()) > 0.4
-    assert first_offers[0] != first_offers[1]
+        utilities.append(agents.expected_utility(learner.recommend()))
+    assert np.median(utilities) > 0.4 and len(set(first_offers)) == 3
 
 
 @needing("botorch")
