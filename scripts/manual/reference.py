@@ -163,8 +163,8 @@ def documented(name: str, *, protocol_only: bool = False) -> str:
 def python_page() -> str:
     blocks = [
         "# Python interface",
-        "These names [stay stable](../docs/extending.md#what-stays-stable), and so do those of the "
-        "[built-in learners and markets](classes.md). The [glossary](../docs/glossary.md) explains the terms.",
+        "These names [stay stable](../docs/extending.md#what-stays-stable). That list also says which of the "
+        "[built-in classes](classes.md) do. The [glossary](../docs/glossary.md) explains the terms.",
     ]
     for package in (contract_bandits, campaign, v2g):
         blocks.append(f"## {package.__name__}")

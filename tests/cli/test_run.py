@@ -95,7 +95,7 @@ RARER_MISTAKES = [
     ("algo.beta=large", "bad_value", "algo.beta", "'theory'"),
     ("seeds.count=0", "bad_value", "seeds.count", "greater"),
     ("env.cost_sd=nan", "bad_value", "env.cost_sd", "finite"),
-    ("env.costs=[0,1]", "bad_value", "env.costs", "2 entries"),
+    ("env.costs=[0,1]", "wrong_length", "env.costs", "2 entries"),
     ("algo=fixed algo.contract=[0]", "bad_value", "algo.contract", "1 payments"),
     ("env=v2g env.start_hour=22", "bad_value", "env.tariff", "shorter"),
     ("env=v2g env.power_kw=1", "bad_value", None, "infeasible"),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from support import FIXTURES, refused, setup
 
-from contract_bandits import UserError, load_results, load_summary
+from contract_bandits import load_results, load_summary
 from contract_bandits.experiment.job import Job
 from contract_bandits.report import frames
 
@@ -83,10 +83,10 @@ def test_log_format_1_loads(tmp_path):
 def test_a_missing_an_empty_and_a_damaged_folder_are_named(load, tmp_path):
     with refused("missing_file", naming=[tmp_path / "no"]):
         load(tmp_path / "no")
-    with pytest.raises(UserError, match="no finished episode"):
+    with refused("no_episodes", naming=[tmp_path]):
         load(tmp_path)
     Path(tmp_path, "rounds.parquet").write_text("torn")
-    with pytest.raises(UserError, match="is damaged"):
+    with refused("damaged_file", naming="rounds.parquet"):
         load(tmp_path)
 
 

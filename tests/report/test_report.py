@@ -11,7 +11,7 @@ from running import draw_roughly, failing, played
 from scipy import stats
 from support import ROOT, config, refused, setup
 
-from contract_bandits import UserError, load_summary
+from contract_bandits import load_summary
 from contract_bandits.learners.fixed import Fixed
 from contract_bandits.report.curves import learning_curves, sensitivity
 from contract_bandits.report.profit import profit_boxes
@@ -66,12 +66,12 @@ def test_plot_never_pools_different_settings_or_counts_a_copy_twice(cli):
 
 def test_plot_names_an_empty_folder_and_a_damaged_file(cli):
     Path("out").mkdir()
-    with pytest.raises(UserError, match="out holds no finished episode"):
+    with refused("no_episodes", naming="out"):
         failing(cli, "plot", "out")
     played(setup("fixed", 2), "out", seeds=5)
     path = next(Path("out").rglob("seed-3/rounds.parquet"))
     path.write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(UserError, match=f"{path} is damaged"):
+    with refused("damaged_file", naming=[path]):
         failing(cli, "plot", "out")
     assert "4 finished, 0 unfinished, 1 failed" in cli("status", "out")[1]
 
