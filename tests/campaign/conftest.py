@@ -5,6 +5,7 @@ import pytest
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.analysis.status import CampaignData
 from contract_bandits.campaign.analysis.verdict import compare_arms
+from contract_bandits.campaign.assignment.offers import OfferBatch
 
 
 @pytest.fixture
@@ -12,6 +13,12 @@ def pilot(tmp_path, monkeypatch):
     """Makes c.db in an empty folder: declining is unpaid, and accepting is worth 5."""
     monkeypatch.chdir(tmp_path)
     return lambda path="c.db", **terms: Campaign.new(path, {"no": 0, "yes": 5}, 3, unpaid=["no"], **{"seed": 0} | terms)
+
+
+@pytest.fixture
+def fixed_pay(monkeypatch):
+    """Offers 0.50 without a learner, for tests that are not about it."""
+    monkeypatch.setattr(OfferBatch, "choose_contracts", lambda batch, _: [[0, 50]] * len(batch.segments))
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ def history(*periods, times=None):
     return "old.csv"
 
 
-@pytest.mark.parametrize("learner", ["outcome_bayes", "hgpucb"])
+@pytest.mark.parametrize("learner", [pytest.param("outcome_bayes", marks=pytest.mark.slow), "hgpucb"])
 def test_each_segment_has_its_own_recommendation_and_new_ones_come_at_any_time(pilot, learner):
     (live := pilot(learner=learner)).import_csv(history(("Köln", 0.4), ("depot", 2)))
     assert {offer["segment"] for offer in live.offer(5, segment=" DEPOT ")} == {"depot"}

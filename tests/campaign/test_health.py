@@ -47,7 +47,7 @@ def test_sound_pilots_raise_no_alarm_at_any_look(share, people, pilots):
     assert alarms <= 1 + pilots // 30  # Each has a chance of at most 1 %.
 
 
-def test_treated_refusals_that_were_cancelled_stop_the_verdict_until_they_are_corrected(pilot, cli):
+def test_treated_refusals_that_were_cancelled_stop_the_verdict_until_they_are_corrected(pilot, cli, fixed_pay):
     live, rng = pilot(control_share=0.5), np.random.default_rng(0)
     offers = live.offer(1000)
     by_arm = sorted(offers, key=lambda offer: offer["control"])

@@ -122,7 +122,7 @@ def leave_in_free_pages(text):
         connection.execute("DROP TABLE scratch")
 
 
-def test_forgetting_leaves_no_byte_of_the_id_and_changes_no_figure(pilot, cli):
+def test_forgetting_leaves_no_byte_of_the_id_and_changes_no_figure(pilot, cli, fixed_pay):
     live, rng, name = pilot(control_share=0.3), np.random.default_rng(0), "zoë.k@example.org"
     Path("old.csv").write_text(f"id,pay_yes,outcome,agent,segment\n{name}_1,1,yes,{name},home of {name}\n", "utf-8")
     live.import_csv("old.csv")

@@ -18,6 +18,7 @@ from contract_bandits.readers.responses import ResponseOptions
 TERMS = ["--outcome", "no=0", "--outcome", "yes=5", "--unpaid", "no", "--max-payment", "3"]
 
 
+@pytest.mark.slow
 def test_a_plan_s_range_holds_pilots_that_are_really_played(pilot):
     plan, needed = pilot(control_share=0.3).plan({0: 0.1, 1: 0.8}, pilots=19), []
     assert plan["endings"]["shown"] == 1 and plan["worst_loss"]["high"] == 0 and not Campaign("c.db").pending()

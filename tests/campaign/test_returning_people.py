@@ -11,7 +11,6 @@ from support import refused
 from contract_bandits.campaign import Campaign
 from contract_bandits.campaign.planning.population import Behaviour, Population, take_up_curves
 from contract_bandits.campaign.terms import Terms
-from contract_bandits.cli.main import main
 from contract_bandits.readers.responses import ResponseOptions
 
 TIERS = Terms.parse({"no": 0, "low": 2, "high": 5}, 3, unpaid=["no"])
@@ -117,18 +116,25 @@ def test_simulated_people_average_to_their_curves_and_remember(memory):
     assert np.corrcoef(first, second)[0, 1] > 0.15
 
 
-def test_a_plan_for_few_people_recommends_a_rollout(capsys):
-    terms = "--outcome no=0 --outcome low=2 --outcome high=5 --unpaid no --max-payment 3"
-    guesses = "--take-up 0=0.1 --take-up 0.5=0.7 --take-up low:0=0.1 --take-up low:1=0.2"
-    line = f"campaign plan {terms} {guesses} --people 30 --weeks 12 --pilots 2".split()
-    assert main([*line, "--json"]) == 0
-    plan = json.loads(capsys.readouterr().out)
+PLAN = (
+    "campaign plan --outcome no=0 --outcome low=2 --outcome high=5 --unpaid no --max-payment 3 --people 30 "
+    "--take-up 0=0.1 --take-up 0.5=0.7 --take-up low:0=0.1 --take-up low:1=0.2"
+)
+
+
+@pytest.mark.slow
+def test_a_plan_for_few_people_recommends_a_rollout(cli):
+    plan = json.loads(cli(*PLAN.split(), "--weeks", 12, "--pilots", 2, "--json")[1])
     fixed, rollout = plan["designs"]
     assert plan["recommended_design"] == rollout["design"] == "rollout" and plan["endings"] == fixed["endings"]
     assert (fixed["endings"]["open"], rollout["endings"]["shown"]) == (1, 1)
     assert rollout["offers_to_show_gain"]["median"] == 30 * rollout["weeks_to_show_gain"]["median"]
-    assert main([*line, "--weeks", "2", "--no-cuts", "--rollout", "4w", "--memory", "holding-out"]) == 0
-    assert "A rollout (--rollout 4w --control-share 0.1)" in capsys.readouterr().out
+
+
+def test_a_plan_for_people_compares_both_designs(cli):
+    flags = "--weeks 2 --pilots 1 --no-cuts --rollout 4w --memory holding-out"
+    status, text, _ = cli(*PLAN.split(), *flags.split())
+    assert status == 0 and "A rollout (--rollout 4w --control-share 0.1)" in text and "A control group" in text
 
 
 def test_an_experiment_without_a_zero_arm_leaves_that_take_up_open(ultimatum_panel):

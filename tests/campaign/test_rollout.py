@@ -17,7 +17,6 @@ from contract_bandits.campaign.analysis.imputation import Cells, effective_unpai
 from contract_bandits.campaign.analysis.lift import estimate_lift
 from contract_bandits.campaign.analysis.outlook import outlook
 from contract_bandits.campaign.assignment.arms import draw_lot
-from contract_bandits.campaign.assignment.offers import OfferBatch
 from contract_bandits.campaign.planning.simulation import assigned_offers
 from contract_bandits.campaign.storage.records import CANCELLED
 from contract_bandits.campaign.terms import Terms
@@ -26,12 +25,6 @@ from contract_bandits.campaign.times import WEEK
 START = datetime(2030, 1, 7, 9, tzinfo=UTC)
 ROLLOUT = {"rollout": "12w", "control_share": 0.1}
 TERMS = Terms.parse({"no": 0, "yes": 5}, 3, unpaid=["no"], **ROLLOUT)
-
-
-@pytest.fixture
-def fixed_pay(monkeypatch):
-    """Offers 0.50 without a learner, which these tests are not about."""
-    monkeypatch.setattr(OfferBatch, "choose_contracts", lambda batch, _: [[0, 50]] * len(batch.segments))
 
 
 def play_week(campaign, week, people, accepts=lambda offer: not offer["control"]):
