@@ -79,9 +79,9 @@ def keywords_of(**groups: type[Settings]) -> Callable[[Callable[..., T]], Callab
     """
 
     def decorate(function: Callable[..., T]) -> Callable[..., T]:
-        signature = inspect.signature(function)
-        flat = [each for parameter in signature.parameters.values() for each in _expanded(parameter, groups)]
-        signature = signature.replace(parameters=flat)
+        own = inspect.signature(function)
+        flat = [each for parameter in own.parameters.values() for each in _expanded(parameter, groups)]
+        signature = own.replace(parameters=flat)
         optional = [parameter.name for parameter in flat if parameter.default is not parameter.empty]
 
         @functools.wraps(function)
@@ -90,7 +90,8 @@ def keywords_of(**groups: type[Settings]) -> Callable[[Callable[..., T]], Callab
             given = dict(signature.bind_partial(*args, **kwargs).arguments)
             for name, group in groups.items():
                 given[name] = group.of({key: given.pop(key) for key in group.model_fields if key in given})
-            return function(**given)
+            bound = own.bind_partial(**given)  # Under pydantic 2.9, `checked` takes `self` only by position.
+            return function(*bound.args, **bound.kwargs)
 
         call.__signature__ = signature  # type: ignore[attr-defined]
         call.__doc__ = with_settings_explained(function.__doc__, **groups)
