@@ -5,9 +5,11 @@ import pkgutil
 from dataclasses import replace
 
 import pytest
-from support import FIXTURES, config
+import yaml
+from support import FIXTURES, ROOT, config
 
 from contract_bandits import released
+from contract_bandits.v2g import read_prices
 
 # Written by that release: its configs' targets with those of the releases before, and the ids of some settings.
 RELEASE = json.loads((FIXTURES / "released-0.2.0.json").read_text("utf-8"))
@@ -40,3 +42,9 @@ def test_a_user_s_config_with_a_released_target_has_the_same_id(env):
     target = released.first_name(today.env["_target_"])
     assert target in RELEASE["targets"] and target != today.env["_target_"]
     assert replace(today, env=today.env | {"_target_": target}).settings_id == today.settings_id
+
+
+@pytest.mark.parametrize("dump", [yaml.safe_dump, yaml.dump, json.dumps])
+def test_notes_are_still_saved_as_plain_text(dump):
+    notes = read_prices(ROOT / "docs/example/prices.csv").attrs["notes"]
+    assert notes and yaml.safe_load(dump(notes)) == notes

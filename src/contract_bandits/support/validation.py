@@ -9,7 +9,7 @@ from typing import Annotated, ParamSpec, TypeVar
 from pydantic import AfterValidator, ConfigDict, Field, ValidationError, validate_call
 from pydantic_core import ErrorDetails, PydanticCustomError
 
-from contract_bandits.exceptions import SettingError, require_known
+from contract_bandits.exceptions import SettingError
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -70,19 +70,6 @@ def _key_at(location: Sequence[int | str]) -> str:
         elif part.isidentifier() and not hasattr(builtins, part):
             key += f".{part}"
     return key
-
-
-def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Make an unknown keyword a `SettingError` that lists the right ones, where Python raises a bare `TypeError`."""
-    parameters = inspect.signature(function).parameters
-    settings = [name for name, parameter in parameters.items() if parameter.default is not parameter.empty]
-
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        require_known(kwargs.keys() - parameters.keys(), settings)
-        return function(*args, **kwargs)
-
-    return call
 
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
