@@ -35,9 +35,9 @@ def works(call, *arguments, **settings):
     return True
 
 
-def short_episode(algo, env):
+def short_episode(algo, env, market=None):
     setup, (learner_rng, market_rng) = Setup("algo", algo, "env", env, 8, "rounds"), generators(0)
-    market = setup.market()
+    market = market or setup.market()
     learner = setup.learner(market, learner_rng)
     assert np.isfinite([row.expected_utility for row in play(learner, market, market_rng, 8, "rounds")]).all()
 
@@ -61,7 +61,8 @@ def short_episode(algo, env):
 def test_learners(algo):
     chosen = config(f"algo={algo}")
     variants = [each for value in EXTREMES for each in with_each_number_replaced(chosen.algo, value)]
-    assert {works(short_episode, each, chosen.env) for each in variants} == {True, False}
+    market = chosen.market()  # Shared, so that its optimum is searched for once.
+    assert {works(short_episode, each, chosen.env, market) for each in variants} == {True, False}
 
 
 @pytest.mark.parametrize("env", ["highlow", "effort", "threshold", "thornton", "study", "instance", "effort_levels"])

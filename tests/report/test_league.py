@@ -65,6 +65,7 @@ def test_it_ranks_the_given_learners_on_the_given_markets(cli):
     assert set(suite["chance that the first beats it"][1:]) == {"1.00 (1.00 to 1.00)"}
 
 
+@pytest.mark.slow
 def test_it_reports_each_family_apart_with_its_tail(cli):
     table, _ = league(cli, "algo=beta_thompson", "env.index=0,1", *ONE_STUDY, "env.half=reporting")
     runs = load_summary("outputs")
