@@ -1,3 +1,4 @@
+import gc
 import os
 
 import numpy as np
@@ -25,6 +26,12 @@ def pytest_configure(config):
 def pytest_runtest_setup(item):
     if item.config.getoption("--shift-seeds") and item.get_closest_marker("fixed_seeds"):
         pytest.skip("its seeds cannot be shifted")
+
+
+def pytest_collection_finish():
+    """Hydra makes so many objects that the garbage collector would take a tenth of these tests' time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def shifted(default_rng, shift):

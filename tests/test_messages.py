@@ -40,6 +40,11 @@ def test_a_users_own_error_keeps_its_class_and_its_words():
     class TooSteep(UserError):
         def __init__(self, slope, limit):
             super().__init__(f"{{slope}} {slope} is above {limit}")
+            self.message, self.key = "its own", 3
 
     error = TooSteep(3, 2).within("algo.").spelled(Overrides())
-    assert type(error) is TooSteep and str(error) == "{slope} 3 is above 2" and error.key is None
+    assert (
+        type(error) is TooSteep
+        and str(error) == "{slope} 3 is above 2"
+        and (error.message, error.key) == ("its own", 3)
+    )

@@ -46,5 +46,5 @@ def test_a_user_s_config_with_a_released_target_has_the_same_id(env):
 
 @pytest.mark.parametrize("dump", [yaml.safe_dump, yaml.dump, json.dumps])
 def test_notes_are_still_saved_as_plain_text(dump):
-    notes = read_prices(ROOT / "docs/example/prices.csv").attrs["notes"]
+    notes = read_prices(ROOT / "docs/example/prices.csv", timezone="Europe/Amsterdam").attrs["notes"]
     assert notes and yaml.safe_load(dump(notes)) == notes

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Collection
 from typing import Any
 
+from contract_bandits.exceptions import UserError
 from contract_bandits.protocol import Context, Floats, Ints, Learner, Offer
 from contract_bandits.support.plain import as_floats
 
@@ -31,6 +32,9 @@ class Adapter:
         needed = {name for fields in self._fields.values() for name, is_needed in fields.items() if is_needed}
         hidden = set(withheld) - needed - _forwarded_by(learner)
         if not uses_segments(learner):
+            if "segment" in needed:
+                rule = "ask, tell and recommend must all have a parameter `segment`, or none may need one"
+                raise UserError(f"in {type(learner).__name__}, {rule}", kind="bad_signature")
             hidden.add("segment")
         for fields in self._fields.values():
             for name in hidden:

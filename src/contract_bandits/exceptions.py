@@ -23,14 +23,16 @@ class UserError(ValueError):
 
     def __init__(self, *args: object, kind: str | None = None, key: str | None = None) -> None:
         super().__init__(*args)
-        self.kind = kind or self.kind
-        self.key = key or self.key
+        if kind is not None:
+            self.kind = kind
+        if key is not None:
+            self.key = key
 
     def __str__(self) -> str:
-        return spelled(self.message, self.spelling)
+        return spelled(self.unspelled, self.spelling)
 
     @property
-    def message(self) -> str:
+    def unspelled(self) -> str:
         """What is wrong, with its settings not yet spelled. Give this as a field, to quote it in another message."""
         return self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
 
@@ -43,10 +45,10 @@ class UserError(ValueError):
     def within(self, prefix: str) -> Self:
         """The same error with `prefix` before each key, for a part whose owner calls its `unit` `prices_unit`."""
         error = self._copy()
-        if isinstance(self.message, Message):
-            error.args = (self.message.within(prefix),)
-        if self.key is not None:
-            error.key = prefix + self.key
+        if isinstance(self.unspelled, Message):
+            error.args = (self.unspelled.within(prefix),)
+        if isinstance(vars(self).get("key"), str):  # A user's subclass may have another use for the name.
+            error.key = f"{prefix}{self.key}"
         return error
 
     def _copy(self) -> Self:
@@ -73,7 +75,7 @@ class SettingError(UserError):
         self.complaint = complaint
 
     @property
-    def message(self) -> str:
+    def unspelled(self) -> str:
         return Message("{key}: {complaint}", key=Setting(self.key), complaint=self.complaint)
 
     def within(self, prefix: str) -> Self:

@@ -416,7 +416,7 @@ class Market(ABC):
             contract: The payment for each outcome, shape (m,).
 
         Returns:
-            A value for each extra log column. They may depend on the contract alone.
+            A value for each extra log column. Without `arrive`, they may depend on the contract alone.
         """
         return {}
 
@@ -432,7 +432,7 @@ class Market(ABC):
     # They are called only in a market that has it, and are not yet stable.
 
     def start_episode(self, rng: np.random.Generator, told: frozenset[str]) -> None:  # noqa: B027
-        """Go back to the start of an episode. A market that overrides this is not built anew for each one.
+        """Go back to the start of an episode.
 
         Args:
             rng: The episode's generator for the market.

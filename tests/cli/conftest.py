@@ -1,4 +1,3 @@
-import gc
 import shutil
 import sys
 from pathlib import Path
@@ -6,12 +5,6 @@ from pathlib import Path
 import pytest
 from running import draw_roughly
 from support import ROOT
-
-
-def pytest_collection_finish():
-    """Hydra makes so many objects that the garbage collector would take a tenth of these tests' time."""
-    gc.freeze()
-    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

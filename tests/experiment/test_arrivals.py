@@ -11,6 +11,7 @@ from contract_bandits.experiment import episode, log
 from contract_bandits.experiment.job import Job
 from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.setup import generators
+from contract_bandits.markets.base import SampledMarket
 from contract_bandits.markets.composite import Mix
 
 
@@ -26,7 +27,7 @@ class Tiring(Market):
         self.served = 0
 
     def arrive(self, rng):
-        self.keenness = rng.uniform(0.5, 1) / (1 + self.served / 100)
+        self.keenness = rng.spawn(1)[0].uniform(0.5, 1) / (1 + self.served / 100)
         person = int(rng.integers(6))
         return Context(person % 2, f"person {person}", [0, 1], [self.keenness])
 
@@ -67,6 +68,16 @@ class Blind(Learner):
         return [0, 0.25]
 
 
+class Namesake(Blind):
+    """Its own columns are named like fields of the context."""
+
+    def ask(self, values=None):
+        return Offer([0, 0.25 if values is None else 0.5], 3)
+
+    def diagnostics(self):
+        return {"values": [1, 2], "features": 1}
+
+
 class Curious(Blind):
     """Its offer depends on every field, so a replay with a wrong one would differ."""
 
@@ -90,7 +101,7 @@ def importable(monkeypatch):
     """The classes here as targets, and small pieces."""
     import __main__
 
-    for each in (Tiring, Checkpointed, Unrepeatable, Blind, Curious):
+    for each in (Tiring, Checkpointed, Unrepeatable, Blind, Namesake, Curious):
         monkeypatch.setattr(__main__, each.__name__, each, raising=False)
         monkeypatch.setattr(each, "__module__", "__main__")
     monkeypatch.setattr(episode, "MAX_ROUNDS_IN_A_PIECE", 5)
@@ -205,3 +216,64 @@ def test_a_loop_of_one_s_own_repeats_the_runner_s_on_a_built_in_market(overrides
         assert (utility, agents.optimum().utility - utility) == pytest.approx((row.expected_utility, row.regret))
         assert agents.sample(row.contract, 1, rng).tolist() == row.outcome_counts.tolist()
     assert agents.optimum() is None and agents.expected_utility(row.contract) is None  # Nobody has arrived.
+
+
+def test_a_diagnostic_is_never_taken_for_a_field_nor_lost_to_one(tmp_path):
+    chosen = own("__main__.Namesake", "__main__.Tiring")
+    with refused("bad_diagnostic", naming="features"):
+        run_episode(chosen, tmp_path / "clash")
+    chosen = replace(chosen, env=config("env=segments").env)
+    with pytest.raises(InterruptedError):
+        run_episode(chosen, tmp_path, stop_after=46)
+    assert run_episode(chosen, tmp_path)[1] == 45
+
+
+def test_ids_are_all_text_or_all_numbers(monkeypatch):
+    ids = iter([1, None, "two"])
+    monkeypatch.setattr(Tiring, "arrive", lambda *_: Context(agent=next(ids), features=[0]))
+    monkeypatch.setattr(Tiring, "keenness", 1, raising=False)
+    with refused("bad_context", naming="'two'"):
+        list(play(Blind(), Tiring(), np.random.default_rng(0), 3, "rounds"))
+
+
+def test_a_learner_that_needs_the_segment_in_one_method_only_is_told_the_rule(monkeypatch):
+    monkeypatch.setattr(Blind, "ask", lambda self, segment: None)
+    with refused("bad_signature", naming="Blind"):
+        play(Blind(), Tiring(), np.random.default_rng(0), 1, "rounds")
+
+
+class Fading(SampledMarket):
+    """A bonus b is accepted with the chance k·b, so the best one is a half whatever k is, and earns k/4."""
+
+    outcome_values = np.array([0.0, 1.0])
+    max_payments = np.array([0.0, 1.0])
+    keenness = 2.0
+    worth = None
+
+    def arrive(self, rng):
+        self.keenness /= 2
+        return Context(values=self.worth)
+
+    def outcome_probabilities(self, contracts):
+        return np.column_stack([1 - self.keenness * contracts[:, 1], self.keenness * contracts[:, 1]])
+
+
+def test_a_known_market_with_state_gives_no_stale_truth():
+    rounds = play(Blind(), Fading(), np.random.default_rng(0), 3, "rounds")
+    assert [row.regret for row in rounds] == pytest.approx(np.array([1, 0.5, 0.25]) * (0.5 - 0.25) ** 2, rel=1e-5)
+    richer = Fading()
+    richer.worth = [0, 3]
+    with refused("bad_context", naming="utilities"):
+        next(play(Blind(), richer, np.random.default_rng(0), 1, "rounds"))
+
+
+def test_a_subclass_of_a_built_in_market_may_play_its_own_rounds():
+    class Refusing(Mix):
+        def arrive(self, rng):
+            return super().arrive(rng)._replace(agent="ann")
+
+        def sample(self, contract, agents, rng):
+            return [super().sample(contract, agents, rng).sum(), 0]
+
+    rounds = list(play(Blind(), Refusing(markets=[market("threshold")]), np.random.default_rng(0), 20, "rounds"))
+    assert {(row.context.agent, *row.outcome_counts) for row in rounds} == {("ann", 3, 0)}

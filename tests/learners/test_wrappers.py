@@ -11,6 +11,7 @@ from contract_bandits.experiment.loop import play
 from contract_bandits.experiment.metadata import recommendation
 from contract_bandits.experiment.sides import CheckedLearner
 from contract_bandits.learners.no_cuts import NoCuts
+from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.wrappers import Pooled, Restarted, Separate
 
 
@@ -114,3 +115,28 @@ def test_changes_are_dated_by_all_the_agents():
     two = ["env=mix", "+env@env.markets.a=threshold", "env.copies=2", "env.order=in_turn"]
     separate, *_ = run(Separate, Probe, *two)
     assert separate.changes_seen() == [Change(2, 7, (0,)), Change(5, 10, (1,))]
+
+
+@pytest.mark.parametrize("wrapper", [Pooled, Restarted, Separate])
+def test_no_cuts_is_told_who_comes_back_inside_any_wrapper(wrapper):
+    agents, rng = config("env=returning", "env.people=4").market(), np.random.default_rng(0)
+    inner = partial(NoCuts, learner=OutcomeBayes)
+    learner = wrapper(Problem(agents.outcome_values, agents.max_payments), rng, learner=inner)
+    best = {}
+    for row in play(learner, agents, rng, 40, "agents"):
+        assert row.contract[1] >= best.get(row.context.agent, 0)
+        best[row.context.agent] = row.contract[1]
+
+
+def test_the_judge_of_no_cuts_is_told_what_it_needs():
+    class Judge(OutcomeBayes):
+        def __init__(self, problem, rng, heard):
+            super().__init__(problem, rng)
+            self.heard = heard
+
+        def tell(self, contract, outcome_counts, agent, values):
+            self.heard.append((agent, values[1]))
+            super().tell(contract, outcome_counts, agent=agent)
+
+    *_, rounds, heard = run(NoCuts, Judge, "env=returning", "env@env.market=varying_values")
+    assert heard == [(row.context.agent, row.values[1]) for row in rounds]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from contract_bandits.exceptions import UserError
@@ -15,7 +16,7 @@ from contract_bandits.experiment import checkpoint, log
 from contract_bandits.experiment.loop import Round, rounds
 from contract_bandits.experiment.metadata import episode_metadata
 from contract_bandits.experiment.replay import Diverged, replay_learner, replay_market
-from contract_bandits.experiment.rows import rounds_table
+from contract_bandits.experiment.rows import fields_given, rounds_table
 from contract_bandits.experiment.setup import Setup, generators
 from contract_bandits.experiment.sides import CheckedLearner, checked_market
 from contract_bandits.protocol import HorizonUnit, Market, has_arrivals
@@ -55,7 +56,8 @@ class Episode:
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        if not _serves_many_episodes(self.market):
+        # A built-in market clears its state as an episode starts, and keeps what it has solved.
+        if has_arrivals(self.market) and not checkpoint.is_built_in(self.market):
             self.market = self.setup.market()
         learner_rng, self.market_rng = generators(self.seed)
         self.learner = self.setup.learner(self.market, learner_rng)
@@ -99,7 +101,8 @@ class Episode:
         log.joint_schema([*self.schemas[-1:], table.schema])  # Refuse now a piece that could not join the log.
         saved = self.saved.plus(unsaved)
         self.partial.mkdir(exist_ok=True)
-        state = {"market_rng": self.market_rng.bit_generator.state, "used": saved._asdict()}
+        given = fields_given(unsaved, self.learner_side.problem)
+        state = _state_of(self.market_rng) | {"used": saved._asdict(), "context": given}
         log.write(self._piece(len(self.schemas)), [table.schema], [table], state)
         self.schemas.append(table.schema)
         self.saved = saved
@@ -136,16 +139,16 @@ class Episode:
             shutil.rmtree(self.partial)
             self._start_afresh()
 
-    def _load_pieces(self) -> list[Any]:
+    def _load_pieces(self) -> list[dict[str, Any]]:
         """Take over the sound pieces. Returns the state of the market's generator before each, and after the last."""
-        rng_states = [self.market_rng.bit_generator.state]
+        rng_states = [_state_of(self.market_rng)]
         while self._piece(len(self.schemas)).exists():
             try:
                 table, state = log.read(self._piece(len(self.schemas)))
             except UserError:
                 break
             self.schemas.append(table.schema.remove_metadata())
-            rng_states.append(state["market_rng"])
+            rng_states.append(state)
             self.saved = Played(**state["used"])
         # Pieces past a damaged or missing one, and their checkpoints, would not follow on from new ones.
         unusable = sorted(self.partial.glob("piece-*"))[len(self.schemas) :]
@@ -156,28 +159,33 @@ class Episode:
         return rng_states
 
     def _catch_up_learner(self) -> None:
-        # Any other column that is named like a field of the context is somebody's diagnostic.
-        fields = self.learner_side.told if has_arrivals(self.market) else frozenset()
-        if self.learner_side.problem.segments == 1:
-            fields -= {"segment"}
         restored = checkpoint.restore(self.learner_checkpoint, self.learner, len(self.schemas))
+        # The pieces of 0.2.0 do not say which of their columns the market gave, and which are somebody's diagnostics.
+        likely = self.learner_side.told if has_arrivals(self.market) else ()
         for number in range(restored, len(self.schemas)):
-            replay_learner(self.learner_side, log.read(self._piece(number))[0], fields)
+            table, state = log.read(self._piece(number))
+            replay_learner(self.learner_side, table, state.get("context", likely))
 
-    def _catch_up_market(self, rng_states: list[Any]) -> None:
+    def _catch_up_market(self, rng_states: list[dict[str, Any]]) -> None:
         restored = len(self.schemas)  # Without arrivals, its generator is all its state.
         if has_arrivals(self.market):
             restored = checkpoint.restore(self.market_checkpoint, self.market, len(self.schemas))
-        self.market_rng.bit_generator.state = rng_states[restored]
+        _restore(self.market_rng, rng_states[restored])
         for number in range(restored, len(self.schemas)):
             replay_market(self.market_side, log.read(self._piece(number))[0])
-        if self.market_rng.bit_generator.state != rng_states[-1]:
+        if self.market_rng.bit_generator.state != rng_states[-1]["market_rng"]:
             raise Diverged
 
     def _warn(self, message: str) -> None:
         print(f"warning: {shown(self.folder)}: {message}", file=sys.stderr)
 
 
-def _serves_many_episodes(market: Market) -> bool:
-    """Whether it keeps no state, or can clear all of it. An inherited `start_episode` would miss a subclass's state."""
-    return not has_arrivals(market) or "start_episode" in vars(type(market)) or checkpoint.is_built_in(market)
+def _state_of(rng: np.random.Generator) -> dict[str, Any]:
+    """Where the market's generator has got to, as a piece stores it."""
+    generator: Any = rng.bit_generator
+    return {"market_rng": generator.state, "market_spawned": generator.seed_seq.n_children_spawned}
+
+
+def _restore(rng: np.random.Generator, state: dict[str, Any]) -> None:
+    rng.bit_generator.state = state["market_rng"]
+    rng.spawn(max(state.get("market_spawned", 0) - _state_of(rng)["market_spawned"], 0))

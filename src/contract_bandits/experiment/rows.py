@@ -53,10 +53,15 @@ def rounds_table(rounds: Sequence[Round], first_round: int, labels: dict[str, An
     extras = [_extra_columns(row) for row in rounds]
     for name in dict.fromkeys(itertools.chain.from_iterable(extras)):
         if name in columns:
-            message = f"the diagnostic {name!r} would replace a fixed log column; rename it"
-            raise UserError(message, kind="bad_diagnostic")
+            raise _clash(name)
         columns[name] = _diagnostic_column(name, [row.get(name) for row in extras])
     return pa.Table.from_arrays(list(columns.values()), list(columns))
+
+
+def fields_given(rounds: Sequence[Round], problem: Problem) -> list[str]:
+    """The fields of the context that have a column in the table of these `rounds`."""
+    given = [name for name in Context._fields if any(getattr(row.context, name) is not None for row in rounds)]
+    return [name for name in given if name != "segment" or problem.segments > 1]
 
 
 def contexts_in(table: pa.Table, fields: Collection[str]) -> list[Context]:
@@ -75,8 +80,14 @@ def _extra_columns(row: Round) -> dict[str, Any]:
     extras = row.diagnostics
     for name in FURTHER_FIELDS:
         if (value := getattr(row.context, name)) is not None:
+            if name in extras and name != "agent":  # That one has always given way to the market's.
+                raise _clash(name)
             extras = extras | {name: value}
     return extras
+
+
+def _clash(name: str) -> UserError:
+    return UserError(f"the diagnostic {name!r} would replace a fixed log column; rename it", kind="bad_diagnostic")
 
 
 def _segment_columns(rounds: Sequence[Round]) -> dict[str, pa.Array]:

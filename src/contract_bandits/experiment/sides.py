@@ -7,7 +7,7 @@ import numpy as np
 
 from contract_bandits.adapter import Adapter
 from contract_bandits.exceptions import SettingError, UserError
-from contract_bandits.markets.base import MAX_CACHED_CONTRACTS, Truths
+from contract_bandits.markets.base import MAX_CACHED_CONTRACTS, KnownMarket, Truths
 from contract_bandits.protocol import (
     Context,
     Floats,
@@ -136,6 +136,7 @@ class StatefulMarket:
         self.market = market
         self.rng = rng
         self.problem = problem_of(market)
+        self._id_types: set[type] = set()
         market.start_episode(rng, told)
 
     def arrive(self) -> Context:
@@ -157,6 +158,13 @@ class StatefulMarket:
         # The log holds numbers as doubles, and a resumed learner must be told the same id.
         if not (agent is None or isinstance(agent, str) or (type(agent) is int and abs(agent) <= 2**53)):
             raise SettingError("agent", "should be text, or a whole number of at most 15 digits")
+        if agent is not None:
+            self._id_types.add(type(agent))
+        if len(self._id_types) > 1:
+            raise SettingError("agent", "should be text in all rounds, or a number in all")
+        values = None if context.values is None else self.problem.checked_values(as_floats(context.values))
+        if values is not None and _goes_by_own_values(self.market) and (values != self.market.outcome_values).any():
+            raise SettingError("values", "differ from those that KnownMarket's utility counts; override `utilities`")
         features = as_floats([] if context.features is None else context.features)
         if features.shape != (self.problem.features,) or not np.isfinite(features).all():
             count = self.problem.features
@@ -164,9 +172,15 @@ class StatefulMarket:
         return context._replace(
             segment=self.problem.checked_segment(plain(context.segment)),
             agent=agent,
-            values=None if context.values is None else self.problem.checked_values(as_floats(context.values)),
+            values=values,
             features=features if self.problem.features else None,
         )
+
+
+def _goes_by_own_values(market: Market) -> bool:
+    """Whether its utility is the inherited one, which knows nothing of a context's values."""
+    inherited = ("utilities", "expected_utility")
+    return all(getattr(type(market), name, None) is getattr(KnownMarket, name) for name in inherited)
 
 
 def checked_market(market: Market, rng: np.random.Generator, told: frozenset[str]) -> StatelessMarket | StatefulMarket:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from contract_bandits.adapter import Adapter
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.wrappers import WITHHELD, Clock, Factory, Pooled, Withheld, stand_in_for
 from contract_bandits.protocol import Change, Context, Floats, Ints, Learner, Offer, Problem
@@ -63,28 +64,29 @@ class PayReview:
 class NoCuts(Learner):
     """Wraps any learner so that no agent is ever offered less for an outcome than before.
 
-    The learner makes the first offer of some agents, and recommends where pay should go. Whether a raise clearly earns
-    more is judged by `OutcomeBayes`, which hears every answer. Any other learner hears only of the offers that it made
-    itself, in the rounds that it asked for. Where agents have no ids, nobody returns, and the learner runs unchanged.
+        The learner makes the first offer of some agents, and recommends where pay should go. Whether a raise clearly earns
+        more is judged by `OutcomeBayes`, which hears every answer. Any other learner hears only of the offers that it made
+        itself, in the rounds that it asked for. Where agents have no ids, nobody returns, and the learner runs unchanged.
 
-    Args:
-        problem: The outcome values, payment bounds and horizon. Segments are pooled.
-        rng: Draws who explores, and is passed on to the learner.
-        learner: A function or class that builds the learner from a problem and a generator.
-        withhold: Which of `agent` and `values` the learner is not told, where its parameter has a default.
+        Args:
+            problem: The outcome values, payment bounds and horizon. Segments are pooled.
+            rng: Draws who explores, and is passed on to the learner.
+            learner: A function or class that builds the learner from a problem and a generator.
+            withhold: The fields of the context that the learner is not told, where its parameter has a default.
 
-    Raises:
-        UserError: `learner` does not build a `Learner`, there are more than 20 outcomes, or a setting is unknown.
+        Raises:
+            UserError: `learner` does not build a `Learner`, there are more than 20 outcomes, or a setting is unknown.
 
-    Example:
-        >>> import numpy as np
-        >>> from contract_bandits import Problem
-        >>> from contract_bandits.learners.no_cuts import NoCuts
-        >>> from contract_bandits.learners.outcome_bayes import OutcomeBayes
-        >>> learner = NoCuts(Problem([0, 1], [0, 1]), np.random.default_rng(0), learner=OutcomeBayes)
-        >>> learner.tell([0, 0.9], [0, 1], agent="ann")
-        >>> learner.ask(agent="ann").contract.tolist()
-        [0.0, 0.9]
+        Example:
+            >>> import numpy as np
+            >>> from contract_bandits import Problem
+            >>> from contract_bandits.learners.no_cuts import NoCuts
+            >>> from contract_bandits.adapter import Adapter
+    from contract_bandits.learners.outcome_bayes import OutcomeBayes
+            >>> learner = NoCuts(Problem([0, 1], [0, 1]), np.random.default_rng(0), learner=OutcomeBayes)
+            >>> learner.tell([0, 0.9], [0, 1], agent="ann")
+            >>> learner.ask(agent="ann").contract.tolist()
+            [0.0, 0.9]
     """
 
     added_settings = Pooled.added_settings
@@ -95,13 +97,15 @@ class NoCuts(Learner):
     ) -> None:
         self.explorer = Pooled(problem, rng, learner=learner, withhold=withhold)
         stand_in_for(self, self.explorer.adapter)
+        vars(self)["forwarded_fields"] |= {"agent"}  # So that no wrapper around this one withholds it.
         self.rng, judge_rng = rng.spawn(2)
         inner = self.explorer.inner
         self.judge = inner if isinstance(inner, OutcomeBayes) else OutcomeBayes(self.explorer.problem, judge_rng)
+        self._hearing = Adapter(self.judge, problem.outcome_values, set(withhold) - {"agent"})
         self.max_payments = problem.max_payments
         self.floors: dict[Hashable, Floats] = {}  # The most that each agent has been offered, by outcome.
         self.answers = 0
-        self.clock = Clock()  # Of an explorer that hears only of its own offers.
+        self._clock = Clock()  # Of an explorer that hears only of its own offers.
         self.review: PayReview | None = None
         self.reviewed_at = 0
         # The explorer's current round.
@@ -161,7 +165,7 @@ class NoCuts(Learner):
         if agent is None:
             self.explorer.tell(contract, outcome_counts, **context)
             return
-        self.judge.tell(contract, outcome_counts, agent=agent)
+        self._hearing.tell(contract, outcome_counts, Context(agent=agent, **context))
         self.floors[agent] = np.maximum(self.floors.get(agent, 0.0), contract)
         self.answers += int(np.sum(outcome_counts))
         if agent in self.awaited:
@@ -169,7 +173,7 @@ class NoCuts(Learner):
             self.trial_counts += outcome_counts
             if not self.places_left and not self.awaited:
                 self.explorer.tell(self.trial, self.trial_counts, agent=agent, **context)
-                self.clock.hear(int(self.trial_counts.sum()), self.answers)
+                self._clock.hear(int(self.trial_counts.sum()), self.answers)
                 self.trial_counts = np.zeros_like(self.trial_counts)
 
     def recommend(self, **context: Any) -> Floats:
@@ -198,7 +202,7 @@ class NoCuts(Learner):
         return self.explorer.check_of_fit()
 
     def changes_seen(self) -> list[Change]:
-        return list(map(self.clock.dated, self.explorer.changes_seen()))
+        return list(map(self._clock.dated, self.explorer.changes_seen()))
 
     def diagnostics(self) -> dict[str, float | bool | str]:
         return {} if self.floors else self.explorer.diagnostics()  # With ids, most offers are not the learner's.

@@ -18,7 +18,7 @@ from contract_bandits.protocol import Change, Context, Floats, Ints, Learner, Of
 from contract_bandits.support.validation import Count, checked
 
 Factory = Callable[[Problem, np.random.Generator], Learner]
-Withheld = Sequence[Literal["agent", "values"]]
+Withheld = Sequence[Literal["agent", "values", "features"]]
 # As baselines, wrappers take every agent for a stranger and every offer for one of mean worth.
 WITHHELD: Withheld = ("agent", "values")
 
@@ -30,7 +30,7 @@ class Pooled(Learner):
         problem: The outcome values, payment bounds and horizon.
         rng: Passed on to the learner.
         learner: A function or class that builds the learner from a problem and a generator.
-        withhold: Which of `agent` and `values` the learner is not told, where its parameter has a default.
+        withhold: The fields of the context that the learner is not told, where its parameter has a default.
 
     Raises:
         UserError: `learner` does not build a `Learner`, or a setting is unknown.
@@ -45,7 +45,7 @@ class Pooled(Learner):
         self.problem = dataclasses.replace(problem, segments=1)
         self.rng = rng
         self.factory = learner
-        self.withheld = withhold
+        self._withheld = withhold
         self._start()
 
     def _start(self) -> None:
@@ -53,7 +53,7 @@ class Pooled(Learner):
         self.inner = self.factory(self.problem, self.rng)
         if not isinstance(self.inner, Learner):
             raise SettingError("learner", "must subclass contract_bandits.Learner")
-        self.adapter = Adapter(self.inner, self.problem.outcome_values, self.withheld)
+        self.adapter = Adapter(self.inner, self.problem.outcome_values, self._withheld)
         stand_in_for(self, self.adapter)
 
     def ask(self, **context: Any) -> Offer:
@@ -145,7 +145,7 @@ class Restarted(Pooled):
         rng: Passed on to each learner.
         learner: A function or class that builds a learner from a problem and a generator.
         every: The agents that one learner serves, which is also its horizon. A round is never cut short for a restart.
-        withhold: Which of `agent` and `values` the learners are not told, where their parameter has a default.
+        withhold: The fields of the context that the learners are not told, where their parameter has a default.
 
     Raises:
         UserError: `learner` does not build a `Learner`, or a setting is unknown or out of range.
@@ -163,26 +163,26 @@ class Restarted(Pooled):
     ) -> None:
         stint = dataclasses.replace(problem, horizon=every, horizon_unit="agents")
         super().__init__(stint, rng, learner=learner, withhold=withhold)
-        self.told = 0  # The agents of the present learner.
-        self.earlier_agents = 0
-        self.earlier_changes: list[Change] = []
+        self._served = 0  # The agents of the present learner.
+        self._earlier_agents = 0
+        self._earlier_changes: list[Change] = []
 
     def ask(self, **context: Any) -> Offer:
-        if self.told >= self.problem.horizon:
-            self.earlier_changes = self.changes_seen()
-            self.earlier_agents += self.told
-            self.told = 0
+        if self._served >= self.problem.horizon:
+            self._earlier_changes = self.changes_seen()
+            self._earlier_agents += self._served
+            self._served = 0
             self._start()
         return super().ask(**context)
 
     def tell(self, contract: Floats, outcome_counts: Ints, **context: Any) -> None:
-        self.told += int(np.sum(outcome_counts))
+        self._served += int(np.sum(outcome_counts))
         super().tell(contract, outcome_counts, **context)
 
     def changes_seen(self) -> list[Change]:
-        before = self.earlier_agents
+        before = self._earlier_agents
         latest = [Change(before + began, before + noticed, where) for began, noticed, where in super().changes_seen()]
-        return self.earlier_changes + latest
+        return self._earlier_changes + latest
 
 
 class Separate(Learner):
@@ -192,7 +192,7 @@ class Separate(Learner):
         problem: The outcome values, payment bounds, horizon and number of segments.
         rng: Each learner gets a generator spawned from it.
         learner: A function or class that builds a learner from a problem and a generator.
-        withhold: Which of `agent` and `values` the learners are not told, where their parameter has a default.
+        withhold: The fields of the context that the learners are not told, where their parameter has a default.
 
     Raises:
         UserError: `learner` does not build a `Learner`, or a setting is unknown.
@@ -208,8 +208,8 @@ class Separate(Learner):
         part = dataclasses.replace(problem, horizon=math.ceil(problem.horizon / problem.segments))
         generators = rng.spawn(problem.segments)
         self.learners = [Pooled(part, child, learner=learner, withhold=withhold) for child in generators]
-        self.clocks = [Clock() for _ in self.learners]
-        self.agents = 0
+        self._clocks = [Clock() for _ in self.learners]
+        self._agents = 0
         self.latest = self.learners[0]  # The one last asked.
         stand_in_for(self, self.latest.adapter)
 
@@ -247,8 +247,8 @@ class Separate(Learner):
         number = self.problem.checked_segment(segment)
         agents = int(np.sum(outcome_counts))
         self.learners[number].tell(contract, outcome_counts, **context)
-        self.agents += agents
-        self.clocks[number].hear(agents, self.agents)
+        self._agents += agents
+        self._clocks[number].hear(agents, self._agents)
 
     def recommend(self, segment: int | None = None, **context: Any) -> Floats:
         """Ask a segment's learner for the contract to use if learning stopped now.
@@ -291,7 +291,7 @@ class Separate(Learner):
     def changes_seen(self) -> list[Change]:
         changes = [
             clock.dated(change)._replace(segments=(segment,))
-            for segment, (learner, clock) in enumerate(zip(self.learners, self.clocks, strict=True))
+            for segment, (learner, clock) in enumerate(zip(self.learners, self._clocks, strict=True))
             for change in learner.changes_seen()
         ]
         return sorted(changes, key=lambda change: change.noticed)

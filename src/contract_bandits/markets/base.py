@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from contract_bandits.protocol import Floats, Ints, Market, Optimum, true_utility
+from contract_bandits.protocol import Floats, Ints, Market, Optimum, has_arrivals, true_utility
 from contract_bandits.support.plain import plain_diagnostics
 from contract_bandits.theory.optimum import search_optimum
 
@@ -91,9 +91,9 @@ class KnownMarket(Market):
         """Give the best contract within the payment bounds.
 
         Returns:
-            The result of `solve`, which is called only once.
+            The result of `solve`, which is called only once unless the market has `arrive`.
         """
-        return self._optimum
+        return self.solve() if has_arrivals(self) else self._optimum
 
     @cached_property
     def _optimum(self) -> Optimum:

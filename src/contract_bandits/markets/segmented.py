@@ -217,14 +217,23 @@ class CompositeMarket(Market):
             return None
         return self.worths.optimum(self.phase(self.agents_played).markets[self._arrived], self.agents_played)
 
+    def diagnostics(self, contract: Floats) -> dict[str, float]:
+        return {} if self._arrived is None else self._first_agent(as_floats(contract)).market.diagnostics(contract)
+
     def sample(self, contract: Floats, agents: int, rng: np.random.Generator) -> Ints:
         if self._arrived is not None:
-            return self.play_round(as_floats(contract), agents, rng).outcome_counts
+            return self._play_round(as_floats(contract), agents, rng).outcome_counts
         first = self.phases[0]
         sizes = zip(first.markets, rng.multinomial(agents, first.shares).tolist(), strict=True)
         return np.sum([market.sample(contract, size, rng) for market, size in sizes if size], axis=0)
 
     def play_round(self, contract: Floats, agents: int, rng: np.random.Generator) -> Response:
+        kind = type(self)
+        if kind.arrive is not CompositeMarket.arrive and kind.sample is not CompositeMarket.sample:
+            return super().play_round(contract, agents, rng)  # A user's subclass plays its rounds in its own way.
+        return self._play_round(contract, agents, rng)
+
+    def _play_round(self, contract: Floats, agents: int, rng: np.random.Generator) -> Response:
         cohorts, counts = self._draw(contract, agents, rng)
         usual = np.array([self._usual_utility(cohort, contract) for cohort in cohorts])
         utilities, regrets, values = self.worths.appraise(contract, cohorts, usual, self.agents_played)

@@ -47,8 +47,8 @@ class OpenQuestions(SettingError):
         self.problems = problems
 
     @property
-    def message(self) -> str:
-        lines = [question.message for question in self.questions]
+    def unspelled(self) -> str:
+        lines = [question.unspelled for question in self.questions]
         if len(lines) > 1:
             lines = [joined("\n  ", [f"{len(lines)} things must be settled:", *lines])]
         likeliest = tuple(Setting(one.key, one.answers[0]) for one in self.questions if one.answers)
@@ -90,7 +90,7 @@ def run_or_ask(attempt: Callable[[Options], Result], options: Options) -> Result
         except UserError as error:
             if not asked:
                 raise
-            problems.append(error.message)
+            problems.append(error.unspelled)
             break
         else:
             if not asked:
@@ -120,7 +120,7 @@ def combine_errors(errors: Sequence[UserError]) -> UserError:
             questions += error.questions
             problems += error.problems
         else:
-            problems.append(error.message)
+            problems.append(error.unspelled)
     return OpenQuestions(questions, problems) if questions else errors[0]
 
 

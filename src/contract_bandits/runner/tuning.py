@@ -53,7 +53,7 @@ def tune(context: HydraContext, composer: Composer, dispatcher: Dispatcher, comm
     except Exception as error:
         if command.failures:  # With no trial completed, Optuna has no best one.
             raise EpisodesFailed(command.failures) from error
-        raise SettingError("hydra.sweeper", as_user_error(error).message) from error
+        raise SettingError("hydra.sweeper", as_user_error(error).unspelled) from error
     command.failures_allowed = True  # Or the sweeper would have raised them.
     _print_best(Path(config.hydra.sweep.dir, RESULTS_NAME))
 

@@ -65,12 +65,6 @@ class Settings(BaseModel):
         return cls.of({key: getattr(settings, prefix + key) for key in cls.model_fields})
 
 
-def split_settings(given: Mapping[str, object], *groups: type[Settings]) -> list[Any]:
-    """One object of each group, from flat keys."""
-    require_known(given, [key for group in groups for key in group.model_fields])
-    return [group.of({key: given[key] for key in group.model_fields if key in given}) for group in groups]
-
-
 def keywords_of(**groups: type[Settings]) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Replace each named parameter of a function by the settings of its group, in the signature and the docstring.
 

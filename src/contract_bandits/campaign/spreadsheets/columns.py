@@ -32,7 +32,7 @@ def at_line(path: Path, line: int) -> Iterator[None]:
         yield
     except UserError as error:
         template = "{path}, line {line}: {problem}. Nothing from the file was applied"
-        located = Message(template, path=path, line=line, problem=error.message)
+        located = Message(template, path=path, line=line, problem=error.unspelled)
         raise UserError(located, kind=error.kind, key=error.key) from None
 
 

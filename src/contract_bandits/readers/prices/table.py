@@ -124,7 +124,7 @@ def _read_by_other_times(
         readings[0].provenance.note(note, "faulty_times", key="time")
         return readings[0]
     problem = Message(
-        "{fault} That is by the column {name!r}, and another may be sound", fault=fault.message, name=main.name
+        "{fault} That is by the column {name!r}, and another may be sound", fault=fault.unspelled, name=main.name
     )
     raise which_column("time", problem, list(sound))
 
