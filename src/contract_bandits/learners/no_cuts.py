@@ -64,29 +64,28 @@ class PayReview:
 class NoCuts(Learner):
     """Wraps any learner so that no agent is ever offered less for an outcome than before.
 
-        The learner makes the first offer of some agents, and recommends where pay should go. Whether a raise clearly earns
-        more is judged by `OutcomeBayes`, which hears every answer. Any other learner hears only of the offers that it made
-        itself, in the rounds that it asked for. Where agents have no ids, nobody returns, and the learner runs unchanged.
+    The learner makes the first offer of some agents, and recommends where pay should go. Whether a raise clearly earns
+    more is judged by `OutcomeBayes`, which hears every answer. Any other learner hears only of the offers that it made
+    itself, in the rounds that it asked for. Where agents have no ids, nobody returns, and the learner runs unchanged.
 
-        Args:
-            problem: The outcome values, payment bounds and horizon. Segments are pooled.
-            rng: Draws who explores, and is passed on to the learner.
-            learner: A function or class that builds the learner from a problem and a generator.
-            withhold: The fields of the context that the learner is not told, where its parameter has a default.
+    Args:
+        problem: The outcome values, payment bounds and horizon. Segments are pooled.
+        rng: Draws who explores, and is passed on to the learner.
+        learner: A function or class that builds the learner from a problem and a generator.
+        withhold: The fields of the context that the learner is not told, where its parameter has a default.
 
-        Raises:
-            UserError: `learner` does not build a `Learner`, there are more than 20 outcomes, or a setting is unknown.
+    Raises:
+        UserError: `learner` does not build a `Learner`, there are more than 20 outcomes, or a setting is unknown.
 
-        Example:
-            >>> import numpy as np
-            >>> from contract_bandits import Problem
-            >>> from contract_bandits.learners.no_cuts import NoCuts
-            >>> from contract_bandits.adapter import Adapter
-    from contract_bandits.learners.outcome_bayes import OutcomeBayes
-            >>> learner = NoCuts(Problem([0, 1], [0, 1]), np.random.default_rng(0), learner=OutcomeBayes)
-            >>> learner.tell([0, 0.9], [0, 1], agent="ann")
-            >>> learner.ask(agent="ann").contract.tolist()
-            [0.0, 0.9]
+    Example:
+        >>> import numpy as np
+        >>> from contract_bandits import Problem
+        >>> from contract_bandits.learners.no_cuts import NoCuts
+        >>> from contract_bandits.learners.outcome_bayes import OutcomeBayes
+        >>> learner = NoCuts(Problem([0, 1], [0, 1]), np.random.default_rng(0), learner=OutcomeBayes)
+        >>> learner.tell([0, 0.9], [0, 1], agent="ann")
+        >>> learner.ask(agent="ann").contract.tolist()
+        [0.0, 0.9]
     """
 
     added_settings = Pooled.added_settings
