@@ -35,8 +35,9 @@ def gather(source: Path) -> None:
     """Put the written pages, the files that they link to, and the generated pages into `source`."""
     for folder in ("docs", "conf"):
         shutil.copytree(ROOT / folder, source / folder)
-    for name in ("CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff"):
-        shutil.copy(ROOT / name, source)
+    for name in ("CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "src/contract_bandits/learners/hgpucb_plain.py"):
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, source / name)
     (source / "reference").mkdir()
     for name, write_page in reference.PAGES.items():
         (source / "reference" / f"{name}.md").write_text(write_page(), "utf-8")

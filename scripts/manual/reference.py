@@ -29,6 +29,7 @@ PARSERS = {
     "fleet": "contract_bandits.fleet.commands.build_parser",
     "campaign": "contract_bandits.campaign.cli.flags.build_parser",
 }
+UNSTABLE_MEMBERS = "start_episode, play_round, describe_segments, unspelled, spelled, within"
 PROTOCOL = {*vars(Learner), *vars(Market), "outcome_probabilities"}
 TARGET = re.compile(r"_target_: *(contract_bandits[\w.]+)")
 
@@ -153,7 +154,7 @@ def documented(name: str, *, protocol_only: bool = False) -> str:
     if not inspect.isclass(found):
         return directive("autofunction", name)
     if not protocol_only:
-        return directive("autoclass", name, members="")
+        return directive("autoclass", name, members="", **{"exclude-members": UNSTABLE_MEMBERS})
     own = [method for method in vars(found) if method in PROTOCOL and not method.startswith("_")]
     methods = [method for method in own if inspect.isfunction(getattr(found, method))]
     options = {"members": ", ".join(methods)} if methods else {}
