@@ -79,6 +79,7 @@ class Problem:
             choice = f"from 0 to {self.segments - 1}" if self.segments > 1 else "0"
             raise UserError(
                 f"segment should be {choice}, since the problem has segments={self.segments} (got {segment!r})",
+                kind="bad_value",
                 key="segment",
             )
         return int(segment)
@@ -101,7 +102,7 @@ class Problem:
             checked = np.empty(0)
         if checked.shape != self.outcome_values.shape or not np.isfinite(checked).all():
             wanted = f"{self.outcomes} finite numbers, one for each outcome"
-            raise UserError(f"values should be {wanted} (got {values!r})", key="values")
+            raise UserError(f"values should be {wanted} (got {values!r})", kind="bad_value", key="values")
         return checked
 
 

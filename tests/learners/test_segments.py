@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from support import market, start
+from support import market, refused, start
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.outcome_bayes.belief import PosteriorSamples
 from contract_bandits.learners.outcome_bayes.clustering.odds import CHANGED, WHOLE_CLUSTER, LikelihoodRatios, Odds
@@ -169,13 +169,13 @@ def test_without_the_option_the_check_of_fit_names_drift():
 def test_a_segment_out_of_range_is_refused(algo, segment):
     learner, _ = start(algo, market("segments"), 10)
     for call in (learner.ask, learner.recommend, lambda segment: learner.tell([0, 0], [1, 0], segment=segment)):
-        with pytest.raises(UserError, match="segment should be from 0 to 2"):
+        with refused("bad_value", "segment", ["0 to 2"]):
             call(segment=segment)
 
 
 @pytest.mark.parametrize("segments", [0, 101, 2.0])
 def test_a_problem_has_1_to_100_segments(segments):
-    with pytest.raises(UserError, match="from 1 to 100"):
+    with refused("bad_value", "segments", [100]):
         Problem([0, 1], [0, 1], segments=segments)
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr
+from support import refused
 
-from contract_bandits import Problem, UserError
+from contract_bandits import Problem
 from contract_bandits.learners.outcome_bayes import OutcomeBayes
 from contract_bandits.learners.outcome_bayes.worths import MAX_PEERS, Trial, Worths
 
@@ -88,7 +89,7 @@ def test_the_problem_s_own_values_change_nothing():
 def test_malformed_values_are_refused(values):
     learner = OutcomeBayes(Problem([0, 1], [0, 1]), np.random.default_rng(0))
     for method in (learner.ask, learner.recommend):
-        with pytest.raises(UserError, match="values should be 2 finite numbers"):
+        with refused("bad_value", "values", [2]):
             method(values=values)
 
 
