@@ -81,6 +81,7 @@ def test_the_main_names_have_an_example():
     assert {each.__name__ for each in EXAMPLES} >= set(MAIN_NAMES.split())
 
 
+@pytest.mark.fixed_seeds
 @pytest.mark.parametrize("documented", EXAMPLES, ids=name_of)
 def test_an_example_prints_what_it_shows(documented, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -6,7 +6,7 @@ import pytest
 from pyscipopt import Model, quicksum
 from support import refused
 
-from contract_bandits.charging import site
+from contract_bandits.charging import linear_programme, site
 from contract_bandits.v2g import value_stays
 
 ZONE = "Europe/Amsterdam"
@@ -96,7 +96,8 @@ QUICK = (0, 4, 8, 9, 13, 17)  # Each limit and fee once, and each start twice.
 
 
 @pytest.mark.parametrize("seed", [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in range(18)])
-def test_the_costs_of_each_site_agree_with_scip(seed):
+def test_the_costs_of_each_site_agree_with_scip(seed, monkeypatch):
+    monkeypatch.setattr(linear_programme, "MAX_SITE_NODES", 10**6)  # Or a hard case is only solved nearly.
     rng, prices, sessions = case(seed)
     limit, peak_fee = [(6, 0), (None, 0.3), (8, 0.1), (None, 0), (5, 2), (1000, 0)][seed // 3]
     wear = rng.choice([0, 0.02])

@@ -62,7 +62,7 @@ def test_without_reuse_every_round_posts_the_maximiser():
         if number % 10 == 9:
             best, width, acquisition = brute_force(learner.posterior, 2.0, 2, np.random.default_rng(0))
             assert best - acquisition(learner.ask().contract)[0] <= 1e-3 * width
-    assert len(learner.agents) > 50
+    assert len(learner.agents) > 40  # Over 40 seeds there are 48 to 56 distinct contracts, and with reuse 7 to 11.
 
 
 def test_past_max_contracts_only_known_ones_are_posted():

@@ -177,15 +177,17 @@ def test_history_above_the_bounds_and_huge_batches_break_nothing(size):
 
 def test_a_checkpoint_goes_on_to_the_last_bit_across_the_dropping_of_points(tmp_path):
     agents, settings = market("suite", index=2), {"max_contracts": 30, "inducing_points": 20}
-    learner, rounds = start("hgpucb", agents, 150, **settings)
+    learner, rounds = start("hgpucb", agents, 10_000, **settings)
     twin, _ = start("hgpucb", agents, 1, **settings)
-    for number, row in enumerate(rounds, 1):
-        if number == 70:
-            checkpoint.save(tmp_path / "c.npz", learner, 1)
-            assert checkpoint.restore(tmp_path / "c.npz", twin, 1) == 1 and twin.posterior is twin.sparse
-        elif number > 70:
-            assert twin.ask().contract.tolist() == row.contract.tolist()
-            twin.tell(row.contract, row.outcome_counts)
+    sparse_rounds = (row for row in rounds if learner.posterior is learner.sparse)
+    for _ in range(20):
+        next(sparse_rounds)
+    checkpoint.save(tmp_path / "c.npz", learner, 1)
+    assert checkpoint.restore(tmp_path / "c.npz", twin, 1) == 1 and twin.posterior is twin.sparse
+    for _ in range(80):
+        row = next(rounds)
+        assert twin.ask().contract.tolist() == row.contract.tolist()
+        twin.tell(row.contract, row.outcome_counts)
 
 
 def released_learner():

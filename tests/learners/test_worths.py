@@ -54,13 +54,15 @@ def test_it_earns_nearly_what_the_best_payment_for_each_offer_does(own_value, ti
 
 
 def test_offers_of_no_worth_make_the_trials_of_low_pay():
-    rng = np.random.default_rng(0)
-    worths = np.where(rng.random(1500) < 0.3, 3.0, 0.0)
-    payments, _ = play(OutcomeBayes(Problem([0, 1], [0, 1], horizon=10**6), rng), worths, rng)
-    pay = payments[:, 1]
-    low_trials = (pay > 0.02) & (pay < 0.35)
-    assert low_trials[worths == 0].sum() > 2 * low_trials[worths > 0].sum()
-    assert (take_up(pay) * pay)[worths == 0].sum() < 0.03 * best_profit(worths)
+    trial_worths = []
+    for seed in range(6):  # One run has only a dozen or two of such trials.
+        rng = np.random.default_rng(seed)
+        worths = np.where(rng.random(1500) < 0.3, 3.0, 0.0)
+        payments, _ = play(OutcomeBayes(Problem([0, 1], [0, 1], horizon=10**6), rng), worths, rng)
+        pay = payments[:, 1]
+        trial_worths += worths[(pay > 0.02) & (pay < 0.35)].tolist()
+        assert (take_up(pay) * pay)[worths == 0].sum() < 0.03 * best_profit(worths)
+    assert trial_worths.count(0) > 2 * trial_worths.count(3)
 
 
 @pytest.mark.parametrize("drift", [False, True])

@@ -122,6 +122,7 @@ def test_effort_s_probabilities_integrate_a_searched_best_response():
     )
 
 
+@pytest.mark.fixed_seeds
 def test_the_suite_s_halves_differ_and_cover_the_promised_range():
     tuning = [market("suite", index=index) for index in range(32)]
     assert {env.production.shape[2] for env in tuning} == {2, 3, 5, 10}

@@ -78,7 +78,10 @@ def test_beating_a_cover_that_did_not_finish_is_qualified(claims):
     assert "there is no spread" in table.loc["Discover-and-Cover fails to converge", "ours"]
     notes = pd.read_csv("outputs/figures/plots/fig6a_comparison.csv").dropna()["note"]
     assert len(notes) == 2
-    assert notes.str.startswith("its cover finished in 0 of 3 seeds").all()
+    # At equal agents it has five times the rounds, in which some seeds finish.
+    covers = load_results("outputs/figures").query("algo == 'discover_cover'")
+    finished = covers.groupby(["settings_id", "seed"])["cover_finished"].any().groupby("settings_id").sum()
+    assert sorted(notes.str.partition(";")[0]) == sorted(f"its cover finished in {n} of 3 seeds" for n in finished)
 
 
 @pytest.mark.parametrize(
