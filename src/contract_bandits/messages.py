@@ -102,10 +102,8 @@ class Message(str):
         """The same message with `prefix` before each key, for a part whose owner calls its `unit` `prices_unit`."""
         fields = dict(self.fields)
         for name, field in fields.items():
-            if isinstance(field, Setting):
-                fields[name] = replace(field, key=prefix + field.key)
-            elif _are_settings(field):
-                fields[name] = tuple(replace(one, key=prefix + one.key) for one in field)
+            if settings := _settings_in(field):
+                fields[name] = tuple(replace(one, key=prefix + one.key) for one in settings)
             elif isinstance(field, Message):
                 fields[name] = field.within(prefix)
         return Message(self.template, **fields)
@@ -151,17 +149,17 @@ def flag_name(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def _are_settings(field: Any) -> bool:
-    return isinstance(field, tuple) and bool(field) and all(isinstance(one, Setting) for one in field)
+def _settings_in(field: Any) -> tuple[Setting, ...]:
+    """The settings of a field that is one, or a tuple of them. Any other field has none."""
+    items = field if isinstance(field, tuple) else (field,)
+    return items if all(isinstance(item, Setting) for item in items) else ()
 
 
 def _filled(template: str, fields: dict[str, Any], spelling: Keywords) -> str:
     texts = dict(fields)
     for name, field in fields.items():
-        if isinstance(field, Setting):
-            texts[name] = spelling(field)
-        elif _are_settings(field):
-            texts[name] = spelling(*field)
+        if settings := _settings_in(field):
+            texts[name] = spelling(*settings)
         elif isinstance(field, Message):
             texts[name] = field.spelled(spelling)
     return template.format_map(texts) if fields else template

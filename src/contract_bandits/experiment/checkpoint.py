@@ -50,10 +50,23 @@ def _slot_names(player: object) -> list[str]:
     return [path for path, _, _ in _slots(player)]
 
 
-def _generators(player: object) -> dict[str, Any]:
-    """The bit generator of each field that is a generator. Parts may share one, so these are restored in place."""
+def _generators(player: object) -> dict[str, np.random.Generator]:
+    """The fields that are generators. Parts may share one, so these are restored in place."""
     fields = {slot: getattr(owner, name, None) for slot, owner, name in _slots(player)}
-    return {slot: value.bit_generator for slot, value in fields.items() if isinstance(value, np.random.Generator)}
+    return {slot: value for slot, value in fields.items() if isinstance(value, np.random.Generator)}
+
+
+def children_spawned(rng: np.random.Generator) -> int:
+    """How many generators it has spawned, which its `state` does not say."""
+    seeds: Any = rng.bit_generator.seed_seq
+    return seeds.n_children_spawned
+
+
+def restore_generator(rng: np.random.Generator, state: Any, spawned: int) -> None:
+    """Bring a fresh generator to a stored `state`, at which it had `spawned` so many others."""
+    rng.bit_generator.state = state
+    seeds: Any = rng.bit_generator.seed_seq
+    seeds.spawn(max(spawned - children_spawned(rng), 0))
 
 
 def save(path: Path, player: object, pieces: int) -> None:
@@ -65,11 +78,11 @@ def save(path: Path, player: object, pieces: int) -> None:
     try:
         values = {}
         for slot, owner, name in _slots(player):
-            value = generators[slot].state if slot in generators else getattr(owner, name)
+            value = generators[slot].bit_generator.state if slot in generators else getattr(owner, name)
             values[slot] = encoder.encode(value)
         if not is_built_in(player):
             encoder.require_unshared(_other_attributes(player))
-        spawned = {slot: generator.seed_seq.n_children_spawned for slot, generator in generators.items()}
+        spawned = {slot: children_spawned(generator) for slot, generator in generators.items()}
     except (NotPlain, AttributeError):
         return  # A resumed episode replays its log, from an earlier checkpoint if there is one.
     header = [FORMAT_VERSION, __version__, _slot_names(player)]
@@ -101,10 +114,7 @@ def restore(path: Path, player: object, pieces: int) -> int:
         return 0
     for slot, owner, name in list(_slots(player)):
         if slot in generators:
-            generators[slot].state = values[slot]
+            restore_generator(generators[slot], values[slot], document.get("spawned", {}).get(slot, 0))
         else:
             setattr(owner, name, values[slot])
-    for slot, count in document.get("spawned", {}).items():
-        seeds = generators[slot].seed_seq
-        seeds.spawn(max(count - seeds.n_children_spawned, 0))
     return document["pieces"]

@@ -170,7 +170,8 @@ class Episode:
         restored = len(self.schemas)  # Without arrivals, its generator is all its state.
         if has_arrivals(self.market):
             restored = checkpoint.restore(self.market_checkpoint, self.market, len(self.schemas))
-        _restore(self.market_rng, rng_states[restored])
+        state = rng_states[restored]
+        checkpoint.restore_generator(self.market_rng, state["market_rng"], state.get("market_spawned", 0))
         for number in range(restored, len(self.schemas)):
             replay_market(self.market_side, log.read(self._piece(number))[0])
         if self.market_rng.bit_generator.state != rng_states[-1]["market_rng"]:
@@ -182,10 +183,4 @@ class Episode:
 
 def _state_of(rng: np.random.Generator) -> dict[str, Any]:
     """Where the market's generator has got to, as a piece stores it."""
-    generator: Any = rng.bit_generator
-    return {"market_rng": generator.state, "market_spawned": generator.seed_seq.n_children_spawned}
-
-
-def _restore(rng: np.random.Generator, state: dict[str, Any]) -> None:
-    rng.bit_generator.state = state["market_rng"]
-    rng.spawn(max(state.get("market_spawned", 0) - _state_of(rng)["market_spawned"], 0))
+    return {"market_rng": rng.bit_generator.state, "market_spawned": checkpoint.children_spawned(rng)}

@@ -154,27 +154,41 @@ class StatefulMarket:
 
     def _checked(self, context: Context) -> Context:
         """A copy in plain numbers, since the market may change its own arrays later."""
-        agent = context.agent.item() if isinstance(context.agent, np.generic) else context.agent
-        # The log holds numbers as doubles, and a resumed learner must be told the same id.
-        if not (agent is None or isinstance(agent, str) or (type(agent) is int and abs(agent) <= 2**53)):
-            raise SettingError("agent", "should be text, or a whole number of at most 15 digits")
-        if agent is not None:
-            self._id_types.add(type(agent))
-        if len(self._id_types) > 1:
-            raise SettingError("agent", "should be text in all rounds, or a number in all")
-        values = None if context.values is None else self.problem.checked_values(as_floats(context.values))
-        if values is not None and _goes_by_own_values(self.market) and (values != self.market.outcome_values).any():
-            raise SettingError("values", "differ from those that KnownMarket's utility counts; override `utilities`")
-        features = as_floats([] if context.features is None else context.features)
-        if features.shape != (self.problem.features,) or not np.isfinite(features).all():
-            count = self.problem.features
-            raise SettingError("features", f"should be {count} finite numbers, since the market has features={count}")
         return context._replace(
             segment=self.problem.checked_segment(plain(context.segment)),
-            agent=agent,
-            values=values,
-            features=features if self.problem.features else None,
+            agent=self._checked_agent(context.agent),
+            values=self._checked_values(context.values),
+            features=self._checked_features(context.features),
         )
+
+    def _checked_agent(self, given: Any) -> str | int | None:
+        if given is None:
+            return None
+        agent = given.item() if isinstance(given, np.generic) else given
+        # The log holds numbers as doubles, and a resumed learner must be told the same id.
+        if not (isinstance(agent, str) or (type(agent) is int and abs(agent) <= 2**53)):
+            raise SettingError("agent", "should be text, or a whole number of at most 15 digits")
+        self._id_types.add(type(agent))
+        if len(self._id_types) > 1:
+            raise SettingError("agent", "should be text in all rounds, or a number in all")
+        return agent
+
+    def _checked_values(self, given: Any) -> Floats | None:
+        if given is None:
+            return None
+        values = self.problem.checked_values(as_floats(given))
+        if _goes_by_own_values(self.market) and (values != self.market.outcome_values).any():
+            raise SettingError("values", "differ from those that KnownMarket's utility counts; override `utilities`")
+        return values
+
+    def _checked_features(self, given: Any) -> Floats | None:
+        count = self.problem.features
+        if given is None and not count:
+            return None
+        features = as_floats(given)
+        if features.shape != (count,) or not np.isfinite(features).all():
+            raise SettingError("features", f"should be {count} finite numbers, since the market has features={count}")
+        return features if count else None
 
 
 def _goes_by_own_values(market: Market) -> bool:
